@@ -1,0 +1,88 @@
+"""Argument checks, size limits and warning classes that the whole package shares."""
+
+import numbers
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+MIN_ROWS = 3
+MAX_ROWS = 50_000_000
+MAX_ORDER = 256
+MAX_STORED_BYTES = 8 * 2**30
+
+
+class DataWarning(UserWarning):
+    """Part of the input was not used."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A Monte Carlo result should not be trusted yet."""
+
+
+class ModelWarning(UserWarning):
+    """The prior or the grid, more than the data, shapes a result."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the line of the first caller outside the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def whole_number(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise ValueError(f"{name} must be a whole number, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    if most is not None and int(value) > most:
+        raise ValueError(f"{name}={int(value):,} is above the limit of {most:,}")
+    return int(value)
+
+
+def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return value
+
+
+def probability(name: str, value: Any) -> float:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, not {value!r}")
+    return float(value)
+
+
+def storable(what: str, size_bytes: int, remedy: str) -> None:
+    """Refuse, before allocating, a result that is above the memory limit."""
+    if size_bytes > MAX_STORED_BYTES:
+        raise ValueError(
+            f"{what} would take {size_bytes / 2**30:,.1f} GiB, above the limit of "
+            f"{MAX_STORED_BYTES // 2**30} GiB; {remedy}"
+        )
+
+
+def seed_words(seed: Any) -> np.ndarray:
+    """Two 32-bit words from an integer or a JAX key; `7` and `jax.random.key(7)` give the same."""
+    if isinstance(seed, numbers.Integral):
+        return np.array(divmod(whole_number("seed", seed, 0, 2**64 - 1), 2**32), np.uint32)
+    import jax
+
+    if isinstance(seed, jax.Array) and jax.dtypes.issubdtype(seed.dtype, jax.dtypes.prng_key):
+        seed = jax.random.key_data(seed)
+    words = np.asarray(seed)
+    if words.dtype != np.uint32 or words.shape not in ((2,), (4,)):
+        raise ValueError(f"seed must be an integer or one JAX key, not {seed!r}")
+    return words[-2:]
+
+
+def generator(seed: Any, *stream: int) -> np.random.Generator:
+    """A NumPy generator for host-side draws; `stream` separates uses of one seed."""
+    if isinstance(seed, np.random.Generator):
+        return seed
+    return np.random.default_rng(np.random.SeedSequence(seed_words(seed).tolist(), spawn_key=stream))

@@ -1,0 +1,1 @@
+"""From what users hand in to what the samplers take: tables, observations, ranks and counts."""

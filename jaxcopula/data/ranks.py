@@ -1,0 +1,29 @@
+"""Ranks as intervals, so that ties need no breaking."""
+
+import numpy as np
+
+
+def rank_intervals(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For `values` of shape (..., n, 2), integers `(low, high)` of that shape.
+
+    An observation and its ties hold the ranks low + 1, ..., high in their column. Without ties, `high` is the rank.
+    """
+    columns = np.ascontiguousarray(np.swapaxes(values, -1, -2))
+    n = columns.shape[-1]
+    order = np.argsort(columns, axis=-1)
+    ordered = np.take_along_axis(columns, order, axis=-1)
+    edge = np.ones((*columns.shape[:-1], n + 1), bool)
+    edge[..., 1:-1] = ordered[..., 1:] != ordered[..., :-1]
+    position = np.arange(n + 1)
+    first = np.maximum.accumulate(np.where(edge, position, 0), axis=-1)[..., :-1]
+    last = np.minimum.accumulate(np.where(edge, position, n)[..., ::-1], axis=-1)[..., -2::-1]
+    low, high = np.empty_like(order), np.empty_like(order)
+    np.put_along_axis(low, order, first, axis=-1)
+    np.put_along_axis(high, order, last, axis=-1)
+    return np.swapaxes(low, -1, -2), np.swapaxes(high, -1, -2)
+
+
+def pseudo_observations(values: np.ndarray) -> np.ndarray:
+    """Mid-ranks over n + 1."""
+    low, high = rank_intervals(values)
+    return (low + high + 1) / (2 * (values.shape[-2] + 1))
