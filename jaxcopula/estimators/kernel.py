@@ -1,0 +1,141 @@
+"""The Gaussian kernel estimator, C(u, v) = F(F1^-1(u), F2^-1(v)) with F a kernel estimate of the joint cdf."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri, softmax
+
+from jaxcopula.estimators.mixture import Margin, ProductMixture, blockwise, mixture_grids, read_only, sorted_rows
+
+_REACH = 9  # bandwidths, beyond which a kernel's mass is below rounding
+_WIDEST = 1e12  # bandwidths that a column may span before rounding blurs single kernels
+
+
+def gaussian_kernel(data: Any, bandwidth: ArrayLike | None = None) -> "GaussianKernel":
+    """The Gaussian kernel estimator (section 1 of Guillotte and Perron).
+
+    Unlike the rank estimators, it changes under nonlinear maps of the margins.
+
+    Parameters
+    ----------
+    data : (n, 2) array, list or data frame
+    bandwidth : one positive number or one per column, in the data's units
+        By default s n^(-1/5), with s the column's sample standard deviation.
+    """
+    columns = np.ascontiguousarray(sorted_rows(data).T)
+    widths = _rule_of_thumb(columns) if bandwidth is None else _checked(bandwidth, columns)
+    first, second = (_KernelMargin(read_only(centres)) for centres in _in_bandwidths(columns, widths))
+    return GaussianKernel(first, second, (float(widths[0, 0]), float(widths[1, 0])))
+
+
+def cdf_grids(samples: ArrayLike, u: ArrayLike, v: ArrayLike) -> np.ndarray:
+    """For samples (k, n, 2) and nodes (k, g), `gaussian_kernel(samples[i]).cdf_grid(u[i], v[i])` for every i.
+
+    The margins are inverted from a table, so values are exact only to a few times 1e-6.
+    """
+
+    def cdfs(columns: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        centres = _in_bandwidths(columns, _rule_of_thumb(columns))
+        return _KernelMargin(centres).cdfs(_tabulated_quantiles(centres, nodes))
+
+    return mixture_grids(cdfs, samples, u, v)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GaussianKernel(ProductMixture):
+    """The copula that `gaussian_kernel` returns; `bandwidth` holds one value per column, in the data's units."""
+
+    bandwidth: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class _KernelMargin(Margin):
+    """Positions are in bandwidths. `cdfs` also takes a batch: centres (k, n) with positions (k, g)."""
+
+    centres: np.ndarray
+
+    def __len__(self) -> int:
+        return self.centres.shape[-1]
+
+    def position(self, u: np.ndarray) -> np.ndarray:
+        from scipy.optimize.elementwise import find_root
+
+        def log_ratio(x: np.ndarray, side: np.ndarray, tail: np.ndarray) -> np.ndarray:
+            return np.log(ndtr(side[:, None] * self._offsets(x)).mean(axis=-1) / tail)
+
+        # Matching the log of the nearer tail keeps the digits at both ends.
+        levels, inverse = np.unique(np.clip(u, 1e-250, 1 - 2**-53), return_inverse=True)
+        root = find_root(
+            lambda *arrays: blockwise(log_ratio, len(self), *arrays),
+            (self.centres.min() + ndtri(levels) - 1, self.centres.max() + ndtri(levels) + 1),
+            args=(np.where(levels > 0.5, -1.0, 1.0), np.minimum(levels, 1 - levels)),
+            tolerances={"xatol": 1e-15, "fatol": 1e-15},
+        )
+        return root.x[inverse]
+
+    def span(self) -> tuple[float, float]:
+        return self.centres.min() - _REACH, self.centres.max() + _REACH
+
+    def cdfs(self, x: np.ndarray) -> np.ndarray:
+        return ndtr(self._offsets(x))
+
+    def shares(self, x: np.ndarray) -> np.ndarray:
+        return softmax(-(self._offsets(x) ** 2) / 2, axis=-1)
+
+    def quadrature(self) -> tuple[np.ndarray, np.ndarray]:
+        # For Gaussian integrands, the trapezoid rule at half a bandwidth is exact to rounding. Gaps are skipped.
+        x = np.unique(np.add.outer(np.unique(np.round(2 * self.centres)), np.arange(-2 * _REACH, 2 * _REACH + 1))) / 2
+        density = blockwise(lambda block: np.exp(-(self._offsets(block) ** 2) / 2).sum(axis=-1), len(self), x)
+        return x, density / density.sum()
+
+    def draw(self, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return blockwise(lambda x: self.cdfs(x).mean(axis=-1), len(self), rng.normal(self.centres[rows]))
+
+    def _offsets(self, x: np.ndarray) -> np.ndarray:
+        return x[..., :, None] - self.centres[..., None, :]
+
+
+def _rule_of_thumb(columns: np.ndarray) -> np.ndarray:
+    extent = np.ptp(columns, axis=-1, keepdims=True)
+    unit = np.where(extent > 0, extent, 1)  # squares of the raw values could overflow or underflow
+    spread = unit * _in_bandwidths(columns, unit).std(axis=-1, ddof=1, keepdims=True)
+    return np.where(extent > 0, spread * columns.shape[-1] ** -0.2, 1)
+
+
+def _checked(bandwidth: ArrayLike, columns: np.ndarray) -> np.ndarray:
+    given = np.asarray(bandwidth)
+    if given.dtype.kind not in "iuf" or given.shape not in ((), (2,)) or not np.all((given > 0) & (given < np.inf)):
+        raise ValueError(f"bandwidth must be a positive number, or one for each column, not {bandwidth!r}")
+    widths = np.broadcast_to(given.astype(np.float64), 2)
+    if np.any(widths < np.ptp(columns, axis=-1) / _WIDEST):
+        raise ValueError(f"bandwidth {bandwidth!r} is below {1 / _WIDEST:g} of a column's range; use deheuvels instead")
+    return widths[:, None]
+
+
+def _in_bandwidths(columns: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    return (columns - columns.min(axis=-1, keepdims=True)) / widths
+
+
+def _tabulated_quantiles(centres: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """Quantiles (k, g) of the kernel margins with centres (k, n), under the default bandwidth.
+
+    Root finding would evaluate every kernel at every node several times. But the margin's Fourier series is short,
+    since smoothing damps frequency w by exp(-w^2 / 2), and one inverse FFT turns it into a fine table of the cdf.
+    """
+    (k, n), pad = centres.shape, 5.5
+    period = centres.max(axis=1, keepdims=True) + 2 * pad
+    longest = np.sqrt(2 * n) * n**0.2 + 2 * pad  # no sample's range exceeds sqrt(2n) standard deviations
+    terms, size = int(0.9 * longest), 2 ** int(np.ceil(np.log2(80 * longest)))
+    turn = np.exp(-2j * np.pi * (centres + pad) / period)
+    power, series = np.ones_like(turn), np.zeros((k, terms + 1), complex)
+    for j in range(1, terms + 1):
+        power *= turn
+        series[:, j] = power.sum(axis=1) / (2j * np.pi * j * n)
+    series *= np.exp(-2 * (np.pi * np.arange(terms + 1)[None, :] / period) ** 2)
+    steps = np.arange(size) / size
+    tables = np.fft.irfft(series, size, norm="forward")
+    tables += steps[None, :] - tables[:, :1]
+    np.maximum.accumulate(tables, axis=1, out=tables)  # the truncated series ripples where there is no mass
+    return np.array([np.interp(nodes, table, steps) for nodes, table in zip(u, tables, strict=True)]) * period - pad

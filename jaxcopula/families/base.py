@@ -1,0 +1,79 @@
+"""What the one-parameter families share."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxcopula.copulas.base import Copula
+
+
+@dataclass(frozen=True, repr=False)
+class Family(Copula):
+    """A copula with one parameter, `theta`."""
+
+    theta: float
+    bounds: ClassVar[tuple[float, float]]
+    singular: ClassVar[tuple[float, ...]] = ()  # the values of theta that have no density
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "theta", self._within("theta", self.theta, *self.bounds))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.theta!r})"
+
+    def logpdf(self, u: ArrayLike) -> np.ndarray:
+        """The log density, -inf where the density is zero. Raises ValueError at a limit that has none."""
+        if self.theta in self.singular:
+            raise ValueError(f"{self!r} has no density: all its mass lies on lines; its cdf and samples do exist")
+        return super().logpdf(u)
+
+    @property
+    def _divisor(self) -> float:
+        """Theta, kept off zero by less than rounding shows, so that independence needs no formulas of its own."""
+        return self.theta if abs(self.theta) > 1e-20 else 1e-20
+
+    @classmethod
+    def _within(cls, name: str, value: Any, low: float, high: float, ends: str = "[]") -> float:
+        """`value` as a float, if it lies in the interval; a round bracket in `ends` leaves that end out."""
+        if isinstance(value, bool) or not (isinstance(value, numbers.Real) or np.shape(value) == ()):
+            raise ValueError(f"{cls.__name__} needs one number for {name}, not {value!r}")
+        left, right = ("(" if low == -math.inf else ends[0]), (")" if high == math.inf else ends[1])
+        number = float(value) if isinstance(value, numbers.Real) or np.asarray(value).dtype.kind in "iuf" else math.nan
+        if not low <= number <= high or (number, left) == (low, "(") or (number, right) == (high, ")"):
+            raise ValueError(f"{cls.__name__} needs {name} in {left}{low:g}, {high:g}{right}, not {value!r}")
+        return number
+
+
+class Exchangeable(Family):
+    """A family with C(u, v) = C(v, u)."""
+
+    def _hfunc2(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return self._hfunc1(v, u)
+
+    def _hinv2(self, q: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return self._hinv1(v, q)
+
+    def spearman_rho(self) -> float:
+        """Spearman's rho, by quadrature of 12 E[UV] - 3."""
+        # V as a conditional quantile stays smooth under strong dependence, where the cdf grows a ridge.
+        # The tanh-sinh rule absorbs the singularities on the edges.
+        t = np.arange(-100, 101) / 32
+        nodes = (1 + np.tanh(np.pi / 2 * np.sinh(t))) / 2
+        weights = np.cosh(t) * nodes * (1 - nodes)
+        weights /= weights.sum()
+        v = self.hinv1(np.stack(np.meshgrid(nodes, nodes, indexing="ij"), axis=-1))
+        return float(np.clip(12 * (weights * (nodes - 0.5)) @ v @ weights, -1, 1))
+
+
+def inside(u: np.ndarray) -> np.ndarray:
+    """`u` moved just off 0 and 1, where logarithms and normal scores would give inf - inf."""
+    return np.clip(u, 1e-300, 1 - 2**-53)
+
+
+def minus_log(u: np.ndarray) -> np.ndarray:
+    """-log u, finite and positive."""
+    return -np.log(inside(u))

@@ -1,0 +1,77 @@
+"""Frank's family."""
+
+import math
+from typing import Self
+
+import numpy as np
+from scipy.special import expit, exprel
+
+from jaxcopula.families.base import Exchangeable
+
+_SERIES_BELOW = 0.05  # nearer to independence, the Debye forms of tau and rho cancel
+
+
+class Frank(Exchangeable):
+    """C(u, v) = -log(1 + (e^(-theta u) - 1) (e^(-theta v) - 1) / (e^-theta - 1)) / theta, for any real theta.
+
+    Theta = 0 is independence. Family 3 in section 5 of Guillotte and Perron.
+    """
+
+    bounds = (-math.inf, math.inf)
+
+    @classmethod
+    def from_tau(cls, tau: float) -> Self:
+        """The member with this Kendall's tau, in (-1, 1)."""
+        from scipy.optimize import brentq
+
+        size = abs(cls._within("tau", tau, -1, 1, "()"))
+        theta = brentq(lambda t: cls(t).kendall_tau() - size, 0, 10 * size / (1 - size), xtol=1e-300)
+        return cls(math.copysign(theta, tau))
+
+    def kendall_tau(self) -> float:
+        """1 - 4 (1 - D1(theta)) / theta, with the Debye function D1."""
+        t = self.theta
+        if abs(t) < _SERIES_BELOW:
+            return t / 9 - t**3 / 900 + t**5 / 52920
+        return math.copysign(1 - 4 * (1 - _debye(1, abs(t))) / abs(t), t)
+
+    def spearman_rho(self) -> float:
+        """1 - 12 (D1(theta) - D2(theta)) / theta, with the Debye functions D1 and D2."""
+        t = self.theta
+        if abs(t) < _SERIES_BELOW:
+            return t / 6 - t**3 / 450 + t**5 / 23520
+        return math.copysign(1 - 12 * (_debye(1, abs(t)) - _debye(2, abs(t))) / abs(t), t)
+
+    def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return self._shrunk_log(np.logaddexp(*self._terms(u, v)), self._rise(1.0), self._rise(u) + self._rise(v))
+
+    def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return self._rise(1.0) - self.theta * (u + v) - 2 * np.logaddexp(*self._terms(u, v))
+
+    def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return expit(np.subtract(*self._terms(u, v)))
+
+    def _hinv1(self, u: np.ndarray, q: np.ndarray) -> np.ndarray:
+        log_q, rest = np.log(q), np.log1p(-q) - self.theta * u
+        top, bottom = np.logaddexp(log_q - self.theta, rest), np.logaddexp(log_q, rest)
+        return self._shrunk_log(top, bottom, log_q + self._rise(1.0))
+
+    def _rise(self, x: np.ndarray | float) -> np.ndarray:
+        """log((1 - e^(-theta x)) / theta), which is log x at independence."""
+        return np.maximum(-self.theta * x, 0) + np.log(x * exprel(-abs(self.theta) * x))
+
+    def _terms(self, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Logs of two positive terms that sum to e^(-theta C) (1 - e^-theta) / theta, so nothing cancels."""
+        return self._rise(v) - self.theta * u, self._rise(1 - v) - self.theta * v
+
+    def _shrunk_log(self, top: np.ndarray, bottom: np.ndarray, gap: np.ndarray) -> np.ndarray:
+        """(bottom - top) / theta, where e^top = e^bottom - theta e^gap; by way of `gap` when the two are close."""
+        change = -self._divisor * np.exp(gap - bottom)
+        return np.where(np.abs(change) < 0.5, -np.log1p(change), bottom - top) / self._divisor
+
+
+def _debye(k: int, x: float) -> float:
+    """k / x^k times the integral of t^k / (e^t - 1) from 0 to x. Beyond 50, the integrand is below rounding."""
+    from scipy.integrate import quad
+
+    return k * quad(lambda t: (t / x) ** k / math.expm1(t), 0, min(x, 50), epsabs=0, epsrel=1e-13)[0]

@@ -1,0 +1,68 @@
+"""The Gaussian family."""
+
+import math
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr, ndtri, owens_t
+
+from jaxcopula.families.base import Exchangeable, inside
+
+
+class Gaussian(Exchangeable):
+    """C(u, v) = Phi_theta(Phi^-1(u), Phi^-1(v)), the bivariate normal cdf with correlation theta in [-1, 1].
+
+    There is no density at -1 and 1. Family 4 in section 5 of Guillotte and Perron.
+    """
+
+    bounds = (-1, 1)
+    singular = (-1, 1)
+
+    @classmethod
+    def from_tau(cls, tau: float) -> Self:
+        """The member with this Kendall's tau, in [-1, 1]."""
+        return cls(math.sin(math.pi / 2 * cls._within("tau", tau, -1, 1)))
+
+    def kendall_tau(self) -> float:
+        """2 arcsin(theta) / pi."""
+        return 2 * math.asin(self.theta) / math.pi
+
+    def spearman_rho(self) -> float:
+        """6 arcsin(theta / 2) / pi."""
+        return math.asin(self.theta / 2) / math.asin(0.5)
+
+    @property
+    def _spread(self) -> float:
+        """The standard deviation of one normal score given the other."""
+        return math.sqrt((1 - self.theta) * (1 + self.theta))
+
+    def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        if self.theta in self.singular:
+            return np.minimum(u, v) if self.theta > 0 else np.maximum(u + v - 1, 0)
+        # Owen's formula divides by the scores, but is continuous where they vanish.
+        x, y = (np.where(w == 0.5, 1e-100, _score(w)) for w in (u, v))
+        wedges = owens_t(x, self._residual(x, y) / x) + owens_t(y, self._residual(y, x) / y)
+        return (u + v - (x * y < 0)) / 2 - wedges
+
+    def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        y = _score(v)
+        return (y**2 - self._residual(_score(u), y) ** 2) / 2 - math.log(self._spread)
+
+    def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        if self.theta in self.singular:
+            return (v >= self._hinv1(u, v)).astype(np.float64)
+        return ndtr(self._residual(_score(u), _score(v)))
+
+    def _hinv1(self, u: np.ndarray, q: np.ndarray) -> np.ndarray:
+        if self.theta in self.singular:
+            return u if self.theta > 0 else 1 - u
+        return ndtr(self.theta * _score(u) + self._spread * _score(q))
+
+    def _residual(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """(y - theta x) / spread, grouped to keep its digits as theta nears -1 or 1."""
+        sign = math.copysign(1, self.theta)
+        return ((y - sign * x) + (sign - self.theta) * x) / self._spread
+
+
+def _score(u: np.ndarray) -> np.ndarray:
+    return ndtri(inside(u))

@@ -1,0 +1,41 @@
+"""The Gaussian cross family."""
+
+import numpy as np
+
+from jaxcopula.families.base import Exchangeable
+from jaxcopula.families.gaussian import Gaussian
+
+
+class GaussianCross(Exchangeable):
+    """C(u, v) = (G(u, v) + u - G(u, 1 - v)) / 2, with G the Gaussian copula of correlation theta in [-1, 1].
+
+    That is an equal mixture of correlations theta and -theta. There is no density at -1 and 1.
+    Family 5 in section 5 of Guillotte and Perron.
+    """
+
+    bounds = Gaussian.bounds
+    singular = Gaussian.singular
+
+    def kendall_tau(self) -> float:
+        """Zero, because (U, 1 - V) has the law of (U, V)."""
+        return 0.0
+
+    spearman_rho = kendall_tau
+
+    @property
+    def _arms(self) -> tuple[Gaussian, Gaussian]:
+        return Gaussian(self.theta), Gaussian(-self.theta)
+
+    def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return np.add(*(arm._cdf(u, v) for arm in self._arms)) / 2
+
+    def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return np.logaddexp(*(arm._logpdf(u, v) for arm in self._arms)) - np.log(2)
+
+    def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return np.add(*(arm._hfunc1(u, v) for arm in self._arms)) / 2
+
+    def _sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        points = Gaussian(self.theta)._sample(n, rng)
+        points[:, 1] = np.where(rng.random(n) < 0.5, points[:, 1], 1 - points[:, 1])
+        return points

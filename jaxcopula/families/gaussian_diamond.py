@@ -1,0 +1,52 @@
+"""The Gaussian diamond family."""
+
+import numpy as np
+
+from jaxcopula.families.base import Family
+from jaxcopula.families.gaussian_cross import GaussianCross
+
+
+class GaussianDiamond(Family):
+    """The law of (U + 1/2 mod 1, V), where (U, V) follows the Gaussian cross copula X with theta in [-1, 1].
+
+    C(u, v) = X(u + 1/2, v) - X(1/2, v) for u <= 1/2, and X(u - 1/2, v) + v - X(1/2, v) above; by symmetry,
+    X(1/2, v) = v / 2. There is no density at -1 and 1. Family 6 in section 5 of Guillotte and Perron.
+    """
+
+    bounds = GaussianCross.bounds
+    singular = GaussianCross.singular
+
+    def kendall_tau(self) -> float:
+        """Zero, as for the cross."""
+        return 0.0
+
+    spearman_rho = kendall_tau
+
+    @property
+    def _cross(self) -> GaussianCross:
+        return GaussianCross(self.theta)
+
+    def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        # The cross is symmetric about u = 1/2, so the shift is also a reflection of each half.
+        value = v / 2 + np.sign(u - 0.5) * self._cross.cdf(_folded(u, v))
+        thin = u < 1e-8  # here the difference is mostly rounding, and the midpoint rule is better
+        value[thin] = u[thin] * self._hfunc1(u[thin] / 2, v[thin])
+        return value
+
+    def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return self._cross.logpdf(_folded(u, v))
+
+    def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return self._cross.hfunc1(_folded(u, v))
+
+    def _hfunc2(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return 0.5 + np.sign(u - 0.5) * self._cross.hfunc2(_folded(u, v))
+
+    def _sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        points = self._cross._sample(n, rng)
+        points[:, 0] += np.where(points[:, 0] < 0.5, 0.5, -0.5)
+        return points
+
+
+def _folded(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    return np.stack([np.abs(u - 0.5), v], axis=-1)

@@ -1,0 +1,170 @@
+"""What every copula promises. The only exemption is that some have no density."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from jaxcopula.estimators import deheuvels, empirical_beta, gaussian_kernel
+from jaxcopula.families import Clayton, Frank, Gaussian, GaussianCross, GaussianDiamond, Gumbel
+
+# The second column is a lopsided, non-monotone function of the first, so swapped axes show.
+_x, _noise = np.random.default_rng(0).normal(size=(2, 41))
+DATA = np.column_stack([_x, np.abs(_x + 0.6) + 0.3 * _noise])
+TIED = np.round(DATA * [1, 2])
+
+THETAS = {
+    Clayton: [-1, -0.7, -0.3, 0, 1e-9, 2, 300],
+    Gumbel: [1, 1 + 1e-9, 3, 300],
+    Frank: [-900, -4, 0, 1e-9, 10, 900],
+    Gaussian: [-1, -0.6, 0, 0.9999, 1],
+    GaussianCross: [-1, 0.8, 1],
+    GaussianDiamond: [-0.5, 0.9, 1],
+}
+COPULAS = {
+    **{repr(family(theta)): partial(family, theta) for family, thetas in THETAS.items() for theta in thetas},
+    "deheuvels": lambda: deheuvels(DATA),
+    "deheuvels-tied": lambda: deheuvels(TIED),
+    "kernel": lambda: gaussian_kernel(DATA),
+    "kernel-tied": lambda: gaussian_kernel(TIED, bandwidth=(0.3, 0.5)),
+    "beta": lambda: empirical_beta(DATA),
+    "beta-tied": lambda: empirical_beta(TIED),
+}
+NO_DENSITY = {
+    "Clayton(-1.0)",
+    "Gaussian(-1.0)",
+    "Gaussian(1.0)",
+    "GaussianCross(-1.0)",
+    "GaussianCross(1.0)",
+    "GaussianDiamond(1.0)",
+}
+
+# Irrational steps keep finite differences off the cell edges and diagonals, where derivatives jump.
+POINTS = np.outer(np.arange(1, 61), np.sqrt([2, 3])) % 1
+NODES = np.array([0, 1e-300, 1e-12, 1e-4, *np.arange(1, 12) / 12, 1 - 1e-4, 1 - 1e-12, 1 - 2**-53, 1])
+GRID = np.stack(np.meshgrid(NODES, NODES, indexing="ij"), axis=-1)
+STEPS = 1e-7 * np.eye(2)
+STANDARD_ERRORS = 5
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+@pytest.fixture(scope="module", params=COPULAS)
+def name(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def copula(name):
+    return COPULAS[name]()
+
+
+@pytest.fixture(scope="module")
+def methods(name, copula):
+    densities = [] if name in NO_DENSITY else [copula.pdf, copula.logpdf]
+    return [copula.cdf, copula.hfunc1, copula.hfunc2, copula.hinv1, copula.hinv2, *densities]
+
+
+def derivative(function, axis):
+    return (function(POINTS + STEPS[axis]) - function(POINTS - STEPS[axis])) / (2 * STEPS[axis, axis])
+
+
+def test_edges_and_corners_are_exact(copula):
+    for table in (copula.cdf(GRID), copula.cdf(GRID).T, copula.cdf_grid(NODES, NODES)):
+        assert_array_equal(table[[0, -1]], [0 * NODES, NODES])
+    for table in (copula.hfunc1(GRID).T, copula.hinv1(GRID).T, copula.hfunc2(GRID), copula.hinv2(GRID)):
+        assert (table[0] == 0).all() and (table[-1] == 1).all()
+
+
+def test_nothing_is_nan(methods):
+    for method in methods:
+        assert (method(GRID) < np.inf).all(), method.__name__
+
+
+def test_margins_are_uniform(copula):
+    # The cdf is pinned on the edges, so look at the conditional laws: each must reach all its mass, and over
+    # a random condition they must average to the uniform law.
+    u = np.random.default_rng(0).random(2000)
+    for level in (0.2, 0.7):
+        points = np.column_stack([u, np.full_like(u, level)])
+        for values in (copula.hfunc1(points), copula.hfunc2(points[:, ::-1])):
+            assert abs(values.mean() - level) <= STANDARD_ERRORS * values.std() / np.sqrt(len(u)) + 1e-12
+    near_one = np.column_stack([POINTS[:, 0], np.full(len(POINTS), 1 - 1e-12)])
+    assert_allclose([copula.hfunc1(near_one), copula.hfunc2(near_one[:, ::-1])], 1, atol=1e-6)
+
+
+def test_rectangles_have_no_negative_mass(copula):
+    nodes = np.union1d(NODES, POINTS[:30])
+    assert np.diff(np.diff(copula.cdf_grid(nodes, nodes), axis=0), axis=1).min() > -1e-14
+
+
+def test_cdf_grid_is_the_cdf(copula):
+    assert_allclose(copula.cdf_grid(NODES, NODES[3:]), copula.cdf(GRID[:, 3:]), rtol=0, atol=1e-14)
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_h_function_is_the_derivative_of_the_cdf(copula, axis):
+    assert_allclose((copula.hfunc1, copula.hfunc2)[axis](POINTS), derivative(copula.cdf, axis), rtol=0, atol=1e-7)
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_h_inverse_is_where_the_h_function_crosses(copula, axis):
+    function, inverse = ((copula.hfunc1, copula.hinv1), (copula.hfunc2, copula.hinv2))[axis]
+    below, above, quantile = POINTS.copy(), POINTS.copy(), inverse(POINTS)
+    below[:, 1 - axis], above[:, 1 - axis] = np.maximum(quantile - 1e-10, 0), np.minimum(quantile + 1e-10, 1)
+    assert (function(below) <= POINTS[:, 1 - axis] + 1e-12).all()
+    assert (function(above) >= POINTS[:, 1 - axis] - 1e-12).all()
+
+
+def test_density_is_the_mixed_derivative_of_the_cdf(name, copula):
+    if name in NO_DENSITY:
+        for method in (copula.pdf, copula.logpdf):
+            with pytest.raises(ValueError, match="no density"):
+                method(POINTS)
+        return
+    assert_allclose(copula.pdf(POINTS), derivative(copula.hfunc1, 1), rtol=1e-6, atol=1e-6)
+    assert_allclose(copula.pdf(POINTS), derivative(copula.hfunc2, 0), rtol=1e-6, atol=1e-6)
+
+
+def test_samples_follow_the_cdf_and_the_rank_correlations(copula):
+    n, nodes = 10_000, np.arange(1, 8) / 7
+    sample = copula.sample(n, seed=0)
+    assert ((sample >= 0) & (sample <= 1)).all()
+    first, second = (np.less_equal.outer(column, nodes).astype(float) for column in sample.T)
+    p = copula.cdf_grid(nodes, nodes)
+    # The 1 / n keeps the bound valid where the expected count is too small for a normal approximation.
+    assert (np.abs(first.T @ second / n - p) <= STANDARD_ERRORS * (np.sqrt(p * (1 - p) / n) + 1 / n)).all()
+    tau, rho = 4 * copula.cdf(sample[:4000]) - 1, 12 * (sample - 0.5).prod(axis=1)
+    for terms, exact in ((tau, copula.kendall_tau()), (rho, copula.spearman_rho())):
+        assert abs(terms.mean() - exact) <= STANDARD_ERRORS * terms.std() / np.sqrt(len(terms)) + 1e-12
+
+
+def test_the_seed_decides_the_sample(copula):
+    assert_array_equal(copula.sample(5, seed=3), copula.sample(5, seed=3))
+    assert (copula.sample(5, seed=3) != copula.sample(5, seed=4)).all()
+
+
+def test_a_value_does_not_depend_on_its_batch(methods):
+    points = np.vstack([POINTS, [[0, 0], [1, 1], [1e-9, 0.5]]])
+    for method in methods:
+        assert_allclose([method(points[i]) for i in (7, -1)], method(points)[[7, -1]], rtol=1e-13, atol=1e-15)
+
+
+def test_shapes(copula, methods):
+    for method in methods:
+        for shape in ((), (0,), (2, 3)):
+            result = method(np.full((*shape, 2), 0.25, np.float32))
+            assert (result.shape, result.dtype) == (shape, np.float64)
+    assert copula.cdf_grid([], [0.5]).shape == (0, 1)
+    assert [copula.sample(n).shape for n in (0, 1)] == [(0, 2), (1, 2)]
+
+
+def test_bad_points_are_refused(copula, methods):
+    masked = np.ma.array([0.5, 0.5], mask=[True, False])
+    for method in methods:
+        for bad in ([-0.1, 0.5], [0.5, 1.1], [np.nan, 0.5], [0.5, np.inf], masked, 0.5, np.full((2, 3), 0.5)):
+            with pytest.raises(ValueError, match=r"in \[0, 1\]|shape"):
+                method(bad)
+    with pytest.raises(ValueError, match="at least 0"):
+        copula.sample(-1)
