@@ -1,0 +1,108 @@
+"""What a cell holds: a number, in one of its spellings, a missing value or text."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+MISSING = frozenset(
+    ["", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "(null)", "\\n"]
+    + ["#n/a", "#na", "#nv", "#null!", "?", ".", "..", "...", "-", "--", "\u2013", "\u2014"]
+)
+_SIGNS = str.maketrans("\u2212\u2013\u2019", "--'", "\u200b\u200e\u200f")
+_CURRENCY = re.compile(r"^([-+]?)(?:US|[RAC])?[$€£¥₹] ?| ?[$€£¥₹]$")
+_DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}|\d{4}-\d\d$|\d\d?:\d\d")
+_BLOCK = 4096
+
+
+def _grammar(point: str, group: str) -> re.Pattern[str]:
+    # Groups of two before the last are the Indian lakh and crore.
+    grouped = rf"[1-9]\d{{0,2}}(?P<by>[{group} '])(?:(?:\d{{3}}(?P=by))*|(?:\d\d(?P=by))+)\d{{3}}"
+    return re.compile(
+        rf"[-+]?(?:(?:(?:\d+|{grouped})(?:[{point}]\d*)?|[{point}]\d+)(?:e[-+]?\d+)?|inf(?:inity)?)", re.I
+    )
+
+
+_NUMBER = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING
+
+
+def is_number(cell: str) -> bool:
+    return number(cell, ".") is not None or number(cell, ",") is not None
+
+
+def is_text(cell: str) -> bool:
+    return not is_missing(cell) and not is_number(cell)
+
+
+def is_date(cell: str) -> bool:
+    return bool(_DATE.match(cell.strip()))
+
+
+def number(cell: str, mark: str) -> float | None:
+    """The value of `cell` if it is a number with the decimal mark `mark`."""
+    match, scale = _NUMBER[mark].fullmatch(cell), 1
+    if not match:
+        cell = unicodedata.normalize("NFKC", cell).translate(_SIGNS).strip()
+        if cell.startswith('="') and cell.endswith('"'):
+            cell = cell[2:-1]
+        cell = _CURRENCY.sub(r"\1", cell).strip()
+        if cell.startswith("(") and cell.endswith(")"):
+            cell = "-" + _CURRENCY.sub(r"\1", cell[1:-1])
+        elif cell.endswith("-"):
+            cell = "-" + cell[:-1]
+        if cell.endswith("%"):
+            cell, scale = cell[:-1].rstrip(), 100
+        if not (match := _NUMBER[mark].fullmatch(cell)):
+            return None
+    if match["by"]:
+        cell = cell.replace(match["by"], "")
+    return float(cell.replace(",", ".")) / scale
+
+
+def evident_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that most cells prove: 1,5 and 1.234.567 prove a comma, and 1,234 proves nothing."""
+    votes: Counter[str] = Counter()
+    for cell in cells:
+        if "." in cell or "," in cell:
+            marks = [mark for mark in ".," if number(cell, mark) is not None]
+            if len(marks) == 1:
+                votes[marks[0]] += 1
+                if votes[marks[0]] == 100:
+                    break
+    return votes.most_common(1)[0][0] if votes else None
+
+
+def parse(cells: np.ndarray, mark: str) -> tuple[np.ndarray, list[int]]:
+    """The values of a column, NaN where there is none, and the positions of the cells that hold text."""
+    values, bad = np.empty(len(cells)), []
+    for start in range(0, len(cells), _BLOCK):
+        block = cells[start : start + _BLOCK].tolist()
+        if (plain := _plain(block, mark)) is not None:
+            values[start : start + _BLOCK] = plain
+            continue
+        for position, cell in enumerate(block, start):
+            value = number(cell, mark)
+            values[position] = math.nan if value is None else value
+            if value is None and not is_missing(cell):
+                bad.append(position)
+    return values, bad
+
+
+def _plain(block: list[str], mark: str) -> list[float] | None:
+    """The fast path, for blocks that `float` reads as `number` would; it would take 2020_01 for 202001."""
+    joined = "".join(block)
+    if "_" in joined or (mark == "," and "." in joined):
+        return None
+    if mark == ",":
+        block = [cell.replace(",", ".") for cell in block]
+    try:
+        return [float(cell) if cell and cell != "NA" else math.nan for cell in block]
+    except ValueError:
+        return None

@@ -1,0 +1,67 @@
+"""From an .xlsx workbook to rows of cells."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+from typing import Any
+
+from jaxcopula.checks import DataWarning, warn
+from jaxcopula.tables.delimited import Row
+from jaxcopula.tables.limits import require_bytes
+from jaxcopula.tables.selection import locate
+
+SIGNATURE = b"PK\x03\x04"
+
+
+def sheet_rows(content: bytes, sheet: str | int | None) -> Iterator[Row]:
+    with _reporting_damage(), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = archive.infolist()
+    # zipfile never unpacks more than a member declares, so the declared sizes are a bound.
+    require_bytes(sum(member.file_size for member in members), "the unpacked workbook")
+    if not any(member.filename == "xl/workbook.xml" for member in members):
+        raise ValueError("the file is a zip archive but no .xlsx workbook; unpack it, or save it as .xlsx or CSV")
+    try:
+        import openpyxl
+    except ImportError:
+        raise ValueError('reading a workbook needs openpyxl: pip install ".[tables]", or save it as CSV') from None
+    with _reporting_damage(), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # they concern styles and extensions, which are not read
+        sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
+    if sheet is not None:
+        return _rows(sheets[locate(sheet, [each.title for each in sheets], "sheet")])
+    filled = [each for each in sheets if each.sheet_state == "visible" and any(any(row) for _, row in _rows(each))]
+    if not filled:
+        raise ValueError("the workbook has no visible sheet with data")
+    # A cover sheet holds a line or two of text.
+    chosen = next((each for each in filled if any(sum(map(bool, row)) > 1 for _, row in _rows(each))), filled[0])
+    if others := ", ".join(repr(each.title) for each in filled if each is not chosen):
+        warn(f"read sheet {chosen.title!r}; --sheet chooses another ({others})", DataWarning)
+    return _rows(chosen)
+
+
+@contextmanager
+def _reporting_damage() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # zipfile, zlib, the XML parser and openpyxl share no narrower class
+        raise ValueError(f"the workbook is damaged ({error}); save it again, as .xlsx or CSV") from None
+
+
+def _rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs declare a wrong extent, which would cut rows off
+    with _reporting_damage():
+        for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            yield line, [_cell(value) for value in values]
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        if value.is_integer():
+            return str(int(value))
+        # 1.234 becomes 1234e-3, which means the same whichever decimal mark the sheet's text cells use.
+        sign, digits, exponent = Decimal(repr(value)).as_tuple()
+        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+    return "" if value is None else str(value)
