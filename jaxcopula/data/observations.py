@@ -64,7 +64,7 @@ def complete_rows(data: Any, *, quiet: bool = False) -> Observations:
 
 def numeric_columns(data: Any) -> tuple[np.ndarray, list[str] | None]:
     """A float64 copy of a table of any width, with NaN where a value is missing, and its column names."""
-    if hasattr(data, "__len__") and getattr(data, "ndim", 1) and len(data) > MAX_ROWS:
+    if hasattr(data, "__len__") and getattr(data, "ndim", None) != 0 and len(data) > MAX_ROWS:
         raise ValueError(f"{len(data):,} rows are above the limit of {MAX_ROWS:,}")
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise ValueError(f"data must be numbers, not the text {data!r}; read a file with jaxcopula.read_table first")

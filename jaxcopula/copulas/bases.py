@@ -1,0 +1,227 @@
+"""Partitions of unity on [0, 1] (the paper's section 2), each seen as densities h_i with masses w_i.
+
+The densities satisfy sum(w_i h_i) = 1, so any table W with row and column sums w defines the copula
+H(u)^T W H(v). The paper's two bases have w_i = 1/m, which makes m W doubly stochastic.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from jaxcopula.checks import one_of
+from jaxcopula.copulas.base import bisect
+
+
+@dataclass(frozen=True)
+class Basis(ABC):
+    """`size` densities. Evaluating them at points of shape (...) gives shape (..., size)."""
+
+    size: int
+
+    @abstractmethod
+    def pdf(self, u: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def cdf(self, u: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def draw(self, index: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """One variate from each of the densities `index`."""
+
+    def quantile(self, weights: np.ndarray, q: np.ndarray) -> np.ndarray:
+        """The q-quantile of the mixture with `weights` (*q.shape, size)."""
+        return bisect(lambda u: (self.cdf(u) * weights).sum(-1), q)
+
+    @property
+    def order(self) -> int:
+        """The order of the doubly stochastic matrix that stands for a copula in this basis."""
+        return self.size
+
+    def to_matrix(self, coefficients: np.ndarray) -> np.ndarray:
+        """That matrix, from `coefficients` = size * W of shape (..., size, size)."""
+        return coefficients
+
+    def project(self, coefficients: np.ndarray, m: int) -> np.ndarray:
+        """m times the copula's mass in each of m x m equal cells."""
+        cells = np.maximum(np.diff(self.cdf(np.arange(m + 1) / m), axis=0), 0)
+        return cells @ coefficients @ (cells.T * (m / self.size))
+
+    @cached_property
+    def masses(self) -> np.ndarray:
+        return np.full(self.size, 1 / self.size)
+
+    @cached_property
+    def means(self) -> np.ndarray:
+        nodes, weights = self._quadrature()
+        return (nodes * weights) @ self.pdf(nodes)
+
+    @cached_property
+    def precedence(self) -> np.ndarray:
+        """Entry (i, k) is the probability that a variate from h_i is below one from h_k."""
+        nodes, weights = self._quadrature()
+        return (self.cdf(nodes).T * weights) @ self.pdf(nodes)
+
+    @abstractmethod
+    def _quadrature(self) -> tuple[np.ndarray, np.ndarray]:
+        """A rule that is exact for the product of a cdf and a density."""
+
+
+@dataclass(frozen=True)
+class Indicator(Basis):
+    """Equal cells, closed on the right."""
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        return np.arange(self.size + 1) / self.size
+
+    @cached_property
+    def masses(self) -> np.ndarray:
+        return np.diff(self.edges)
+
+    def cell(self, u: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.edges[1:-1], u)
+
+    def pdf(self, u: np.ndarray) -> np.ndarray:
+        return (self.cell(u)[..., None] == np.arange(self.size)) / self.masses
+
+    def cdf(self, u: np.ndarray) -> np.ndarray:
+        return np.clip((u[..., None] - self.edges[:-1]) / self.masses, 0, 1)
+
+    def draw(self, index: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return rng.uniform(self.edges[index], self.edges[index + 1])
+
+    def quantile(self, weights: np.ndarray, q: np.ndarray) -> np.ndarray:
+        cell, share = _locate(weights, q)
+        return self.edges[cell] + share * self.masses[cell]
+
+    def _quadrature(self) -> tuple[np.ndarray, np.ndarray]:
+        return _gauss(self.edges, 1)
+
+
+@dataclass(frozen=True, init=False)
+class Refinement(Indicator):
+    """The cells that the equal grids of several orders cut together, which hold any mixture over those orders."""
+
+    orders: tuple[int, ...]
+
+    def __init__(self, orders: tuple[int, ...]) -> None:
+        object.__setattr__(self, "orders", tuple(map(int, orders)))
+        object.__setattr__(self, "size", len(self.edges) - 1)
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        return np.unique(np.concatenate([Indicator(m).edges for m in self.orders]))
+
+    @property
+    def order(self) -> int:
+        return max(*self.orders, 2)
+
+    def to_matrix(self, coefficients: np.ndarray) -> np.ndarray:
+        return self.project(coefficients, self.order)
+
+    def embed(self, matrix: np.ndarray) -> np.ndarray:
+        """The coefficients of the checkerboard copula of `matrix`, whose order is among `orders`."""
+        cells = np.diff(Indicator(len(matrix)).cdf(self.edges), axis=0)
+        return cells @ matrix @ cells.T * (self.size / len(matrix))
+
+
+@dataclass(frozen=True)
+class Bernstein(Basis):
+    """The Beta(i, size + 1 - i) densities."""
+
+    def pdf(self, u: np.ndarray) -> np.ndarray:
+        a, b, u = np.arange(self.size), np.arange(self.size)[::-1], u[..., None]
+        return np.exp(special.xlogy(a, u) + special.xlog1py(b, -u) - special.betaln(a + 1, b + 1))
+
+    def cdf(self, u: np.ndarray) -> np.ndarray:
+        binomial = Bernstein(self.size + 1).pdf(u) / (self.size + 1)
+        return np.cumsum(binomial[..., :0:-1], axis=-1)[..., ::-1]
+
+    def draw(self, index: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return rng.beta(index + 1, self.size - index)
+
+    def _quadrature(self) -> tuple[np.ndarray, np.ndarray]:
+        return _gauss(np.array([0.0, 1.0]), self.size + 1)
+
+
+@dataclass(frozen=True)
+class Hats(Basis):
+    """Triangular densities on knots that crowd toward 0 and 1: a continuous density that can follow a corner.
+
+    The knots are spread in normal scores, a little closer in the middle, and reach further out as `size` grows.
+    `grid` is the order of the matrix that stands for the copula; 0 means `size`.
+    """
+
+    grid: int = 0
+
+    @cached_property
+    def knots(self) -> np.ndarray:
+        reach = -special.ndtri(20 / self.size**3)
+        scores = reach * np.sinh(1.5 * np.linspace(-1, 1, self.size - 2)) / np.sinh(1.5)
+        return np.concatenate([[0], special.ndtr(scores), [1]])
+
+    @cached_property
+    def masses(self) -> np.ndarray:
+        left, _, right = self._corners
+        return (right - left) / 2
+
+    @property
+    def order(self) -> int:
+        return self.grid or self.size
+
+    def to_matrix(self, coefficients: np.ndarray) -> np.ndarray:
+        return self.project(coefficients, self.order)
+
+    def pdf(self, u: np.ndarray) -> np.ndarray:
+        rise, fall = self._progress(u)
+        return (rise - fall) / self.masses
+
+    def cdf(self, u: np.ndarray) -> np.ndarray:
+        (left, peak, right), (rise, fall) = self._corners, self._progress(u)
+        return (rise**2 * (peak - left) + fall * (2 - fall) * (right - peak)) / (right - left)
+
+    def draw(self, index: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        left, peak, right = (corner[index] for corner in self._corners)
+        return rng.triangular(left, peak, right)
+
+    def quantile(self, weights: np.ndarray, q: np.ndarray) -> np.ndarray:
+        heights, widths = weights / self.masses, np.diff(self.knots)
+        cell, share = _locate((heights[..., :-1] + heights[..., 1:]) * widths / 2, q)
+        a, b = (np.take_along_axis(heights, cell[..., None] + k, -1)[..., 0] for k in (0, 1))
+        root = np.maximum(a + np.sqrt((1 - share) * a * a + share * b * b), 1e-300)
+        return self.knots[cell] + widths[cell] * share * (a + b) / root
+
+    @cached_property
+    def _corners(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return np.append(0, self.knots[:-1]), self.knots, np.append(self.knots[1:], 1)
+
+    def _progress(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far up its rising side, and how far down its falling side, each hat is at u."""
+        along = np.clip((u[..., None] - self.knots[:-1]) / np.diff(self.knots), 0, 1)
+        end = np.ones_like(along[..., :1])
+        return np.concatenate([end, along], -1), np.concatenate([along, 0 * end], -1)
+
+    def _quadrature(self) -> tuple[np.ndarray, np.ndarray]:
+        return _gauss(self.knots, 2)
+
+
+def named_basis(name: str, m: int) -> Basis:
+    return Indicator(m) if one_of("basis", name, ("indicator", "bernstein")) == "indicator" else Bernstein(m)
+
+
+def _gauss(breaks: np.ndarray, points: int) -> tuple[np.ndarray, np.ndarray]:
+    nodes, weights = special.roots_legendre(points)
+    half = np.diff(breaks)[:, None] / 2
+    return (breaks[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
+
+
+def _locate(masses: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first piece at which the running total of `masses` reaches q, and the share of that piece it takes."""
+    running = np.cumsum(masses, axis=-1)
+    target = q * running[..., -1]
+    cell = (running < target[..., None]).sum(-1)
+    end, mass = (np.take_along_axis(x, cell[..., None], -1)[..., 0] for x in (running, masses))
+    return cell, np.clip(1 - (end - target) / np.maximum(mass, 1e-300), 0, 1)

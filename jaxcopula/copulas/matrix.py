@@ -1,0 +1,103 @@
+"""The copula of a doubly stochastic matrix, and the projection of any copula on that model."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from jaxcopula.checks import MAX_ORDER, one_of, whole_number
+from jaxcopula.copulas import measures
+from jaxcopula.copulas.base import Copula
+from jaxcopula.copulas.bases import Basis, named_basis
+from jaxcopula.polytope.geometry import doubly_stochastic
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class MatrixCopula(Copula):
+    """C(u, v) = m G(u)^T P G(v), the paper's equation (7), with the indicator or the Bernstein `basis`.
+
+    Rows of the matrix belong to u. With a `Basis` object, `matrix` is its size times the mixture weights, unchecked.
+    """
+
+    basis: Basis
+    mass: np.ndarray
+
+    def __init__(self, matrix: ArrayLike, basis: str | Basis = "indicator") -> None:
+        if not isinstance(basis, Basis):
+            matrix = doubly_stochastic(matrix)
+            basis = named_basis(basis, len(matrix))
+        object.__setattr__(self, "basis", basis)
+        object.__setattr__(self, "mass", np.asarray(matrix, np.float64) / basis.size)
+        self.mass.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return f"MatrixCopula(m={self.basis.order}, basis={type(self.basis).__name__.lower()})"
+
+    @cached_property
+    def matrix(self) -> np.ndarray:
+        """The doubly stochastic matrix. For a basis of unequal masses, that of the copula's projection."""
+        matrix = self.basis.to_matrix(self.mass * self.basis.size)
+        matrix.flags.writeable = False
+        return matrix
+
+    def kendall_tau(self) -> float:
+        return float(measures.kendall_tau(self.basis, self.mass))
+
+    def spearman_rho(self) -> float:
+        return float(measures.spearman_rho(self.basis, self.mass))
+
+    def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return (self.basis.cdf(u) @ self.mass * self.basis.cdf(v)).sum(-1)
+
+    def _cdf_grid(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return self.basis.cdf(u) @ self.mass @ self.basis.cdf(v).T
+
+    def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return np.log((self.basis.pdf(u) @ self.mass * self.basis.pdf(v)).sum(-1))
+
+    def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return (self.basis.pdf(u) @ self.mass * self.basis.cdf(v)).sum(-1)
+
+    def _hfunc2(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return (self.basis.cdf(u) @ self.mass * self.basis.pdf(v)).sum(-1)
+
+    def _hinv1(self, u: np.ndarray, q: np.ndarray) -> np.ndarray:
+        return self.basis.quantile(self.basis.pdf(u) @ self.mass, q)
+
+    def _hinv2(self, q: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return self.basis.quantile(self.basis.pdf(v) @ self.mass.T, q)
+
+    def _sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        cells = rng.choice(self.mass.size, n, p=self.mass.ravel() / self.mass.sum())
+        return np.stack([self.basis.draw(index, rng) for index in divmod(cells, self.basis.size)], axis=-1)
+
+
+def project(copula: Copula, m: int, basis: str = "indicator") -> MatrixCopula:
+    """The copula in the model whose matrix is m times the mass that `copula` gives each cell (Lemma 2)."""
+    edges = np.arange(whole_number("m", m, 1, 16 * MAX_ORDER) + 1) / m
+    if isinstance(copula, Copula):
+        grid = copula.cdf_grid(edges, edges)
+    else:  # a copula from another library
+        grid = np.pad(
+            copula.cdf(np.stack(np.meshgrid(edges[1:], edges[1:], indexing="ij"), -1).reshape(-1, 2)).reshape(m, m),
+            (1, 0),
+        )
+        grid[-1], grid[:, -1] = edges, edges
+    return MatrixCopula(np.maximum(m * np.diff(np.diff(grid, axis=0), axis=1), 0), basis)
+
+
+def projection_bound(m: int, basis: str = "indicator") -> float:
+    """A bound on the sup distance from any copula to its projection.
+
+    It is 2/m for the indicator basis. For the Bernstein basis it is (2/m) sup E|X - mp| with X binomial, from the
+    paper's last lemma with its misprint mended, and never above 1/sqrt(m).
+    """
+    m = whole_number("m", m, 1)
+    if one_of("basis", basis, ("indicator", "bernstein")) == "indicator":
+        return 2 / m
+    if m % 2:
+        return 2 / m / special.beta(0.5, (m + 1) / 2)
+    return 2 / m * math.pow(1 - (m + 1) ** -2, m / 2) * (1 + 1 / (m + 1)) / special.beta(0.5, m / 2)

@@ -1,0 +1,33 @@
+"""Closed forms for the copula H(u)^T W H(v), for a whole stack of tables `mass` = W of shape (..., size, size)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxcopula.copulas.base import frechet_clip
+from jaxcopula.copulas.bases import Basis
+
+
+def kendall_tau(basis: Basis, mass: np.ndarray) -> np.ndarray:
+    return 4 * (mass * (basis.precedence @ mass @ basis.precedence.T)).sum((-2, -1)) - 1
+
+
+def spearman_rho(basis: Basis, mass: np.ndarray) -> np.ndarray:
+    return 12 * (mass @ basis.means) @ basis.means - 3
+
+
+def blomqvist_beta(basis: Basis, mass: np.ndarray) -> np.ndarray:
+    half = basis.cdf(np.array(0.5))
+    return 4 * (mass @ half) @ half - 1
+
+
+def cdf(basis: Basis, mass: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """Every table's cdf at the points (u[i], v[i]), of shape (..., len(u))."""
+    return frechet_clip(np.einsum("...pj,pj->...p", basis.cdf(u) @ mass, basis.cdf(v)), u, v)
+
+
+MEASURES: dict[str, Callable[[Basis, np.ndarray], np.ndarray]] = {
+    "kendall_tau": kendall_tau,
+    "spearman_rho": spearman_rho,
+    "blomqvist_beta": blomqvist_beta,
+}

@@ -1,0 +1,89 @@
+"""Tables of cell counts, the sufficient statistic of the indicator model. Rows belong to the first column."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxcopula.checks import MAX_ORDER, whole_number
+from jaxcopula.copulas.bases import Indicator
+from jaxcopula.data.margins import is_known, margins_kind, to_uniform
+from jaxcopula.data.observations import Observations, observe
+from jaxcopula.data.ranks import rank_intervals
+
+
+def cell_counts(data: Any, m: int = 6, margins: Any = "empirical") -> np.ndarray:
+    """The (m, m) counts of `data`. Tied rows are spread over their rank rectangle, so counts may be fractions."""
+    if margins_kind(margins) in ("rank", "histogram"):
+        raise ValueError(f"with {margins_kind(margins)} margins the counts are not fixed; use empirical or known ones")
+    return count_all([observe(data)], whole_number("m", m, 1, MAX_ORDER), margins)[0]
+
+
+def count_all(datasets: Sequence[Observations], m: int, margins: Any) -> np.ndarray:
+    """The counts of each data set, of shape (k, m, m)."""
+    known = is_known(margins)
+    counts = np.empty((len(datasets), m, m))
+    for indices, values in stacks([to_uniform(rows, margins) if known else rows.values for rows in datasets]):
+        counts[indices] = uniform_counts(values, m) if known else rank_counts(values, m)
+    return counts
+
+
+def stacks(arrays: Sequence[np.ndarray]) -> Iterator[tuple[list[int], np.ndarray]]:
+    """Arrays of equal length stacked together, a modest number at a time, with their positions."""
+    by_length = defaultdict(list)
+    for index, array in enumerate(arrays):
+        by_length[len(array)].append(index)
+    for length, indices in by_length.items():
+        size = max(1, min(256, 2**18 // length))
+        for start in range(0, len(indices), size):
+            part = indices[start : start + size]
+            yield part, np.stack([arrays[index] for index in part])
+
+
+def uniform_counts(points: np.ndarray, m: int) -> np.ndarray:
+    """Counts (k, m, m) of `points` (k, n, 2) in the unit square."""
+    return tabulate(Indicator(m).cell(points), m)
+
+
+def rank_counts(samples: np.ndarray, m: int) -> np.ndarray:
+    """Counts (k, m, m) of the pseudo-observations rank / (n + 1) of `samples` (k, n, 2), binned in integers."""
+    n = samples.shape[1]
+    low, high = rank_intervals(samples)
+    first, last = ((low + 1) * m - 1) // (n + 1), (high * m - 1) // (n + 1)
+    if (first == last).all():
+        return tabulate(first, m)
+    # A tie group is either inside one cell or alone in crossing its edges, so first + last names its pattern.
+    pattern = first + last
+    bounds = np.zeros((2, len(samples), 2, 2 * m - 1, 1), int)
+    where = np.arange(len(samples))[:, None, None], np.arange(2), pattern, 0
+    bounds[0][where], bounds[1][where] = low, high
+    overlap = np.diff(np.clip(np.arange(m + 1) * (n + 1) // m, *bounds), axis=-1)
+    shares = overlap / np.maximum(bounds[1] - bounds[0], 1)
+    return np.swapaxes(shares[:, 0], 1, 2) @ tabulate(pattern, 2 * m - 1) @ shares[:, 1]
+
+
+def tabulate(cells: np.ndarray, size: int) -> np.ndarray:
+    """Counts (k, size, size) of the integer pairs `cells` (k, n, 2)."""
+    flat = (np.arange(len(cells))[:, None] * size + cells[..., 0]) * size + cells[..., 1]
+    return np.bincount(flat.ravel(), minlength=len(cells) * size**2).reshape(-1, size, size).astype(np.float64)
+
+
+def checked_counts(counts: Any, least_order: int = 2) -> np.ndarray:
+    """`counts` as float64 of shape (m, m) or (k, m, m), after checking them."""
+    try:
+        table = np.ma.filled(np.ma.asarray(counts, np.float64), np.nan)
+    except (TypeError, ValueError):
+        raise ValueError("counts must be a square table of numbers, or a stack of such tables") from None
+    if table.ndim not in (2, 3) or table.shape[-1] != table.shape[-2] or not len(table):
+        raise ValueError(
+            f"counts must be square, of shape (m, m) or (k, m, m), not {table.shape}; for raw data use fit"
+        )
+    whole_number("m", table.shape[-1], least_order, MAX_ORDER)
+    if not np.isfinite(table).all():
+        raise ValueError("counts must be finite: found a missing or infinite value")
+    if (table < 0).any():
+        raise ValueError(f"counts must not be negative: found {table.min():g}")
+    if table.max() > 1e11:
+        raise ValueError(f"a count of {table.max():g} is above the limit of 1e11")
+    return table

@@ -1,0 +1,64 @@
+"""What is assumed of the margins."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxcopula.data.observations import Observations
+
+NAMES = ("empirical", "uniform", "rank", "histogram")
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    """Histogram margins on bins of your own: the increasing edges for each column, from first to last."""
+
+    first: ArrayLike
+    second: ArrayLike
+
+    def __post_init__(self) -> None:
+        for edges in self.edges:
+            if edges.ndim != 1 or len(edges) < 2 or not (np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
+                raise ValueError("histogram edges must be at least two finite, increasing numbers")
+
+    @property
+    def edges(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.asarray(self.first, np.float64), np.asarray(self.second, np.float64)
+
+
+def margins_kind(margins: Any) -> str:
+    """One of `NAMES`, or "known" for a pair of distributions."""
+    if isinstance(margins, str) and margins in NAMES:
+        return margins
+    if isinstance(margins, Histogram):
+        return "histogram"
+    if isinstance(margins, tuple | list) and len(margins) == 2 and all(hasattr(one, "cdf") for one in margins):
+        if any(hasattr(one, "pmf") and not hasattr(one, "pdf") for one in margins):
+            raise ValueError('known margins must be continuous; for discrete data use margins="rank"')
+        return "known"
+    raise ValueError(f"margins must be {', '.join(map(repr, NAMES))} or a pair of distributions, not {margins!r}")
+
+
+def is_known(margins: Any) -> bool:
+    return margins_kind(margins) in ("uniform", "known")
+
+
+def to_uniform(rows: Observations, margins: Any) -> np.ndarray:
+    """The rows on the copula's scale, under known margins."""
+    columns = []
+    for axis, name in enumerate(rows.names):
+        column = rows.values[:, axis]
+        known = None if isinstance(margins, str) else margins[axis]
+        low, high = (0, 1) if known is None else known.support() if hasattr(known, "support") else (-np.inf, np.inf)
+        outside = (column < low) | (column > high)
+        if outside.any():
+            raise ValueError(
+                f"column {name!r} holds {column[outside][0]:g}, outside [{low:g}, {high:g}] where its known margin "
+                "lies; leave `margins` out to use ranks"
+            )
+        columns.append(column if known is None else np.asarray(known.cdf(column), np.float64))
+        if known is not None and not ((columns[-1] >= 0) & (columns[-1] <= 1)).all():
+            raise ValueError(f"the margin of column {name!r} gave values outside [0, 1]; check its parameters")
+    return np.stack(columns, axis=1)

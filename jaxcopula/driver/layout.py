@@ -1,0 +1,114 @@
+"""A kernel applied to a block: some data sets times some chains, one lane for each pair."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcopula.kernels import variates
+
+LOOKAHEAD = 64
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """A kernel from `jaxcopula.kernels` with its prior.
+
+    Attributes
+    ----------
+    kernel : has `prepare(data, prior)`, `init` and `step`. It may have `record(key, state, target)`, a dict of what
+        to keep, whose "value" is by default the state's matrix; and `monitor(value)`, what to judge convergence on.
+    wide : the kernel takes a batch on its last axes, and needs no `vmap`
+    lanes : the most lanes that suit a CPU block, where the size of the data does not tell
+    """
+
+    kernel: Any
+    prior: Any
+    wide: bool = False
+    lanes: int | None = None
+
+
+def fold(key: variates.Words, index: Array | int) -> variates.Words:
+    """`jax.random.fold_in` for arrays of key words."""
+    return variates.threefry(key, jnp.zeros_like(key[0]), jnp.asarray(index, np.uint32))
+
+
+def as_keys(key: variates.Words) -> Array:
+    return jax.random.wrap_key_data(jnp.stack(key, axis=-1), impl="threefry2x32")
+
+
+class Vmapped:
+    """Lanes through `vmap`. The chains of a data set share one copy of its target."""
+
+    def __init__(self, sampler: Sampler, groups: int, chains: int) -> None:
+        self.kernel, self.prior, self.shape = sampler.kernel, sampler.prior, (groups, chains)
+
+    def prepare(self, data: Any) -> Any:
+        return jax.vmap(lambda one: self.kernel.prepare(one, self.prior))(data)
+
+    def init(self, key: variates.Words, target: Any) -> Any:
+        return self._each(lambda k, _, t: self.kernel.init(k, t), key, None, target)
+
+    def step(self, key: variates.Words, index: Array, state: Any, target: Any) -> tuple[Any, Array]:
+        state, info = self._each(self.kernel.step, fold(key, index), state, target)
+        return state, info.acceptance.ravel()
+
+    def record(self, key: variates.Words, state: Any, target: Any) -> dict[str, Array]:
+        """What to keep, with the lanes on the last axis."""
+        kept = self._each(getattr(self.kernel, "record", lambda _, s, __: {"value": s.matrix}), key, state, target)
+        return {name: self._lanes_last(x) for name, x in kept.items()}
+
+    def _lanes_last(self, x: Array) -> Array:
+        return jnp.moveaxis(lax.collapse(x, 0, 2), 0, -1)
+
+    def _each(self, function: Callable[..., Any], key: variates.Words, state: Any, target: Any) -> Any:
+        return jax.vmap(jax.vmap(function, (0, 0, None)))(as_keys(key).reshape(self.shape), state, target)
+
+
+class Wide(Vmapped):
+    """Lanes on the last axis of every array."""
+
+    def prepare(self, data: Any) -> Any:
+        target = self.kernel.prepare(jnp.moveaxis(data, 0, -1), self.prior)
+        return jax.tree.map(lambda x: jnp.repeat(x, self.shape[1], axis=-1), target)
+
+    def _lanes_last(self, x: Array) -> Array:
+        return x
+
+    def _each(self, function: Callable[..., Any], key: variates.Words, state: Any, target: Any) -> Any:
+        return function(as_keys(key), state, target)
+
+
+class Lookahead(Wide):
+    """Too few lanes to fill a vector: the proposals of many steps, which ignore the state, are the batch instead."""
+
+    def init(self, key: variates.Words, target: Any) -> Any:
+        stock = jax.eval_shape(self._propose, key, 0, target)
+        return super().init(key, target), jax.tree.map(jnp.zeros_like, stock)
+
+    def step(self, key: variates.Words, index: Array, state: Any, target: Any) -> tuple[Any, Array]:
+        stock = lax.cond(index % LOOKAHEAD == 0, lambda: self._propose(key, index, target), lambda: state[1])
+        draw = jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, index % LOOKAHEAD, keepdims=False), stock)
+        moved, info = self.kernel.advance(as_keys(fold(key, index)), state[0], draw, target)
+        return (moved, stock), info.acceptance
+
+    def record(self, key: variates.Words, state: Any, target: Any) -> dict[str, Array]:
+        return super().record(key, state[0], target)
+
+    def _propose(self, key: variates.Words, first: Array, target: Any) -> Any:
+        (high, low), target = jax.tree.map(lambda x: jnp.tile(x, LOOKAHEAD), (key, target))
+        steps = first + jnp.repeat(jnp.arange(LOOKAHEAD), len(key[0]))
+        draws = self.kernel.propose(as_keys(fold((high, low), steps)), target)
+        return jax.tree.map(lambda x: jnp.moveaxis(x.reshape(*x.shape[:-1], LOOKAHEAD, -1), -2, 0), draws)
+
+
+def lay_out(sampler: Sampler, groups: int, chains: int, full_width: int) -> Vmapped:
+    """The layout for a block, where `full_width` lanes would make the best use of the device."""
+    if not sampler.wide:
+        return Vmapped(sampler, groups, chains)
+    narrow = hasattr(sampler.kernel, "propose") and groups * chains * LOOKAHEAD <= 2 * full_width
+    return (Lookahead if narrow else Wide)(sampler, groups, chains)

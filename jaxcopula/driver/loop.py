@@ -1,0 +1,211 @@
+"""Run blocks on threads and devices, and gather what they return."""
+
+import math
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass
+from functools import reduce
+from itertools import groupby, islice, product
+from threading import Event
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from tqdm import tqdm
+
+from jaxcopula.checks import seed_words, storable
+from jaxcopula.driver.layout import Sampler
+from jaxcopula.driver.moments import Moments
+from jaxcopula.driver.options import Options
+from jaxcopula.driver.plan import make_plan
+from jaxcopula.driver.programs import Spec, compile_programs
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Arrays with a first axis over the data sets.
+
+    Attributes
+    ----------
+    running : "mean", "sd" and "mcse" of the matrix, "rhat", "acceptance" and, if there is one, "statistic"
+    kept : (data sets, chains, draws, ...) arrays: "value", "statistic" and whatever else the kernel records
+    """
+
+    running: dict[str, np.ndarray]
+    kept: dict[str, np.ndarray]
+
+
+class Share(NamedTuple):
+    """The data sets and chains of one block on one device."""
+
+    groups: slice
+    chains: slice
+
+
+class Tally(NamedTuple):
+    matrix: Moments
+    monitor: Moments
+    sums: dict[str, np.ndarray]
+
+    def merge(self, other: "Tally") -> "Tally":
+        sums = {name: value + other.sums[name] for name, value in self.sums.items()}
+        return Tally(self.matrix.merge(other.matrix), self.monitor.merge(other.monitor), sums)
+
+
+def run(sampler: Sampler, data: Any, order: int, options: Options, indices: np.ndarray | None = None) -> Result:
+    """Sample every data set along the first axis of `data`, a NumPy array or a tuple of them.
+
+    `order` is the size of the matrix. `indices` number the data sets for seeding, by default from 0.
+    """
+    count = len(jax.tree.leaves(data)[0])
+    require_room(options, count * order**2)
+    job = _Job(sampler, data, order, options, np.arange(count) if indices is None else indices)
+    running: dict[str, np.ndarray] = {}
+    with (
+        progress_bar(count * options.chains * options.steps, options.progress) as bar,
+        closing(job.tallies(bar)) as all_,
+    ):
+        for groups, parts in groupby(all_, key=lambda item: item[0].groups):
+            tally = reduce(Tally.merge, (part for _, part in parts))
+            for name, value in _finish(tally, options).items():
+                if name not in running:
+                    running[name] = np.empty((count, *value.shape[1:]))
+                running[name][groups] = value
+    for array in (*running.values(), *job.kept.values()):
+        array.flags.writeable = False
+    return Result(running, job.kept)
+
+
+def require_room(options: Options, cells: int) -> None:
+    """Refuse a run whose draws, of `cells` numbers each over all data sets, would be too large to keep."""
+    size = options.keep_draws * options.chains * options.draws * cells * np.dtype(options.dtype).itemsize
+    storable("the draws", size, "ask for fewer chains or draws, or pass keep_draws=False")
+
+
+def progress_bar(total: int, wanted: bool) -> tqdm:
+    interval = 0.2 if sys.stderr and sys.stderr.isatty() else 10
+    return tqdm(
+        total=total,
+        desc="sampling",
+        unit="step",
+        unit_scale=True,
+        delay=3,
+        mininterval=interval,
+        leave=False,
+        disable=not wanted,
+    )
+
+
+def _finish(tally: Tally, options: Options) -> dict[str, np.ndarray]:
+    matrix = tally.matrix
+    values = {"mean": matrix.mean(), "sd": matrix.sd(), "mcse": matrix.mcse(), "rhat": tally.monitor.rhat()}
+    values["acceptance"] = tally.sums["accepted"] / (options.chains * options.steps)
+    if "statistic" in tally.sums:
+        values["statistic"] = tally.sums["statistic"] / matrix.draws
+    return values
+
+
+class _Job:
+    def __init__(self, sampler: Sampler, data: Any, order: int, options: Options, indices: np.ndarray) -> None:
+        self.data, self.options, self.indices = data, options, indices.astype(np.uint32)
+        self.plan = make_plan(sampler, options, len(indices), order)
+        spec = Spec(sampler, self.plan, options.statistic, options.keep_draws, options.keep_statistic)
+        self.programs = compile_programs(spec, data)
+        self.seed = seed_words(options.seed)
+        self.cancelled = Event()
+        self.kept = {}
+        for name, like in self.programs.kept.items():
+            shape = (len(indices), options.chains, options.draws, *like.shape[3:])
+            storable(f"the draws of the {name}", math.prod(shape) * like.dtype.itemsize, "ask for fewer draws")
+            self.kept[name] = np.empty(shape, like.dtype)
+
+    def tallies(self, bar: tqdm) -> Iterator[tuple[Share, Tally]]:
+        """Every block's tally, in a fixed order. Only a few blocks are under way at once, so memory stays flat."""
+        groups, chains = _slices(len(self.indices), self.plan.groups), _slices(self.options.chains, self.plan.chains)
+        shares = (Share(*pair) for pair in product(groups, chains))
+        waiting: deque[Future[list[tuple[Share, Tally]]]] = deque()
+        with ThreadPoolExecutor(self.plan.threads) as pool:
+            try:
+                while batch := list(islice(shares, len(self.plan.devices))):
+                    waiting.append(pool.submit(jax.enable_x64(True)(self._run_blocks), batch, bar.update))
+                    if len(waiting) > 4 * self.plan.threads:
+                        yield from waiting.popleft().result()
+                while waiting:
+                    yield from waiting.popleft().result()
+            finally:
+                self.cancelled.set()
+
+    def _run_blocks(self, shares: list[Share], report: Callable[[int], Any]) -> list[tuple[Share, Tally]]:
+        """Take one share on each device from its start to its last draw."""
+        plan, devices = self.plan, len(self.plan.devices)
+        filled = shares + shares[-1:] * (devices - len(shares))
+        rows = np.array([_padded(share.groups, plan.groups) for share in filled])
+        chains = np.array([_padded(share.chains, plan.chains) for share in filled], np.uint32)
+        data = jax.tree.map(lambda x: x[rows], self.data)
+        block = self.programs.start(data, np.tile(self.seed, (devices, 1)), self.indices[rows], chains)
+        lanes = sum(_length(share.groups) * _length(share.chains) for share in shares)
+        halves = []
+        for span, chunks in _schedule(self.options, plan.chunk):
+            totals: dict[str, np.ndarray] = {}
+            for draws, steps in chunks:
+                if self.cancelled.is_set():
+                    return []
+                state, done, sums, kept = self.programs.advance(block, np.tile(steps, (devices, 1)))
+                block = block._replace(state=state, steps_done=done)
+                for name, value in sums.items():
+                    if _length(draws) or name == "accepted":
+                        totals[name] = totals.get(name, 0) + np.asarray(value)
+                for name, value in kept.items():
+                    for share, part in zip(shares, np.asarray(value), strict=False):
+                        self.kept[name][(*share, draws)] = self._trim(part, share)[:, :, : _length(draws)]
+                report(lanes * int(steps.sum()))
+            halves.append((totals, span))
+        return [
+            (share, reduce(Tally.merge, (self._tally(*half, i, share) for half in halves)))
+            for i, share in enumerate(shares)
+        ]
+
+    def _tally(self, totals: dict[str, np.ndarray], length: int, device: int, share: Share) -> Tally:
+        sums = {name: self._trim(np.moveaxis(value[device], -1, 0), share) for name, value in totals.items()}
+        matrix = Moments.of_half(sums["value"], sums["value_square"], length)
+        monitor = Moments.of_half(sums["monitor"], sums["monitor_square"], length) if "monitor" in sums else matrix
+        return Tally(matrix, monitor, {name: sums[name].sum(1) for name in ("accepted", "statistic") if name in sums})
+
+    def _trim(self, lanes: np.ndarray, share: Share) -> np.ndarray:
+        """From (lanes, ...) to (data sets, chains, ...), less the lanes that only filled the block."""
+        grid = lanes.reshape(self.plan.groups, self.plan.chains, *lanes.shape[1:])
+        return grid[: _length(share.groups), : _length(share.chains)]
+
+
+def _schedule(options: Options, chunk: int) -> Iterator[tuple[int, Iterable[tuple[slice, np.ndarray]]]]:
+    """For each half of a chain, its number of draws and its calls: the draws made, and the steps before each slot."""
+
+    def calls(first: int, last: int) -> Iterator[tuple[slice, np.ndarray]]:
+        warmup = options.warmup if first == 0 else 0
+        while warmup > 4 * chunk * options.thin:  # in parts, so that progress shows
+            warmup -= 4 * chunk * options.thin
+            yield slice(0, 0), np.full(chunk, 4 * options.thin, np.uint32)
+        for begin in range(first, last, chunk):
+            steps = np.where(np.arange(chunk) < last - begin, options.thin, 0)
+            steps[0], warmup = steps[0] + warmup, 0
+            yield slice(begin, min(begin + chunk, last)), steps.astype(np.uint32)
+
+    middle = (options.draws + 1) // 2
+    yield middle, calls(0, middle)
+    if middle < options.draws:
+        yield options.draws - middle, calls(middle, options.draws)
+
+
+def _slices(total: int, size: int) -> list[slice]:
+    return [slice(begin, min(begin + size, total)) for begin in range(0, total, size)]
+
+
+def _padded(part: slice, size: int) -> np.ndarray:
+    return np.minimum(part.start + np.arange(size), part.stop - 1)
+
+
+def _length(part: slice) -> int:
+    return part.stop - part.start

@@ -1,0 +1,78 @@
+"""How long to run, and what to keep."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from jaxcopula.checks import seed_words, whole_number
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keyword arguments that every sampling function takes.
+
+    Attributes
+    ----------
+    chains, draws : chains per data set, and draws kept from each
+    warmup, thin : steps dropped at the start, and steps per kept draw
+    seed : an integer or a JAX key. A chain depends on it, on its data set's index and on its own, and nothing else.
+    keep_draws : False keeps running moments only, so memory does not grow with `draws`
+    statistic : a JAX function of P, whose running mean becomes `statistic_mean`
+    keep_statistic : also keep its value at every draw, as `statistic_draws`
+    dtype : "float64" or "float32", for the kernel's arithmetic and the draws
+    memory : a budget in bytes for working arrays, which the results come on top of
+    progress : show a bar on standard error once the work has lasted a few seconds
+    """
+
+    chains: int
+    draws: int
+    warmup: int
+    thin: int = 1
+    seed: Any = 0
+    keep_draws: bool = True
+    statistic: Callable[[Any], Any] | None = None
+    keep_statistic: bool = False
+    dtype: str = "float64"
+    memory: int = 2**29
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        for name, least, most in (
+            ("chains", 1, 10**7),
+            ("draws", 1, 10**9),
+            ("warmup", 0, 10**9),
+            ("thin", 1, 10**6),
+            ("memory", 1, None),
+        ):
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), least, most))
+        whole_number("warmup + draws * thin", self.steps, most=2**31 - 1)
+        seed_words(self.seed)
+        object.__setattr__(self, "dtype", _dtype_name(self.dtype))
+        if self.statistic is not None and not callable(self.statistic):
+            raise ValueError(f"statistic must be a JAX function of the matrix, not {self.statistic!r}")
+        if self.keep_statistic and self.statistic is None:
+            raise ValueError("keep_statistic=True needs a statistic")
+
+    @property
+    def steps(self) -> int:
+        return self.warmup + self.draws * self.thin
+
+    @classmethod
+    def resolve(cls, given: dict[str, Any], **defaults: int) -> "Options":
+        """`defaults`, overridden by whatever in `given` is not None."""
+        known = [field.name for field in fields(cls)]
+        for name in given.keys() - known:
+            raise TypeError(f"unexpected keyword argument {name!r}; the sampling options are {', '.join(known)}")
+        return cls(**(defaults | {name: value for name, value in given.items() if value is not None}))
+
+
+def _dtype_name(dtype: Any) -> str:
+    for name in ("float64", "float32"):
+        try:
+            if np.dtype(dtype) == name:
+                return name
+        except TypeError:
+            break
+    raise ValueError(f"dtype must be 'float64' or 'float32', not {dtype!r}")

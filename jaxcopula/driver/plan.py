@@ -1,0 +1,43 @@
+"""How the work is cut into blocks."""
+
+from typing import Any, NamedTuple
+
+from jaxcopula import hardware
+from jaxcopula.driver.layout import Sampler
+from jaxcopula.driver.options import Options
+
+CPU_CELLS = 9216  # cells across a block's lanes, at which its working arrays stay in a core's cache
+ACCELERATOR_WIDENING = 256
+WORKING_ARRAYS = 40
+
+
+class Plan(NamedTuple):
+    groups: int  # data sets in a block
+    chains: int  # chains of each
+    chunk: int  # draws in one call
+    full_width: int
+    devices: tuple[Any, ...]
+    threads: int
+
+
+def make_plan(sampler: Sampler, options: Options, datasets: int, order: int) -> Plan:
+    """Blocks as wide as the cache and the memory budget allow, but enough of them to use every core and device."""
+    devices = hardware.devices()
+    on_cpu = devices[0].platform == "cpu"
+    threads = max(1, hardware.cores() // len(devices)) if on_cpu else 2  # one copies results while the other computes
+    workers = threads * len(devices)
+    chunk = 25
+    lane_bytes = 8 * order**2 * (WORKING_ARRAYS + 2 * chunk * options.keep_draws)
+    width = (sampler.lanes or CPU_CELLS // order**2) * (1 if on_cpu else ACCELERATOR_WIDENING)
+    width = max(1, min(width, options.memory // (workers * lane_bytes)))
+    splits = _ceil(options.chains, width)
+    if datasets < workers:
+        splits = _ceil(splits * datasets, workers) * workers // datasets
+    chains = _ceil(options.chains, splits)
+    # A power of two, so that batches of similar size share a program.
+    groups = min(width // chains, 1 << (_ceil(datasets, workers) - 1).bit_length())
+    return Plan(groups, chains, chunk, width, devices, threads)
+
+
+def _ceil(a: int, b: int) -> int:
+    return -(-a // b)

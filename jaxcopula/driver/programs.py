@@ -1,0 +1,123 @@
+"""The two compiled programs of a run: one starts a block, and one takes it through a chunk of draws."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from jaxcopula.driver.layout import Sampler, fold, lay_out
+from jaxcopula.driver.plan import Plan
+from jaxcopula.hardware import compiler_options
+
+# Steps use the counters from 0 up; these are out of their reach.
+INIT_COUNTER = 2**32 - 1
+RECORD_COUNTERS = 2**31
+
+
+class Spec(NamedTuple):
+    """All that the programs depend on. Sample sizes, seeds and run lengths are not part of it."""
+
+    sampler: Sampler
+    plan: Plan
+    statistic: Callable[[Array], Array] | None
+    keep_draws: bool
+    keep_statistic: bool
+
+
+class Block(NamedTuple):
+    key: tuple[Array, Array]
+    target: Any
+    state: Any
+    steps_done: Array
+
+
+class Programs(NamedTuple):
+    """Arguments and results have a first axis over the devices."""
+
+    start: Callable[..., Block]
+    advance: Callable[..., tuple[Any, Array, dict[str, Array], dict[str, Array]]]
+    kept: dict[str, jax.ShapeDtypeStruct]
+
+
+def start(spec: Spec, data: Any, seed: Array, groups: Array, chains: Array) -> Block:
+    """Start the chains with the indices `chains` on the data sets with the indices `groups`."""
+    lanes = lay_out(spec.sampler, len(groups), len(chains), spec.plan.full_width)
+    high, low = (jnp.full(len(groups) * len(chains), word) for word in seed)
+    key = fold(fold((high, low), jnp.repeat(groups, len(chains))), jnp.tile(chains, len(groups)))
+    target = lanes.prepare(data)
+    return Block(key, target, lanes.init(fold(key, INIT_COUNTER), target), jnp.uint32(0))
+
+
+def advance(spec: Spec, block: Block, steps: Array) -> tuple[Any, Array, dict[str, Array], dict[str, Array]]:
+    """Take `steps[i]` steps before the i-th draw, where 0 marks a slot that is not used.
+
+    Returns the state, the steps done, sums over the draws (lanes last) and the kept draws (lanes first).
+    """
+    lanes = lay_out(spec.sampler, spec.plan.groups, spec.plan.chains, spec.plan.full_width)
+
+    def one_step(index: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
+        state, acceptance = lanes.step(block.key, index, carry[0], block.target)
+        return state, carry[1] + acceptance
+
+    def observe(state: Any, done: Array) -> tuple[dict[str, Array], dict[str, Array]]:
+        record = lanes.record(fold(block.key, done + np.uint32(RECORD_COUNTERS)), state, block.target)
+        matrix = record["value"].astype(np.float64)
+        terms = {"value": matrix, "value_square": matrix**2}
+        kept = record if spec.keep_draws else {}
+        if hasattr(spec.sampler.kernel, "monitor"):
+            watched = jax.vmap(spec.sampler.kernel.monitor, -1, -1)(matrix)
+            terms |= {"monitor": watched, "monitor_square": watched**2}
+        if spec.statistic is not None:
+            value = jax.vmap(lambda p: jnp.asarray(spec.statistic(p)), -1, -1)(record["value"])  # type: ignore[misc]
+            terms["statistic"] = value.astype(np.float64)
+            kept = kept | {"statistic": value} if spec.keep_statistic else kept
+        return terms, kept
+
+    def one_draw(carry: tuple[Any, Array, Array, Any], count: Array) -> tuple[Any, dict[str, Array]]:
+        state, done, accepted, sums = carry
+        state, accepted = lax.fori_loop(done, done + count, one_step, (state, accepted))
+        terms, kept = observe(state, done + count)
+        sums = jax.tree.map(lambda total, term: total + jnp.where(count > 0, term, 0), sums, terms)
+        return (state, done + count, accepted, sums), kept
+
+    zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(observe, block.state, block.steps_done)[0])
+    first = block.state, block.steps_done, jnp.zeros(block.key[0].shape, np.float64), zeros
+    (state, done, accepted, sums), kept = lax.scan(one_draw, first, steps)
+    return state, done, sums | {"accepted": accepted}, {name: jnp.moveaxis(x, -1, 0) for name, x in kept.items()}
+
+
+def compile_programs(spec: Spec, data: Any) -> Programs:
+    """The programs for data sets shaped like those along the first axis of `data`."""
+    leaves, tree = jax.tree.flatten(data)
+    return _compile(spec, tree, tuple((x.shape[1:], x.dtype) for x in leaves))
+
+
+@lru_cache(maxsize=256)
+def _compile(spec: Spec, tree: Any, leaves: tuple[tuple[tuple[int, ...], np.dtype], ...]) -> Programs:
+    plan = spec.plan
+    mesh, split = Mesh(np.array(plan.devices), "devices"), PartitionSpec("devices")
+
+    def shaped(shape: tuple[int, ...], dtype: Any) -> jax.ShapeDtypeStruct:
+        return jax.ShapeDtypeStruct((len(plan.devices), *shape), dtype, sharding=NamedSharding(mesh, split))
+
+    def lower(program: Callable[..., Any], *arguments: Any) -> Any:
+        def on_one_device(*shares: Any) -> Any:
+            return jax.tree.map(lambda x: x[None], program(spec, *jax.tree.map(lambda x: x[0], shares)))
+
+        sharded = jax.shard_map(on_one_device, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
+        return jax.jit(sharded, compiler_options=compiler_options(plan.devices[0].platform)).lower(*arguments)
+
+    data = jax.tree.unflatten(tree, [shaped((plan.groups, *shape), dtype) for shape, dtype in leaves])
+    with jax.enable_x64(True), ThreadPoolExecutor(1) as pool:
+        first = lower(start, data, *(shaped((size,), np.uint32) for size in (2, plan.groups, plan.chains)))
+        started = pool.submit(jax.enable_x64(True)(first.compile))  # while the second program is traced
+        block = jax.tree.map(lambda x: shaped(x.shape[1:], x.dtype), first.out_info)
+        second = lower(advance, block, shaped((plan.chunk,), np.uint32))
+        advancing = second.compile()
+        return Programs(started.result(), advancing, second.out_info[3])

@@ -1,0 +1,45 @@
+"""The devices and cores at hand, and the compiler settings that suit them. Nothing here is global."""
+
+import os
+from functools import cache
+from typing import Any
+
+import jax
+
+_CPU_OPTIONS = {
+    "xla_cpu_prefer_vector_width": 512,
+    # Blocks run on threads of our own, which XLA's would only disturb. Keeping optimisation barriers until after
+    # fusion stops it from running the random generator again for each use of its output.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
+}
+
+
+def devices() -> tuple[Any, ...]:
+    """This process's devices, or the one that `jax.default_device` names."""
+    chosen = jax.config.values["jax_default_device"]
+    if chosen is None or isinstance(chosen, str):
+        return tuple(jax.local_devices(backend=chosen))
+    return (chosen,)
+
+
+def cores() -> int:
+    """The cores that this process may run on; the environment variable JAXCOPULA_THREADS overrides it."""
+    setting = os.environ.get("JAXCOPULA_THREADS")
+    if setting:
+        if not setting.isdigit() or int(setting) < 1:
+            raise ValueError(f"JAXCOPULA_THREADS must be a positive whole number, not {setting!r}")
+        return int(setting)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def compiler_options(platform: str) -> dict[str, Any] | None:
+    """Options for `jax.jit`. They only change speed, so an XLA that rejects them runs without."""
+    if platform != "cpu":
+        return None
+    try:
+        probe = jax.jit(lambda x: jax.lax.optimization_barrier(x + 1), compiler_options=_CPU_OPTIONS)
+        probe.lower(1.0).compile()
+    except jax.errors.JaxRuntimeError:
+        return None
+    return _CPU_OPTIONS

@@ -1,0 +1,120 @@
+"""The functions that users call to get a posterior."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from jaxcopula.checks import MAX_ORDER, DataWarning, warn, whole_number
+from jaxcopula.data.counts import checked_counts
+from jaxcopula.data.margins import is_known, to_uniform
+from jaxcopula.data.observations import Observations, observe
+from jaxcopula.driver import Options
+from jaxcopula.inference import problems, review
+from jaxcopula.inference.model import Model, resolve
+from jaxcopula.inference.solve import batch_of, solve
+from jaxcopula.posterior import Posterior, PosteriorBatch
+from jaxcopula.priors import Jeffreys, Uniform
+
+
+def fit(
+    data: Any,
+    prior: Any = None,
+    *,
+    m: int | str | None = None,
+    margins: Any = None,
+    basis: str | None = None,
+    kernel: str = "auto",
+    **options: Any,
+) -> Posterior:
+    """The posterior of the copula of two columns.
+
+    Parameters
+    ----------
+    data : (n, 2) array, list, data frame or dict of two columns. Rows with a missing value are dropped.
+    prior : "smooth", "jeffreys", "uniform", "permutations", a prior object, or a JAX function giving the log density
+        of P. The default is "smooth", or "jeffreys" when another argument belongs to the paper's model alone.
+    m : the order of the matrix, or "average" for a prior over it (set with `m_prior` and `m_max`). The default is 6,
+        and grows with n under the smooth prior.
+    margins : "empirical", "rank", "histogram", "uniform" (data in [0, 1]) or a pair of SciPy distributions. The
+        default is "rank" under the smooth prior and "empirical" otherwise.
+    basis : "indicator" (the default) or "bernstein"; the smooth prior has its own.
+    kernel : "auto", or "helmert" for the paper's sampler.
+    **options : chains, draws, warmup, thin, seed and the rest of `jaxcopula.driver.Options`.
+    """
+    model = _request(prior, m, margins, basis, kernel, options)
+    return _fit(model, [observe(data)], options)[0]
+
+
+def fit_many(
+    datasets: Iterable[Any],
+    prior: Any = None,
+    *,
+    m: int | str | None = None,
+    margins: Any = None,
+    basis: str | None = None,
+    kernel: str = "auto",
+    **options: Any,
+) -> PosteriorBatch:
+    """`fit` for a (k, n, 2) array, or a list of data sets of any lengths, in one batched run."""
+    model = _request(prior, m, margins, basis, kernel, options)
+    shape = getattr(datasets, "shape", None)
+    if shape is not None and len(shape) != 3 and getattr(datasets, "dtype", None) != np.dtype(object):
+        raise ValueError(f"datasets must have shape (k, n, 2), not {tuple(shape)}; use fit for one data set")
+    if shape is not None and not isinstance(datasets, np.ndarray):
+        datasets = np.asarray(datasets)
+    checked = []
+    for index, data in enumerate(datasets):
+        try:
+            checked.append(observe(data, quiet=True))
+            if is_known(model.margins):
+                to_uniform(checked[-1], model.margins)
+        except ValueError as error:
+            raise ValueError(f"data set {index}: {error}") from None
+    if not checked:
+        raise ValueError("datasets is empty")
+    if dropped := [rows.dropped for rows in checked if rows.dropped]:
+        warn(
+            f"dropped {sum(dropped)} rows with a missing value, in {len(dropped)} of {len(checked)} data sets",
+            DataWarning,
+        )
+    return _fit(model, checked, options)
+
+
+def sample_posterior(counts: Any, prior: Any = "jeffreys", *, kernel: str = "auto", **options: Any) -> Any:
+    """The `Posterior` for an (m, m) table of cell counts, or a `PosteriorBatch` for (k, m, m).
+
+    `prior`, `kernel` and `options` are as for `fit`.
+    """
+    table = checked_counts(counts)
+    m = table.shape[-1]
+    model = resolve(prior, None if getattr(prior, "name", prior) == "smooth" else m, None, None, kernel)
+    tables = table.reshape(-1, m, m).copy()
+    solutions = solve(problems.from_counts(model, tables), options)
+    review.check_convergence(solutions, len(tables))
+    batch = batch_of(model._replace(margins=None), solutions, None)
+    return batch if table.ndim == 3 else batch[0]
+
+
+def sample_prior(m: int, prior: Any = "jeffreys", *, kernel: str = "auto", **options: Any) -> Posterior:
+    """Draws of an m x m doubly stochastic matrix from a prior."""
+    m = whole_number("m", m, 2, MAX_ORDER)
+    return sample_posterior(np.zeros((m, m)), prior, kernel=kernel, **options)
+
+
+def _request(prior: Any, m: Any, margins: Any, basis: str | None, kernel: str, options: dict[str, Any]) -> Model:
+    """Check every argument but the data, so that a mistake is reported before any work is done."""
+    model = resolve(prior, m, margins, basis, kernel)
+    averaging = {"m_prior", "m_max"} & options.keys()
+    if averaging and model.m != "average":
+        raise ValueError(f'{" and ".join(sorted(averaging))} can only be used with m="average"')
+    Options.resolve({k: v for k, v in options.items() if k not in averaging}, chains=1, draws=1, warmup=0)
+    return model
+
+
+def _fit(model: Model, datasets: list[Observations], options: dict[str, Any]) -> PosteriorBatch:
+    solutions = solve(problems.from_observations(model, datasets), options)
+    review.check_convergence(solutions, len(datasets))
+    if isinstance(model.prior, Jeffreys | Uniform):
+        review.check_shrinkage(solutions, datasets)
+    return batch_of(model, solutions, datasets)

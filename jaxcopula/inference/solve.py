@@ -1,0 +1,96 @@
+"""Run problems, and wrap what the driver returns as posteriors."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcopula.checks import seed_words
+from jaxcopula.copulas.bases import Bernstein, Indicator
+from jaxcopula.data.observations import Observations
+from jaxcopula.driver import Options, Result, run
+from jaxcopula.driver.loop import require_room
+from jaxcopula.inference.model import Model
+from jaxcopula.inference.problems import Problem
+from jaxcopula.kernels import scaled_gamma
+from jaxcopula.posterior import Posterior, PosteriorBatch
+from jaxcopula.posterior.result import Running, Settings
+
+FLOAT32_MOST_ROWS = 20_000  # the log weights are sums of n terms, so they lose about n * 1e-7
+
+
+class Solution(NamedTuple):
+    problem: Problem
+    options: Options
+    result: Result
+
+
+def solve(problems: Sequence[Problem], given: dict[str, Any]) -> list[Solution]:
+    """Run each problem with its own run lengths, except where `given` sets them."""
+    options = [Options.resolve(given, **problem.method.lengths._asdict()) for problem in problems]
+    for problem, chosen in zip(problems, options, strict=True):
+        require_room(chosen, sum(len(one.indices) * one.method.basis.size**2 for one in problems))
+        if chosen.dtype == "float32":
+            _require_float32_safe(problem)
+    solutions = []
+    for problem, chosen in zip(problems, options, strict=True):
+        sampler, basis, _ = problem.method
+        data = problem.data.astype(np.float32) if chosen.dtype == "float32" else problem.data
+        solutions.append(Solution(problem, chosen, run(sampler, data, basis.size, chosen, problem.indices)))
+    return solutions
+
+
+def _require_float32_safe(problem: Problem) -> None:
+    sampler = problem.method.sampler
+    if sampler.kernel is not scaled_gamma:
+        raise ValueError(
+            'dtype="float32" is safe only for the tuned kernel on fixed counts; in the other kernels rounding errors '
+            "build up from step to step"
+        )
+    if (rows := problem.data.sum((1, 2)).max()) > FLOAT32_MOST_ROWS:
+        raise ValueError(
+            f'dtype="float32" is unsafe with {rows:,.0f} observations: above {FLOAT32_MOST_ROWS:,}, rounding '
+            "biases the acceptance step; use float64"
+        )
+
+
+def settings_of(model: Model, options: Options, m: int | str) -> Settings:
+    high, low = seed_words(options.seed).tolist()
+    lengths = options.chains, options.draws, options.warmup, options.thin
+    return Settings(model.prior.name, m, model.margins, model.kernel, *lengths, high << 32 | low, options.dtype)
+
+
+def posterior_of(model: Model, solution: Solution, row: int, rows: Observations | None) -> Posterior:
+    """The posterior of the `row`-th data set in `solution`."""
+    problem, options, result = solution
+    running, kept = ({name: value[row] for name, value in part.items()} for part in (result.running, result.kept))
+    return Posterior(
+        settings_of(model, options, problem.method.basis.order),
+        problem.method.basis,
+        Running(running["mean"], running["sd"], running["mcse"], float(running["rhat"]), float(running["acceptance"])),
+        coefficients=kept.get("value"),
+        observations=rows,
+        counts=problem.data[row] if isinstance(problem.data, np.ndarray) else None,
+        margin_draws=kept.get("margins"),
+        statistic_mean=running.get("statistic"),
+        statistic_draws=kept.get("statistic"),
+    )
+
+
+def batch_of(model: Model, solutions: list[Solution], datasets: Sequence[Observations] | None) -> PosteriorBatch:
+    """The posteriors in the order of their data sets."""
+    count = sum(len(solution.problem.indices) for solution in solutions)
+    places = np.empty((count, 2), int)
+    for number, (problem, _, _) in enumerate(solutions):
+        places[problem.indices, 0], places[problem.indices, 1] = number, np.arange(len(problem.indices))
+
+    def build(index: int) -> Posterior:
+        number, row = places[index]
+        return posterior_of(model, solutions[number], row, datasets[index] if datasets else None)
+
+    stacked = {}
+    if len(solutions) == 1 and isinstance(solutions[0].problem.method.basis, Indicator | Bernstein):
+        running, kept = solutions[0].result.running, solutions[0].result.kept
+        found = {"mean": running["mean"], "draws": kept.get("value"), "statistic_mean": running.get("statistic")}
+        stacked = {name: array for name, array in found.items() if array is not None}
+    return PosteriorBatch(count, build, stacked)

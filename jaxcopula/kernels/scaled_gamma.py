@@ -1,0 +1,115 @@
+"""The tuned kernel: independent proposals from balanced gamma matrices, backed by rectangle sweeps.
+
+Counts have shape (m, m, *batch) and keys shape (*batch); the batch may be empty. docs/methods.md shows why the
+weights make the chain exact.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcopula.kernels import rectangle, variates
+from jaxcopula.kernels.base import Density, Info, density
+from jaxcopula.polytope.arrays import UNROLLED, total
+from jaxcopula.polytope.balance import balance
+from jaxcopula.polytope.centre import centre
+from jaxcopula.polytope.fisher import log_trees
+
+TRIAL_STEPS = 32  # a chain counts its acceptances over these, then fixes its number of rectangle sweeps for good
+MOST_SWEEPS = 16
+
+
+class Target(NamedTuple):
+    density: Density
+    centre: Array
+    rates: Array
+
+
+class Draw(NamedTuple):
+    matrix: Array
+    scales: Array  # exp(a), the row scales that the balance removed
+    log_weight: Array
+
+
+class State(NamedTuple):
+    matrix: Array
+    scales: Array
+    log_weight: Array
+    count: Array
+    trial_accepts: Array
+
+
+def prepare(counts: Any, prior: Any = "jeffreys") -> Target:
+    """The work that is done once for a table of counts."""
+    posterior = density(counts, prior)
+    return Target(posterior, *centre(posterior.alpha))
+
+
+def init(key: Array, target: Target) -> State:
+    """Start at the centre of the posterior."""
+    scales, zero = jnp.ones_like(target.centre[0]), jnp.zeros_like(target.centre[0, 0], jnp.int32)
+    return State(
+        target.centre, scales, _log_weight(target.centre, scales, log_trees(target.centre), target), zero, zero
+    )
+
+
+def step(key: Array, state: State, target: Target) -> tuple[State, Info]:
+    """One independent proposal, then as many rectangle sweeps as the chain's trial steps called for."""
+    return advance(key, state, propose(key, target), target)
+
+
+def propose(key: Array, target: Target) -> Draw:
+    """An independent draw with its importance weight; NaN marks the rare void one, whose gamma variates failed."""
+    alpha = target.density.alpha
+    rounds = 1 if len(alpha) <= UNROLLED else 2 if len(alpha) <= 64 else 3
+    gammas = variates.gammas(variates.words(key), 1, alpha, rounds)
+    balanced = balance(jnp.where(gammas > 0, gammas, alpha) / target.rates)
+    scales = 1 / balanced.row_scale
+    log_weight = _log_weight(balanced.matrix, scales, balanced.log_trees, target)
+    complete = total(total(jnp.where(gammas > 0, 0, jnp.ones_like(gammas)))) == 0
+    return Draw(balanced.matrix, scales, jnp.where(complete & balanced.converged, log_weight, jnp.nan))
+
+
+def advance(key: Array, state: State, draw: Draw, target: Target) -> tuple[State, Info]:
+    """The rest of `step`, given its proposal. A chain that runs alone can so draw many proposals at once."""
+    words = variates.words(key)
+    log_u = variates.log(variates.uniforms(words, 0, (), state.matrix.dtype)[0])
+    accept = log_u < draw.log_weight - state.log_weight
+    current = _choose(accept, draw, Draw(*state[:3]))
+    trial_accepts = state.trial_accepts + (accept & (state.count < TRIAL_STEPS))
+    sweeps = _sweeps(state.count, trial_accepts, len(state.matrix))
+
+    def sweep(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        pairing = state.count.ravel()[0] * (MOST_SWEEPS + 1) + index
+        matrix, factor = rectangle.sweep(words, index, pairing, *carry, target.density)
+        active = index < sweeps
+        return jnp.where(active[None, None], matrix, carry[0]), jnp.where(active, factor, carry[1])
+
+    def exchange(old: Draw) -> Draw:
+        start = old.matrix, rectangle.log_factor(old.matrix, target.density.prior)
+        matrix = lax.fori_loop(jnp.int32(0), sweeps.max(), sweep, start)[0]
+        new = Draw(matrix, old.scales, _log_weight(matrix, old.scales, log_trees(matrix), target))
+        return _choose(sweeps > 0, new, old)
+
+    current = lax.cond(sweeps.max() > 0, exchange, lambda old: old, current)
+    return State(*current, state.count + 1, trial_accepts), Info(accept.astype(state.matrix.dtype))
+
+
+def _sweeps(count: Array, trial_accepts: Array, m: int) -> Array:
+    """Rarely, where proposals do well; at every step for tiny matrices, whose weights have a heavy tail."""
+    usual = count % (1 if m <= 3 else 8) == 0
+    rescue = jnp.where(trial_accepts < 4, MOST_SWEEPS, jnp.where(trial_accepts < 9, 2, usual))
+    return jnp.where(count < TRIAL_STEPS, usual, rescue).astype(jnp.int32)
+
+
+def _log_weight(p: Array, scales: Array, trees: Array, target: Target) -> Array:
+    """log of prior factor / T(P) * f(a | centre) / f(a | P)."""
+    alpha, prior = target.density
+    ratio = total(target.rates * p * scales[:, None]) / total(alpha * scales[:, None])
+    factor = rectangle.log_factor(p, prior) if prior.kappa is None else prior.kappa * trees
+    return factor - trees + total(total(alpha) * variates.log(ratio))
+
+
+def _choose(first: Array, a: Draw, b: Draw) -> Draw:
+    return Draw(*(jnp.where(jnp.broadcast_to(first, x.shape), x, y) for x, y in zip(a, b, strict=True)))

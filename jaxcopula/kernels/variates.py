@@ -1,0 +1,101 @@
+"""Random variates for a batch of keys, with the batch on the last axes.
+
+`jax.random` puts the batch first and, on a CPU, runs its generator and `log` as scalar loops. Everything here is
+straight-line arithmetic that XLA fuses and vectorises. A variate depends on its own key alone.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+Words = tuple[Array, Array]
+
+
+def words(key: Array) -> Words:
+    """The two 32-bit words of each key in an array of JAX keys."""
+    data = jax.random.key_data(key)
+    return data[..., -2], data[..., -1]
+
+
+def threefry(key: Words, x: Array, y: Array) -> Words:
+    """Threefry-2x32 with 20 rounds, the generator behind `jax.random`, at the counter (x, y)."""
+    schedule = (key[0], key[1], key[0] ^ key[1] ^ np.uint32(0x1BD11BDA))
+    x, y = x + schedule[0], y + schedule[1]
+    for group in range(5):
+        for bits in ((13, 15, 26, 6), (17, 29, 16, 24))[group % 2]:
+            x = x + y
+            y = x ^ ((y << bits) | (y >> (32 - bits)))
+        x, y = x + schedule[(group + 1) % 3], y + schedule[(group + 2) % 3] + np.uint32(group + 1)
+    return x, y
+
+
+def uniforms(key: Words, stream: int | Array, shape: tuple[int, ...], dtype: np.dtype) -> tuple[Array, Array]:
+    """Two arrays of shape (*shape, *batch), uniform on (0, 1). Each `stream` is independent of the others."""
+    full = shape + key[0].shape
+    index = jnp.arange(math.prod(shape), dtype=np.uint32).reshape(shape + (1,) * key[0].ndim)
+    spread = jnp.broadcast_to(key[0], full), jnp.broadcast_to(key[1], full)
+    x, y = threefry(spread, jnp.asarray(stream, np.uint32) + np.uint32(1), index)  # stream 0 is jax.random.fold_in's
+    if dtype == np.float64:  # one packed result, so that the generator runs once for both words
+        packed = lax.optimization_barrier((x.astype(np.uint64) << 32) | y.astype(np.uint64))
+        x, y = (packed >> 32).astype(np.uint32), packed.astype(np.uint32)
+    else:
+        x, y = lax.optimization_barrier((x, y))
+    bits = min(32, jnp.finfo(dtype).nmant)
+    return tuple(((word >> (32 - bits)).astype(dtype) + 0.5) * 2.0**-bits for word in (x, y))
+
+
+def log(x: Array) -> Array:
+    """The logarithm of positive normal numbers, to a few units in the last place."""
+    if x.dtype != np.float64:
+        return jnp.log(x)
+    bits = lax.bitcast_convert_type(x, np.int64)
+    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # leaves a mantissa between sqrt(1/2) and sqrt(2)
+    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), np.float64)
+    s = (mantissa - 1) / (mantissa + 1)
+    return exponent.astype(np.int32) * np.float64(math.log(2)) + s * _series(
+        s * s, [2 / (2 * k + 1) for k in range(10)]
+    )
+
+
+def normals(u: Array, v: Array) -> tuple[Array, Array]:
+    """Two independent standard normals from two uniforms, by Box and Muller."""
+    half_angle = math.pi * (v - 0.5)
+    square = half_angle * half_angle
+    sin = half_angle * _series(square, [(-1) ** k / math.factorial(2 * k + 1) for k in range(10)])
+    cos = _series(square, [(-1) ** k / math.factorial(2 * k) for k in range(11)])
+    radius = jnp.sqrt(-2 * log(u))
+    return radius * (1 - 2 * sin * sin), radius * 2 * sin * cos
+
+
+def gammas(key: Words, stream: int, shape: Array, rounds: int) -> Array:
+    """Gamma(shape, 1) variates for `shape` (m, m, *batch), or 0 where every try was rejected.
+
+    Marsaglia and Tsang's method draws Gamma(shape + 1), with two tries in each of `rounds`; a try fails less than
+    3% of the time. Given acceptance, its uniform is uniform again below the threshold, and so gives the factor
+    U^(1/shape) that lowers the shape by one.
+    """
+    d = shape + 2 / 3
+    c = lax.rsqrt(9 * d)
+
+    def try_twice(index: int | Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
+        cube, slack = found
+        tries = normals(*uniforms(key, stream + 2 * index, shape.shape[:2], shape.dtype))
+        for z, u in zip(tries, uniforms(key, stream + 2 * index + 1, shape.shape[:2], shape.dtype), strict=True):
+            root = jnp.maximum(1 + c * z, 1e-10)
+            v = root * root * root
+            gap = log(u) - z * z / 2 - d * (1 - v + log(v))
+            cube, slack = jnp.where(gap < 0, v, cube), jnp.where(gap < 0, gap, slack)
+        return cube, slack
+
+    cube, slack = lax.fori_loop(0, rounds, try_twice, (jnp.zeros_like(d), jnp.zeros_like(d)), unroll=rounds == 1)
+    return d * cube * jnp.exp(slack / shape)
+
+
+def _series(x: Array, coefficients: list[float]) -> Array:
+    result = jnp.full_like(x, coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        result = result * x + coefficient
+    return result

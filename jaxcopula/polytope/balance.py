@@ -1,0 +1,49 @@
+"""Scale the rows and columns of a positive matrix until it has given margins."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcopula.polytope import laplacian
+from jaxcopula.polytope.arrays import gram, largest, total
+
+MAX_NEWTON_STEPS = 60
+
+
+class Balanced(NamedTuple):
+    matrix: Array  # diag(row_scale) X diag(column scale)
+    row_scale: Array
+    log_trees: Array  # log T of the matrix, for unit margins
+    converged: Array
+
+
+def balance(x: Array, margin: Array | float = 1.0, sinkhorn_steps: int = 2) -> Balanced:
+    """Balance `x` (m, m, *batch) so that row i and column i both sum to `margin[i]`.
+
+    Sinkhorn steps are cheap but stall under strong dependence, so Newton steps on the log row scales finish.
+    A matrix stops changing once it has converged, so its result does not depend on the rest of the batch.
+    """
+    eps = float(jnp.finfo(x.dtype).eps)
+    tolerance = 1e-6 if eps < 1e-10 else 1e-3  # on the last Newton step, which leaves an error of its square
+
+    def column_scale(rows: Array) -> Array:
+        return margin / total(x * rows[:, None], 0)
+
+    def newton(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
+        rows, log_trees, done, count = carry
+        shares = x * rows[:, None] * (column_scale(rows) / margin)[None]
+        matrix = shares * (margin * jnp.ones_like(rows))[None]
+        residual = margin - total(matrix, 1)
+        step, log_det = laplacian.solve(gram(matrix, shares), residual)
+        size = largest(jnp.abs(step))
+        at_rounding = largest(jnp.abs(residual)) < 4 * eps
+        rows = jnp.where((done | at_rounding)[None], rows, rows * jnp.exp(step / jnp.maximum(size / 1.5, 1)[None]))
+        return rows, jnp.where(done, log_trees, log_det), done | at_rounding | ~(size >= tolerance), count + 1
+
+    rows = margin / total(x, 1)
+    for _ in range(sinkhorn_steps):
+        rows = margin / total(x * column_scale(rows)[None], 1)
+    start = (rows, jnp.zeros_like(x[0, 0]), jnp.zeros_like(x[0, 0], bool), jnp.int32(0))
+    rows, log_trees, done, _ = lax.while_loop(lambda c: ~c[2].all() & (c[3] < MAX_NEWTON_STEPS), newton, start)
+    return Balanced(x * rows[:, None] * column_scale(rows)[None], rows, log_trees, done & jnp.isfinite(total(rows)))

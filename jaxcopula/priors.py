@@ -1,0 +1,126 @@
+"""Priors on the doubly stochastic matrix P. They are hashable, and static under `jax.jit`."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.tree_util import register_static
+
+from jaxcopula.checks import whole_number
+from jaxcopula.polytope.fisher import log_reduced_determinant
+
+
+class DensityPrior:
+    """A prior with the density exp(log_factor(P)) prod(P^(concentration - 1)), up to a constant.
+
+    `kappa` is set where log_factor is kappa log T(P), which the kernels can compute faster.
+    """
+
+    name: ClassVar[str]
+    concentration: ClassVar[float] = 1.0
+    kappa: ClassVar[float | None] = None
+
+    def log_factor(self, p: Array) -> Array:
+        return self.kappa * log_reduced_determinant(p) if self.kappa else jnp.zeros_like(p[..., 0, 0])
+
+    def log_density(self, p: Array) -> Array:
+        """The log density at one matrix, up to a constant."""
+        return self.log_factor(p) + jax.scipy.special.xlogy(self.concentration - 1, p).sum((-2, -1))
+
+
+@register_static
+@dataclass(frozen=True)
+class Jeffreys(DensityPrior):
+    """The paper's prior: the square root of the Fisher determinant."""
+
+    name = "jeffreys"
+    concentration = 0.5
+    kappa = 0.5
+
+
+@register_static
+@dataclass(frozen=True)
+class Uniform(DensityPrior):
+    """Lebesgue measure on the polytope."""
+
+    name = "uniform"
+    kappa = 0.0
+
+
+@register_static
+@dataclass(frozen=True, eq=False)
+class Custom(DensityPrior):
+    """The prior whose log density at an (m, m) matrix is the JAX function `function`."""
+
+    function: Callable[[Array], Array]
+    name = "custom"
+
+    def log_factor(self, p: Array) -> Array:
+        value = jnp.asarray(self.function(p), p.dtype)
+        if value.shape != ():
+            raise ValueError(f"a log prior must return one number, not an array of shape {value.shape}")
+        return value
+
+    # By identity, since a callable object need not be hashable.
+    def __hash__(self) -> int:
+        return id(self.function)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Custom) and other.function is self.function
+
+
+@register_static
+@dataclass(frozen=True)
+class Permutations:
+    """P is a mixture of `terms` independent uniform permutations, with Dirichlet(`concentration`) weights.
+
+    `terms` defaults to (m - 1)^2 + 1, which is enough to reach every doubly stochastic matrix.
+    """
+
+    terms: int | None = None
+    concentration: float = 1.0
+    name: ClassVar[str] = "permutations"
+
+    def __post_init__(self) -> None:
+        if self.terms is not None:
+            whole_number("terms", self.terms, 2, 5000)
+        if not 0.1 <= self.concentration < math.inf:
+            raise ValueError(f"concentration must be at least 0.1, or weights underflow; got {self.concentration}")
+
+    def size(self, m: int) -> int:
+        return self.terms or (m - 1) ** 2 + 1
+
+
+@register_static
+@dataclass(frozen=True)
+class Smooth:
+    """A smooth log density around parametric shapes, weighed by their evidence. See docs/methods.md."""
+
+    name: ClassVar[str] = "smooth"
+
+
+Prior = DensityPrior | Permutations | Smooth
+_NAMED = {prior.name: prior for prior in (Smooth(), Jeffreys(), Uniform(), Permutations())}
+
+
+def as_prior(prior: Any) -> Prior:
+    """The prior object for a name, a prior object or a log density."""
+    if isinstance(prior, Prior):
+        return prior
+    if isinstance(prior, str) and prior in _NAMED:
+        return _NAMED[prior]
+    if callable(prior) and not isinstance(prior, type):
+        return Custom(prior)
+    raise ValueError(f"prior must be {', '.join(map(repr, _NAMED))}, a prior object or a function, not {prior!r}")
+
+
+def density_prior(prior: Any) -> DensityPrior:
+    """Like `as_prior`, for the uses that need a density on the polytope."""
+    prior = as_prior(prior)
+    if not isinstance(prior, DensityPrior):
+        raise ValueError(f"the {prior.name} prior has no closed density on the polytope, which is needed here")
+    return prior
