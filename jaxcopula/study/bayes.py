@@ -1,0 +1,92 @@
+"""Bayes estimators in a study, sampled until their Monte Carlo noise is a small part of the MISE."""
+
+import math
+import numbers
+import warnings
+from typing import Any
+
+import numpy as np
+
+from jaxcopula.checks import ConvergenceWarning, ModelWarning, generator, probability, warn
+from jaxcopula.driver import Options
+from jaxcopula.inference.fitting import fit_many, sample_posterior
+from jaxcopula.inference.model import resolve
+from jaxcopula.priors import Smooth
+from jaxcopula.study.design import Batch
+from jaxcopula.study.quadrature import squared_distance
+
+_ROUNDS = 4
+_MOST_GROWTH = 20  # in one round, since a short run says little about the length that is needed
+_AIM = 0.85  # of the allowed noise, so that one more round is usually the last
+_FIXED = {"keep_draws": False, "progress": False}
+
+
+class Bayes:
+    """The posterior mean under `prior`, as an estimator for `mise_study`.
+
+    Each sample gets two independent runs, whose difference measures the sampler's noise.
+
+    Parameters
+    ----------
+    prior, m, margins, basis, kernel, **options : as for `fit_many`. `margins` defaults to "uniform" in cells with
+        known margins. `chains` (1) and `draws` (50) size each of the first two runs.
+    noise : both runs are extended until noise adds at most this fraction to the MISE; None never extends them.
+    """
+
+    def __init__(
+        self,
+        prior: Any = None,
+        *,
+        noise: float | None = 0.008,
+        m: int | str | None = None,
+        margins: Any = None,
+        basis: str | None = None,
+        kernel: str = "auto",
+        **options: Any,
+    ) -> None:
+        if taken := sorted(options.keys() & {"seed", *_FIXED}):
+            raise ValueError(f"the study sets {' and '.join(taken)} itself")
+        self.model = resolve(prior, m, margins, basis, kernel)
+        self.noise = None if noise is None else probability("noise", noise)
+        self.margins, self.basis = margins, basis
+        self.options = {"chains": 1, "draws": 50} | {k: v for k, v in options.items() if v is not None} | _FIXED
+        averaging = ("m_prior", "m_max") if m == "average" else ()
+        Options.resolve({k: v for k, v in self.options.items() if k not in averaging}, warmup=0)
+
+    def scores(self, batch: Batch) -> np.ndarray:
+        seeds = generator(batch.seed).integers(2**63, size=(_ROUNDS, 2)).tolist()
+        unit = draws = self.options["draws"]
+        sums, done = np.zeros((2, *batch.truth.shape)), 0
+        for pair in seeds:
+            for total, seed in zip(sums, pair, strict=True):
+                total += draws * self._cdfs(batch, self.options | {"draws": draws, "seed": seed})
+            done += draws
+            scores = batch.scores(sums.mean(0) / done, squared_distance(*sums) / (2 * done) ** 2)
+            added = noise_share(scores)
+            if self.noise is None or not added > self.noise:
+                return scores
+            draws = unit * math.ceil(done * min(added / (_AIM * self.noise) - 1, _MOST_GROWTH) / unit)
+        warn(
+            f"sampler noise still adds {added:.1%} to a MISE after {done:,} draws a run; raise chains, thin or draws",
+            ConvergenceWarning,
+        )
+        return scores
+
+    def _cdfs(self, batch: Batch, options: dict[str, Any]) -> np.ndarray:
+        prior, m, _, _, kernel = self.model
+        with warnings.catch_warnings():
+            # Both judge single fits. Here the noise and the bias are measured, over all the replicates.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            warnings.simplefilter("ignore", ModelWarning)
+            paper_model = self.margins is None and self.basis is None and not isinstance(prior, Smooth)
+            if paper_model and isinstance(m, numbers.Integral):  # stacked counts spare all work per data set
+                return batch.matrix_cdfs(sample_posterior(batch.counts(int(m)), prior, kernel=kernel, **options).mean)
+            margins = "uniform" if batch.known and self.margins is None else self.margins
+            many = fit_many(batch.samples, prior, m=m, margins=margins, basis=self.basis, kernel=kernel, **options)
+            return batch.grids.cdfs(posterior.copula for posterior in many)
+
+
+def noise_share(scores: np.ndarray) -> float:
+    """The fraction that sampler noise adds to the MISE of the exact estimator."""
+    error, noise = scores.mean(1).tolist()
+    return 0.0 if noise == 0 else math.inf if error <= noise else noise / (error - noise)

@@ -1,0 +1,103 @@
+"""Run a study: share out its batches, score the estimators on each, and gather the table."""
+
+import os
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from tqdm import tqdm
+
+from jaxcopula.checks import seed_words, storable, whole_number
+from jaxcopula.study.checkpoints import Checkpoints
+from jaxcopula.study.design import Cell, make_cells
+from jaxcopula.study.estimators import PAPER_ESTIMATORS, make_scorers
+from jaxcopula.study.table import MiseTable
+
+
+class Job(NamedTuple):
+    cell: Cell
+    replicates: range
+    key: str
+
+
+def mise_study(
+    models: Mapping[str, Any],
+    sizes: int | Sequence[int] = (30, 100),
+    estimators: Sequence[str] | Mapping[str, Any] = PAPER_ESTIMATORS,
+    *,
+    margins: Any = "known",
+    replicates: int = 1000,
+    seed: Any = 0,
+    grid: int = 32,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> MiseTable:
+    """The mean integrated squared error of each estimator's cdf, for every model, size and choice of margins.
+
+    Parameters
+    ----------
+    models : a dict from labels to objects with `sample(n, seed)` and `cdf(points)`, or to pairs (family, parameters).
+    sizes : the sample sizes.
+    estimators : names among "jeffreys", "uniform", "smooth", "mle", "deheuvels", "kernel" and "beta"; or a dict from
+        labels to such names, `Bayes` objects, or functions from an (n, 2) array to anything with `cdf(points)`.
+    margins : "known"; a pair of SciPy distributions, which the data get and the estimators are not told; or a dict
+        from labels to those.
+    replicates : samples in each cell. Every estimator sees the same ones.
+    seed : with a model's label, its parameter and n, this alone decides the samples.
+    grid : quadrature nodes along each axis.
+    checkpoint : a folder for finished work, which a later call with the same settings and code picks up. Under
+        `jax.distributed` it is required, and every process must see it.
+    progress : show a bar on standard error.
+    """
+    cells, scorers = make_cells(models, sizes, margins), make_scorers(estimators)
+    replicates, grid = whole_number("replicates", replicates, 2), whole_number("grid", grid, 2, 256)
+    storable("the errors", 16 * len(cells) * len(scorers) * replicates, "ask for fewer replicates")
+    words = seed_words(seed).tolist()
+    rank, processes = (jax.process_index(), jax.process_count()) if jax.distributed.is_initialized() else (0, 1)
+    if processes > 1 and checkpoint is None:
+        raise ValueError("under jax.distributed, pass checkpoint=, a folder that every process can read and write")
+    store = Checkpoints(checkpoint)
+    # Keys come first, before any of the user's code has run and changed its own state.
+    keys = {label: store.key(scorer) for label, scorer in scorers.items()}
+    jobs = [
+        Job(cell, part, store.key(tuple(cell), part, words, grid)) for cell in cells for part in cell.split(replicates)
+    ]
+    scores = {(*cell.labels, label): np.empty((2, replicates)) for cell in cells for label in scorers}
+    for cell, part, job_key in _with_bar(share_first(jobs, rank, processes), progress and rank == 0):
+        batch = None
+        for label, scorer in scorers.items():
+            key = store.key(job_key, keys[label])
+            if (found := store.load(key)) is None:
+                with _noted(f"while sampling {cell}"):
+                    batch = batch or cell.draw(part, words, grid)
+                with _noted(f"in estimator {label!r} on {cell}"):
+                    store.save(key, found := scorer(batch))
+            scores[(*cell.labels, label)][:, part.start : part.stop] = found
+    return MiseTable.of(scores)
+
+
+def share_first(jobs: list[Job], rank: int, processes: int) -> list[Job]:
+    """Every job: this process's share, then the others' shares from their far ends.
+
+    By then most of those only need loading. Computing the rest, rather than waiting, evens out the load and cannot
+    hang on a dead process; a job done twice gives the same numbers.
+    """
+    others = (jobs[(rank + step) % processes :: processes] for step in range(1, processes))
+    return jobs[rank::processes] + [job for share in others for job in reversed(share)]
+
+
+def _with_bar(jobs: list[Job], wanted: bool) -> tqdm:
+    interval = 0.2 if sys.stderr and sys.stderr.isatty() else 10
+    return tqdm(jobs, desc="study", unit="batch", delay=1, mininterval=interval, miniters=1, disable=not wanted)
+
+
+@contextmanager
+def _noted(place: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        error.add_note(place)
+        raise
