@@ -1,0 +1,70 @@
+"""The `jaxcopula` command. Nothing heavy is imported until the arguments have been read."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from jaxcopula.cli import cache
+from jaxcopula.cli.arguments import parser
+
+MISTAKE, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status.
+
+    Without `argv` this is the process's own command line. Only then is anything changed for the whole process.
+    """
+    if argv is not None:
+        return _run(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a column name may be beyond the terminal's encoding
+    status = _run(sys.argv[1:], cached=True)
+    if status:
+        # A normal exit would wait for the threads that are compiling, and flush again to an output that failed.
+        os._exit(status)
+    return status
+
+
+def _run(argv: Sequence[str], cached: bool = False) -> int:
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            try:
+                arguments = parser().parse_args(argv)
+            except SystemExit as stop:
+                sys.stdout.flush()
+                return int(stop.code or 0)
+            if cached:
+                cache.switch_on()
+            from jaxcopula.cli.commands import COMMANDS
+
+            COMMANDS[arguments.command](arguments)
+            sys.stdout.flush()
+        return 0
+    except BrokenPipeError:
+        return CLOSED_PIPE
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return INTERRUPTED
+    except OSError as error:
+        _say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+    except MemoryError:
+        _say("error: out of memory; use fewer rows, columns, chains or draws")
+    except (ValueError, ImportError) as error:
+        # Ctrl-C while an extension module loads arrives as an ImportError.
+        if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
+            return INTERRUPTED
+        _say(f"error: {error}")
+    return MISTAKE
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _say(f"warning: {message}")
+
+
+def _say(message: str) -> None:
+    print(f"jaxcopula: {message}", file=sys.stderr, flush=True)

@@ -1,0 +1,89 @@
+"""The commands and their options."""
+
+import argparse
+from typing import Any
+
+from jaxcopula import __version__
+
+READER_OPTIONS = ("columns", "delimiter", "decimal", "encoding", "header", "sheet")
+MODEL_OPTIONS = ("prior", "m", "margins", "basis", "chains", "draws", "seed")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(prog="jaxcopula", description="Bayesian estimation of a bivariate copula.")
+    top.add_argument("--version", action="version", version=f"jaxcopula {__version__}")
+    commands = top.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str, saved: bool = False) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if saved:
+            sub.add_argument("file", metavar="FIT", help="a file written by fit --save")
+        return sub
+
+    fit = command("fit", "fit two columns of a file and print a summary")
+    _fitting(fit, nargs=2, metavar=("A", "B"), help="names, or positions from 1 (default: the first two of data)")
+    _report(fit, plot=True).add_argument("--save", metavar="FIT", help="save the fit, for summary, sample or Python")
+
+    _report(command("summary", "print the summary of a saved fit", saved=True), plot=True)
+
+    sample = command("sample", "write new rows from a saved fit as CSV, in the data's units", saved=True)
+    sample.add_argument("-n", "--rows", type=int, default=1000, metavar="N", help="how many (default: 1000)")
+    sample.add_argument("--seed", type=int, default=0, help="default: 0")
+    sample.add_argument("--given", metavar="COLUMN", help="condition on this column: a name, or 1 or 2")
+    value = sample.add_mutually_exclusive_group()
+    value.add_argument("--at", type=float, metavar="X", help="the given column equals X")
+    value.add_argument("--above", type=float, metavar="X", help="the given column exceeds X")
+    sample.add_argument("-o", "--output", metavar="CSV", help="default: standard output")
+
+    pairs = command("pairs", "fit every pair of columns and print a line for each")
+    _fitting(pairs, nargs="+", metavar="NAME", help="names, or positions from 1 (default: all the data columns)")
+    _report(pairs, plot=False)
+
+    demo = command("demo", "fit the monthly returns of IBM and Microsoft, and save a picture")
+    demo.add_argument("--plot", default="jaxcopula-demo.png", metavar="IMAGE", help="default: %(default)s")
+    return top
+
+
+def _fitting(command: argparse.ArgumentParser, **columns: Any) -> None:
+    command.add_argument("file", metavar="FILE", help="delimited text or .xlsx; - for standard input")
+    add = command.add_argument_group("reading (detected unless given)").add_argument
+    add("--columns", **columns)
+    add("--delimiter", help='a character, "tab" or "space"')
+    add("--decimal", metavar="MARK", help='"." or ","')
+    add("--encoding", help="such as utf-8 or cp1250")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")
+    add("--sheet", help="a workbook sheet's name, or position from 1")
+    add = command.add_argument_group("model").add_argument
+    add("--prior", choices=("smooth", "jeffreys", "uniform", "permutations"), help="default: smooth")
+    add("--m", type=_order, help='the order of the matrix, or "average" (default: 6, or by the rows if smooth)')
+    add(
+        "--margins", choices=("rank", "empirical", "histogram", "uniform"), help="default: rank if smooth, or empirical"
+    )
+    add("--basis", choices=("indicator", "bernstein"), help="default: indicator; the smooth prior has its own")
+    add("--chains", type=int, metavar="N", help="default: set by the model")
+    add("--draws", type=int, metavar="N", help="kept from each chain (default: set by the model)")
+    add("--seed", type=int, help="default: 0")
+
+
+def _report(command: argparse.ArgumentParser, plot: bool) -> Any:
+    group = command.add_argument_group("output")
+    group.add_argument("--level", type=_level, default=0.9, help="of the printed intervals (default: 0.9)")
+    group.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    if plot:
+        group.add_argument("--plot", metavar="IMAGE", help="save an overview as .png, .pdf or .svg")
+    return group
+
+
+def _order(text: str) -> int | str:
+    if text != "average" and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f'must be a whole number or "average", not {text!r}')
+    return text if text == "average" else int(text)
+
+
+def _level(text: str) -> float:
+    try:
+        if 0 < float(text) < 1:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must lie strictly between 0 and 1, not {text!r}")

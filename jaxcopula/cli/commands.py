@@ -1,0 +1,62 @@
+"""What each command does."""
+
+import json
+import sys
+from argparse import Namespace
+from contextlib import nullcontext
+from typing import Any
+
+import jaxcopula as jc
+from jaxcopula.cli.arguments import MODEL_OPTIONS, READER_OPTIONS
+from jaxcopula.cli.demo import demo
+from jaxcopula.cli.outputs import require_writable
+from jaxcopula.tables import write_csv
+
+
+def fit(arguments: Namespace) -> None:
+    require_writable(arguments.file, save=arguments.save, plot=arguments.plot)
+    table = jc.read_table(arguments.file, width=2, **_given(arguments, READER_OPTIONS))
+    post = jc.fit(table, **_given(arguments, MODEL_OPTIONS))
+    if arguments.save:
+        post.save(arguments.save)
+    _report(post, arguments)
+
+
+def summary(arguments: Namespace) -> None:
+    require_writable(arguments.file, plot=arguments.plot)
+    _report(jc.load(arguments.file), arguments)
+
+
+def sample(arguments: Namespace) -> None:
+    require_writable(arguments.file, output=arguments.output)
+    if (arguments.given is None) != (arguments.at is None and arguments.above is None):
+        raise ValueError("a condition needs --given COLUMN together with --at X or --above X")
+    post = jc.load(arguments.file)
+    rows = post.sample(arguments.rows, **_given(arguments, ("seed", "given", "at", "above")))
+    with open(arguments.output, "w", encoding="utf-8") if arguments.output else nullcontext(sys.stdout) as stream:
+        write_csv(stream, post.names, rows)
+
+
+def pairs(arguments: Namespace) -> None:
+    table = jc.read_table(arguments.file, **_given(arguments, READER_OPTIONS))
+    posteriors = jc.fit_pairs(table, **_given(arguments, MODEL_OPTIONS))
+    summaries = [post.summary(arguments.level) for post in posteriors.values()]
+    print(_json([one.to_dict() for one in summaries]) if arguments.json else summaries[0].table(summaries))
+
+
+COMMANDS = {command.__name__: command for command in (fit, summary, sample, pairs, demo)}
+
+
+def _report(post: Any, arguments: Namespace) -> None:
+    if arguments.plot:  # first, so that a closed pipe does not cost the picture
+        post.plot().savefig(arguments.plot)
+    found = post.summary(arguments.level)
+    print(_json(found.to_dict()) if arguments.json else found)
+
+
+def _given(arguments: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _json(facts: Any) -> str:
+    return json.dumps(facts, indent=2, allow_nan=False)

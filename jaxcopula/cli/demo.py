@@ -1,0 +1,44 @@
+"""Two fits of the stock prices that Matplotlib ships."""
+
+import sys
+from argparse import Namespace
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+
+import jaxcopula as jc
+from jaxcopula.cli.outputs import require_writable
+
+_FITS = {'The paper\'s estimator: fit(data, prior="jeffreys")': "jeffreys", "The default: fit(data)": None}
+
+
+def monthly_returns() -> dict[str, np.ndarray]:
+    from matplotlib import get_data_path
+
+    table = jc.read_table(Path(get_data_path(), "sample_data", "Stocks.csv"), ["IBM", "MSFT"])
+    prices = np.stack(list(table.values()))
+    returns = np.diff(np.log(prices[:, ~np.isnan(prices).any(0)]))
+    return dict(zip(table, returns, strict=True))
+
+
+def demo(arguments: Namespace) -> None:
+    require_writable(None, plot=arguments.plot)
+    print("Fitting the monthly log returns of IBM and MSFT, 1990 to 2022 ...", file=sys.stderr)
+    returns = monthly_returns()
+    # Compiling takes most of the time and releases the GIL, so the fits and the slow imports overlap.
+    pool = ThreadPoolExecutor(len(_FITS))
+    fits = {title: pool.submit(jc.fit, returns, prior, progress=False) for title, prior in _FITS.items()}
+    pool.shutdown(wait=False)  # so that Ctrl-C need not wait
+    import_module("scipy.stats")
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(16, 8), layout="constrained")
+    for (title, fit), row in zip(fits.items(), np.ravel(figure.subfigures(2)), strict=True):  # type: ignore[arg-type]
+        post = fit.result()
+        print(f"{title}\n\n{post.summary()}\n", flush=True)
+        row.suptitle(title, fontweight="bold")
+        post.plot(row.subplots(1, 4))
+    figure.savefig(arguments.plot, dpi=90)
+    print(f"Saved {arguments.plot}", file=sys.stderr)

@@ -1,0 +1,134 @@
+"""Pictures of a posterior. Figures are made without pyplot, so they need no display and touch no global state."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+from scipy import special
+
+from jaxcopula.checks import generator, one_of
+from jaxcopula.data.margins import is_known, to_uniform
+from jaxcopula.data.ranks import rank_intervals
+from jaxcopula.posterior.result import Measure, Posterior
+from jaxcopula.posterior.summary import LABELS
+
+MOST_DOTS = 2000
+_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # a column name is never a formula
+_BLUE, _DOTS = "#1f5fa8", "#b5451b"
+
+
+def overview(post: Posterior, axes: Any) -> Figure:
+    panels: list[Any] = [density, partial(density, margins="normal"), tails, cdf]
+    panels += [trace] * (post.coefficients is not None) + [data] * (post.observations is not None)
+    if axes is None:
+        figure = Figure(figsize=(13, 7.6), layout="constrained")
+        figure.suptitle(repr(post)[1:-1], **_TEXT)
+        axes = [figure.add_subplot(2, (len(panels) + 1) // 2, i + 1) for i in range(len(panels))]
+    axes = np.ravel(axes)
+    if not len(axes):
+        raise ValueError("ax holds no axes")
+    for panel, ax in zip(panels, axes, strict=False):
+        panel(post, _axes(ax))
+    return axes[0].figure.figure  # the second step leads out of a subfigure
+
+
+def density(post: Posterior, ax: Axes | None, margins: str = "uniform") -> Axes:
+    normal, ax = one_of("margins", margins, ("uniform", "normal")) == "normal", _axes(ax)
+    low, high = (-3.2, 3.2) if normal else (0, 1)
+    x = low + (high - low) * (np.arange(240) + 0.5) / 240
+    functions = post.basis.pdf(special.ndtr(x) if normal else x)
+    if normal:
+        functions = functions * np.exp(-(x[:, None] ** 2) / 2) / np.sqrt(2 * np.pi)
+    height = (functions @ post.copula.mass @ functions.T).T
+    # A peak in a corner would otherwise take up the whole colour scale.
+    norm = PowerNorm(0.7, 0, height.max() if normal else max(2, np.quantile(height, 0.995)))
+    image = ax.imshow(height, "Blues", norm, aspect="auto", origin="lower", extent=(low, high, low, high))
+    ax.figure.colorbar(image, ax=ax, extend="neither" if normal else "max")
+    if post.observations is not None:
+        points = _thinned(_uniform_points(post))
+        _dots(ax, special.ndtri(points) if normal else points)
+    ax.set(xlim=(low, high), ylim=(low, high))
+    return _labelled(ax, f"Density on {margins} margins", *post.names)
+
+
+def cdf(post: Posterior, ax: Axes | None, level: float = 0.9) -> Axes:
+    ax, t = _axes(ax), np.linspace(0, 1, 101)
+    _diagonal(post, ax, t, lambda values: values - t**2, level, (True, False))
+    ax.axhline(0, color="grey", linestyle=":", label="independence")
+    ax.legend(fontsize="small", frameon=False)
+    return _labelled(ax, "Cdf on the diagonal", "t", "C(t, t) - t²")
+
+
+def tails(post: Posterior, ax: Axes | None, level: float = 0.9) -> Axes:
+    ax, t = _axes(ax), np.linspace(0.01, 0.99, 99)
+    nearer = np.minimum(t, 1 - t)
+    _diagonal(post, ax, t, lambda values: (values - t + nearer) / nearer, level, (False,))
+    ax.plot(t, nearer, color="grey", linestyle=":", label="independence")
+    ax.set_ylim(0, 1)
+    ax.legend(fontsize="small", frameon=False, ncols=2)
+    return _labelled(ax, "Tail concentration", "t (lower tail on the left)", "P(both beyond t | one is)")
+
+
+def trace(post: Posterior, ax: Axes | None, measure: Measure = "spearman_rho") -> Axes:
+    values = post.values(measure)
+    if values.ndim != 2:
+        raise ValueError("a trace needs a measure that gives one number")
+    ax, shown = _axes(ax), values[:8]
+    ax.plot(shown.T, linewidth=0.5, alpha=0.7)
+    name = LABELS[measure] if isinstance(measure, str) else "measure"
+    return _labelled(ax, f"Traces of {len(shown)} of {len(values):,} chains", "draw", name)
+
+
+def data(post: Posterior, ax: Axes) -> Axes:
+    assert post.observations is not None
+    _dots(ax, _thinned(post.observations.values))
+    return _labelled(ax, "Data", *post.names)
+
+
+def _diagonal(post: Posterior, ax: Axes, t: np.ndarray, shown: Any, level: float, kinds: tuple[bool, ...]) -> None:
+    """Draw `shown`, an increasing function of C(t, t), for the estimate, its bands and the data."""
+    points = np.stack([t, t], -1)
+    for together in kinds if post.coefficients is not None else ():
+        low, high = map(shown, post.cdf_band(points, level, together))
+        label = f"{100 * level:g}% {'simultaneous' if together else 'pointwise'}"
+        ax.fill_between(t, low, high, color=_BLUE, alpha=0.12 if together else 0.25, linewidth=0, label=label)
+    ax.plot(t, shown(post.copula.cdf(points)), color=_BLUE, label="estimate")
+    if post.observations is not None:
+        larger = np.sort(_uniform_points(post).max(1))
+        # The Frechet bounds keep the steps of a small sample from showing as probabilities outside [0, 1].
+        share = np.clip(np.searchsorted(larger, t, "right") / len(larger), np.maximum(2 * t - 1, 0), t)
+        ax.plot(t, shown(share), ".", color=_DOTS, markersize=3, label="data")
+    ax.set_xlim(0, 1)
+
+
+def _uniform_points(post: Posterior) -> np.ndarray:
+    """The rows on the copula's scale, with ties scattered over their ranks."""
+    assert post.observations is not None
+    if is_known(post.settings.margins):
+        return to_uniform(post.observations, post.settings.margins)
+    low, high = rank_intervals(post.observations.values)
+    return (generator(0).integers(low, high) + 0.5) / len(low)
+
+
+def _thinned(points: np.ndarray) -> np.ndarray:
+    return points if len(points) <= MOST_DOTS else generator(0).choice(points, MOST_DOTS, replace=False)
+
+
+def _dots(ax: Axes, points: np.ndarray) -> None:
+    ax.scatter(points[:, 0], points[:, 1], np.clip(2500 / len(points), 2, 12), _DOTS, alpha=0.7, linewidths=0)
+
+
+def _axes(ax: Any) -> Axes:
+    if ax is not None and not isinstance(ax, Axes):
+        raise ValueError(f"ax must be Matplotlib axes, not {ax!r}")
+    return Figure(figsize=(5.4, 4.4), layout="constrained").add_subplot() if ax is None else ax
+
+
+def _labelled(ax: Axes, title: str, x: str, y: str) -> Axes:
+    ax.set_title(title, **_TEXT)
+    ax.set_xlabel(x, **_TEXT)
+    ax.set_ylabel(y, **_TEXT)
+    return ax
