@@ -12,6 +12,13 @@ _CPU_OPTIONS = {
     # fusion stops it from running the random generator again for each use of its output.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
 }
+# A lane that runs alone is a long chain of small operations: these keep it on its thread, and halve its compile time.
+_SERIAL_OPTIONS = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_disable_hlo_passes": f"{_CPU_OPTIONS['xla_disable_hlo_passes']},tree_reduction_rewriter",
+}
 
 
 def devices() -> tuple[Any, ...]:
@@ -33,13 +40,14 @@ def cores() -> int:
 
 
 @cache
-def compiler_options(platform: str) -> dict[str, Any] | None:
+def compiler_options(platform: str, serial: bool = False) -> dict[str, Any] | None:
     """Options for `jax.jit`. They only change speed, so an XLA that rejects them runs without."""
     if platform != "cpu":
         return None
+    options = _CPU_OPTIONS | _SERIAL_OPTIONS if serial else _CPU_OPTIONS
     try:
-        probe = jax.jit(lambda x: jax.lax.optimization_barrier(x + 1), compiler_options=_CPU_OPTIONS)
+        probe = jax.jit(lambda x: jax.lax.optimization_barrier(x + 1), compiler_options=options)
         probe.lower(1.0).compile()
     except jax.errors.JaxRuntimeError:
         return None
-    return _CPU_OPTIONS
+    return options

@@ -23,13 +23,13 @@ class Sampler:
     kernel : has `prepare(data, prior)`, `init` and `step`. It may have `record(key, state, target)`, a dict of what
         to keep, whose "value" is by default the state's matrix; and `monitor(value)`, what to judge convergence on.
     wide : the kernel takes a batch on its last axes, and needs no `vmap`
-    lanes : the most lanes that suit a CPU block, where the size of the data does not tell
+    serial : one lane is work enough for a CPU core
     """
 
     kernel: Any
     prior: Any
     wide: bool = False
-    lanes: int | None = None
+    serial: bool = False
 
 
 def fold(key: variates.Words, index: Array | int) -> variates.Words:
@@ -69,6 +69,19 @@ class Vmapped:
         return jax.vmap(jax.vmap(function, (0, 0, None)))(as_keys(key).reshape(self.shape), state, target)
 
 
+class Serial(Vmapped):
+    """Lanes one after another: on a CPU, a lane that fills the vectors by itself gains nothing from `vmap`."""
+
+    def prepare(self, data: Any) -> Any:
+        return lax.map(lambda one: self.kernel.prepare(one, self.prior), data)
+
+    def _each(self, function: Callable[..., Any], key: variates.Words, state: Any, target: Any) -> Any:
+        def group(inputs: Any) -> Any:
+            return lax.map(lambda lane: function(*lane, inputs[1]), inputs[0])
+
+        return lax.map(group, ((as_keys(key).reshape(self.shape), state), target))
+
+
 class Wide(Vmapped):
     """Lanes on the last axis of every array."""
 
@@ -106,9 +119,9 @@ class Lookahead(Wide):
         return jax.tree.map(lambda x: jnp.moveaxis(x.reshape(*x.shape[:-1], LOOKAHEAD, -1), -2, 0), draws)
 
 
-def lay_out(sampler: Sampler, groups: int, chains: int, full_width: int) -> Vmapped:
+def lay_out(sampler: Sampler, groups: int, chains: int, full_width: int, platform: str) -> Vmapped:
     """The layout for a block, where `full_width` lanes would make the best use of the device."""
     if not sampler.wide:
-        return Vmapped(sampler, groups, chains)
-    narrow = hasattr(sampler.kernel, "propose") and groups * chains * LOOKAHEAD <= 2 * full_width
+        return (Serial if sampler.serial and platform == "cpu" else Vmapped)(sampler, groups, chains)
+    narrow = hasattr(sampler.kernel, "propose") and groups * chains * LOOKAHEAD <= 4 * full_width
     return (Lookahead if narrow else Wide)(sampler, groups, chains)

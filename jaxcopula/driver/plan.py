@@ -6,7 +6,8 @@ from jaxcopula import hardware
 from jaxcopula.driver.layout import Sampler
 from jaxcopula.driver.options import Options
 
-CPU_CELLS = 9216  # cells across a block's lanes, at which its working arrays stay in a core's cache
+CPU_CELLS = 4608  # cells across a block's lanes, at which its working arrays stay in a core's cache
+SERIAL_LANES = 8
 ACCELERATOR_WIDENING = 256
 WORKING_ARRAYS = 40
 
@@ -28,7 +29,7 @@ def make_plan(sampler: Sampler, options: Options, datasets: int, order: int) -> 
     workers = threads * len(devices)
     chunk = 25
     lane_bytes = 8 * order**2 * (WORKING_ARRAYS + 2 * chunk * options.keep_draws)
-    width = (sampler.lanes or CPU_CELLS // order**2) * (1 if on_cpu else ACCELERATOR_WIDENING)
+    width = (SERIAL_LANES if sampler.serial else CPU_CELLS // order**2) * (1 if on_cpu else ACCELERATOR_WIDENING)
     width = max(1, min(width, options.memory // (workers * lane_bytes)))
     splits = _ceil(options.chains, width)
     if datasets < workers:
@@ -36,7 +37,7 @@ def make_plan(sampler: Sampler, options: Options, datasets: int, order: int) -> 
     chains = _ceil(options.chains, splits)
     # A power of two, so that batches of similar size share a program.
     groups = min(width // chains, 1 << (_ceil(datasets, workers) - 1).bit_length())
-    return Plan(groups, chains, chunk, width, devices, threads)
+    return Plan(1 if sampler.serial and on_cpu else groups, chains, chunk, width, devices, threads)
 
 
 def _ceil(a: int, b: int) -> int:

@@ -47,7 +47,7 @@ class Programs(NamedTuple):
 
 def start(spec: Spec, data: Any, seed: Array, groups: Array, chains: Array) -> Block:
     """Start the chains with the indices `chains` on the data sets with the indices `groups`."""
-    lanes = lay_out(spec.sampler, len(groups), len(chains), spec.plan.full_width)
+    lanes = lay_out(spec.sampler, len(groups), len(chains), spec.plan.full_width, spec.plan.devices[0].platform)
     high, low = (jnp.full(len(groups) * len(chains), word) for word in seed)
     key = fold(fold((high, low), jnp.repeat(groups, len(chains))), jnp.tile(chains, len(groups)))
     target = lanes.prepare(data)
@@ -59,7 +59,9 @@ def advance(spec: Spec, block: Block, steps: Array) -> tuple[Any, Array, dict[st
 
     Returns the state, the steps done, sums over the draws (lanes last) and the kept draws (lanes first).
     """
-    lanes = lay_out(spec.sampler, spec.plan.groups, spec.plan.chains, spec.plan.full_width)
+    lanes = lay_out(
+        spec.sampler, spec.plan.groups, spec.plan.chains, spec.plan.full_width, spec.plan.devices[0].platform
+    )
 
     def one_step(index: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
         state, acceptance = lanes.step(block.key, index, carry[0], block.target)
@@ -111,7 +113,9 @@ def _compile(spec: Spec, tree: Any, leaves: tuple[tuple[tuple[int, ...], np.dtyp
             return jax.tree.map(lambda x: x[None], program(spec, *jax.tree.map(lambda x: x[0], shares)))
 
         sharded = jax.shard_map(on_one_device, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
-        return jax.jit(sharded, compiler_options=compiler_options(plan.devices[0].platform)).lower(*arguments)
+        return jax.jit(sharded, compiler_options=compiler_options(plan.devices[0].platform, spec.sampler.serial)).lower(
+            *arguments
+        )
 
     data = jax.tree.unflatten(tree, [shaped((plan.groups, *shape), dtype) for shape, dtype in leaves])
     with jax.enable_x64(True), ThreadPoolExecutor(1) as pool:

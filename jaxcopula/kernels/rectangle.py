@@ -72,7 +72,9 @@ def sweep(
     custom = target.prior.kappa is None
     # A user's prior may be far sharper than the counts, so half of its steps are up to 400 times shorter.
     reach = 2.2 * jnp.exp(jnp.minimum(6 - 12 * spare, 0)) if custom else 2.2
-    a, d, b, c = _walk([shuffled[at] for at in corners], [alpha[at] for at in corners], reach, z, u)
+    # The barriers keep the arithmetic out of the gathers, inside which it would not be vectorised.
+    cells, alphas = lax.optimization_barrier(([shuffled[at] for at in corners], [alpha[at] for at in corners]))
+    a, d, b, c = lax.optimization_barrier(_walk(cells, alphas, reach, z, u))
     block = jnp.concatenate([jnp.concatenate([a, b], 1), jnp.concatenate([c, d], 1)])
     moved = shuffled.at[: 2 * half, : 2 * half].set(block)[inverse[0]][:, inverse[1]]
 
@@ -116,11 +118,13 @@ def _walk(cells: list[Array], alphas: list[Array], reach: Array | float, z: Arra
 def _pairings(m: int) -> np.ndarray:
     """A fixed cycle of row and column orders, with their inverses; entry k pairs with entry k + m // 2.
 
-    Half pair near neighbours, because under strong dependence only those span four cells that hold mass.
+    Half pair near neighbours, because under strong dependence only those span four cells that hold mass. Some
+    pair the columns as they do the rows, or in reverse, for mass that sits on a diagonal.
     """
     rng = np.random.default_rng(0)
     spread = rng.choice([2.0, 100.0 * m], (PAIRINGS, 1, 1))
     line = np.argsort(np.arange(m) + spread * rng.random((PAIRINGS, 2, m)), axis=-1)
     line = np.take_along_axis(line, (np.arange(m) + rng.integers(m, size=(PAIRINGS, 2, 1))) % m, axis=-1)
+    line[::4, 1], line[1::8, 1] = line[::4, 0], m - 1 - line[1::8, 0]
     order = np.concatenate([line[..., 0 : m - 1 : 2], line[..., 1::2], line[..., m // 2 * 2 :]], axis=-1)
     return np.stack([order, np.argsort(order, axis=-1)], axis=1).astype(np.int32)

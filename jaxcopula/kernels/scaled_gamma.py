@@ -17,7 +17,6 @@ from jaxcopula.polytope.centre import centre
 from jaxcopula.polytope.fisher import log_trees
 
 TRIAL_STEPS = 32  # a chain counts its acceptances over these, then fixes its number of rectangle sweeps for good
-MOST_SWEEPS = 16
 
 
 class Target(NamedTuple):
@@ -29,15 +28,18 @@ class Target(NamedTuple):
 class Draw(NamedTuple):
     matrix: Array
     scales: Array  # exp(a), the row scales that the balance removed
+    log_factor: Array  # of the prior
     log_weight: Array
 
 
 class State(NamedTuple):
-    matrix: Array
-    scales: Array
-    log_weight: Array
+    draw: Draw
     count: Array
     trial_accepts: Array
+
+    @property
+    def matrix(self) -> Array:
+        return self.draw.matrix
 
 
 def prepare(counts: Any, prior: Any = "jeffreys") -> Target:
@@ -48,10 +50,8 @@ def prepare(counts: Any, prior: Any = "jeffreys") -> Target:
 
 def init(key: Array, target: Target) -> State:
     """Start at the centre of the posterior."""
-    scales, zero = jnp.ones_like(target.centre[0]), jnp.zeros_like(target.centre[0, 0], jnp.int32)
-    return State(
-        target.centre, scales, _log_weight(target.centre, scales, log_trees(target.centre), target), zero, zero
-    )
+    p, zero = target.centre, jnp.zeros_like(target.centre[0, 0], jnp.int32)
+    return State(_weigh(p, jnp.ones_like(p[0]), log_trees(p, stiff=True), target), zero, zero)
 
 
 def step(key: Array, state: State, target: Target) -> tuple[State, Info]:
@@ -65,50 +65,49 @@ def propose(key: Array, target: Target) -> Draw:
     rounds = 1 if len(alpha) <= UNROLLED else 2 if len(alpha) <= 64 else 3
     gammas = variates.gammas(variates.words(key), 1, alpha, rounds)
     balanced = balance(jnp.where(gammas > 0, gammas, alpha) / target.rates)
-    scales = 1 / balanced.row_scale
-    log_weight = _log_weight(balanced.matrix, scales, balanced.log_trees, target)
+    draw = _weigh(balanced.matrix, 1 / balanced.row_scale, balanced.log_trees, target)
     complete = total(total(jnp.where(gammas > 0, 0, jnp.ones_like(gammas)))) == 0
-    return Draw(balanced.matrix, scales, jnp.where(complete & balanced.converged, log_weight, jnp.nan))
+    return draw._replace(log_weight=jnp.where(complete & balanced.converged, draw.log_weight, jnp.nan))
 
 
 def advance(key: Array, state: State, draw: Draw, target: Target) -> tuple[State, Info]:
     """The rest of `step`, given its proposal. A chain that runs alone can so draw many proposals at once."""
     words = variates.words(key)
     log_u = variates.log(variates.uniforms(words, 0, (), state.matrix.dtype)[0])
-    accept = log_u < draw.log_weight - state.log_weight
-    current = _choose(accept, draw, Draw(*state[:3]))
+    accept = log_u < draw.log_weight - state.draw.log_weight
+    current = _choose(accept, draw, state.draw)
     trial_accepts = state.trial_accepts + (accept & (state.count < TRIAL_STEPS))
     sweeps = _sweeps(state.count, trial_accepts, len(state.matrix))
 
     def sweep(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        pairing = state.count.ravel()[0] * (MOST_SWEEPS + 1) + index
+        pairing = state.count.ravel()[0] * 37 + index
         matrix, factor = rectangle.sweep(words, index, pairing, *carry, target.density)
         active = index < sweeps
         return jnp.where(active[None, None], matrix, carry[0]), jnp.where(active, factor, carry[1])
 
     def exchange(old: Draw) -> Draw:
-        start = old.matrix, rectangle.log_factor(old.matrix, target.density.prior)
-        matrix = lax.fori_loop(jnp.int32(0), sweeps.max(), sweep, start)[0]
-        new = Draw(matrix, old.scales, _log_weight(matrix, old.scales, log_trees(matrix), target))
+        matrix, factor = lax.fori_loop(jnp.int32(0), sweeps.max(), sweep, (old.matrix, old.log_factor))
+        kappa = target.density.prior.kappa
+        new = _weigh(matrix, old.scales, factor / kappa if kappa else log_trees(matrix), target)
         return _choose(sweeps > 0, new, old)
 
     current = lax.cond(sweeps.max() > 0, exchange, lambda old: old, current)
-    return State(*current, state.count + 1, trial_accepts), Info(accept.astype(state.matrix.dtype))
+    return State(current, state.count + 1, trial_accepts), Info(accept.astype(state.matrix.dtype))
 
 
 def _sweeps(count: Array, trial_accepts: Array, m: int) -> Array:
     """Rarely, where proposals do well; at every step for tiny matrices, whose weights have a heavy tail."""
     usual = count % (1 if m <= 3 else 8) == 0
-    rescue = jnp.where(trial_accepts < 4, MOST_SWEEPS, jnp.where(trial_accepts < 9, 2, usual))
+    rescue = jnp.where(trial_accepts < 4, max(16, 2 * m), jnp.where(trial_accepts < 9, 2, usual))
     return jnp.where(count < TRIAL_STEPS, usual, rescue).astype(jnp.int32)
 
 
-def _log_weight(p: Array, scales: Array, trees: Array, target: Target) -> Array:
-    """log of prior factor / T(P) * f(a | centre) / f(a | P)."""
+def _weigh(p: Array, scales: Array, trees: Array, target: Target) -> Draw:
+    """The weight is the prior's factor / T(P) * f(a | centre) / f(a | P)."""
     alpha, prior = target.density
     ratio = total(target.rates * p * scales[:, None]) / total(alpha * scales[:, None])
     factor = rectangle.log_factor(p, prior) if prior.kappa is None else prior.kappa * trees
-    return factor - trees + total(total(alpha) * variates.log(ratio))
+    return Draw(p, scales, factor, factor - trees + total(total(alpha) * variates.log(ratio)))
 
 
 def _choose(first: Array, a: Draw, b: Draw) -> Draw:

@@ -20,6 +20,7 @@ def words(key: Array) -> Words:
     return data[..., -2], data[..., -1]
 
 
+@jax.jit
 def threefry(key: Words, x: Array, y: Array) -> Words:
     """Threefry-2x32 with 20 rounds, the generator behind `jax.random`, at the counter (x, y)."""
     schedule = (key[0], key[1], key[0] ^ key[1] ^ np.uint32(0x1BD11BDA))
@@ -47,6 +48,7 @@ def uniforms(key: Words, stream: int | Array, shape: tuple[int, ...], dtype: np.
     return tuple(((word >> (32 - bits)).astype(dtype) + 0.5) * 2.0**-bits for word in (x, y))
 
 
+@jax.jit
 def log(x: Array) -> Array:
     """The logarithm of positive normal numbers, to a few units in the last place."""
     if x.dtype != np.float64:
@@ -60,6 +62,7 @@ def log(x: Array) -> Array:
     )
 
 
+@jax.jit
 def normals(u: Array, v: Array) -> tuple[Array, Array]:
     """Two independent standard normals from two uniforms, by Box and Muller."""
     half_angle = math.pi * (v - 0.5)

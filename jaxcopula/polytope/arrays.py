@@ -26,8 +26,16 @@ def largest(x: Array) -> Array:
 def gram(x: Array, y: Array) -> Array:
     """x y^T."""
     if len(x) <= UNROLLED:
-        return total(x[:, None] * y[None, :], 2)
+        columns = zip(jnp.unstack(x, axis=1), jnp.unstack(y, axis=1), strict=True)
+        return reduce(jnp.add, (a[:, None] * b[None] for a, b in columns))
     return jnp.einsum("ik...,jk...->ij...", x, y, precision="highest")
+
+
+def weighted(x: Array, weights: Array, axis: int) -> Array:
+    """The sum over one matrix axis of `x` times the vector `weights`."""
+    if x.ndim == 2 and len(x) > UNROLLED:
+        return jnp.tensordot(x, weights, (axis, 0), precision="highest")
+    return total(x * jnp.expand_dims(weights, 1 - axis), axis)
 
 
 def lift(constant: np.ndarray | Array, like: Array, rank: int = 2) -> Array:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcopula.polytope import laplacian
-from jaxcopula.polytope.arrays import gram, largest, total
+from jaxcopula.polytope.arrays import gram, largest, total, weighted
 
 MAX_NEWTON_STEPS = 60
 
@@ -18,7 +18,7 @@ class Balanced(NamedTuple):
     converged: Array
 
 
-def balance(x: Array, margin: Array | float = 1.0, sinkhorn_steps: int = 2) -> Balanced:
+def balance(x: Array, margin: Array | float = 1.0, sinkhorn_steps: int = 4) -> Balanced:
     """Balance `x` (m, m, *batch) so that row i and column i both sum to `margin[i]`.
 
     Sinkhorn steps are cheap but stall under strong dependence, so Newton steps on the log row scales finish.
@@ -28,7 +28,7 @@ def balance(x: Array, margin: Array | float = 1.0, sinkhorn_steps: int = 2) -> B
     tolerance = 1e-6 if eps < 1e-10 else 1e-3  # on the last Newton step, which leaves an error of its square
 
     def column_scale(rows: Array) -> Array:
-        return margin / total(x * rows[:, None], 0)
+        return margin / weighted(x, rows, 0)
 
     def newton(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         rows, log_trees, done, count = carry
@@ -41,9 +41,7 @@ def balance(x: Array, margin: Array | float = 1.0, sinkhorn_steps: int = 2) -> B
         rows = jnp.where((done | at_rounding)[None], rows, rows * jnp.exp(step / jnp.maximum(size / 1.5, 1)[None]))
         return rows, jnp.where(done, log_trees, log_det), done | at_rounding | ~(size >= tolerance), count + 1
 
-    rows = margin / total(x, 1)
-    for _ in range(sinkhorn_steps):
-        rows = margin / total(x * column_scale(rows)[None], 1)
+    rows = lax.fori_loop(0, sinkhorn_steps, lambda _, r: margin / weighted(x, column_scale(r), 1), jnp.ones_like(x[0]))
     start = (rows, jnp.zeros_like(x[0, 0]), jnp.zeros_like(x[0, 0], bool), jnp.int32(0))
     rows, log_trees, done, _ = lax.while_loop(lambda c: ~c[2].all() & (c[3] < MAX_NEWTON_STEPS), newton, start)
     return Balanced(x * rows[:, None] * column_scale(rows)[None], rows, log_trees, done & jnp.isfinite(total(rows)))

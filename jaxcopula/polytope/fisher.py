@@ -22,9 +22,9 @@ def log_fisher_determinant(p: ArrayLike) -> Array:
     return log_reduced_determinant(p) - (2 * m - 1) * jnp.log(float(m)) - jnp.log(p / m).sum((-2, -1))
 
 
-def log_trees(p: Array) -> Array:
+def log_trees(p: Array, stiff: bool = False) -> Array:
     """log T(P) for `p` (m, m, *batch), accurate near the vertices too.
 
     I - P P^T is a Laplacian, and T is the weight of its graph's spanning trees.
     """
-    return laplacian.solve(gram(p, p), jnp.zeros_like(p[0]))[1]
+    return laplacian.solve(gram(p, p), jnp.zeros_like(p[0]), stiff=stiff)[1]

@@ -1,5 +1,6 @@
 """Linear systems in a graph Laplacian: the Hessian of every problem with fixed row and column sums."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -13,14 +14,15 @@ def solve(weights: Array, rhs: Array, *, stiff: bool = False) -> tuple[Array, Ar
 
     L is the Laplacian of the symmetric `weights` (m, m, *batch), whose diagonal is ignored. Building L's diagonal
     from the other entries avoids the cancellation that 1 - sum(P^2) suffers when P is nearly a permutation.
-    `stiff` is for weights that span more digits than the dtype has, where a Cholesky factorisation breaks down.
+    `stiff` is for weights that span more digits than the dtype has, where a Cholesky factorisation breaks down;
+    it is the slowest to run and the quickest to compile.
     """
-    if len(weights) <= UNROLLED:
-        return _eliminate(weights, rhs)
-    return _eliminate_in_loop(weights, rhs) if stiff else _cholesky(weights, rhs)
+    if stiff:
+        return _eliminate_in_loop(weights, rhs)
+    return _eliminate(weights, rhs) if len(weights) <= UNROLLED else _cholesky(weights, rhs)
 
 
-def _grounded(weights: Array) -> Array:
+def grounded(weights: Array) -> Array:
     """L without its last row and column."""
     eye = lift(np.eye(len(weights), dtype=bool), weights)
     edges = jnp.where(eye, 0, weights)
@@ -28,12 +30,13 @@ def _grounded(weights: Array) -> Array:
 
 
 def _cholesky(weights: Array, rhs: Array) -> tuple[Array, Array]:
-    factor = jnp.linalg.cholesky(jnp.moveaxis(_grounded(weights), (0, 1), (-2, -1)), symmetrize_input=False)
+    factor = jnp.linalg.cholesky(jnp.moveaxis(grounded(weights), (0, 1), (-2, -1)), symmetrize_input=False)
     x = cho_solve((factor, True), jnp.moveaxis(rhs[:-1], 0, -1)[..., None])[..., 0]
     log_det = 2 * jnp.log(jnp.diagonal(factor, axis1=-2, axis2=-1)).sum(-1)
     return jnp.concatenate([jnp.moveaxis(x, -1, 0), jnp.zeros_like(rhs[:1])]), log_det
 
 
+@jax.jit
 def _eliminate(weights: Array, rhs: Array) -> tuple[Array, Array]:
     """Remove one node at a time; what is left is again a Laplacian, so nothing is ever subtracted."""
     m = len(weights)

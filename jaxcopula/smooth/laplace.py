@@ -1,0 +1,102 @@
+"""A normal approximation to the posterior under each component of the smooth prior."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcopula.smooth import likelihood
+from jaxcopula.smooth.binning import Binned
+from jaxcopula.smooth.design import STRENGTHS, Design
+from jaxcopula.smooth.linear import inverse_root
+
+MAX_STEPS = 60
+CLOSE_ENOUGH = 0.05  # nats below the mode; the sampler corrects what is left
+HOPELESS = 10.0  # nats of evidence below the best component so far
+
+
+class Laplace(NamedTuple):
+    """theta = mode + root @ (standard normal), for one component or, along a first axis, for all."""
+
+    mode: Array
+    root: Array
+    log_det: Array  # of `root`
+    log_evidence: Array  # with the component's prior weight
+    drift: Array  # how far theta moves when the bins' inner edges do, per unit of each
+
+
+class _Search(NamedTuple):
+    theta: Array  # the best point so far, with its log posterior
+    value: Array
+    step: Array  # the next try is theta + step
+    gain: Array  # that a full Newton step promises
+    root: Array
+    response: Array
+    count: Array
+
+
+def approximate(data: Binned, design: Design) -> Laplace:
+    """Fit the components in turn, giving up early on those that cannot compete."""
+    starts = _starting_strengths(data, design)
+
+    def fit(best: Array, component: Array) -> tuple[Array, Laplace]:
+        theta = jnp.zeros(design.scales.shape[1]).at[0].set(starts[component] / design.scales[component, 0])
+        result = _fit(theta, component, best - HOPELESS, data, design)
+        return jnp.maximum(best, result.log_evidence), result
+
+    return lax.scan(fit, jnp.array(-jnp.inf, data.counts.dtype), jnp.arange(len(starts)))[1]
+
+
+def _starting_strengths(data: Binned, design: Design) -> Array:
+    """The best tabulated strength of each component, with every count spread evenly over its bin."""
+    spread = data.shares * design.margin[None, None]
+    spread /= jnp.maximum(spread.sum(2, keepdims=True), 1e-200)
+    fit = jnp.einsum("ij,stij->st", spread[0].T @ data.counts @ spread[1], design.shapes)
+    grid = jnp.asarray(STRENGTHS)
+    return grid[jnp.argmax(fit[design.shape_of] - (grid[None] / design.scales[:, :1]) ** 2 / 2, axis=1)]
+
+
+def _fit(start: Array, component: Array, cutoff: Array, data: Binned, design: Design) -> Laplace:
+    """Fisher scoring, with a step that is shortened until it gains."""
+    eye = jnp.eye(len(start))
+
+    def log_det(search: _Search) -> Array:
+        return jnp.log(jnp.diagonal(search.root)).sum()
+
+    def evidence(search: _Search) -> Array:
+        return design.log_weights[component] + search.value + log_det(search)
+
+    def iterate(search: _Search) -> _Search:
+        theta = search.theta + search.step
+        point = likelihood.evaluate(theta, component, data, design)
+        value = point.log_likelihood - theta @ theta / 2
+        scores = likelihood.scores(point, component, data, design)
+        weighted = (scores * jnp.sqrt(data.counts.sum() * point.bin_mass)[..., None]).reshape(-1, len(theta))
+        root = inverse_root(eye + weighted.T @ weighted)
+        slope = data.counts.ravel() @ scores.reshape(-1, len(theta)) - theta
+        step = root @ (slope @ root)
+        gain = step @ slope / 2
+        # Far from the mode, outliers make the score huge; do not trust the quadratic beyond a moderate distance.
+        step *= jnp.minimum(1, jnp.sqrt((10 + data.counts.sum() / 4) / gain))
+        moved = _Search(theta, value, step, gain, root, _edge_response(point, scores, data), search.count + 1)
+        stayed = search._replace(step=search.step / 3, gain=search.gain / 2, count=search.count + 1)
+        better = (value > search.value) & jnp.isfinite(gain)
+        return _Search(*(jnp.where(better, a, b) for a, b in zip(moved, stayed, strict=True)))
+
+    def unfinished(search: _Search) -> Array:
+        promising = evidence(search) + 3 * search.gain > cutoff
+        return (search.count == 0) | (search.count < MAX_STEPS) & (search.gain > CLOSE_ENOUGH) & promising
+
+    worst, response = jnp.array(-jnp.inf, start.dtype), jnp.zeros((data.heights[..., 0].size, len(start)))
+    found = lax.while_loop(unfinished, iterate, _Search(start, worst, 0 * start, -worst, eye, response, jnp.int32(0)))
+    root = found.root
+    return Laplace(found.theta, root, log_det(found), evidence(found), root @ (root.T @ found.response.T))
+
+
+def _edge_response(point: likelihood.Point, scores: Array, data: Binned) -> Array:
+    """The derivative of the expected score in each inner edge: moving one hands a sliver to the next bin."""
+    weights = data.counts.sum() * point.matrix / len(point.matrix)
+    across_rows = data.heights[0] @ weights @ data.shares[1].T
+    across_columns = data.shares[0] @ weights @ data.heights[1].T
+    by_row = jnp.einsum("ab,abp->ap", across_rows, jnp.diff(scores, axis=0))
+    return jnp.concatenate([by_row, jnp.einsum("ab,abp->bp", across_columns, jnp.diff(scores, axis=1))])

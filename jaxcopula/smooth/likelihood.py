@@ -1,0 +1,101 @@
+"""The likelihood of binned data under one component of the smooth prior, with its derivatives.
+
+`theta` holds the strength and the entries of B in units of their prior standard deviations.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcopula.kernels import variates
+from jaxcopula.polytope import laplacian
+from jaxcopula.polytope.arrays import lift
+from jaxcopula.polytope.balance import balance
+from jaxcopula.smooth.binning import Binned
+from jaxcopula.smooth.design import STRENGTHS, Design
+from jaxcopula.smooth.linear import inverse_root
+
+LOG_RANGE = 30.0  # below a row's and a column's largest entry; keeps the balance well conditioned
+
+
+class Point(NamedTuple):
+    matrix: Array  # the basis size times the mixture weights
+    tangent: Array  # the derivative of the log shape in the strength
+    bin_mass: Array
+    log_likelihood: Array
+
+
+def coefficients(theta: Array, component: Array, design: Design) -> tuple[Array, Array, Array]:
+    """The balanced matrix, the shape's tangent, and whether the balance converged."""
+    scaled, features = theta * design.scales[component], design.features
+    shape, tangent = _shape(design.shapes, design.shape_of[component], scaled[0])
+    log_x = shape + features @ scaled[1:].reshape(features.shape[1], -1) @ features.T
+    log_x -= log_x.max(1, keepdims=True)
+    log_x -= log_x.max(0, keepdims=True)
+    balanced = balance(jnp.exp(jnp.maximum(log_x, -LOG_RANGE)), design.margin, sinkhorn_steps=10)
+    return balanced.matrix, tangent, balanced.converged
+
+
+@jax.jit
+def evaluate(theta: Array, component: Array, data: Binned, design: Design) -> Point:
+    matrix, tangent, converged = coefficients(theta, component, design)
+    mass = jnp.maximum(data.shares[0] @ matrix @ data.shares[1].T / len(matrix), 1e-200)  # empty bins have none
+    return Point(matrix, tangent, mass, jnp.where(converged, (data.counts * variates.log(mass)).sum(), -jnp.inf))
+
+
+def gradient(point: Point, component: Array, data: Binned, design: Design) -> Array:
+    """Of the log likelihood in theta."""
+    p = point.matrix
+    expected = p * (data.shares[0].T @ (data.counts / point.bin_mass) @ data.shares[1]) / len(p)
+    rows, columns = _additive_part(p, expected.sum(1), expected.sum(0), design)
+    residual = expected - p * (rows[:, None] + columns[None])
+    by_feature = design.features.T @ residual @ design.features
+    return jnp.append((residual * point.tangent).sum(), by_feature) * design.scales[component]
+
+
+def scores(point: Point, component: Array, data: Binned, design: Design) -> Array:
+    """The derivatives of each bin's log mass in theta, of shape (bins, bins, len(theta))."""
+    p, f, size = point.matrix, design.features, len(point.matrix)
+
+    def join(strength: Array, deviation: Array) -> Array:
+        return jnp.concatenate([strength[..., None], deviation.reshape(*strength.shape, -1)], axis=-1)
+
+    steep = p * point.tangent
+    row_sums = join(steep.sum(1), f[:, :, None] * (p @ f)[:, None, :])
+    column_sums = join(steep.sum(0), (p.T @ f)[:, :, None] * f[:, None, :])
+    rows, columns = _additive_part(p, row_sums, column_sums, design)
+    raw = join(point.tangent, f[:, None, :, None] * f[None, :, None, :])
+    change = p[..., None] * (raw - rows[:, None] - columns[None])
+    by_row = (data.shares[0] @ change.reshape(size, -1)).reshape(-1, *change.shape[1:])
+    binned = jnp.broadcast_to(data.shares[1], (len(by_row), *data.shares[1].shape)) @ by_row
+    return binned / (size * point.bin_mass[..., None]) * design.scales[component][None, None]
+
+
+def _additive_part(p: Array, row_sums: Array, column_sums: Array, design: Design) -> tuple[Array, Array]:
+    """x and y such that p_ij (x_i + y_j) has the given sums: the part of a change that the balance takes out."""
+    shares = p / design.margin[None]
+    edges, gaps = p @ shares.T, row_sums - shares @ column_sums
+    if gaps.ndim == 1:
+        rows = laplacian.solve(edges, gaps)[0]
+    else:
+        root = jnp.pad(inverse_root(laplacian.grounded(edges)), ((0, 1), (0, 0)))
+        rows = root @ root.T @ gaps
+    return rows, column_sums / lift(design.margin, column_sums, 1) - shares.T @ rows
+
+
+def _shape(tables: Array, shape: Array, strength: Array) -> tuple[Array, Array]:
+    """Catmull-Rom interpolation between the tabulated strengths, and its derivative."""
+
+    def interpolate(strength: Array) -> Array:
+        t = place(strength) - first
+        weights = t * (t * (2 - t) - 1), t * t * (3 * t - 5) + 2, t * (t * (4 - 3 * t) + 1), t * t * (t - 1)
+        return sum(weight * table for weight, table in zip(weights, near, strict=True)) / 2
+
+    def place(strength: Array) -> Array:
+        return jnp.clip((strength - STRENGTHS[0]) / (STRENGTHS[1] - STRENGTHS[0]), 1, len(STRENGTHS) - 2.001)
+
+    first = jnp.floor(place(strength))
+    near = lax.dynamic_slice(tables, (shape, first.astype(shape.dtype) - 1, 0, 0), (1, 4, *tables.shape[2:]))[0]
+    return jax.jvp(interpolate, (strength,), (jnp.ones_like(strength),))
