@@ -17,7 +17,7 @@ def cross_and_diamond(request: Request) -> Figure:
     figure, axes = panels(f"Densities at θ = {THETA}", ["Gaussian cross", "Gaussian diamond"], projection="3d")
     for axis, height in zip(axes, heights, strict=True):
         axis.plot_surface(u, v, height, cmap="viridis", linewidth=0.2, edgecolor="k")
-        axis.set(xlabel="u", ylabel="v", zlim=(0, None))
+        axis.set(xlabel="u", ylabel="v", zlim=(0, height.max()))
     rows = zip(*(array.ravel() for array in (u, v, *heights)), strict=True)
     write_table(request.stem.with_suffix(".csv"), ("u", "v", "cross", "diamond"), rows)
     return figure

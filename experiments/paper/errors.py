@@ -5,6 +5,8 @@ Each comparison scores the same samples twice, and prints the relative change in
 
 from typing import Any
 
+from scipy import stats
+
 import jaxcopula as jc
 from experiments.paper.mise import FAMILIES, UNKNOWN_MARGINS, estimators
 
@@ -15,18 +17,18 @@ def compare(title: str, parameters: dict[str, list[float]], usual: dict[str, Any
     models = {name: (FAMILIES[name], values) for name, values in parameters.items()}
     table, reference = (jc.mise_study(models, margins=MARGINS, **settings) for settings in (usual, better))
     print(title)
-    for row, errors, exact in zip(table, table.errors, reference.errors, strict=True):
-        change = (errors - exact) / exact.mean()
-        print(*row[:5], f"{change.mean():+.2%} ± {change.std(ddof=1) / len(change) ** 0.5:.2%}", flush=True)
+    for row, other, gaps in zip(table, reference, table.errors - reference.errors, strict=True):
+        change = f"{gaps.mean() / other.mise:+.2%} ± {stats.sem(gaps) / other.mise:.2%}"
+        print(*row[:5], change, f"(noise {row.noise:.2%} and {other.noise:.2%})" if row.noise else "", flush=True)
 
 
 def main() -> None:
     fixed = {"estimators": estimators(noise=None)}  # so that both grids see the very same estimates
-    extremes = {"gaussian": [0.0, 1.0], "cross": [1.0], "diamond": [1.0], "clayton": [4.0]}
+    extremes = {"gaussian": [0.0, 1.0], "cross": [1.0], "diamond": [1.0]}
     compare("Quadrature: 32 nodes a side against 128", extremes, fixed, fixed | {"grid": 128})
     priors = ("jeffreys", "uniform")
-    long = {prior: jc.study.Bayes(prior, noise=None, warmup=500, draws=1500) for prior in priors}
-    title = "Sampler: the usual runs against two of 1,500 draws after 500 of warm-up"
+    long = {prior: jc.study.Bayes(prior, noise=None, warmup=300, draws=900) for prior in priors}
+    title = "Sampler: the usual runs against two of 900 draws after 300 of warm-up"
     compare(title, {"gaussian": [0.0, 1.0]}, {"estimators": priors}, {"estimators": long})
 
 

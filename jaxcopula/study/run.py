@@ -65,7 +65,9 @@ def mise_study(
     jobs = [
         Job(cell, part, store.key(tuple(cell), part, words, grid)) for cell in cells for part in cell.split(replicates)
     ]
-    scores = {(*cell.labels, label): np.empty((2, replicates)) for cell in cells for label in scorers}
+    scores: dict[tuple[Any, ...], np.ndarray] = {
+        (*cell.labels, label): np.empty((2, replicates)) for cell in cells for label in scorers
+    }
     for cell, part, job_key in _with_bar(share_first(jobs, rank, processes), progress and rank == 0):
         batch = None
         for label, scorer in scorers.items():
