@@ -12,6 +12,8 @@ import jaxcopula as jc
 from jaxcopula.cli.outputs import require_writable
 
 _FITS = {'The paper\'s estimator: fit(data, prior="jeffreys")': "jeffreys", "The default: fit(data)": None}
+# Fixed, since an automatic layout would draw everything twice.
+_SPACING = {"left": 0.04, "right": 0.99, "bottom": 0.13, "top": 0.84, "wspace": 0.28, "width_ratios": [5, 5, 4, 4]}
 
 
 def monthly_returns() -> dict[str, np.ndarray]:
@@ -34,11 +36,11 @@ def demo(arguments: Namespace) -> None:
     import_module("scipy.stats")
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(16, 8), layout="constrained")
+    figure = Figure(figsize=(16, 8))
     for (title, fit), row in zip(fits.items(), np.ravel(figure.subfigures(2)), strict=True):  # type: ignore[arg-type]
         post = fit.result()
         print(f"{title}\n\n{post.summary()}\n", flush=True)
         row.suptitle(title, fontweight="bold")
-        post.plot(row.subplots(1, 4))
+        post.plot(row.subplots(1, 4, gridspec_kw=_SPACING))
     figure.savefig(arguments.plot, dpi=90)
     print(f"Saved {arguments.plot}", file=sys.stderr)

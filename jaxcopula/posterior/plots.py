@@ -57,8 +57,8 @@ def density(post: Posterior, ax: Axes | None, margins: str = "uniform") -> Axes:
 def cdf(post: Posterior, ax: Axes | None, level: float = 0.9) -> Axes:
     ax, t = _axes(ax), np.linspace(0, 1, 101)
     _diagonal(post, ax, t, lambda values: values - t**2, level, (True, False))
-    ax.axhline(0, color="grey", linestyle=":", label="independence")
-    ax.legend(fontsize="small", frameon=False)
+    ax.axhline(0, color="grey", linestyle=":")
+    ax.legend(fontsize="small", frameon=False, borderaxespad=1.5)
     return _labelled(ax, "Cdf on the diagonal", "t", "C(t, t) - t²")
 
 

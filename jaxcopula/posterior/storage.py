@@ -16,7 +16,7 @@ from jaxcopula.posterior.result import Averaging, Posterior, Running, Settings
 
 FORMAT = "jaxcopula posterior"
 VERSION = 1
-_BASES = {kind.__name__.lower(): kind for kind in (Indicator, Bernstein, Hats, Refinement)}
+_BASES: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Indicator, Bernstein, Hats, Refinement)}
 _OPTIONAL = ("coefficients", "orders", "counts", "margin_draws", "statistic_mean", "statistic_draws")
 _BY_ORDER = ("probabilities", "log_evidence", "log_evidence_mcse")
 _EDGES = ("first_edges", "second_edges")
@@ -102,7 +102,7 @@ def _basis(described: dict[str, Any], size: int) -> Basis:
     if kind is Refinement:
         return Refinement(tuple(whole_number("m", m, 1, MAX_ORDER) for m in described["orders"]))
     size = whole_number("the basis size", described["size"], 1, min(size, MAX_ORDER))
-    return Hats(size, whole_number("grid", described["grid"], 0, MAX_ORDER)) if kind is Hats else kind(size)
+    return kind(size, whole_number("grid", described["grid"], 0, MAX_ORDER)) if kind is Hats else kind(size)
 
 
 def _require_consistent(arrays: dict[str, np.ndarray], settings: Settings, basis: Basis) -> None:

@@ -60,7 +60,8 @@ class Summary:
         lines.append(_aligned(rows))
         if facts["m_probabilities"]:
             likely = ", ".join(f"P(m={m})={p:.3f}" for m, p in facts["m_probabilities"].items() if p >= 0.0005)
-            factor = f"{_cell(facts['bayes_factor'], '.3g')} (log {_cell(facts['log_bayes_factor'], '.2f')})"
+            factor = f"exp({_cell(facts['log_bayes_factor'], '.2f')})"
+            factor += f" = {facts['bayes_factor']:.3g}" if facts["bayes_factor"] else ""
             lines += ["", textwrap.fill(likely, 100), f"Bayes factor against independence: {factor}"]
         return "\n".join(lines)
 
