@@ -18,7 +18,7 @@ _NAMES = {
     "data.ranks": ("pseudo_observations",),
     "estimators": ("deheuvels", "empirical_beta", "gaussian_kernel"),
     "estimators.likelihood": ("max_likelihood", "max_likelihood_matrix"),
-    "inference.evidence": ("log_marginal_likelihood",),
+    "inference.evidence": ("Estimate", "log_marginal_likelihood", "log_normalising_constant"),
     "inference.fitting": ("fit", "fit_many", "sample_posterior", "sample_prior"),
     "inference.pairs": ("fit_pairs",),
     "posterior": ("Posterior", "PosteriorBatch"),

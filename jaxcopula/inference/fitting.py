@@ -11,6 +11,7 @@ from jaxcopula.data.margins import is_known, to_uniform
 from jaxcopula.data.observations import Observations, observe
 from jaxcopula.driver import Options
 from jaxcopula.inference import problems, review
+from jaxcopula.inference.average import fit_average
 from jaxcopula.inference.model import Model, resolve
 from jaxcopula.inference.solve import batch_of, solve
 from jaxcopula.posterior import Posterior, PosteriorBatch
@@ -92,7 +93,7 @@ def sample_posterior(counts: Any, prior: Any = "jeffreys", *, kernel: str = "aut
     tables = table.reshape(-1, m, m).copy()
     solutions = solve(problems.from_counts(model, tables), options)
     review.check_convergence(solutions, len(tables))
-    batch = batch_of(model._replace(margins=None), solutions, None)
+    batch = batch_of(model, solutions, None)
     return batch if table.ndim == 3 else batch[0]
 
 
@@ -113,6 +114,8 @@ def _request(prior: Any, m: Any, margins: Any, basis: str | None, kernel: str, o
 
 
 def _fit(model: Model, datasets: list[Observations], options: dict[str, Any]) -> PosteriorBatch:
+    if model.m == "average":
+        return fit_average(model, datasets, options)
     solutions = solve(problems.from_observations(model, datasets), options)
     review.check_convergence(solutions, len(datasets))
     if isinstance(model.prior, Jeffreys | Uniform):

@@ -1,5 +1,6 @@
 """Turn data sets into batches for the driver: a kernel, its input, and run lengths that suit them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -7,14 +8,18 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcopula.copulas.bases import Basis, Hats, Indicator
+from jaxcopula.checks import storable
+from jaxcopula.copulas.bases import Basis, Bernstein, Hats, Indicator
 from jaxcopula.data.counts import count_all
-from jaxcopula.data.margins import is_known, to_uniform
+from jaxcopula.data.margins import Histogram, is_known, to_uniform
 from jaxcopula.data.observations import Observations
+from jaxcopula.data.padding import padded_length
 from jaxcopula.driver import Sampler
 from jaxcopula.inference.model import Model
-from jaxcopula.kernels import helmert, scaled_gamma, smooth
-from jaxcopula.priors import Smooth
+from jaxcopula.kernels import bernstein, helmert, permutations, rectangle, scaled_gamma, smooth
+from jaxcopula.kernels.augmented import Augmented
+from jaxcopula.latent import histogram, rank
+from jaxcopula.priors import Permutations, Smooth
 from jaxcopula.smooth import binning
 from jaxcopula.smooth.design import default_size
 
@@ -43,22 +48,44 @@ class Problem(NamedTuple):
 def from_counts(model: Model, counts: np.ndarray, indices: np.ndarray | None = None) -> list[Problem]:
     """For `counts` of shape (k, m, m)."""
     m = counts.shape[-1]
-    indices = np.arange(len(counts)) if indices is None else indices
     if isinstance(model.prior, Smooth):
-        basis = Hats(default_size(counts.sum((1, 2)).max()), grid=m)
-        return _grouped((_smooth(basis), binning.bin_table(table, basis, Indicator(m).edges)) for table in counts)
-    if model.kernel == "helmert":
-        method = Method(Sampler(helmert, model.prior), Indicator(m), Lengths(8, 500, 2000, 20))
+        bases, edges = [Hats(default_size(table.sum()), grid=m) for table in counts], Indicator(m).edges
+        return _grouped(
+            (_smooth(b), binning.bin_table(table, b, edges)) for b, table in zip(bases, counts, strict=True)
+        )
+    if isinstance(model.prior, Permutations):
+        sampler = Sampler(permutations, model.prior, serial=True)
     else:
-        method = Method(Sampler(scaled_gamma, model.prior, wide=True), Indicator(m), Lengths(8, 500, 50))
-    return [Problem(method, counts, indices)]
+        sampler = (
+            Sampler(helmert, model.prior)
+            if model.kernel == "helmert"
+            else Sampler(scaled_gamma, model.prior, wide=True)
+        )
+    method = Method(sampler, Indicator(m), count_lengths(model))
+    return [Problem(method, counts, np.arange(len(counts)) if indices is None else indices)]
+
+
+def count_lengths(model: Model) -> Lengths:
+    """The default run for a fixed table of counts."""
+    if isinstance(model.prior, Permutations):
+        return Lengths(4, 250, 1000, 20)
+    return Lengths(8, 500, 2000, 20) if model.kernel == "helmert" else Lengths(8, 500, 50)
 
 
 def from_observations(model: Model, datasets: Sequence[Observations]) -> list[Problem]:
     if isinstance(model.prior, Smooth):
         return _grouped(_smooth_input(model, rows) for rows in datasets)
     assert isinstance(model.m, int)
+    if model.basis == "bernstein" or model.margins_kind in ("rank", "histogram"):
+        storable("the rows' working arrays", 64 * model.m * sum(map(len, datasets)), "use fewer rows or a smaller m")
+        pose = _bernstein_input if model.basis == "bernstein" else _latent_input
+        return _grouped(pose(model, model.m, rows) for rows in datasets)
     return from_counts(model, count_all(datasets, model.m, model.margins))
+
+
+def margins_of(model: Model, rows: Observations) -> Any:
+    """The model's margins, with the bins of a histogram filled in."""
+    return histogram.quantile_bins(rows) if model.margins == "histogram" else model.margins
 
 
 def _smooth(basis: Hats) -> Method:
@@ -70,6 +97,35 @@ def _smooth_input(model: Model, rows: Observations) -> tuple[Method, binning.Bin
     if is_known(model.margins):
         return _smooth(basis), binning.bin_uniform(to_uniform(rows, model.margins), basis)
     return _smooth(basis), binning.bin_ranks(rows.values, basis, uncertain=model.margins == "rank")
+
+
+def _bernstein_input(model: Model, m: int, rows: Observations) -> tuple[Method, bernstein.Likelihood]:
+    known = is_known(model.margins)
+    data = bernstein.from_points(to_uniform(rows, model.margins), m) if known else bernstein.from_ranks(rows.values, m)
+    kernel, thin = _local_kernel(model), 40
+    return Method(Sampler(kernel, model.prior, serial=True), Bernstein(m), Lengths(4, 250, 50 * thin, thin)), data
+
+
+def _latent_input(model: Model, m: int, rows: Observations) -> tuple[Method, Any]:
+    latent: Any
+    data: Any
+    if isinstance(margins := margins_of(model, rows), Histogram):
+        latent, data, thin = histogram, histogram.from_rows(rows, margins, m), 20
+    else:
+        latent, data = rank, rank.from_values(rows.values, m)
+        # The order within large ties pins P down more tightly than the data do, the more so the more rows a cell has.
+        heavy_ties = data.group_size is not None and data.group_size.max() > math.sqrt(len(rows))
+        thin = min(8 + heavy_ties * padded_length(len(rows)) // m**2, 100)
+    inner = _local_kernel(model)
+    kernel = Augmented(latent, inner, repeats=m if inner is rectangle else 4)
+    return Method(Sampler(kernel, model.prior, serial=True), Indicator(m), Lengths(4, 250, 75 * thin, thin)), data
+
+
+def _local_kernel(model: Model) -> Any:
+    """A kernel that does not need fixed counts."""
+    return (
+        permutations if isinstance(model.prior, Permutations) else helmert if model.kernel == "helmert" else rectangle
+    )
 
 
 def _grouped(inputs: Iterable[tuple[Method, Any]]) -> list[Problem]:

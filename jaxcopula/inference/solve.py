@@ -11,7 +11,7 @@ from jaxcopula.data.observations import Observations
 from jaxcopula.driver import Options, Result, run
 from jaxcopula.driver.loop import require_room
 from jaxcopula.inference.model import Model
-from jaxcopula.inference.problems import Problem
+from jaxcopula.inference.problems import Problem, margins_of
 from jaxcopula.kernels import scaled_gamma
 from jaxcopula.posterior import Posterior, PosteriorBatch
 from jaxcopula.posterior.result import Running, Settings
@@ -64,8 +64,9 @@ def posterior_of(model: Model, solution: Solution, row: int, rows: Observations 
     """The posterior of the `row`-th data set in `solution`."""
     problem, options, result = solution
     running, kept = ({name: value[row] for name, value in part.items()} for part in (result.running, result.kept))
+    margins = None if rows is None else margins_of(model, rows)
     return Posterior(
-        settings_of(model, options, problem.method.basis.order),
+        settings_of(model._replace(margins=margins), options, problem.method.basis.order),
         problem.method.basis,
         Running(running["mean"], running["sd"], running["mcse"], float(running["rhat"]), float(running["acceptance"])),
         coefficients=kept.get("value"),

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -13,19 +14,36 @@ class Info(NamedTuple):
 
 
 class Density(NamedTuple):
-    """The posterior exp(prior.log_factor(P)) prod(P^(alpha - 1))."""
+    """The posterior exp(log_factor(P)) prod(P^(alpha - 1))."""
 
     alpha: Array
     prior: DensityPrior
+    likelihood: Any = None  # a part of the likelihood that counts cannot express
+
+    def log_factor(self, p: Array) -> Array:
+        """At one matrix."""
+        return self.prior.log_factor(p) + (0 if self.likelihood is None else self.likelihood.log_likelihood(p))
 
 
 def density(counts: Any, prior: Any = "jeffreys") -> Density:
-    """The posterior for a table of cell counts. It keeps their float dtype; integers get JAX's default one."""
-    prior = density_prior(prior)
-    counts = jnp.asarray(counts)
-    return Density(counts.astype(jnp.result_type(counts, float)) + prior.concentration, prior)
+    """The posterior for a table of cell counts, or a `bernstein.Likelihood`."""
+    prior, (counts, likelihood) = density_prior(prior), split_data(counts)
+    return Density(counts + prior.concentration, prior, likelihood)
+
+
+def split_data(data: Any) -> tuple[Array, Any]:
+    """Counts and any other likelihood. Counts keep their float dtype; integers get JAX's default one."""
+    if hasattr(data, "log_likelihood"):
+        return jnp.zeros_like(data.densities, shape=data.densities.shape[1:2] * 2), data
+    counts = jnp.asarray(data)
+    return counts.astype(jnp.result_type(counts, float)), None
 
 
 def accepts(log_uniform: Array, proposed: Array, current: Array) -> Array:
     """The Metropolis rule. A chain outside the support takes any move, so that it can find its way in."""
     return (log_uniform < proposed - current) | (current == -jnp.inf)
+
+
+def choose(first: Array, a: Any, b: Any) -> Any:
+    """The tree `a` where `first` holds and otherwise `b`; `first` has the shape of the leaves' last axes."""
+    return jax.tree.map(lambda x, y: jnp.where(jnp.broadcast_to(first, x.shape), x, y), a, b)

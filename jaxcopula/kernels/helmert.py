@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcopula.kernels.base import Density, Info, accepts, density
+from jaxcopula.kernels.base import Density, Info, accepts, choose, density
 from jaxcopula.polytope.geometry import helmert_basis
 
 prepare = density
@@ -27,7 +27,7 @@ def step(key: Array, state: State, target: Density) -> tuple[State, Info]:
     vectors = jnp.asarray(helmert_basis(m).T, dtype)
 
     def log_density(p: Array) -> Array:
-        return target.prior.log_factor(p) + ((target.alpha - 1) * jnp.log(p)).sum()
+        return target.log_factor(p) + ((target.alpha - 1) * jnp.log(p)).sum()
 
     def update(carry: tuple[Array, Array], inputs: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
         (p, current), (index, u) = carry, inputs
@@ -37,7 +37,7 @@ def step(key: Array, state: State, target: Density) -> tuple[State, Info]:
         proposal = p + (low + (high - low) * u[0]) * direction
         proposed = log_density(proposal)
         accept = accepts(jnp.log(u[1]), proposed, current) & (proposal > 0).all()
-        return (jnp.where(accept, proposal, p), jnp.where(accept, proposed, current)), accept
+        return choose(accept, (proposal, proposed), carry), accept
 
     inputs = jnp.arange((m - 1) ** 2), jax.random.uniform(key, ((m - 1) ** 2, 2), dtype)
     (matrix, _), accepted = lax.scan(update, (state.matrix, log_density(state.matrix)), inputs)

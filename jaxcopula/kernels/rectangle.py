@@ -14,10 +14,10 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcopula.kernels import variates
-from jaxcopula.kernels.base import Density, Info, accepts, density
+from jaxcopula.kernels.base import Density, Info, accepts, choose, density
 from jaxcopula.polytope.arrays import lift
+from jaxcopula.polytope.centre import centre
 from jaxcopula.polytope.fisher import log_trees
-from jaxcopula.priors import DensityPrior
 
 prepare = density
 
@@ -31,35 +31,36 @@ class State(NamedTuple):
 
 
 def init(key: Array, target: Density) -> State:
-    """Start at the centre of the polytope."""
-    return State(jnp.full_like(target.alpha, 1 / len(target.alpha)), jnp.zeros_like(target.alpha[0, 0], jnp.int32))
+    """Start at the centre of the posterior."""
+    return State(centre(target.alpha)[0], jnp.zeros_like(target.alpha[0, 0], jnp.int32))
 
 
-def step(key: Array, state: State, target: Density, sweeps: int = 1) -> tuple[State, Info]:
-    """`sweeps` sweeps."""
-
-    def once(carry: tuple[Array, Array], index: Array) -> tuple[tuple[Array, Array], Array]:
-        matrix, factor = sweep(variates.words(key), index, state.count.ravel()[0] + index, *carry, target)
-        return (matrix, factor), (matrix != carry[0]).mean((0, 1), dtype=matrix.dtype)
-
-    (matrix, _), moved = lax.scan(once, (state.matrix, log_factor(state.matrix, target.prior)), jnp.arange(sweeps))
-    return State(matrix, state.count + sweeps), Info(moved.mean(0))
+def step(key: Array, state: State, target: Density) -> tuple[State, Info]:
+    """One sweep."""
+    factor = log_factor(state.matrix, target)
+    matrix, _ = sweep(variates.words(key), 0, state.count.ravel()[0], state.matrix, factor, target)
+    return State(matrix, state.count + 1), Info((matrix != state.matrix).mean((0, 1), dtype=matrix.dtype))
 
 
-def log_factor(p: Array, prior: DensityPrior) -> Array:
-    """The part of the log prior that is not a product over cells, for a batch on the last axes."""
-    if prior.kappa is not None:
-        return prior.kappa * log_trees(p) if prior.kappa else jnp.zeros_like(p[0, 0])
-    values = jax.vmap(prior.log_factor, 2)(p.reshape(*p.shape[:2], -1)).reshape(p.shape[2:])
+def log_factor(p: Array, target: Density) -> Array:
+    """The part of the log density that is not a product over cells, for a batch on the last axes."""
+    if not _is_general(target):
+        return target.prior.kappa * log_trees(p) if target.prior.kappa else jnp.zeros_like(p[0, 0])
+    values = jax.vmap(target.log_factor, 2)(p.reshape(*p.shape[:2], -1)).reshape(p.shape[2:])
     return jnp.where(jnp.isnan(values), -jnp.inf, values)
 
 
+def _is_general(target: Density) -> bool:
+    """Whether that part may be sharp, so that each rectangle needs its own test."""
+    return target.prior.kappa is None or target.likelihood is not None
+
+
 def sweep(
-    key: variates.Words, index: Array, pairing: Array, p: Array, factor: Array, target: Density
+    key: variates.Words, index: Array | int, pairing: Array, p: Array, factor: Array, target: Density
 ) -> tuple[Array, Array]:
     """The `index`-th sweep under `key`, from `p` with its `log_factor`; returns the same two.
 
-    The rectangles move under the product over cells; a second Metropolis test brings in the rest of the prior.
+    The rectangles move under the product over cells; a second Metropolis test brings in the rest of the density.
     """
     m, half, stream = len(p), len(p) // 2, FIRST_STREAM + 3 * index
     order, inverse = jnp.asarray(_pairings(m))[pairing % PAIRINGS]
@@ -69,9 +70,9 @@ def sweep(
     z = variates.normals(*variates.uniforms(key, stream, (half, half), p.dtype))[0]
     u, spare = variates.uniforms(key, stream + 1, (half, half), p.dtype)
     tests = variates.log(variates.uniforms(key, stream + 2, (half, half), p.dtype)[0])
-    custom = target.prior.kappa is None
-    # A user's prior may be far sharper than the counts, so half of its steps are up to 400 times shorter.
-    reach = 2.2 * jnp.exp(jnp.minimum(6 - 12 * spare, 0)) if custom else 2.2
+    general = _is_general(target)
+    # A general factor may be far sharper than the counts, so half of the steps are up to 400 times shorter.
+    reach = 2.2 * jnp.exp(jnp.minimum(6 - 12 * spare, 0)) if general else 2.2
     # The barriers keep the arithmetic out of the gathers, inside which it would not be vectorised.
     cells, alphas = lax.optimization_barrier(([shuffled[at] for at in corners], [alpha[at] for at in corners]))
     a, d, b, c = lax.optimization_barrier(_walk(cells, alphas, reach, z, u))
@@ -79,9 +80,9 @@ def sweep(
     moved = shuffled.at[: 2 * half, : 2 * half].set(block)[inverse[0]][:, inverse[1]]
 
     def test(state: tuple[Array, Array], proposal: Array, log_u: Array) -> tuple[Array, Array]:
-        proposed = log_factor(proposal, target.prior)
+        proposed = log_factor(proposal, target)
         accept = accepts(log_u, proposed, state[1])
-        return jnp.where(accept[None, None], proposal, state[0]), jnp.where(accept, proposed, state[1])
+        return choose(accept, (proposal, proposed), state)
 
     def test_one(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         i, j = k // half, k % half
@@ -90,7 +91,7 @@ def sweep(
         )[None]
         return test(state, jnp.where(lift(inside, p), moved, state[0]), tests[i, j])
 
-    return lax.fori_loop(0, half * half, test_one, (p, factor)) if custom else test((p, factor), moved, tests[0, 0])
+    return lax.fori_loop(0, half * half, test_one, (p, factor)) if general else test((p, factor), moved, tests[0, 0])
 
 
 def _walk(cells: list[Array], alphas: list[Array], reach: Array | float, z: Array, u: Array) -> list[Array]:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcopula.kernels import rectangle, variates
-from jaxcopula.kernels.base import Density, Info, density
+from jaxcopula.kernels.base import Density, Info, choose, density
 from jaxcopula.polytope.arrays import UNROLLED, total
 from jaxcopula.polytope.balance import balance
 from jaxcopula.polytope.centre import centre
@@ -75,21 +75,20 @@ def advance(key: Array, state: State, draw: Draw, target: Target) -> tuple[State
     words = variates.words(key)
     log_u = variates.log(variates.uniforms(words, 0, (), state.matrix.dtype)[0])
     accept = log_u < draw.log_weight - state.draw.log_weight
-    current = _choose(accept, draw, state.draw)
+    current = choose(accept, draw, state.draw)
     trial_accepts = state.trial_accepts + (accept & (state.count < TRIAL_STEPS))
     sweeps = _sweeps(state.count, trial_accepts, len(state.matrix))
 
     def sweep(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         pairing = state.count.ravel()[0] * 37 + index
         matrix, factor = rectangle.sweep(words, index, pairing, *carry, target.density)
-        active = index < sweeps
-        return jnp.where(active[None, None], matrix, carry[0]), jnp.where(active, factor, carry[1])
+        return choose(index < sweeps, (matrix, factor), carry)
 
     def exchange(old: Draw) -> Draw:
         matrix, factor = lax.fori_loop(jnp.int32(0), sweeps.max(), sweep, (old.matrix, old.log_factor))
         kappa = target.density.prior.kappa
         new = _weigh(matrix, old.scales, factor / kappa if kappa else log_trees(matrix), target)
-        return _choose(sweeps > 0, new, old)
+        return choose(sweeps > 0, new, old)
 
     current = lax.cond(sweeps.max() > 0, exchange, lambda old: old, current)
     return State(current, state.count + 1, trial_accepts), Info(accept.astype(state.matrix.dtype))
@@ -104,11 +103,7 @@ def _sweeps(count: Array, trial_accepts: Array, m: int) -> Array:
 
 def _weigh(p: Array, scales: Array, trees: Array, target: Target) -> Draw:
     """The weight is the prior's factor / T(P) * f(a | centre) / f(a | P)."""
-    alpha, prior = target.density
+    alpha, prior, _ = target.density
     ratio = total(target.rates * p * scales[:, None]) / total(alpha * scales[:, None])
-    factor = rectangle.log_factor(p, prior) if prior.kappa is None else prior.kappa * trees
+    factor = rectangle.log_factor(p, target.density) if prior.kappa is None else prior.kappa * trees
     return Draw(p, scales, factor, factor - trees + total(total(alpha) * variates.log(ratio)))
-
-
-def _choose(first: Array, a: Draw, b: Draw) -> Draw:
-    return Draw(*(jnp.where(jnp.broadcast_to(first, x.shape), x, y) for x, y in zip(a, b, strict=True)))

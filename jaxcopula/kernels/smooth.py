@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcopula.kernels import variates
-from jaxcopula.kernels.base import Info, accepts
+from jaxcopula.kernels.base import Info, accepts, choose
 from jaxcopula.smooth import likelihood
 from jaxcopula.smooth.binning import Binned
 from jaxcopula.smooth.design import Design, design
@@ -77,7 +77,7 @@ def step(key: Array, state: State, target: Target) -> tuple[State, Info]:
     def evaluate(stage: Array, carry: tuple[Position, Position, Array, Array, Array]) -> tuple[Any, ...]:
         held, moving, v, accepted, matrix = carry
         jump, last, move = stage == 0, stage > leaps, jnp.minimum(stage, 1)
-        moving, v = _choose((stage <= 1) | last, (held, momenta[move]), (moving, v))
+        moving, v = choose((stage <= 1) | last, (held, momenta[move]), (moving, v))
         angle, kick = jnp.where(jump, jump_angle, leap_angle * ~last), jnp.where(jump, 0, leap_angle / 2)
         v += kick * moving.force
         x, v = moving.x * jnp.cos(angle) + v * jnp.sin(angle), v * jnp.cos(angle) - moving.x * jnp.sin(angle)
@@ -87,7 +87,7 @@ def step(key: Array, state: State, target: Target) -> tuple[State, Info]:
         sound = jnp.isfinite(moving.excess + v @ v)
         accept = accepts(tests[move], moving.excess - (x @ x + v @ v) / 2, before) & sound & (jump | (stage == leaps))
         accepted = jnp.where(stage == leaps, accept, accepted)
-        return _choose(accept, moving, held), moving, v, accepted, jnp.where(accept | last & sound, new_matrix, matrix)
+        return choose(accept, moving, held), moving, v, accepted, jnp.where(accept | last & sound, new_matrix, matrix)
 
     start = state.position, state.position, momenta[0], jnp.array(False), state.matrix
     position, _, _, accepted, matrix = lax.fori_loop(0, leaps + 2, evaluate, start)
@@ -126,7 +126,3 @@ def _visit(component: Array, x: Array, edge_error: Array, target: Target) -> tup
     excess = point.log_likelihood + offset + (x @ x - theta @ theta) / 2
     force = (likelihood.gradient(point, component, data, design) - theta) @ laplace.root + x
     return Position(component, x, excess, force), point.matrix
-
-
-def _choose(first: Array, a: Any, b: Any) -> Any:
-    return jax.tree.map(lambda x, y: jnp.where(first, x, y), a, b)

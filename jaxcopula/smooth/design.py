@@ -16,7 +16,11 @@ from jaxcopula.families import Clayton, Frank, Gaussian, Gumbel
 
 STRENGTHS = np.linspace(-4.25, 4.25, 35)  # Kendall's tau is tanh(strength)
 DENSITY_FLOOR = 1e-4  # so that one outlier cannot veto a shape
-SHAPES = ("gaussian", "student", "frank", "clayton", "gumbel", "survival clayton", "survival gumbel")
+SHAPES = (
+    *("gaussian", "student", "frank"),
+    *(turn + shape for shape in ("clayton", "gumbel", "tawn") for turn in ("", "survival ")),
+    *("transposed tawn", "transposed survival tawn"),
+)
 WARP = 1.4
 DECAY = 1.0
 
@@ -26,6 +30,7 @@ class Component(NamedTuple):
     strength_sd: float
     deviation: float
     weight: float
+    main: float = 0.0
 
 
 COMPONENTS = (
@@ -57,14 +62,15 @@ def design(size: int) -> Design:
     basis = Hats(size)
     degree = np.arange(1, (size - 1) // 4 + 1)
     decay = np.outer(degree, degree).ravel() ** -DECAY
-    decay[0] = 0  # the strength alone sets the main direction of dependence
     weights = np.array([component.weight for component in COMPONENTS])
     return Design(
         size * basis.masses,
         np.array([[_log_coefficients(shape, tau, basis) for tau in np.tanh(STRENGTHS)] for shape in SHAPES]),
         _features(basis, len(degree)),
         np.array([SHAPES.index(component.shape) for component in COMPONENTS]),
-        np.array([[component.strength_sd, *component.deviation * decay] for component in COMPONENTS]),
+        np.array(
+            [[component.strength_sd, component.main, *component.deviation * decay[1:]] for component in COMPONENTS]
+        ),
         np.log(weights / weights.sum()),
     )
 
@@ -80,6 +86,8 @@ def _log_coefficients(shape: str, tau: float, basis: Hats) -> np.ndarray:
     """A negative tau reflects the shape, so the set of shapes is closed under all symmetries of the square."""
     if tau < 0:
         return _log_coefficients(shape, -tau, basis)[:, ::-1]
+    if shape.startswith("transposed"):
+        return _log_coefficients(shape.removeprefix("transposed "), tau, basis).T
     if shape.startswith("survival"):
         return _log_coefficients(shape.split()[1], tau, basis)[::-1, ::-1]
     return _balanced_shape(shape, tau, basis)
@@ -89,10 +97,12 @@ def _log_coefficients(shape: str, tau: float, basis: Hats) -> np.ndarray:
 def _balanced_shape(shape: str, tau: float, basis: Hats) -> np.ndarray:
     points = np.stack(np.meshgrid(basis.means, basis.means, indexing="ij"), axis=-1)
     density = _DENSITIES[shape](tau, points) + DENSITY_FLOOR
-    scale = np.ones(basis.size)
+    rows = columns = np.ones(basis.size)
     for _ in range(30):  # only a head start: every draw is balanced exactly
-        scale = np.sqrt(scale / (density @ (basis.masses * scale)))
-    return np.log(basis.size * density * np.outer(basis.masses * scale, basis.masses * scale))
+        rows, columns = np.sqrt(
+            [rows / (density @ (basis.masses * columns)), columns / (basis.masses * rows @ density)]
+        )
+    return np.log(basis.size * density * np.outer(basis.masses * rows, basis.masses * columns))
 
 
 def _student(tau: float, points: np.ndarray, freedom: int = 4) -> np.ndarray:
@@ -103,9 +113,16 @@ def _student(tau: float, points: np.ndarray, freedom: int = 4) -> np.ndarray:
     return np.outer(margin, margin) * (1 + form / freedom) ** (-freedom / 2 - 1) / np.sqrt(1 - rho**2)
 
 
+def _tawn(tau: float, points: np.ndarray, power: float = 0.6) -> np.ndarray:
+    """The density of u^(1 - power) Gumbel(u^power, v), which is asymmetric; `tau` is that of the Gumbel copula."""
+    gumbel, bent = Gumbel.from_tau(tau), np.stack([points[..., 0] ** power, points[..., 1]], axis=-1)
+    return (1 - power) * gumbel.hfunc2(bent) / bent[..., 0] + power * gumbel.pdf(bent)
+
+
 _DENSITIES: dict[str, Callable[[float, np.ndarray], np.ndarray]] = {
     "gaussian": lambda tau, points: Gaussian.from_tau(tau).pdf(points),
     "student": _student,
+    "tawn": _tawn,
     "frank": lambda tau, points: Frank.from_tau(tau).pdf(points),
     "clayton": lambda tau, points: Clayton.from_tau(tau).pdf(points),
     "gumbel": lambda tau, points: Gumbel.from_tau(tau).pdf(points),

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -81,7 +82,7 @@ def _fit(start: Array, component: Array, cutoff: Array, data: Binned, design: De
         moved = _Search(theta, value, step, gain, root, _edge_response(point, scores, data), search.count + 1)
         stayed = search._replace(step=search.step / 3, gain=search.gain / 2, count=search.count + 1)
         better = (value > search.value) & jnp.isfinite(gain)
-        return _Search(*(jnp.where(better, a, b) for a, b in zip(moved, stayed, strict=True)))
+        return jax.tree.map(lambda a, b: jnp.where(better, a, b), moved, stayed)
 
     def unfinished(search: _Search) -> Array:
         promising = evidence(search) + 3 * search.gain > cutoff

@@ -1,0 +1,1 @@
+"""The default estimator against its peers: error of the cdf, log score and coverage."""

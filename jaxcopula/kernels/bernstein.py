@@ -1,0 +1,38 @@
+"""The likelihood under the Bernstein basis. The Helmert, rectangle and permutations kernels take it for counts."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcopula.copulas.bases import Bernstein
+from jaxcopula.data.padding import pad, standard_order
+from jaxcopula.data.ranks import rank_intervals
+from jaxcopula.kernels import variates
+
+
+class Likelihood(NamedTuple):
+    densities: Any  # (2, m, rows): each basis density at each row; all 1 in the padding, where any copula gives 1
+
+    def log_likelihood(self, p: Array) -> Array:
+        first, second = self.densities
+        density = (first * (p @ second)).sum(0) / len(p)
+        return jnp.where(density > 0, variates.log(density), -jnp.inf).sum()
+
+
+def from_points(points: np.ndarray, m: int) -> Likelihood:
+    """For (n, 2) points with known margins."""
+    return _likelihood(Bernstein(m).pdf(standard_order(points)))
+
+
+def from_ranks(values: np.ndarray, m: int) -> Likelihood:
+    """At the pseudo-observations; a tied row gets the mean over its ranks."""
+    n = len(values)
+    low, high = rank_intervals(standard_order(values))
+    running = np.cumsum(np.pad(Bernstein(m).pdf(np.arange(1, n + 1) / (n + 1)), ((1, 0), (0, 0))), axis=0)
+    return _likelihood((running[high] - running[low]) / (high - low)[..., None])
+
+
+def _likelihood(densities: np.ndarray) -> Likelihood:
+    return Likelihood(pad(np.moveaxis(densities, 0, -1), 1))
