@@ -22,6 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _run(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a column name may be beyond the terminal's encoding
+    sys.unraisablehook = _exit_if_interrupted
     status = _run(sys.argv[1:], cached=True)
     if status:
         # A normal exit would wait for the threads that are compiling, and flush again to an output that failed.
@@ -60,6 +61,14 @@ def _run(argv: Sequence[str], cached: bool = False) -> int:
             return INTERRUPTED
         _say(f"error: {error}")
     return MISTAKE
+
+
+def _exit_if_interrupted(unraisable: Any) -> None:
+    """Ctrl-C often lands in JAX's garbage-collection callback, where Python would print it and carry on."""
+    if issubclass(unraisable.exc_type, KeyboardInterrupt):
+        _say("interrupted")
+        os._exit(INTERRUPTED)
+    sys.__unraisablehook__(unraisable)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -56,7 +56,7 @@ def density(post: Posterior, ax: Axes | None, margins: str = "uniform") -> Axes:
 
 def cdf(post: Posterior, ax: Axes | None, level: float = 0.9) -> Axes:
     ax, t = _axes(ax), np.linspace(0, 1, 101)
-    _diagonal(post, ax, t, lambda values: values - t**2, level, (True, False))
+    _diagonal(post, ax, t, lambda t, values: values - t**2, level, (True, False))
     ax.axhline(0, color="grey", linestyle=":")
     ax.legend(fontsize="small", frameon=False, borderaxespad=1.5)
     return _labelled(ax, "Cdf on the diagonal", "t", "C(t, t) - t²")
@@ -64,9 +64,8 @@ def cdf(post: Posterior, ax: Axes | None, level: float = 0.9) -> Axes:
 
 def tails(post: Posterior, ax: Axes | None, level: float = 0.9) -> Axes:
     ax, t = _axes(ax), np.linspace(0.01, 0.99, 99)
-    nearer = np.minimum(t, 1 - t)
-    _diagonal(post, ax, t, lambda values: (values - t + nearer) / nearer, level, (False,))
-    ax.plot(t, nearer, color="grey", linestyle=":", label="independence")
+    _diagonal(post, ax, t, lambda t, values: 1 - (t - values) / np.minimum(t, 1 - t), level, (False,))
+    ax.plot(t, np.minimum(t, 1 - t), color="grey", linestyle=":", label="independence")
     ax.set_ylim(0, 1)
     ax.legend(fontsize="small", frameon=False, ncols=2)
     return _labelled(ax, "Tail concentration", "t (lower tail on the left)", "P(both beyond t | one is)")
@@ -89,18 +88,18 @@ def data(post: Posterior, ax: Axes) -> Axes:
 
 
 def _diagonal(post: Posterior, ax: Axes, t: np.ndarray, shown: Any, level: float, kinds: tuple[bool, ...]) -> None:
-    """Draw `shown`, an increasing function of C(t, t), for the estimate, its bands and the data."""
+    """Draw `shown(t, C(t, t))`, which increases with C, for the estimate, its bands and the data."""
     points = np.stack([t, t], -1)
     for together in kinds if post.coefficients is not None else ():
-        low, high = map(shown, post.cdf_band(points, level, together))
+        low, high = shown(t, np.array(post.cdf_band(points, level, together)))
         label = f"{100 * level:g}% {'simultaneous' if together else 'pointwise'}"
         ax.fill_between(t, low, high, color=_BLUE, alpha=0.12 if together else 0.25, linewidth=0, label=label)
-    ax.plot(t, shown(post.copula.cdf(points)), color=_BLUE, label="estimate")
+    ax.plot(t, shown(t, post.copula.cdf(points)), color=_BLUE, label="estimate")
     if post.observations is not None:
         larger = np.sort(_uniform_points(post).max(1))
-        # The Frechet bounds keep the steps of a small sample from showing as probabilities outside [0, 1].
-        share = np.clip(np.searchsorted(larger, t, "right") / len(larger), np.maximum(2 * t - 1, 0), t)
-        ax.plot(t, shown(share), ".", color=_DOTS, markersize=3, label="data")
+        n = len(larger)
+        t = np.unique(np.clip(np.round(t * n), 1, n - 1)) / n  # between whole ranks the dots would form a sawtooth
+        ax.plot(t, shown(t, np.searchsorted(larger, t, "right") / n), ".", color=_DOTS, markersize=3, label="data")
     ax.set_xlim(0, 1)
 
 

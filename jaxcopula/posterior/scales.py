@@ -134,8 +134,8 @@ def scales_of(post: "Posterior") -> list[Scale]:
             Piecewise(post.names[axis], edges, np.clip(values[:, axis, : len(edges)], 0, 1))
             for axis, edges in enumerate(margins.edges)
         ]
-    count = 1 if post.coefficients is None else post.settings.chains * post.settings.draws
-    return _bootstrap(post.observations.values, post.names, count, generator(post.settings.seed, _BOOTSTRAP_STREAM))
+    rho = np.zeros(1) if post.coefficients is None else post.values("spearman_rho").ravel()
+    return _bootstrap(post.observations.values, post.names, rho, generator(post.settings.seed, _BOOTSTRAP_STREAM))
 
 
 def rank_cuts(ordered: np.ndarray, ranks: np.ndarray) -> np.ndarray:
@@ -150,24 +150,31 @@ def cut_cells(column: np.ndarray, ordered: np.ndarray, cuts: np.ndarray) -> np.n
     return np.searchsorted(ordered[cuts[1:] - 1], column)
 
 
-def _bootstrap(rows: np.ndarray, names: tuple[str, str], count: int, rng: np.random.Generator) -> list[Scale]:
+def _bootstrap(rows: np.ndarray, names: tuple[str, str], rho: np.ndarray, rng: np.random.Generator) -> list[Scale]:
     """The Bayesian bootstrap, with half a row more beyond each end: F(x) is Beta(k + 1/2, n - k + 1/2) at rank k.
 
     Both margins share the rows' weights, since their errors are as dependent as the data. Rows are pooled between
     knots that crowd toward the ends, so the cost stops growing with n and no answer depends on what else is asked.
+    The margins' errors also go with the copula's, so the resamples are matched to the draws in the order of
+    Spearman's `rho`, which changes the law of neither.
     """
-    n, ordered = len(rows), np.sort(rows.T)
+    n, count, ordered = len(rows), len(rho), np.sort(rows.T)
     ranks = np.concatenate([np.geomspace(1, n / 2, 24), np.linspace(0, n / 2, 17)])
     cuts = [rank_cuts(column, np.append(ranks, n - ranks)) for column in ordered]
     first, second = (cut_cells(*each) for each in zip(rows.T, ordered, cuts, strict=True))
     pools, sizes = np.unique(first * len(cuts[1]) + second, return_counts=True)
-    members = [np.eye(len(cut) - 1)[cell] for cut, cell in zip(cuts, divmod(pools, len(cuts[1])), strict=True)]
+    cells = divmod(pools, len(cuts[1]))
     masses = [rng.standard_gamma(0.5, (count, len(cut) + 1)) for cut in cuts]
+    resampled_rho = np.empty(count)
     for start in range(0, count, 256):
-        weights = rng.standard_gamma(sizes, (min(256, count - start), len(sizes)))
-        for mass, member in zip(masses, members, strict=True):
-            mass[start : start + 256, 1:-1] = weights @ member
-    totals = [np.pad(mass.cumsum(1), ((0, 0), (1, 0))) for mass in masses]
+        weights, scores = rng.standard_gamma(sizes, (min(256, count - start), len(sizes))), []
+        for mass, cell in zip(masses, cells, strict=True):
+            mass[start : start + 256, 1:-1] = pooled = weights @ np.eye(mass.shape[1] - 2)[cell]
+            centred = pooled.cumsum(1) - (pooled + pooled.sum(1, keepdims=True)) / 2
+            scores.append((centred / np.sqrt((pooled * centred**2).sum(1, keepdims=True)))[:, cell])
+        resampled_rho[start : start + 256] = (weights * scores[0] * scores[1]).sum(1)
+    matched = resampled_rho.argsort()[rho.argsort(kind="stable").argsort()]
+    totals = [np.pad(mass[matched].cumsum(1), ((0, 0), (1, 0))) for mass in masses]
     return [
         Empirical(name, column, Piecewise(name, np.concatenate([[-1], cut, [n + 1]]), total / total[:, -1:]))
         for name, column, cut, total in zip(names, ordered, cuts, totals, strict=True)

@@ -119,6 +119,18 @@ def test_ctrl_c(run, monkeypatch):
     assert run("summary saved.fit", status=130).err == "jaxcopula: interrupted\n"
 
 
+def test_ctrl_c_during_garbage_collection():
+    code = """
+import gc, signal
+from jaxcopula import cli
+cli.parser = lambda: gc.callbacks.append(lambda *_: signal.raise_signal(signal.SIGINT)) or gc.collect()
+signal.signal(signal.SIGINT, signal.default_int_handler)
+cli.main()
+"""
+    done = python("-c", code)
+    assert (done.returncode, done.stderr) == (130, "jaxcopula: interrupted\n")
+
+
 def test_help_imports_nothing_heavy():
     done = python("-X", "importtime", "-m", "jaxcopula", "fit", "--help")
     assert done.returncode == 0 and "--columns A B" in done.stdout

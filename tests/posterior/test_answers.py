@@ -39,6 +39,17 @@ def test_the_margins_errors_are_as_dependent_as_the_data(make):
     assert np.corrcoef(first.cdf(np.array(500), draw), second.cdf(np.array(-500), draw))[0, 1] < -0.98
 
 
+def test_the_margins_errors_go_with_the_copulas(make):
+    # Over repeated samples, more rows in the dependent tail come with a higher rank correlation.
+    samples = jc.families.Clayton(3.0).sample(2000 * 400).reshape(2000, 400, 2)
+    u, v = np.moveaxis(jc.pseudo_observations(samples), -1, 0)
+    expected = np.corrcoef((u * v).mean(1), (samples[..., 0] <= 0.25).mean(1))[0, 1]
+    share = np.random.default_rng(0).normal(0.5, 0.05, (2, 1000, 1, 1))
+    post = make(share * np.eye(2) + (1 - share) / 2, jc.families.Clayton(3.0).sample(10_000, 1))
+    found = np.corrcoef(share.ravel(), post.scales[0].cdf(np.array(0.25), np.arange(2000)))[0, 1]
+    assert expected > 0.2 and abs(found - expected) < 4 * (2 / 2000) ** 0.5
+
+
 def test_a_tied_value_is_an_interval_of_ranks(make):
     # Level 0 fills the first two rows of the matrix, so it averages them; its mid-rank would sit on their border.
     values = np.stack([np.repeat([0, 1], [40_000, 20_000]), np.tile([1, 2, 3], 20_000)], 1)
