@@ -8,7 +8,7 @@ from typing import Any
 
 __version__ = "0.1.0"
 
-_MODULES = ("diagnostics", "families", "kernels", "polytope", "priors", "study")
+_MODULES = ("diagnostics", "families", "hardware", "kernels", "polytope", "priors", "study")
 _NAMES = {
     "checks": ("ConvergenceWarning", "DataWarning", "ModelWarning"),
     "copulas.base": ("Copula",),
@@ -22,6 +22,9 @@ _NAMES = {
     "inference.fitting": ("fit", "fit_many", "sample_posterior", "sample_prior"),
     "inference.pairs": ("fit_pairs",),
     "posterior": ("Posterior", "PosteriorBatch"),
+    "posterior.answers": ("Answer",),
+    "posterior.assessment": ("Check",),
+    "posterior.summary": ("Summary",),
     "posterior.storage": ("load",),
     "study": ("mise_study",),
     "tables": ("read_table",),

@@ -1,6 +1,7 @@
 """The devices and cores at hand, and the compiler settings that suit them. Nothing here is global."""
 
 import os
+from enum import Enum
 from functools import cache
 from typing import Any
 
@@ -12,13 +13,22 @@ _CPU_OPTIONS = {
     # fusion stops it from running the random generator again for each use of its output.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
 }
-# A lane that runs alone is a long chain of small operations: these keep it on its thread, and halve its compile time.
-_SERIAL_OPTIONS = {
+# These halve the compile time. They cost wide blocks some speed, and long chains of small operations none.
+_QUICK_OPTIONS = {
+    "xla_cpu_parallel_codegen_split_count": 1,
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,
     "xla_disable_hlo_passes": f"{_CPU_OPTIONS['xla_disable_hlo_passes']},tree_reduction_rewriter",
 }
+
+
+class Effort(Enum):
+    """How hard the compiler works, as its optimisation level."""
+
+    LEAST = 0
+    LITTLE = 1
+    FULL = 3
 
 
 def devices() -> tuple[Any, ...]:
@@ -40,11 +50,13 @@ def cores() -> int:
 
 
 @cache
-def compiler_options(platform: str, serial: bool = False) -> dict[str, Any] | None:
+def compiler_options(platform: str, effort: Effort) -> dict[str, Any] | None:
     """Options for `jax.jit`. They only change speed, so an XLA that rejects them runs without."""
     if platform != "cpu":
         return None
-    options = _CPU_OPTIONS | _SERIAL_OPTIONS if serial else _CPU_OPTIONS
+    options = _CPU_OPTIONS
+    if effort is not Effort.FULL:
+        options = options | _QUICK_OPTIONS | {"xla_backend_optimization_level": effort.value}
     try:
         probe = jax.jit(lambda x: jax.lax.optimization_barrier(x + 1), compiler_options=options)
         probe.lower(1.0).compile()

@@ -1,5 +1,6 @@
 """The `jaxcopula` command. Nothing heavy is imported until the arguments have been read."""
 
+import gc
 import io
 import os
 import sys
@@ -23,6 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a column name may be beyond the terminal's encoding
     sys.unraisablehook = _exit_if_interrupted
+    gc.set_threshold(200_000)  # importing and tracing make many objects and little garbage
     status = _run(sys.argv[1:], cached=True)
     if status:
         # A normal exit would wait for the threads that are compiling, and flush again to an output that failed.

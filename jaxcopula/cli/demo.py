@@ -3,7 +3,6 @@
 import sys
 from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +32,6 @@ def demo(arguments: Namespace) -> None:
     pool = ThreadPoolExecutor(len(_FITS))
     fits = {title: pool.submit(jc.fit, returns, prior, progress=False) for title, prior in _FITS.items()}
     pool.shutdown(wait=False)  # so that Ctrl-C need not wait
-    import_module("scipy.stats")
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(16, 8))

@@ -27,3 +27,13 @@ def pseudo_observations(values: np.ndarray) -> np.ndarray:
     """Mid-ranks over n + 1."""
     low, high = rank_intervals(values)
     return (low + high + 1) / (2 * (values.shape[-2] + 1))
+
+
+def sample_tau(values: np.ndarray) -> float:
+    """Kendall's tau-b of (n, 2) `values`."""
+    if len(values) > 1000:  # below that, comparing all pairs is quicker than importing scipy.stats
+        from scipy.stats import kendalltau
+
+        return float(kendalltau(*values.T).statistic)
+    u, v = (np.sign(np.subtract.outer(column, column)).ravel() for column in values.T)
+    return float(u @ v / np.sqrt((u @ u) * (v @ v)))

@@ -3,7 +3,7 @@
 import math
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
@@ -122,7 +122,7 @@ class _Job:
             storable(f"the draws of the {name}", math.prod(shape) * like.dtype.itemsize, "ask for fewer draws")
             self.kept[name] = np.empty(shape, like.dtype)
 
-    def tallies(self, bar: tqdm) -> Iterator[tuple[Share, Tally]]:
+    def tallies(self, bar: tqdm) -> Generator[tuple[Share, Tally], None, None]:
         """Every block's tally, in a fixed order. Only a few blocks are under way at once, so memory stays flat."""
         groups, chains = _slices(len(self.indices), self.plan.groups), _slices(self.options.chains, self.plan.chains)
         shares = (Share(*pair) for pair in product(groups, chains))

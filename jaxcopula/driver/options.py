@@ -60,7 +60,7 @@ class Options:
         return self.warmup + self.draws * self.thin
 
     @classmethod
-    def resolve(cls, given: dict[str, Any], **defaults: int) -> "Options":
+    def resolve(cls, given: dict[str, Any], **defaults: Any) -> "Options":
         """`defaults`, overridden by whatever in `given` is not None."""
         known = [field.name for field in fields(cls)]
         for name in given.keys() - known:

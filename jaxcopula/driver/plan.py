@@ -5,11 +5,14 @@ from typing import Any, NamedTuple
 from jaxcopula import hardware
 from jaxcopula.driver.layout import Sampler
 from jaxcopula.driver.options import Options
+from jaxcopula.hardware import Effort
 
 CPU_CELLS = 4608  # cells across a block's lanes, at which its working arrays stay in a core's cache
 SERIAL_LANES = 8
 ACCELERATOR_WIDENING = 256
 WORKING_ARRAYS = 40
+CHUNK = 25
+SHORT_RUN = 5e6  # cells times steps, below which a run is over in less time than it takes to compile
 
 
 class Plan(NamedTuple):
@@ -19,6 +22,7 @@ class Plan(NamedTuple):
     full_width: int
     devices: tuple[Any, ...]
     threads: int
+    effort: Effort = Effort.FULL
 
 
 def make_plan(sampler: Sampler, options: Options, datasets: int, order: int) -> Plan:
@@ -27,8 +31,7 @@ def make_plan(sampler: Sampler, options: Options, datasets: int, order: int) -> 
     on_cpu = devices[0].platform == "cpu"
     threads = max(1, hardware.cores() // len(devices)) if on_cpu else 2  # one copies results while the other computes
     workers = threads * len(devices)
-    chunk = 25
-    lane_bytes = 8 * order**2 * (WORKING_ARRAYS + 2 * chunk * options.keep_draws)
+    lane_bytes = 8 * order**2 * (WORKING_ARRAYS + 2 * CHUNK * options.keep_draws)
     width = (SERIAL_LANES if sampler.serial else CPU_CELLS // order**2) * (1 if on_cpu else ACCELERATOR_WIDENING)
     width = max(1, min(width, options.memory // (workers * lane_bytes)))
     splits = _ceil(options.chains, width)
@@ -37,7 +40,10 @@ def make_plan(sampler: Sampler, options: Options, datasets: int, order: int) -> 
     chains = _ceil(options.chains, splits)
     # A power of two, so that batches of similar size share a program.
     groups = min(width // chains, 1 << (_ceil(datasets, workers) - 1).bit_length())
-    return Plan(1 if sampler.serial and on_cpu else groups, chains, chunk, width, devices, threads)
+    groups = 1 if sampler.serial and on_cpu else groups
+    chunk = CHUNK * (10 if sampler.wide and 10 * groups * chains <= width else 1)  # so that calls do not dominate
+    quick = sampler.serial or datasets * options.chains * options.steps * order**2 < SHORT_RUN
+    return Plan(groups, chains, chunk, width, devices, threads, Effort.LITTLE if quick else Effort.FULL)
 
 
 def _ceil(a: int, b: int) -> int:

@@ -13,7 +13,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxcopula.driver.layout import Sampler, fold, lay_out
 from jaxcopula.driver.plan import Plan
-from jaxcopula.hardware import compiler_options
+from jaxcopula.hardware import Effort, compiler_options
 
 # Steps use the counters from 0 up; these are out of their reach.
 INIT_COUNTER = 2**32 - 1
@@ -108,20 +108,23 @@ def _compile(spec: Spec, tree: Any, leaves: tuple[tuple[tuple[int, ...], np.dtyp
     def shaped(shape: tuple[int, ...], dtype: Any) -> jax.ShapeDtypeStruct:
         return jax.ShapeDtypeStruct((len(plan.devices), *shape), dtype, sharding=NamedSharding(mesh, split))
 
-    def lower(program: Callable[..., Any], *arguments: Any) -> Any:
+    def lower(program: Callable[..., Any], effort: Effort, *arguments: Any) -> Any:
         def on_one_device(*shares: Any) -> Any:
             return jax.tree.map(lambda x: x[None], program(spec, *jax.tree.map(lambda x: x[0], shares)))
 
         sharded = jax.shard_map(on_one_device, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
-        return jax.jit(sharded, compiler_options=compiler_options(plan.devices[0].platform, spec.sampler.serial)).lower(
-            *arguments
-        )
+        return jax.jit(sharded, compiler_options=compiler_options(plan.devices[0].platform, effort)).lower(*arguments)
 
     data = jax.tree.unflatten(tree, [shaped((plan.groups, *shape), dtype) for shape, dtype in leaves])
     with jax.enable_x64(True), ThreadPoolExecutor(1) as pool:
-        first = lower(start, data, *(shaped((size,), np.uint32) for size in (2, plan.groups, plan.chains)))
+        first = lower(
+            start,
+            Effort.LEAST if plan.effort is Effort.LITTLE and spec.sampler.wide else plan.effort,
+            data,
+            *(shaped((size,), np.uint32) for size in (2, plan.groups, plan.chains)),
+        )
         started = pool.submit(jax.enable_x64(True)(first.compile))  # while the second program is traced
         block = jax.tree.map(lambda x: shaped(x.shape[1:], x.dtype), first.out_info)
-        second = lower(advance, block, shaped((plan.chunk,), np.uint32))
+        second = lower(advance, plan.effort, block, shaped((plan.chunk,), np.uint32))
         advancing = second.compile()
         return Programs(started.result(), advancing, second.out_info[3])

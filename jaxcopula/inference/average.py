@@ -58,7 +58,7 @@ def fit_average(model: Model, datasets: Sequence[Observations], given: dict[str,
     solutions = {}
     for m in (np.flatnonzero(shares[:, 1:].any(0)) + 2).tolist():
         indices = np.flatnonzero(shares[:, m - 1])
-        counts = count_all([datasets[index] for index in indices], m, model.margins)
+        counts = count_all([datasets[index] for index in indices.tolist()], m, model.margins)
         [solutions[m]] = solve(problems.from_counts(model, counts, indices), given)
     review.check_convergence(list(solutions.values()), len(datasets))
 
@@ -95,7 +95,7 @@ def _search(
     values, errors, effective = np.full((3, len(datasets), most), np.nan)
     active = np.arange(len(datasets))
     for m in range(1, most + 1):
-        counts = count_all([datasets[index] for index in active], m, model.margins)
+        counts = count_all([datasets[index] for index in active.tolist()], m, model.margins)
         found = evidence.log_evidence(counts, density_prior(model.prior), EVIDENCE_DRAWS, options.seed, active)
         values[active, m - 1], errors[active, m - 1], effective[active, m - 1] = found
         beyond = values[active, max(0, m - LOOK_BACK) : m].max(1) + special.logsumexp(log_prior[m:])
@@ -141,7 +141,7 @@ def _weight(m_prior: Callable[[int], float], m: int) -> float:
 
 def _mix(basis: Refinement, weights: np.ndarray, runs: Sequence[Running]) -> Running:
     """The mixture's moments on the common grid, where each fine cell is a fixed share of one cell of every order."""
-    mean, sd, mcse = (np.array([basis.embed(run[field]) for run in runs]) for field in range(3))
+    mean, sd, mcse = (np.array([basis.embed(getattr(run, name)) for run in runs]) for name in ("mean", "sd", "mcse"))
     centre = np.tensordot(weights, mean, 1)
     spread = np.sqrt(np.tensordot(weights, sd**2 + (mean - centre) ** 2, 1))
     rhat, acceptance = max(run.rhat for run in runs), weights @ [run.acceptance for run in runs]

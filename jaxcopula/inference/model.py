@@ -61,7 +61,7 @@ def _conflict(model: Model) -> str | None:
     kind, prior = model.margins_kind, model.prior
     sampled = kind in ("rank", "histogram")
     if model.basis == "bernstein" and sampled:
-        return f'basis="bernstein" cannot be combined with margins="{kind}", whose updates need a density that is constant on cells'
+        return f'basis="bernstein" cannot be combined with margins="{kind}", which need a density constant on cells'
     if model.m == "average":
         if sampled or model.basis == "bernstein":
             other = f'margins="{kind}"' if sampled else 'basis="bernstein"'

@@ -59,7 +59,7 @@ def _require_support(prior: object, draws: np.ndarray | None) -> None:
     if isinstance(prior, Custom) and draws is not None:
         with jax.enable_x64(True):
             first = draws[:, :, 0].reshape(-1, *draws.shape[-2:])
-            finite = np.isfinite(jax.vmap(prior.log_factor)(first))
+            finite = np.isfinite(jax.vmap(prior.log_factor)(jax.numpy.asarray(first)))
         if not finite.all():
             raise ValueError(
                 f"the log prior is not finite at the first draw of {(~finite).sum()} of {len(finite)} chains; check "

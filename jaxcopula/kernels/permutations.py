@@ -42,7 +42,7 @@ def init(key: Array, target: Target) -> State:
 
 def step(key: Array, state: State, target: Target) -> tuple[State, Info]:
     """Three moves for each term, one after another."""
-    (terms, m), dtype = state.permutations.shape, state.masses.dtype
+    terms, dtype = len(state.masses), state.masses.dtype
     u, v = variates.uniforms(variates.words(key), 0, (terms, 3, 4), dtype)
 
     def log_density(state: State) -> Array:

@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from jaxcopula.kernels import variates
 from jaxcopula.kernels.base import Density, Info, accepts, choose, density
-from jaxcopula.polytope.arrays import lift
+from jaxcopula.polytope.arrays import lift, total
 from jaxcopula.polytope.centre import centre
 from jaxcopula.polytope.fisher import log_trees
 
@@ -27,7 +27,7 @@ FIRST_STREAM = 100  # a caller that shares its key with `sweep` keeps the lower 
 
 class State(NamedTuple):
     matrix: Array
-    count: Array  # sweeps so far, which picks the pairing
+    steps: Array  # sweeps so far, which picks the pairing
 
 
 def init(key: Array, target: Density) -> State:
@@ -38,8 +38,8 @@ def init(key: Array, target: Density) -> State:
 def step(key: Array, state: State, target: Density) -> tuple[State, Info]:
     """One sweep."""
     factor = log_factor(state.matrix, target)
-    matrix, _ = sweep(variates.words(key), 0, state.count.ravel()[0], state.matrix, factor, target)
-    return State(matrix, state.count + 1), Info((matrix != state.matrix).mean((0, 1), dtype=matrix.dtype))
+    matrix, _ = sweep(variates.words(key), 0, state.steps.ravel()[0], state.matrix, factor, target)
+    return State(matrix, state.steps + 1), Info((matrix != state.matrix).mean((0, 1), dtype=matrix.dtype))
 
 
 def log_factor(p: Array, target: Density) -> Array:
@@ -62,14 +62,13 @@ def sweep(
 
     The rectangles move under the product over cells; a second Metropolis test brings in the rest of the density.
     """
-    m, half, stream = len(p), len(p) // 2, FIRST_STREAM + 3 * index
+    m, half = len(p), len(p) // 2
     order, inverse = jnp.asarray(_pairings(m))[pairing % PAIRINGS]
     shuffled, alpha = (x[order[0]][:, order[1]] for x in (p, target.alpha))
     first, second = slice(half), slice(half, 2 * half)
     corners = [(first, first), (second, second), (first, second), (second, first)]
-    z = variates.normals(*variates.uniforms(key, stream, (half, half), p.dtype))[0]
-    u, spare = variates.uniforms(key, stream + 1, (half, half), p.dtype)
-    tests = variates.log(variates.uniforms(key, stream + 2, (half, half), p.dtype)[0])
+    (radial, u, last), (angular, spare, _) = variates.uniforms(key, FIRST_STREAM + index, (3, half, half), p.dtype)
+    z, tests = variates.normals(radial, angular)[0], variates.log(last)
     general = _is_general(target)
     # A general factor may be far sharper than the counts, so half of the steps are up to 400 times shorter.
     reach = 2.2 * jnp.exp(jnp.minimum(6 - 12 * spare, 0)) if general else 2.2
@@ -109,7 +108,7 @@ def _walk(cells: list[Array], alphas: list[Array], reach: Array | float, z: Arra
     new = [cell - low + new_low for cell in cells[:2]] + [cell - high + new_high for cell in cells[2:]]
     new_speed = new_low * new_high / width
     sharper = curvature(new, new_speed) / before
-    log_ratio = sum((alpha - 1) * variates.log(y / x) for alpha, x, y in zip(alphas, cells, new, strict=True))
+    log_ratio = total((jnp.stack(alphas) - 1) * variates.log(jnp.stack(new) / jnp.stack(cells)))
     log_ratio += variates.log(new_speed / speed * jnp.sqrt(sharper)) - z * z * (sharper - 1) / 2
     accept = (variates.log(u) < log_ratio) & (new_speed > jnp.finfo(z.dtype).tiny ** 0.75)
     return [jnp.where(accept, y, x) for x, y in zip(cells, new, strict=True)]

@@ -34,7 +34,7 @@ class Draw(NamedTuple):
 
 class State(NamedTuple):
     draw: Draw
-    count: Array
+    steps: Array
     trial_accepts: Array
 
     @property
@@ -76,11 +76,11 @@ def advance(key: Array, state: State, draw: Draw, target: Target) -> tuple[State
     log_u = variates.log(variates.uniforms(words, 0, (), state.matrix.dtype)[0])
     accept = log_u < draw.log_weight - state.draw.log_weight
     current = choose(accept, draw, state.draw)
-    trial_accepts = state.trial_accepts + (accept & (state.count < TRIAL_STEPS))
-    sweeps = _sweeps(state.count, trial_accepts, len(state.matrix))
+    trial_accepts = state.trial_accepts + (accept & (state.steps < TRIAL_STEPS))
+    sweeps = _sweeps(state.steps, trial_accepts, len(state.matrix))
 
     def sweep(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        pairing = state.count.ravel()[0] * 37 + index
+        pairing = state.steps.ravel()[0] * 37 + index
         matrix, factor = rectangle.sweep(words, index, pairing, *carry, target.density)
         return choose(index < sweeps, (matrix, factor), carry)
 
@@ -91,7 +91,7 @@ def advance(key: Array, state: State, draw: Draw, target: Target) -> tuple[State
         return choose(sweeps > 0, new, old)
 
     current = lax.cond(sweeps.max() > 0, exchange, lambda old: old, current)
-    return State(current, state.count + 1, trial_accepts), Info(accept.astype(state.matrix.dtype))
+    return State(current, state.steps + 1, trial_accepts), Info(accept.astype(state.matrix.dtype))
 
 
 def _sweeps(count: Array, trial_accepts: Array, m: int) -> Array:

@@ -39,7 +39,7 @@ class State(NamedTuple):
     position: Position
     matrix: Array  # the basis size times the mixture weights
     angle: Array
-    count: Array
+    steps: Array
 
 
 def prepare(data: Binned, prior: Any = None) -> Target:
@@ -91,9 +91,9 @@ def step(key: Array, state: State, target: Target) -> tuple[State, Info]:
 
     start = state.position, state.position, momenta[0], jnp.array(False), state.matrix
     position, _, _, accepted, matrix = lax.fori_loop(0, leaps + 2, evaluate, start)
-    gain = (state.count < TUNING_STEPS) * 1.5 * lax.rsqrt(state.count + 2.0).astype(matrix.dtype)
+    gain = (state.steps < TUNING_STEPS) * 1.5 * lax.rsqrt(state.steps + 2.0).astype(matrix.dtype)
     angle = jnp.minimum(state.angle * jnp.exp(gain * (accepted - 0.75)), QUARTER_TURN)
-    return State(position, matrix, angle, state.count + 1), Info(accepted.astype(matrix.dtype))
+    return State(position, matrix, angle, state.steps + 1), Info(accepted.astype(matrix.dtype))
 
 
 def record(key: Array, state: State, target: Target) -> dict[str, Array]:

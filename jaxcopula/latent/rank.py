@@ -44,12 +44,14 @@ def from_values(values: np.ndarray, m: int) -> Data:
     rows = np.argsort(low + scramble, axis=1)
     tail = np.tile(np.arange(n, length), (2, 1))
     start, size = (np.take_along_axis(x, rows, 1) for x in (low, high - low))
-    groups = (
-        (np.hstack([start, tail]).astype(np.int32), pad(size, 1).astype(np.int32)) if size.max() > 1 else (None, None)
-    )
     cuts = np.tile(np.arange(m + 1) * n // m, (2, 1)).astype(np.int32)
     log_factorials = np.append(0, np.cumsum(np.log(np.arange(1, length + 1))))
-    return Data(np.hstack([rows, tail]).astype(np.int32), *groups, cuts, log_factorials)
+    data = Data(np.hstack([rows, tail]).astype(np.int32), None, None, cuts, log_factorials)
+    if size.max() == 1:
+        return data
+    return data._replace(
+        group_start=np.hstack([start, tail]).astype(np.int32), group_size=pad(size, 1).astype(np.int32)
+    )
 
 
 def init(key: Array, data: Data) -> tuple[Hidden, Array]:

@@ -35,6 +35,12 @@ def centre(alpha: Array) -> tuple[Array, Array]:
 
     padding = alpha.max((0, 1))
     rates = jnp.broadcast_to(len(alpha) * padding, alpha.shape)
-    start = (jnp.full_like(alpha, 1 / len(alpha)), rates, padding, jnp.zeros_like(padding, bool), jnp.int32(0))
+    start: tuple[Array, ...] = (
+        jnp.full_like(alpha, 1 / len(alpha)),
+        rates,
+        padding,
+        jnp.zeros_like(padding, bool),
+        jnp.int32(0),
+    )
     p, rates, *_ = lax.while_loop(lambda c: ~c[3].all() & (c[4] < MAX_STEPS), newton, start)
     return p, rates

@@ -53,7 +53,7 @@ def _eliminate(weights: Array, rhs: Array) -> tuple[Array, Array]:
     x = [jnp.zeros_like(b[0])] * m
     for k in reversed(range(m - 1)):
         x[k] = (b[k] + sum(edge[k, j] * x[j] for j in range(k + 1, m - 1))) * inverses[k]
-    return jnp.stack(x), -sum(jnp.log(inverse) for inverse in inverses)
+    return jnp.stack(x), -jnp.asarray(sum(jnp.log(inverse) for inverse in inverses))
 
 
 def _eliminate_in_loop(weights: Array, rhs: Array) -> tuple[Array, Array]:
@@ -66,8 +66,9 @@ def _eliminate_in_loop(weights: Array, rhs: Array) -> tuple[Array, Array]:
         share = row / degree[None]
         return (edges + share[:, None] * row[None], b + share * b[k][None]), (share, b[k] / degree, degree)
 
+    shares, offsets, degrees = lax.scan(remove, (weights, rhs), nodes[:-1])[1]
+
     def restore(x: Array, k: Array) -> tuple[Array, None]:
         return x.at[k].set(offsets[k] + (shares[k] * x).sum(0)), None
 
-    _, (shares, offsets, degrees) = lax.scan(remove, (weights, rhs), nodes[:-1])
     return lax.scan(restore, jnp.zeros_like(rhs), nodes[:-1], reverse=True)[0], jnp.log(degrees).sum(0)

@@ -6,62 +6,75 @@ parametric shape, a normal prior for its strength, and the size of the deviation
 
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from jaxcopula.copulas.bases import Hats
-from jaxcopula.families import Clayton, Frank, Gaussian, Gumbel
+from jaxcopula.families import Clayton, Frank, Gaussian, GaussianCross, Gumbel
 
-STRENGTHS = np.linspace(-4.25, 4.25, 35)  # Kendall's tau is tanh(strength)
+STRENGTHS = np.linspace(-4.25, 4.25, 35)  # the Kendall's tau that sets a shape is tanh(strength)
 DENSITY_FLOOR = 1e-4  # so that one outlier cannot veto a shape
-SHAPES = (
-    *("gaussian", "student", "frank"),
-    *(turn + shape for shape in ("clayton", "gumbel", "tawn") for turn in ("", "survival ")),
-    *("transposed tawn", "transposed survival tawn"),
-)
-WARP = 1.4
-DECAY = 1.0
+WARP = 2.0
 
 
 class Component(NamedTuple):
     shape: str
     strength_sd: float
-    deviation: float
+    deviation: float  # B_kl has the standard deviation deviation * 3.6 / (k^2 + l^2), except that B_11 has `main`
     weight: float
-    main: float = 0.0
+    main: float = 0.0  # usually 0, since the strength already sets the main direction of dependence
 
 
+# A shape's weight when it is nearly right, and when it is only a guide. They were rounded from those that minimise
+# the MISE on the paper's families and twelve other copulas; experiments/accuracy tests them on further ones.
+_SHAPE_WEIGHTS = {
+    "gaussian": (14, 2),
+    "student": (14, 3),
+    "frank": (16, 2),
+    **{turn + "clayton": (4, 1) for turn in ("", "survival ")},
+    **{turn + "gumbel": (5, 1) for turn in ("", "survival ")},
+    **{turn + "tawn": (2.5, 0.8) for turn in ("", "survival ", "transposed ", "transposed survival ")},
+}
+SHAPES = (*_SHAPE_WEIGHTS, "cross")
 COMPONENTS = (
-    *(Component(shape, 1.0, 0.05, 1) for shape in SHAPES),
-    *(Component(shape, 1.0, 0.5, 0.5) for shape in SHAPES),
-    *(Component("gaussian", 0.05, s, 1) for s in (0.05, 0.5, 2, 8)),
-    *(Component(shape, 1.0, s, 0.3) for s in (2, 8) for shape in ("gaussian", "student")),
+    *(Component(shape, 1.0, 0.05, weights[0]) for shape, weights in _SHAPE_WEIGHTS.items()),
+    *(Component(shape, 1.0, 0.4, weights[1]) for shape, weights in _SHAPE_WEIGHTS.items()),
+    Component("gaussian", 1.0, 1.0, 1.5),
+    Component("student", 1.0, 1.5, 1.5),
+    Component("student", 1.0, 4.0, 0.6),
+    # Little or no monotone dependence.
+    Component("gaussian", 0.04, 0.05, 4),
+    Component("gaussian", 0.04, 2.0, 1),
+    Component("gaussian", 0.04, 8.0, 3),
+    Component("cross", 1.0, 0.2, 2, main=0.1),
+    # No shape at all: these learn any copula in the end.
+    *(Component("gaussian", 0.001, size, weight, main=size) for size, weight in ((3, 0.6), (10, 1), (30, 0.5))),
 )
 
 
 class Design(NamedTuple):
-    """The prior's constants at one resolution; `size` is that of the basis."""
+    """The prior's constants at one resolution, as NumPy or JAX arrays; `size` is that of the basis."""
 
-    margin: np.ndarray  # (size,) the sums of the coefficients
-    shapes: np.ndarray  # (shapes, strengths, size, size) log coefficients
-    features: np.ndarray  # (size, d)
-    shape_of: np.ndarray  # (components,)
-    scales: np.ndarray  # (components, 1 + d^2) prior standard deviations of the strength and of B
-    log_weights: np.ndarray  # (components,)
+    margin: Any  # (size,) the sums of the coefficients
+    shapes: Any  # (shapes, strengths, size, size) log coefficients
+    features: Any  # (size, d)
+    shape_of: Any  # (components,)
+    scales: Any  # (components, 1 + d^2) prior standard deviations of the strength and of B
+    log_weights: Any  # (components,)
 
 
 def default_size(n: float) -> int:
     """The resolution for n rows. It moves in a few steps, because each size is compiled once."""
-    return next((size for limit, size in ((250, 25), (5000, 41), (100_000, 57), (3e6, 73)) if n < limit), 97)
+    return next((size for limit, size in ((250, 25), (3000, 33), (50_000, 49), (3e6, 65)) if n < limit), 97)
 
 
 @cache
 def design(size: int) -> Design:
     basis = Hats(size)
     degree = np.arange(1, (size - 1) // 4 + 1)
-    decay = np.outer(degree, degree).ravel() ** -DECAY
+    decay = 3.6 / np.add.outer(degree**2, degree**2).ravel()
     weights = np.array([component.weight for component in COMPONENTS])
     return Design(
         size * basis.masses,
@@ -123,7 +136,8 @@ _DENSITIES: dict[str, Callable[[float, np.ndarray], np.ndarray]] = {
     "gaussian": lambda tau, points: Gaussian.from_tau(tau).pdf(points),
     "student": _student,
     "tawn": _tawn,
-    "frank": lambda tau, points: Frank.from_tau(tau).pdf(points),
+    "cross": lambda tau, points: GaussianCross(Gaussian.from_tau(tau).theta).pdf(points),
+    "frank": lambda tau, points: Frank(tau * (9 - tau) / (1 - tau**2)).pdf(points),  # nearly the exact inverse
     "clayton": lambda tau, points: Clayton.from_tau(tau).pdf(points),
     "gumbel": lambda tau, points: Gumbel.from_tau(tau).pdf(points),
 }

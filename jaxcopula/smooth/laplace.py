@@ -33,7 +33,7 @@ class _Search(NamedTuple):
     gain: Array  # that a full Newton step promises
     root: Array
     response: Array
-    count: Array
+    steps: Array
 
 
 def approximate(data: Binned, design: Design) -> Laplace:
@@ -79,14 +79,14 @@ def _fit(start: Array, component: Array, cutoff: Array, data: Binned, design: De
         gain = step @ slope / 2
         # Far from the mode, outliers make the score huge; do not trust the quadratic beyond a moderate distance.
         step *= jnp.minimum(1, jnp.sqrt((10 + data.counts.sum() / 4) / gain))
-        moved = _Search(theta, value, step, gain, root, _edge_response(point, scores, data), search.count + 1)
-        stayed = search._replace(step=search.step / 3, gain=search.gain / 2, count=search.count + 1)
+        moved = _Search(theta, value, step, gain, root, _edge_response(point, scores, data), search.steps + 1)
+        stayed = search._replace(step=search.step / 3, gain=search.gain / 2, steps=search.steps + 1)
         better = (value > search.value) & jnp.isfinite(gain)
         return jax.tree.map(lambda a, b: jnp.where(better, a, b), moved, stayed)
 
     def unfinished(search: _Search) -> Array:
         promising = evidence(search) + 3 * search.gain > cutoff
-        return (search.count == 0) | (search.count < MAX_STEPS) & (search.gain > CLOSE_ENOUGH) & promising
+        return (search.steps == 0) | (search.steps < MAX_STEPS) & (search.gain > CLOSE_ENOUGH) & promising
 
     worst, response = jnp.array(-jnp.inf, start.dtype), jnp.zeros((data.heights[..., 0].size, len(start)))
     found = lax.while_loop(unfinished, iterate, _Search(start, worst, 0 * start, -worst, eye, response, jnp.int32(0)))

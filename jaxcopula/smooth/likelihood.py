@@ -91,7 +91,7 @@ def _shape(tables: Array, shape: Array, strength: Array) -> tuple[Array, Array]:
     def interpolate(strength: Array) -> Array:
         t = place(strength) - first
         weights = t * (t * (2 - t) - 1), t * t * (3 * t - 5) + 2, t * (t * (4 - 3 * t) + 1), t * t * (t - 1)
-        return sum(weight * table for weight, table in zip(weights, near, strict=True)) / 2
+        return jnp.asarray(sum(weight * table for weight, table in zip(weights, near, strict=True))) / 2
 
     def place(strength: Array) -> Array:
         return jnp.clip((strength - STRENGTHS[0]) / (STRENGTHS[1] - STRENGTHS[0]), 1, len(STRENGTHS) - 2.001)

@@ -6,13 +6,18 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import jaxcopula as jc
+from jaxcopula.copulas.bases import Refinement
 from jaxcopula.estimators import deheuvels, empirical_beta, gaussian_kernel
 from jaxcopula.families import Clayton, Frank, Gaussian, GaussianCross, GaussianDiamond, Gumbel
+from tests.support import SKEW
 
 # The second column is a lopsided, non-monotone function of the first, so swapped axes show.
 _x, _noise = np.random.default_rng(0).normal(size=(2, 41))
 DATA = np.column_stack([_x, np.abs(_x + 0.6) + 0.3 * _noise])
 TIED = np.round(DATA * [1, 2])
+
+MIXED = Refinement((2, 3))
 
 THETAS = {
     Clayton: [-1, -0.7, -0.3, 0, 1e-9, 2, 300],
@@ -24,6 +29,13 @@ THETAS = {
 }
 COPULAS = {
     **{repr(family(theta)): partial(family, theta) for family, thetas in THETAS.items() for theta in thetas},
+    "checkerboard": lambda: jc.MatrixCopula(SKEW),
+    "bernstein": lambda: jc.MatrixCopula(SKEW, "bernstein"),
+    "mixture of orders": lambda: jc.MatrixCopula((MIXED.embed(np.eye(2)) + MIXED.embed(SKEW)) / 2, MIXED),
+    "projection": lambda: jc.project(Clayton(-0.5), 7),
+    "mle": lambda: jc.max_likelihood(DATA),
+    "jeffreys": lambda: jc.fit(DATA, "jeffreys").copula,
+    "smooth": lambda: jc.fit(DATA).copula,
     "deheuvels": lambda: deheuvels(DATA),
     "deheuvels-tied": lambda: deheuvels(TIED),
     "kernel": lambda: gaussian_kernel(DATA),

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxcopula as jc
+from jaxcopula.data.ranks import sample_tau
 
 
 def papers_counts(ranks, m):
@@ -96,3 +97,7 @@ def test_bad_input_is_refused_with_its_cause(call, cause):
 def test_an_unknown_option_is_named():
     with pytest.raises(TypeError, match="'chain'"):
         jc.fit(GOOD, chain=3)
+
+
+def test_sample_tau_against_scipy():
+    assert_allclose(sample_tau(GOOD.round(1)), stats.kendalltau(*GOOD.round(1).T).statistic)

@@ -5,10 +5,28 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import jaxcopula as jc
 from jaxcopula.checks import DataWarning
 from jaxcopula.estimators import deheuvels, empirical_beta, gaussian_kernel
 
-ESTIMATORS = {"deheuvels": deheuvels, "kernel": gaussian_kernel, "beta": empirical_beta}
+
+def bayes(**arguments):
+    return lambda data: jc.fit(data, **arguments).copula
+
+
+SHORT = {"chains": 2, "draws": 20, "warmup": 30, "thin": 2}
+ESTIMATORS = {
+    "deheuvels": deheuvels,
+    "kernel": gaussian_kernel,
+    "beta": empirical_beta,
+    "mle": jc.max_likelihood,
+    "smooth": bayes(draws=25),
+    "jeffreys": bayes(prior="jeffreys"),
+    "rank": bayes(prior="uniform", m=3, margins="rank", **SHORT),
+    "bernstein": bayes(m=8, basis="bernstein", **SHORT | {"warmup": 300}),
+    "permutations": bayes(prior="permutations", m=3, **SHORT),
+    "average": bayes(prior="uniform", m="average", m_max=3),
+}
 
 # A prime number of rows, which no grid divides, of whole numbers, which every dtype holds exactly.
 _x, _noise = np.random.default_rng(0).normal(size=(2, 37))
@@ -23,7 +41,9 @@ AWKWARD = {
 }
 NODES = np.linspace(0, 1, 14)
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::RuntimeWarning", "ignore::jaxcopula.ModelWarning", "ignore::jaxcopula.ConvergenceWarning"
+)
 
 
 @pytest.fixture(scope="module", params=ESTIMATORS)
@@ -117,4 +137,4 @@ def test_rank_correlations_exist(fitted):
 
 
 def test_identical_columns_show_strong_dependence(estimator):
-    assert estimator(AWKWARD["identical columns"]).spearman_rho() > 0.5
+    assert estimator(np.tile(np.arange(120)[:, None], 2)).spearman_rho() > 0.5

@@ -1,5 +1,8 @@
 """The samplers against reference values, closed forms and calibration."""
 
+import warnings
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -38,7 +41,7 @@ def test_the_tuned_kernel_matches_the_references(case):
 
 @pytest.mark.parametrize("case", [c for c in REFERENCES if len(c["counts"]) == 4], ids=reference_id)
 def test_the_papers_kernel_matches_the_references(case):
-    assert_matches(jc.sample_posterior(case["counts"], case["prior"], **HELMERT), case)
+    assert_matches(jc.sample_posterior(case["counts"], case["prior"], **HELMERT | {"thin": 50}), case)
 
 
 @pytest.mark.parametrize("case", [c for c in REFERENCES if len(c["counts"]) == 6][::2], ids=reference_id)
@@ -108,18 +111,15 @@ def test_no_chain_sticks(m, n):
         assert posterior.ess().min() > 0.05 * 64 * 600
 
 
-@pytest.mark.filterwarnings("ignore::jaxcopula.ConvergenceWarning")
 def test_draws_stay_in_the_polytope_at_m_64():
     for table in hard_tables(64).values():
-        draws = jc.sample_posterior(table * 10**7, chains=2, draws=20, warmup=30).draws
+        with warnings.catch_warnings(action="ignore", category=jc.ConvergenceWarning):
+            draws = jc.sample_posterior(table * 10**7, chains=2, draws=20, warmup=30).draws
         assert_doubly_stochastic(draws)
         assert (draws[:, 0] != draws[:, -1]).any()
 
 
-@pytest.mark.filterwarnings("ignore::jaxcopula.ConvergenceWarning")
 def test_the_large_matrix_path_agrees_with_the_rectangle_kernel(x64):
-    import jax
-
     rectangle, counts = jc.kernels.rectangle, jc.cell_counts(jc.families.Clayton(1.0).sample(60), 9)
     target = rectangle.prepare(np.repeat(counts[..., None], 400, -1))
 

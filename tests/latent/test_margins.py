@@ -23,7 +23,9 @@ def test_the_rank_likelihood_against_rejection_sampling(data):
     pool = uniform_m3(400_000, rng)
     cells = (pool.reshape(-1, 1, 9).cumsum(-1) / 3 < rng.random((len(pool), len(data), 1))).sum(-1)
     u, v = (index + rng.random(cells.shape) for index in divmod(cells, 3))
-    v = np.take_along_axis(v, u.argsort(1), 1)  # the first column of the data is sorted
+    # The data's first column is sorted: put the rows in that order, with its ties shuffled.
+    for order in (u.argsort(1), (data[None, :, 0] + rng.random(u.shape)).argsort(1)):
+        v = np.take_along_axis(v, order, 1)
     lower = data[:, None, 1] < data[None, :, 1]
     kept = pool[((v[:, :, None] < v[:, None]) | ~lower).all((1, 2))]
     draws = jc.fit(data, margins="rank", draws=8000, **MODEL).draws

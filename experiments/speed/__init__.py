@@ -1,0 +1,1 @@
+"""The speed benchmark. It runs on whichever device JAX finds."""

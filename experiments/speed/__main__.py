@@ -1,0 +1,16 @@
+"""Measure the package's speed, and print the results as Markdown tables. Run it on an idle machine."""
+
+import jax
+
+import jaxcopula as jc
+from experiments.report import parser
+from experiments.speed.fits import demo, fits
+from experiments.speed.sampler import batch, chains, cores, float32, kernels, nuts, scaling
+
+PARTS = {part.__name__: part for part in (kernels, nuts, cores, scaling, chains, batch, float32, fits, demo)}
+
+if __name__ == "__main__":
+    given = parser("speed", __doc__, PARTS).parse_args()
+    print(f"JAX {jax.__version__} on {jax.local_devices()}, {jc.hardware.cores()} cores")
+    for name in given.only:
+        PARTS[name](given.quick)

@@ -1,0 +1,53 @@
+"""How long a user waits for one fit."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from typing import Any
+
+import jaxcopula as jc
+from experiments.report import print_table
+from experiments.speed.measure import best_time, in_fresh_process
+
+CHOICES: list[tuple[int, dict[str, Any]]] = [
+    (1000, {}),
+    (100_000, {}),
+    (1_000_000, {}),
+    (1000, {"prior": "jeffreys"}),
+    (1000, {"prior": "jeffreys", "margins": "rank"}),
+    (1000, {"basis": "bernstein"}),
+    (1000, {"m": "average"}),
+    (1000, {"prior": "permutations"}),
+    (1000, {"margins": "histogram"}),
+]
+
+
+def fit_times(rows: int, arguments: dict[str, Any]) -> tuple[float, float, float]:
+    """Seconds for a first fit, imports included, and for a later one; and the effective draws of Kendall's tau."""
+    began = time.perf_counter()
+    data = jc.families.Clayton(1.5).sample(rows)
+    jc.fit(data, progress=False, **arguments)
+    cold = time.perf_counter() - began
+    warm, posterior = best_time(lambda: jc.fit(data, progress=False, **arguments), 2)
+    return cold, warm, float(posterior.ess("kendall_tau"))
+
+
+def fits(quick: bool) -> None:
+    def label(arguments: dict[str, Any]) -> str:
+        return ", ".join(f'`{name}="{value}"`' for name, value in arguments.items()) or "default"
+
+    rows = ((label(given), n, *in_fresh_process(fit_times, n, given)) for n, given in CHOICES[: 1 if quick else None])
+    print_table("Seconds for one fit", ("arguments", "rows", "cold", "compiled", "effective draws of tau"), rows)
+
+
+def demo(quick: bool) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": folder}
+
+        def run() -> None:
+            command = [sys.executable, "-m", "jaxcopula", "demo"]
+            subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
+
+        print_table("Seconds for `jaxcopula demo`", ("cold", "again"), [(best_time(run, 1)[0], best_time(run, 1)[0])])

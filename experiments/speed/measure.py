@@ -1,0 +1,51 @@
+"""Timing, in this process and in fresh ones."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import jaxcopula as jc
+
+
+def gaussian_counts(m: int, n: int, correlation: float) -> np.ndarray:
+    """Rank counts of a Gaussian sample; beyond a million rows, a multinomial draw from the projection."""
+    copula = jc.families.Gaussian(correlation)
+    if n > 10**6:
+        return np.random.default_rng(0).multinomial(n, jc.project(copula, m).matrix.ravel() / m).reshape(m, m)
+    return jc.cell_counts(copula.sample(n), m)
+
+
+def best_time(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+    """The shortest of `repeats` runs, and the last result. The first run may compile."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def worst_ess(draws: np.ndarray) -> float:
+    """The bulk effective sample size of the worst cell, from at most 64 of the chains and scaled to all."""
+    return float(jc.diagnostics.ess(draws[:64]).min() * max(1, len(draws) / 64))
+
+
+def effective_rate(counts: np.ndarray, repeats: int = 3, **options: Any) -> float:
+    """Effective draws per second of a whole `sample_posterior` call, warm-up included."""
+    seconds, posterior = best_time(lambda: jc.sample_posterior(counts, progress=False, **options), repeats)
+    return worst_ess(posterior.draws) / seconds
+
+
+def in_fresh_process(function: Callable[..., Any], *arguments: Any, cores: int | None = None) -> Any:
+    """The result of a module-level function in a new interpreter, with no compilation cache, on the first `cores`."""
+    pin = f"os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{cores}])" if cores else "pass"
+    call = f"from {function.__module__} import {function.__name__} as f; print(json.dumps(f(*{arguments!r})))"
+    environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false", "XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
+    command = [sys.executable, "-c", f"import json, os; {pin}; {call}"]
+    return json.loads(subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout)

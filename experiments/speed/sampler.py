@@ -1,0 +1,119 @@
+"""The tuned kernel on tables of counts: against other samplers, and as the problem grows."""
+
+import json
+import resource
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import jaxcopula as jc
+from experiments.report import print_table
+from experiments.speed.measure import best_time, effective_rate, gaussian_counts, in_fresh_process, worst_ess
+
+REFERENCES = Path(__file__).parents[2] / "tests" / "kernels" / "reference_posteriors.json"
+
+
+def kernels(quick: bool) -> None:
+    def row(m: int, n: int, correlation: float) -> tuple[Any, ...]:
+        counts, thin = gaussian_counts(m, n, correlation), 1 if quick else 20
+        tuned = effective_rate(counts, chains=512 if m <= 6 else 64, draws=100 if quick else 1000)
+        paper = effective_rate(counts, 2, kernel="helmert", chains=32 if m <= 6 else 8, thin=thin, warmup=100 * thin)
+        return m, n, str(correlation), tuned, paper, tuned / paper
+
+    cases = [(6, 30, 0.5), (6, 100, 0.85), (12, 500, 0.7)][: 1 if quick else None]
+    header = "m", "n", "correlation", "tuned", "paper's", "ratio"
+    print_table("Effective draws per second of the two kernels", header, (row(*case) for case in cases))
+
+
+def nuts(quick: bool) -> None:
+    from experiments.speed.nuts import sample
+
+    def row(n: int, correlation: float, chains: int) -> tuple[Any, ...]:
+        counts, draws = gaussian_counts(6, n, correlation), 20 if quick else 500
+        seconds, theirs = sample(counts, chains, draws, draws)
+        ours, rate = effective_rate(counts, chains=512, draws=1000), worst_ess(theirs) / seconds
+        gap = (theirs.mean((0, 1)) - jc.sample_posterior(counts, chains=512).mean) / jc.diagnostics.mcse(theirs)
+        return n, str(correlation), chains, ours, rate, ours / rate, float(np.abs(gap).max())
+
+    cases = [(30, 0.5, 2), (30, 0.5, 16), (100, 0.85, 2)][: 1 if quick else None]
+    header = "n", "correlation", "NUTS chains", "tuned", "NUTS", "ratio", "largest gap in means, in MC errors"
+    print_table("Effective draws per second against NUTS, m = 6", header, (row(*case) for case in cases))
+
+
+def wide_rate(draws: int) -> float:
+    return effective_rate(gaussian_counts(6, 100, 0.5), 5, chains=1024, draws=draws)
+
+
+def cores(quick: bool) -> None:
+    one, two = (in_fresh_process(wide_rate, 50 if quick else 1000, cores=count) for count in (1, 2))
+    print_table("Effective draws per second by cores, m = 6", ("one", "two", "ratio"), [(one, two, two / one)])
+
+
+def scaling(quick: bool) -> None:
+    def rows() -> Iterator[tuple[Any, ...]]:
+        first = None
+        for m, n in [(6, 1000), (6, 30), (6, 10**5), (6, 10**7), (8, 1000), (12, 1000), (24, 1000), (64, 1000)]:
+            counts, chains, draws = gaussian_counts(m, n, 0.5), max(8, 18432 // m**2), 50 if quick else 500
+            cost = 1e6 / effective_rate(counts, chains=chains, draws=draws)
+            rng, shapes = np.random.default_rng(0), np.broadcast_to(counts + 0.5, (2**20 // m**2, m, m))
+            floor = 1e6 * best_time(lambda: rng.standard_gamma(shapes))[0] / len(shapes)  # noqa: B023
+            first = first or cost
+            yield m, n, cost, cost / first, (m / 6) ** 3, floor, cost * jc.hardware.cores() / floor
+            if quick:
+                return
+
+    header = "m", "n", "µs", "against the first row", "(m/6)³", "floor: m² NumPy gammas, µs", "core time over floor"
+    print_table("Cost of an effective draw", header, rows())
+
+
+def chains(quick: bool) -> None:
+    counts, total = gaussian_counts(6, 100, 0.5), 10**4 if quick else 10**6
+    rows = (
+        (c, effective_rate(counts, chains=c, draws=min(total // c, 20_000)))
+        for c in (1, 8, 64, 4096)[: 1 if quick else None]
+    )
+    print_table("Effective draws per second by chains, m = 6", ("chains", "rate"), rows)
+
+
+def batch_run(count: int) -> tuple[float, float, float, float]:
+    """Seconds from a cold start; the mean effective draws; the peak memory, and that less inputs and results, in MB."""
+    began = time.perf_counter()
+    samples = np.empty((count, 100, 2))
+    for start in range(0, count, 1000):
+        samples[start : start + 1000] = jc.families.Gaussian(0.5).sample(100_000, start).reshape(-1, 100, 2)
+    many = jc.fit_many(samples, "jeffreys", chains=1, draws=350, keep_draws=False, progress=False)
+    seconds = time.perf_counter() - began
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    runs = [posterior.running for posterior in many[:5000]]
+    effective = 1 / np.mean([(run.mcse / run.sd) ** 2 for run in runs], axis=0).max()
+    # The results are each data set's own copy of its rows, its counts, and its mean, sd and mcse.
+    return seconds, float(effective), peak / 1e6, (peak - 2 * samples.nbytes - 4 * many.mean.nbytes) / 1e6
+
+
+def batch(quick: bool) -> None:
+    header = "data sets", "seconds, cold", "effective draws each", "peak MB", "less inputs and results"
+    rows = ((count, *in_fresh_process(batch_run, count)) for count in ((1000,) if quick else (10_000, 100_000)))
+    print_table("Posterior means with fit_many, m = 6, n = 100", header, rows)
+
+
+def float32(quick: bool) -> None:
+    def row(case: dict[str, Any]) -> tuple[Any, ...]:
+        def sample(dtype: str) -> Any:
+            size = {"chains": 1024, "draws": 50 if quick else 1000, "keep_draws": False, "progress": False}
+            return jc.sample_posterior(case["counts"], case["prior"], dtype=dtype, **size).running
+
+        (slow, double), (fast, single) = (
+            best_time(lambda: sample("float64"), 2),
+            best_time(lambda: sample("float32"), 2),
+        )
+        gap = np.abs(single.mean - case["mean"])
+        errors = gap / np.hypot(single.mcse, case["mcse"])
+        return case["name"], float((gap / double.sd).max()), float(errors.max()), slow / fast
+
+    cases = [case for case in json.loads(REFERENCES.read_text()) if case["prior"] == "jeffreys"][: 1 if quick else None]
+    header = "table", "largest gap, in posterior sd", "in MC errors", "speed over float64"
+    print_table("float32 against the reference means", header, map(row, cases))
