@@ -14,7 +14,7 @@ from jaxcopula.driver import Options
 from jaxcopula.driver.loop import require_room
 from jaxcopula.inference import evidence, problems, review
 from jaxcopula.inference.model import Model
-from jaxcopula.inference.solve import posterior_of, settings_of, solve
+from jaxcopula.inference.solve import posterior_of, settings_of, solve_patiently
 from jaxcopula.posterior import Posterior, PosteriorBatch
 from jaxcopula.posterior.result import Averaging, Running
 from jaxcopula.priors import density_prior
@@ -59,15 +59,15 @@ def fit_average(model: Model, datasets: Sequence[Observations], given: dict[str,
     for m in (np.flatnonzero(shares[:, 1:].any(0)) + 2).tolist():
         indices = np.flatnonzero(shares[:, m - 1])
         counts = count_all([datasets[index] for index in indices.tolist()], m, model.margins)
-        [solutions[m]] = solve(problems.from_counts(model, counts, indices), given)
+        solutions[m] = solve_patiently(problems.from_counts(model, counts, indices), given)
     review.check_convergence(list(solutions.values()), len(datasets))
 
     def part(m: int, index: int) -> tuple[Running, np.ndarray | None]:
         if m == 1:
             one = np.ones((1, 1))
             return Running(one, 0 * one, 0 * one, 1.0, 1.0), np.ones((options.chains, options.draws, 1, 1))
-        row = int(np.searchsorted(solutions[m].problem.indices, index))
-        posterior = posterior_of(model, solutions[m], row, None)
+        last = next(solution for solution in reversed(solutions[m]) if index in solution.problem.indices)
+        posterior = posterior_of(model, last, int(np.searchsorted(last.problem.indices, index)), None)
         return posterior.running, posterior.coefficients
 
     def build(index: int) -> Posterior:

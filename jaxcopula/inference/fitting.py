@@ -13,9 +13,9 @@ from jaxcopula.driver import Options
 from jaxcopula.inference import problems, review
 from jaxcopula.inference.average import fit_average
 from jaxcopula.inference.model import Model, resolve
-from jaxcopula.inference.solve import batch_of, solve
+from jaxcopula.inference.solve import batch_of, solve_patiently
 from jaxcopula.posterior import Posterior, PosteriorBatch
-from jaxcopula.priors import Jeffreys, Uniform
+from jaxcopula.priors import Jeffreys, Smooth, Uniform
 
 
 def fit(
@@ -91,8 +91,8 @@ def sample_posterior(counts: Any, prior: Any = "jeffreys", *, kernel: str = "aut
     m = table.shape[-1]
     model = resolve(prior, None if getattr(prior, "name", prior) == "smooth" else m, None, None, kernel)
     tables = table.reshape(-1, m, m).copy()
-    solutions = solve(problems.from_counts(model, tables), options)
-    review.check_convergence(solutions, len(tables))
+    solutions = solve_patiently(problems.from_counts(model, tables), options)
+    review.check_convergence([solutions], len(tables))
     batch = batch_of(model, solutions, None)
     return batch if table.ndim == 3 else batch[0]
 
@@ -116,8 +116,8 @@ def _request(prior: Any, m: Any, margins: Any, basis: str | None, kernel: str, o
 def _fit(model: Model, datasets: list[Observations], options: dict[str, Any]) -> PosteriorBatch:
     if model.m == "average":
         return fit_average(model, datasets, options)
-    solutions = solve(problems.from_observations(model, datasets), options)
-    review.check_convergence(solutions, len(datasets))
-    if isinstance(model.prior, Jeffreys | Uniform):
-        review.check_shrinkage(solutions, datasets)
+    solutions = solve_patiently(problems.from_observations(model, datasets), options)
+    review.check_convergence([solutions], len(datasets))
+    if isinstance(model.prior, Jeffreys | Uniform | Smooth):
+        review.check_shrinkage(solutions, datasets, smooth=isinstance(model.prior, Smooth))
     return batch_of(model, solutions, datasets)

@@ -14,15 +14,17 @@ from jaxcopula.inference.solve import Solution
 from jaxcopula.priors import Custom
 
 
-def check_convergence(solutions: Sequence[Solution], count: int) -> None:
-    """Warn where half chains disagree: split R-hat above 1.05, or above what chance gives very short chains."""
+def check_convergence(models: Sequence[Sequence[Solution]], count: int) -> None:
+    """Warn about the data sets whose last solution, under any of the models, has not converged."""
     failed: dict[int, float] = {}
-    for problem, options, result in solutions:
-        _require_support(problem.method.sampler.prior, result.kept.get("value"))
-        rhat = result.running["rhat"]
-        chance = (16 + 64 / options.chains) / options.draws
-        flagged = (rhat**2 > 1 + np.clip(chance, 0.1025, 1)) | ~np.isfinite(result.running["mean"]).all((1, 2))
-        failed |= dict(zip(problem.indices[flagged].tolist(), rhat[flagged], strict=True))
+    for solutions in models:
+        latest: dict[int, float] = {}
+        for solution in solutions:
+            (method, _, indices), rows = solution.problem, solution.unconverged()
+            _require_support(method.sampler.prior, solution.result.kept.get("value"))
+            latest = {index: rhat for index, rhat in latest.items() if index not in indices}
+            latest |= dict(zip(indices[rows].tolist(), solution.result.running["rhat"][rows], strict=True))
+        failed |= latest
     if failed:
         warn(
             f"the chains have not converged{_among(sorted(failed), count)}: R-hat reaches {max(failed.values()):.2f}; "
@@ -31,22 +33,27 @@ def check_convergence(solutions: Sequence[Solution], count: int) -> None:
         )
 
 
-def check_shrinkage(solutions: Sequence[Solution], datasets: Sequence[Observations]) -> None:
-    """Warn where the estimate of Spearman's rho falls short of the sample's by 0.04 and by two standard errors."""
-    sample, estimate = np.empty(len(datasets)), np.empty(len(datasets))
+def check_shrinkage(solutions: Sequence[Solution], datasets: Sequence[Observations], smooth: bool) -> None:
+    """Warn where the estimate of Spearman's rho falls well short of the sample's.
+
+    That is by 0.04 and by two standard errors or, under the `smooth` prior, because the basis can reach no further.
+    """
+    sample, estimate, reach = np.empty((3, len(datasets)))
     for indices, values in stacks([rows.values for rows in datasets]):
         u, v = np.moveaxis(pseudo_observations(values) - 0.5, -1, 0)
         sample[indices] = (u * v).sum(1) / np.sqrt((u * u).sum(1) * (v * v).sum(1))
     for problem, _, result in solutions:
         basis = problem.method.basis
         estimate[problem.indices] = measures.spearman_rho(basis, result.running["mean"] / basis.size)
+        reach[problem.indices] = measures.spearman_rho(basis, np.diag(basis.masses))
     error = (1 - sample**2) / np.sqrt([len(rows) for rows in datasets])
-    pulled = np.flatnonzero((sample - estimate) * np.sign(sample) > np.maximum(0.04, 2 * error))
-    if len(pulled):
+    short = (sample - estimate) * np.sign(sample) > np.maximum(0.04, 2 * error)
+    if len(pulled := np.flatnonzero(np.abs(sample) > reach if smooth else short)):
+        cause, remedy = ("the grid", "a larger m") if smooth else ("the prior or the grid", 'prior="smooth"')
         warn(
-            f"the prior or the grid pulls the estimate toward independence{_among(pulled.tolist(), len(datasets))}: "
-            f"Spearman's rho is {estimate[pulled[0]]:.2f}, but the sample's rank correlation is "
-            f'{sample[pulled[0]]:.2f}. Intervals will miss the truth; prior="smooth" avoids this',
+            f"{cause} pulls the estimate toward independence{_among(pulled.tolist(), len(datasets))}: "
+            f"Spearman's rho is {estimate[pulled[0]]:.3f}, but the sample's rank correlation is "
+            f"{sample[pulled[0]]:.3f}. Intervals may miss the truth; {remedy} does better",
             ModelWarning,
         )
 

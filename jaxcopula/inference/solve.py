@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from operator import itemgetter
+
+import jax
 import numpy as np
 
 from jaxcopula.checks import seed_words
@@ -17,12 +20,19 @@ from jaxcopula.posterior import Posterior, PosteriorBatch
 from jaxcopula.posterior.result import Running, Settings
 
 FLOAT32_MOST_ROWS = 20_000  # the log weights are sums of n terms, so they lose about n * 1e-7
+PATIENCE = 5
 
 
 class Solution(NamedTuple):
     problem: Problem
     options: Options
     result: Result
+
+    def unconverged(self) -> np.ndarray:
+        """The rows whose half chains disagree: split R-hat above 1.05, or above what chance gives very short chains."""
+        chance = (16 + 64 / self.options.chains) / self.options.draws
+        disagree = self.result.running["rhat"] ** 2 > 1 + np.clip(chance, 1.05**2 - 1, 1)
+        return np.flatnonzero(disagree | ~np.isfinite(self.result.running["mean"]).all((1, 2)))
 
 
 def solve(problems: Sequence[Problem], given: dict[str, Any]) -> list[Solution]:
@@ -38,6 +48,24 @@ def solve(problems: Sequence[Problem], given: dict[str, Any]) -> list[Solution]:
         data = problem.data.astype(np.float32) if chosen.dtype == "float32" else problem.data
         solutions.append(Solution(problem, chosen, run(sampler, data, basis.size, chosen, problem.indices)))
     return solutions
+
+
+def solve_patiently(problems: Sequence[Problem], given: dict[str, Any]) -> list[Solution]:
+    """`solve`, and where the run length was left to us and fell short, once more with many more steps per draw.
+
+    A data set's last solution is the one that counts.
+    """
+    solutions = solve(problems, given)
+    if any(given.get(name) is not None for name in ("draws", "warmup", "thin")):
+        return solutions
+    again = []
+    for solution in solutions:
+        (method, data, indices), rows = solution.problem, solution.unconverged()
+        # Kernels whose default run is already long would take minutes.
+        if len(rows) and method.lengths.thin == 1:
+            lengths = method.lengths._replace(warmup=PATIENCE * method.lengths.warmup, thin=PATIENCE)
+            again.append(Problem(method._replace(lengths=lengths), jax.tree.map(itemgetter(rows), data), indices[rows]))
+    return solutions + solve(again, given)
 
 
 def _require_float32_safe(problem: Problem) -> None:
@@ -80,7 +108,7 @@ def posterior_of(model: Model, solution: Solution, row: int, rows: Observations 
 
 def batch_of(model: Model, solutions: list[Solution], datasets: Sequence[Observations] | None) -> PosteriorBatch:
     """The posteriors in the order of their data sets."""
-    count = sum(len(solution.problem.indices) for solution in solutions)
+    count = 1 + max(int(solution.problem.indices.max()) for solution in solutions)
     places = np.empty((count, 2), int)
     for number, (problem, _, _) in enumerate(solutions):
         places[problem.indices, 0], places[problem.indices, 1] = number, np.arange(len(problem.indices))

@@ -34,3 +34,15 @@ def test_the_papers_prior_warns_only_when_it_pulls_hard():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         jc.fit(Gaussian(0.4).sample(500), "jeffreys")
+
+
+def test_the_smooth_prior_warns_when_its_grid_is_too_coarse():
+    with pytest.warns(jc.ModelWarning, match="larger m"):
+        jc.fit(Gaussian(0.9999).sample(100), draws=25)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_default_run_that_falls_short_is_repeated_longer():
+    hard, easy = (np.diag(np.arange(1, 7)) + np.roll(np.eye(6), 1, 1)) * 1000, np.ones((6, 6))
+    many = jc.sample_posterior([easy, hard, easy])
+    assert [one.settings.thin for one in many] == [1, 5, 1] and many.draws.shape == (3, 8, 500, 6, 6)
