@@ -33,7 +33,8 @@ def studies(family, **settings):
     """The Bayes estimator comes last, so that no process compiles it only to be killed."""
     estimators = {"kernel": "kernel", "own": jc.deheuvels}
     first = jc.mise_study({"c": (family, range(1, 7))}, 20, estimators, margins=MARGINS, replicates=8, **settings)
-    second = jc.mise_study({"f": (jc.families.Frank, [4, 8])}, 30, ["uniform"], replicates=300, **settings)
+    bayes = {"bayes": jc.study.Bayes("uniform", m=2, noise=None)}
+    second = jc.mise_study({"f": (jc.families.Frank, [4, 8])}, 30, bayes, replicates=8, **settings)
     return repr(first.rows + second.rows)
 
 
