@@ -18,6 +18,7 @@ if __name__ == "__main__":
     given = arguments.parse_args()
     given.out.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore", jc.ConvergenceWarning)  # the runs are short on purpose
+    warnings.simplefilter("ignore", jc.ModelWarning)
     for name in given.only:
         if name in PARTS:
             PARTS[name](given.out, given.quick)

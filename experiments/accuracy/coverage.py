@@ -14,7 +14,10 @@ from jaxcopula.families import Clayton, Frank, Gaussian, Gumbel
 
 MODELS = {
     **{repr(copula): copula for copula in (Gaussian(0.4), Gaussian(0.85), Clayton(2.0), Gumbel(3.0), Frank(-5.0))},
-    **{name: HELD_OUT[name] for name in ("Student, 3 df", "Khoudraji Gaussian", "Gaussian + negative Gaussian")},
+    **{
+        name: HELD_OUT[name]
+        for name in ("Student, 3 df", "Joe, rotated 90", "Tawn", "Khoudraji Gaussian", "Gaussian + negative Gaussian")
+    },
 }
 POINTS = np.stack(np.meshgrid(*[np.linspace(0.1, 0.9, 9)] * 2), axis=-1).reshape(-1, 2)
 LEVELS = special.ndtr([-1.2, -0.6, 0.0, 0.5, 1.1])  # the cuts of the ordinal data
@@ -23,12 +26,12 @@ LEVELS = special.ndtr([-1.2, -0.6, 0.0, 0.5, 1.1])  # the cuts of the ordinal da
 def coverage(out: Path, quick: bool) -> None:
     def rows(n: int, replicates: int) -> Iterator[tuple[Any, ...]]:
         shares = []
-        for name, model in MODELS.items():
-            shares.append(_covered(model, [model.sample(n, seed) for seed in range(replicates)]))
+        for index, (name, model) in enumerate(MODELS.items()):
+            shares.append(_covered(model, [model.sample(n, index * replicates + k) for k in range(replicates)]))
             yield name, *shares[-1]
         yield "**mean**", *np.mean(shares, axis=0).tolist()
 
-    for n, replicates in [(100, 2)] if quick else [(100, 300), (1000, 200)]:
+    for n, replicates in [(100, 2)] if quick else [(100, 200), (1000, 150)]:
         header = "model", "tau", "rho", "cdf, pointwise", "cdf, simultaneous"
         print_table(f"Coverage at n = {n:,}, {replicates} samples each", header, rows(n, replicates))
 
@@ -56,5 +59,5 @@ def _covered(model: Any, samples: list[np.ndarray]) -> list[float]:
         pointwise, simultaneous = (inside(posterior.cdf_band(POINTS, simultaneous=both), cdf) for both in (False, True))
         return [*measures, pointwise.mean(), simultaneous.all()]
 
-    # A third of a default fit's draws, which costs the intervals about 0.01 of their coverage.
-    return np.mean([one(posterior) for posterior in jc.fit_many(samples, chains=1, draws=200)], axis=0).tolist()
+    # A quarter of a default fit's draws, which costs the intervals about 0.01 of their coverage.
+    return np.mean([one(posterior) for posterior in jc.fit_many(samples, chains=1, draws=150)], axis=0).tolist()

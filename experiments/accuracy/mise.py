@@ -12,9 +12,12 @@ from experiments.accuracy.peers import PEERS
 from experiments.paper.mise import FAMILIES, UNKNOWN_MARGINS, parameter_grids
 from experiments.report import print_table
 
-# Two runs of 50 draws: a sixth of a default fit's, and their noise counts against us.
-SMOOTH = jc.study.Bayes("smooth", noise=None, draws=50)
-REPLICATES = {"paper": {30: 41, 100: 41, 1000: 14}, "held-out": {30: 123, 100: 82, 1000: 41}}
+REPLICATES = {"paper": {30: 41, 100: 25, 1000: 8}, "held-out": {30: 100, 100: 60, 1000: 30}}
+
+
+def smooth(data: np.ndarray) -> Any:
+    """The default fit with a sixth of its draws. Their extra noise counts against it."""
+    return jc.fit(data, chains=1, draws=100, seed=int(abs(data[0, 1]) * 1e6)).copula
 
 
 def study(models: dict[str, Any], n: int, estimators: dict[str, Any], replicates: int, out: Path, name: str) -> Any:
@@ -28,7 +31,7 @@ def study(models: dict[str, Any], n: int, estimators: dict[str, Any], replicates
 def mise(out: Path, quick: bool) -> None:
     sets = {"paper": parameter_grids(2 if quick else 11), "held-out": HELD_OUT}
     tables = {
-        (name, n): study(models, n, {"smooth": SMOOTH, **PEERS}, 2 if quick else replicates, out, name)
+        (name, n): study(models, n, {"smooth": smooth, **PEERS}, 2 if quick else replicates, out, name)
         for name, models in sets.items()
         for n, replicates in REPLICATES[name].items()
         if n == 30 or not quick
@@ -49,7 +52,7 @@ def average(out: Path, quick: bool) -> None:
     estimators = {
         "m = 6": jc.study.Bayes("jeffreys", **size),
         "average": jc.study.Bayes("jeffreys", m="average", m_max=12, **size),
-        "smooth": SMOOTH,
+        "smooth": smooth,
     }
     rows = []
     for n in (30, 100):

@@ -19,6 +19,10 @@ FAMILIES: dict[str, Any] = {
     "cross": GaussianCross,
     "diamond": GaussianDiamond,
 }
+RANGES = {
+    name: [family.from_tau(tau).theta for tau in (0, 2 / 3)] if name not in ("cross", "diamond") else [0, 1]
+    for name, family in FAMILIES.items()
+}
 UNKNOWN_MARGINS = stats.t(7), stats.chi2(4)
 STYLES: dict[str, dict[str, Any]] = {
     "jeffreys": {"label": "Bayes, Jeffreys prior", "color": "k", "linestyle": "-", "linewidth": 2.4},
@@ -34,9 +38,13 @@ def estimators(**settings: Any) -> dict[str, Any]:
     return {name: jc.study.Bayes(name, **settings) if name in ("jeffreys", "uniform") else name for name in STYLES}
 
 
+def parameter_grids(points: int, ranges: dict[str, Any] = RANGES) -> dict[str, Any]:
+    """Each family with equally spaced parameters."""
+    return {name: (FAMILIES[name], np.linspace(low, high, points).round(10)) for name, (low, high) in ranges.items()}
+
+
 def known_margins(n: int, request: Request) -> Figure:
-    ranges = {name: [FAMILIES[name].from_tau(tau).theta for tau in (0, 2 / 3)] for name in list(FAMILIES)[:4]}
-    return _figure(request, ranges | {"cross": [0, 1], "diamond": [0, 1]}, [n], "known", "known margins")
+    return _figure(request, RANGES, [n], "known", "known margins")
 
 
 def unknown_margins(request: Request) -> Figure:
@@ -47,7 +55,7 @@ def unknown_margins(request: Request) -> Figure:
 def _figure(request: Request, ranges: dict[str, Any], sizes: Sequence[int], margins: Any, heading: str) -> Figure:
     points, replicates, settings = (3, 41, {"noise": 0.05}) if request.quick else (11, 1000, {})
     table = jc.mise_study(
-        {name: (FAMILIES[name], np.linspace(low, high, points).round(10)) for name, (low, high) in ranges.items()},
+        parameter_grids(points, ranges),
         sizes,
         estimators(kernel=request.kernel, **settings),
         margins=margins,

@@ -1,9 +1,8 @@
 """Run problems, and wrap what the driver returns as posteriors."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
-
 from operator import itemgetter
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np

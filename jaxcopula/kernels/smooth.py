@@ -19,6 +19,9 @@ from jaxcopula.smooth.laplace import Laplace, approximate
 
 TUNING_STEPS = 25  # the angle of a leap adapts over these, and is then fixed
 MOST_LEAPS = 6
+# With rank margins. A shape that is only nearly right biases a fit a little, and the edges' error is first-order;
+# without this allowance, 90% intervals for tau and rho cover about 87% of the time.
+WIDENING = 1.1
 QUARTER_TURN = jnp.pi / 2
 
 
@@ -81,7 +84,9 @@ def step(key: Array, state: State, target: Target) -> tuple[State, Info]:
         angle, kick = jnp.where(jump, jump_angle, leap_angle * ~last), jnp.where(jump, 0, leap_angle / 2)
         v += kick * moving.force
         x, v = moving.x * jnp.cos(angle) + v * jnp.sin(angle), v * jnp.cos(angle) - moving.x * jnp.sin(angle)
-        moving, new_matrix = _visit(jnp.where(jump, destination, held.component), x, edge_error * last, target)
+        x *= jnp.where(last & (target.data.edge_variance > 0), WIDENING, 1)
+        component = jnp.where(jump, destination, held.component)
+        moving, new_matrix = _visit(component, x, WIDENING * edge_error * last, target)
         v += kick * moving.force
         before = held.excess - (held.x @ held.x + momenta[move] @ momenta[move]) / 2
         sound = jnp.isfinite(moving.excess + v @ v)

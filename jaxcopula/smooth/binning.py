@@ -17,6 +17,7 @@ class Binned(NamedTuple):
     shares: Any  # (2, bins, size): the mass of each basis density in each bin
     heights: Any  # (2, bins - 1, size): each basis density at each inner edge
     edge_variance: Any  # 1/n where the edges are sample quantiles whose error counts, and otherwise 0
+    guides: Any  # (2, size, size): see `_guides`
     turn: Any  # whether to reverse the rows, reverse the columns and transpose, to get back to the data's orientation
 
 
@@ -50,7 +51,20 @@ def _bounds(basis: Hats) -> np.ndarray:
 
 def _binned(counts: np.ndarray, edges: np.ndarray, basis: Hats, variance: float, turn: np.ndarray) -> Binned:
     shares = np.maximum(np.diff(basis.cdf(edges), axis=1), 0)
-    return Binned(counts, edges, shares, basis.pdf(edges[:, 1:-1]), np.float64(variance), turn)
+    return Binned(
+        counts, edges, shares, basis.pdf(edges[:, 1:-1]), np.float64(variance), _guides(counts, edges, basis), turn
+    )
+
+
+def _guides(counts: np.ndarray, edges: np.ndarray, basis: Hats) -> np.ndarray:
+    """Two directions that span the influence functions of Spearman's rho and Kendall's tau: uv, and the cdf.
+
+    A fit that is free along them matches the sample in both measures, even if its shape is wrong.
+    """
+    below = np.clip((basis.means[:, None] - edges[:, None, :-1]) / np.maximum(np.diff(edges), 1e-300)[:, None], 0, 1)
+    independent = np.outer(counts.sum(1), counts.sum(0)) / max(counts.sum(), 1e-300)
+    excess = below[0] @ (counts - independent) @ below[1].T / max(counts.sum(), 1)
+    return np.stack([12 * np.outer(basis.means - 0.5, basis.means - 0.5), 40 * excess])
 
 
 def _standard_orientation(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

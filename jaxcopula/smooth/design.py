@@ -1,6 +1,6 @@
 """The definition of the smooth prior.
 
-The table of mixture weights is the balance of exp(shape(strength) + F B F^T). A component of the prior names a
+The table of mixture weights is the balance of exp(shape(strength) + guides + F B F^T). A component of the prior names a
 parametric shape, a normal prior for its strength, and the size of the deviation B from it.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from jaxcopula.copulas.bases import Hats
-from jaxcopula.families import Clayton, Frank, Gaussian, GaussianCross, Gumbel
+from jaxcopula.families import Clayton, Frank, Gaussian, GaussianCross, GaussianDiamond, Gumbel
 
 STRENGTHS = np.linspace(-4.25, 4.25, 35)  # the Kendall's tau that sets a shape is tanh(strength)
 DENSITY_FLOOR = 1e-4  # so that one outlier cannot veto a shape
@@ -25,6 +25,7 @@ class Component(NamedTuple):
     deviation: float  # B_kl has the standard deviation deviation * 3.6 / (k^2 + l^2), except that B_11 has `main`
     weight: float
     main: float = 0.0  # usually 0, since the strength already sets the main direction of dependence
+    strength_mean: float = 0.0
 
 
 # A shape's weight when it is nearly right, and when it is only a guide. They were rounded from those that minimise
@@ -37,18 +38,21 @@ _SHAPE_WEIGHTS = {
     **{turn + "gumbel": (5, 1) for turn in ("", "survival ")},
     **{turn + "tawn": (2.5, 0.8) for turn in ("", "survival ", "transposed ", "transposed survival ")},
 }
-SHAPES = (*_SHAPE_WEIGHTS, "cross")
+SHAPES = (*_SHAPE_WEIGHTS, "cross", "diamond")
 COMPONENTS = (
     *(Component(shape, 1.0, 0.05, weights[0]) for shape, weights in _SHAPE_WEIGHTS.items()),
     *(Component(shape, 1.0, 0.4, weights[1]) for shape, weights in _SHAPE_WEIGHTS.items()),
     Component("gaussian", 1.0, 1.0, 1.5),
     Component("student", 1.0, 1.5, 1.5),
     Component("student", 1.0, 4.0, 0.6),
+    *(Component(shape, 1.0, 1.5, 0.4) for shape in SHAPES if "tawn" in shape),
+    # Clear but moderate dependence, the usual reason to fit a copula.
+    *(Component(shape, 0.25, 0.05, 15, strength_mean=mean) for shape in SHAPES[:3] for mean in (-0.55, 0.55)),
     # Little or no monotone dependence.
-    Component("gaussian", 0.04, 0.05, 4),
-    Component("gaussian", 0.04, 2.0, 1),
-    Component("gaussian", 0.04, 8.0, 3),
-    Component("cross", 1.0, 0.2, 2, main=0.1),
+    Component("gaussian", 0.04, 0.05, 18),
+    Component("gaussian", 0.04, 2.0, 1.5),
+    Component("gaussian", 0.04, 8.0, 4.5),
+    *(Component(shape, 1.0, 0.2, 2) for shape in ("cross", "diamond")),
     # No shape at all: these learn any copula in the end.
     *(Component("gaussian", 0.001, size, weight, main=size) for size, weight in ((3, 0.6), (10, 1), (30, 0.5))),
 )
@@ -61,7 +65,8 @@ class Design(NamedTuple):
     shapes: Any  # (shapes, strengths, size, size) log coefficients
     features: Any  # (size, d)
     shape_of: Any  # (components,)
-    scales: Any  # (components, 1 + d^2) prior standard deviations of the strength and of B
+    strength_means: Any  # (components,)
+    scales: Any  # (components, 3 + d^2) prior standard deviations of the strength, the guides and B
     log_weights: Any  # (components,)
 
 
@@ -75,14 +80,24 @@ def design(size: int) -> Design:
     basis = Hats(size)
     degree = np.arange(1, (size - 1) // 4 + 1)
     decay = 3.6 / np.add.outer(degree**2, degree**2).ravel()
+    guide = size / 80  # free where n is large enough for a wrong shape's bias to matter
     weights = np.array([component.weight for component in COMPONENTS])
     return Design(
         size * basis.masses,
         np.array([[_log_coefficients(shape, tau, basis) for tau in np.tanh(STRENGTHS)] for shape in SHAPES]),
         _features(basis, len(degree)),
         np.array([SHAPES.index(component.shape) for component in COMPONENTS]),
+        np.array([component.strength_mean for component in COMPONENTS]),
         np.array(
-            [[component.strength_sd, component.main, *component.deviation * decay[1:]] for component in COMPONENTS]
+            [
+                [
+                    component.strength_sd,
+                    *[guide * (component.strength_sd > 0.1)] * 2,
+                    component.main,
+                    *component.deviation * decay[1:],
+                ]
+                for component in COMPONENTS
+            ]
         ),
         np.log(weights / weights.sum()),
     )
@@ -136,6 +151,7 @@ _DENSITIES: dict[str, Callable[[float, np.ndarray], np.ndarray]] = {
     "gaussian": lambda tau, points: Gaussian.from_tau(tau).pdf(points),
     "student": _student,
     "tawn": _tawn,
+    "diamond": lambda tau, points: GaussianDiamond(Gaussian.from_tau(tau).theta).pdf(points),
     "cross": lambda tau, points: GaussianCross(Gaussian.from_tau(tau).theta).pdf(points),
     "frank": lambda tau, points: Frank(tau * (9 - tau) / (1 - tau**2)).pdf(points),  # nearly the exact inverse
     "clayton": lambda tau, points: Clayton.from_tau(tau).pdf(points),

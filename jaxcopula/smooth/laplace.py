@@ -41,7 +41,7 @@ def approximate(data: Binned, design: Design) -> Laplace:
     starts = _starting_strengths(data, design)
 
     def fit(best: Array, component: Array) -> tuple[Array, Laplace]:
-        theta = jnp.zeros(design.scales.shape[1]).at[0].set(starts[component] / design.scales[component, 0])
+        theta = jnp.zeros(design.scales.shape[1]).at[0].set(starts[component])
         result = _fit(theta, component, best - HOPELESS, data, design)
         return jnp.maximum(best, result.log_evidence), result
 
@@ -49,12 +49,12 @@ def approximate(data: Binned, design: Design) -> Laplace:
 
 
 def _starting_strengths(data: Binned, design: Design) -> Array:
-    """The best tabulated strength of each component, with every count spread evenly over its bin."""
+    """The best tabulated strength of each component, in its own units, with every count spread evenly over its bin."""
     spread = data.shares * design.margin[None, None]
     spread /= jnp.maximum(spread.sum(2, keepdims=True), 1e-200)
     fit = jnp.einsum("ij,stij->st", spread[0].T @ data.counts @ spread[1], design.shapes)
-    grid = jnp.asarray(STRENGTHS)
-    return grid[jnp.argmax(fit[design.shape_of] - (grid[None] / design.scales[:, :1]) ** 2 / 2, axis=1)]
+    standard = (STRENGTHS[None] - design.strength_means[:, None]) / design.scales[:, :1]
+    return standard[jnp.arange(len(standard)), jnp.argmax(fit[design.shape_of] - standard**2 / 2, axis=1)]
 
 
 def _fit(start: Array, component: Array, cutoff: Array, data: Binned, design: Design) -> Laplace:

@@ -1,6 +1,6 @@
 """The likelihood of binned data under one component of the smooth prior, with its derivatives.
 
-`theta` holds the strength and the entries of B in units of their prior standard deviations.
+`theta` holds the strength, the weights of the two guides and the entries of B, in units of their prior standard deviations.
 """
 
 from typing import NamedTuple
@@ -22,27 +22,28 @@ LOG_RANGE = 30.0  # below a row's and a column's largest entry; keeps the balanc
 
 class Point(NamedTuple):
     matrix: Array  # the basis size times the mixture weights
-    tangent: Array  # the derivative of the log shape in the strength
+    tangents: Array  # (3, size, size) derivatives of the log table in the strength and in the guides' weights
     bin_mass: Array
     log_likelihood: Array
 
 
-def coefficients(theta: Array, component: Array, design: Design) -> tuple[Array, Array, Array]:
-    """The balanced matrix, the shape's tangent, and whether the balance converged."""
+def coefficients(theta: Array, component: Array, guides: Array, design: Design) -> tuple[Array, Array, Array]:
+    """The balanced matrix, its tangents, and whether the balance converged."""
     scaled, features = theta * design.scales[component], design.features
-    shape, tangent = _shape(design.shapes, design.shape_of[component], scaled[0])
-    log_x = shape + features @ scaled[1:].reshape(features.shape[1], -1) @ features.T
+    shape, tangent = _shape(design.shapes, design.shape_of[component], design.strength_means[component] + scaled[0])
+    deviation = features @ scaled[3:].reshape(features.shape[1], -1) @ features.T
+    log_x = shape + scaled[1] * guides[0] + scaled[2] * guides[1] + deviation
     log_x -= log_x.max(1, keepdims=True)
     log_x -= log_x.max(0, keepdims=True)
     balanced = balance(jnp.exp(jnp.maximum(log_x, -LOG_RANGE)), design.margin, sinkhorn_steps=10)
-    return balanced.matrix, tangent, balanced.converged
+    return balanced.matrix, jnp.concatenate([tangent[None], guides]), balanced.converged
 
 
 @jax.jit
 def evaluate(theta: Array, component: Array, data: Binned, design: Design) -> Point:
-    matrix, tangent, converged = coefficients(theta, component, design)
+    matrix, tangents, converged = coefficients(theta, component, data.guides, design)
     mass = jnp.maximum(data.shares[0] @ matrix @ data.shares[1].T / len(matrix), 1e-200)  # empty bins have none
-    return Point(matrix, tangent, mass, jnp.where(converged, (data.counts * variates.log(mass)).sum(), -jnp.inf))
+    return Point(matrix, tangents, mass, jnp.where(converged, (data.counts * variates.log(mass)).sum(), -jnp.inf))
 
 
 def gradient(point: Point, component: Array, data: Binned, design: Design) -> Array:
@@ -52,21 +53,22 @@ def gradient(point: Point, component: Array, data: Binned, design: Design) -> Ar
     rows, columns = _additive_part(p, expected.sum(1), expected.sum(0), design)
     residual = expected - p * (rows[:, None] + columns[None])
     by_feature = design.features.T @ residual @ design.features
-    return jnp.append((residual * point.tangent).sum(), by_feature) * design.scales[component]
+    return jnp.append(jnp.tensordot(point.tangents, residual, 2), by_feature) * design.scales[component]
 
 
 def scores(point: Point, component: Array, data: Binned, design: Design) -> Array:
     """The derivatives of each bin's log mass in theta, of shape (bins, bins, len(theta))."""
     p, f, size = point.matrix, design.features, len(point.matrix)
 
-    def join(strength: Array, deviation: Array) -> Array:
-        return jnp.concatenate([strength[..., None], deviation.reshape(*strength.shape, -1)], axis=-1)
+    def join(leading: Array, deviation: Array) -> Array:
+        return jnp.concatenate([leading, deviation.reshape(*leading.shape[:-1], -1)], axis=-1)
 
-    steep = p * point.tangent
+    tangents = jnp.moveaxis(point.tangents, 0, -1)
+    steep = p[..., None] * tangents
     row_sums = join(steep.sum(1), f[:, :, None] * (p @ f)[:, None, :])
     column_sums = join(steep.sum(0), (p.T @ f)[:, :, None] * f[:, None, :])
     rows, columns = _additive_part(p, row_sums, column_sums, design)
-    raw = join(point.tangent, f[:, None, :, None] * f[None, :, None, :])
+    raw = join(tangents, f[:, None, :, None] * f[None, :, None, :])
     change = p[..., None] * (raw - rows[:, None] - columns[None])
     by_row = (data.shares[0] @ change.reshape(size, -1)).reshape(-1, *change.shape[1:])
     binned = jnp.broadcast_to(data.shares[1], (len(by_row), *data.shares[1].shape)) @ by_row

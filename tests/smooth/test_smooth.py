@@ -9,6 +9,7 @@ import jaxcopula as jc
 from experiments.accuracy.models import Khoudraji
 from jaxcopula.copulas.bases import Hats
 from jaxcopula.families import Clayton, Gaussian
+from jaxcopula.kernels.smooth import WIDENING
 from jaxcopula.smooth import binning, design, likelihood
 from tests.support import STANDARD_ERRORS, assert_doubly_stochastic, assert_mean
 
@@ -18,11 +19,11 @@ LOPSIDED = Khoudraji(Clayton(5.0), (0.9, 0.5))
 def test_derivatives_against_finite_differences(x64):
     data = jax.tree.map(jnp.asarray, binning.bin_ranks(LOPSIDED.sample(200, 0).round(1), Hats(13), True))
     constants, component = jax.tree.map(jnp.asarray, design.design(13)), jnp.int32(18)
-    theta = np.random.default_rng(0).normal(size=10) * 0.6
+    theta = np.random.default_rng(0).normal(size=12) * 0.6
     point = likelihood.evaluate(theta, component, data, constants)
     moved = [
         [likelihood.evaluate(theta + sign * step, component, data, constants) for sign in (1, -1)]
-        for step in 1e-5 * np.eye(10)
+        for step in 1e-5 * np.eye(12)
     ]
     slope = [(up.log_likelihood - down.log_likelihood) / 2e-5 for up, down in moved]
     assert_allclose(jax.jit(likelihood.gradient)(point, component, data, constants), slope, atol=1e-5)
@@ -32,10 +33,13 @@ def test_derivatives_against_finite_differences(x64):
 
 def test_the_posterior_against_importance_sampling_from_the_prior(x64):
     points, basis = LOPSIDED.sample(15, 0), Hats(9)
+    binned = binning.bin_uniform(points, basis)
+    guides = binned.guides[:, :: 1 - 2 * binned.turn[0], :: 1 - 2 * binned.turn[1]]  # in the data's orientation
+    guides = guides.swapaxes(1, 2) if binned.turn[2] else guides
     rng, constants = np.random.default_rng(0), jax.tree.map(jnp.asarray, design.design(9))
     components = rng.choice(len(design.COMPONENTS), 60_000, p=np.exp(design.design(9).log_weights))
-    prior = jax.jit(jax.vmap(lambda *x: likelihood.coefficients(*x, constants)[0]))(
-        rng.normal(size=(60_000, 5)), components
+    prior = jax.jit(jax.vmap(lambda *x: likelihood.coefficients(*x, guides, constants)[0]))(
+        rng.normal(size=(60_000, 7)), components
     )
     edges = np.r_[0, (basis.knots[:-1] + basis.knots[1:]) / 2, 1]
     first, second = np.diff(basis.cdf(edges), axis=0)[np.searchsorted(edges, points.T) - 1]
@@ -67,8 +71,8 @@ def test_the_margins_error_gives_the_gaussian_rank_variance():
     # The prior also allows other shapes, which can only add variance; Kendall's own estimator bounds how much.
     kendall = np.sqrt(4 * (1 / 9 - (2 / np.pi * np.arcsin(r / 2)) ** 2) / 2500)
     slack = STANDARD_ERRORS / np.sqrt(2 * 1500)
-    assert from_ranks * (1 - slack) < spread["rank"] < kendall * (1 + slack)
-    assert spread["empirical"] < spread["rank"] * (1 - slack)
+    assert from_ranks * (1 - slack) < spread["rank"] / WIDENING < kendall * (1 + slack)
+    assert spread["empirical"] < spread["rank"] / WIDENING * (1 - slack)
 
 
 def test_ordinal_data_give_the_latent_correlation():
