@@ -1,4 +1,4 @@
-"""Copulas beyond the paper's families. The smooth prior's weights were chosen without those in `HELD_OUT`."""
+"""Copulas beyond the paper's families. The smooth prior's weights were not fitted to those in `HELD_OUT`."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -152,7 +152,8 @@ class Hats(Basis):
     """Triangular densities on knots that crowd toward 0 and 1: a continuous density that can follow a corner.
 
     The knots are spread in normal scores, a little closer in the middle, and reach further out as `size` grows.
-    `grid` is the order of the matrix that stands for the copula; 0 means `size`.
+    `grid` is the order of the matrix that stands for the copula; 0 means `size`. Saved fits hold only these two
+    numbers, so other knots would need another class.
     """
 
     grid: int = 0

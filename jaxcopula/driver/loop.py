@@ -1,9 +1,8 @@
 """Run blocks on threads and devices, and gather what they return."""
 
 import math
-import sys
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
@@ -18,10 +17,11 @@ from tqdm import tqdm
 
 from jaxcopula.checks import seed_words, storable
 from jaxcopula.driver.layout import Sampler
-from jaxcopula.driver.moments import Moments
+from jaxcopula.driver.moments import Moments, Tally
 from jaxcopula.driver.options import Options
-from jaxcopula.driver.plan import make_plan
+from jaxcopula.driver.plan import make_plan, schedule
 from jaxcopula.driver.programs import Spec, compile_programs
+from jaxcopula.progress import progress_bar
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,67 +45,28 @@ class Share(NamedTuple):
     chains: slice
 
 
-class Tally(NamedTuple):
-    matrix: Moments
-    monitor: Moments
-    sums: dict[str, np.ndarray]
-
-    def merge(self, other: "Tally") -> "Tally":
-        sums = {name: value + other.sums[name] for name, value in self.sums.items()}
-        return Tally(self.matrix.merge(other.matrix), self.monitor.merge(other.monitor), sums)
-
-
 def run(sampler: Sampler, data: Any, order: int, options: Options, indices: np.ndarray | None = None) -> Result:
     """Sample every data set along the first axis of `data`, a NumPy array or a tuple of them.
 
     `order` is the size of the matrix. `indices` number the data sets for seeding, by default from 0.
     """
     count = len(jax.tree.leaves(data)[0])
-    require_room(options, count * order**2)
+    options.require_room(count * order**2)
     job = _Job(sampler, data, order, options, np.arange(count) if indices is None else indices)
     running: dict[str, np.ndarray] = {}
     with (
-        progress_bar(count * options.chains * options.steps, options.progress) as bar,
+        progress_bar("sampling", "step", count * options.chains * options.steps, options.progress) as bar,
         closing(job.tallies(bar)) as all_,
     ):
         for groups, parts in groupby(all_, key=lambda item: item[0].groups):
             tally = reduce(Tally.merge, (part for _, part in parts))
-            for name, value in _finish(tally, options).items():
+            for name, value in tally.finish(options.chains * options.steps).items():
                 if name not in running:
                     running[name] = np.empty((count, *value.shape[1:]))
                 running[name][groups] = value
     for array in (*running.values(), *job.kept.values()):
         array.flags.writeable = False
     return Result(running, job.kept)
-
-
-def require_room(options: Options, cells: int) -> None:
-    """Refuse a run whose draws, of `cells` numbers each over all data sets, would be too large to keep."""
-    size = options.keep_draws * options.chains * options.draws * cells * np.dtype(options.dtype).itemsize
-    storable("the draws", size, "ask for fewer chains or draws, or pass keep_draws=False")
-
-
-def progress_bar(total: int, wanted: bool) -> tqdm:
-    interval = 0.2 if sys.stderr and sys.stderr.isatty() else 10
-    return tqdm(
-        total=total,
-        desc="sampling",
-        unit="step",
-        unit_scale=True,
-        delay=3,
-        mininterval=interval,
-        leave=False,
-        disable=not wanted,
-    )
-
-
-def _finish(tally: Tally, options: Options) -> dict[str, np.ndarray]:
-    matrix = tally.matrix
-    values = {"mean": matrix.mean(), "sd": matrix.sd(), "mcse": matrix.mcse(), "rhat": tally.monitor.rhat()}
-    values["acceptance"] = tally.sums["accepted"] / (options.chains * options.steps)
-    if "statistic" in tally.sums:
-        values["statistic"] = tally.sums["statistic"] / matrix.draws
-    return values
 
 
 class _Job:
@@ -148,7 +109,7 @@ class _Job:
         block = self.programs.start(data, np.tile(self.seed, (devices, 1)), self.indices[rows], chains)
         lanes = sum(_length(share.groups) * _length(share.chains) for share in shares)
         halves = []
-        for span, chunks in _schedule(self.options, plan.chunk):
+        for span, chunks in schedule(self.options, plan.chunk):
             totals: dict[str, np.ndarray] = {}
             for draws, steps in chunks:
                 if self.cancelled.is_set():
@@ -178,25 +139,6 @@ class _Job:
         """From (lanes, ...) to (data sets, chains, ...), less the lanes that only filled the block."""
         grid = lanes.reshape(self.plan.groups, self.plan.chains, *lanes.shape[1:])
         return grid[: _length(share.groups), : _length(share.chains)]
-
-
-def _schedule(options: Options, chunk: int) -> Iterator[tuple[int, Iterable[tuple[slice, np.ndarray]]]]:
-    """For each half of a chain, its number of draws and its calls: the draws made, and the steps before each slot."""
-
-    def calls(first: int, last: int) -> Iterator[tuple[slice, np.ndarray]]:
-        warmup = options.warmup if first == 0 else 0
-        while warmup > 4 * chunk * options.thin:  # in parts, so that progress shows
-            warmup -= 4 * chunk * options.thin
-            yield slice(0, 0), np.full(chunk, 4 * options.thin, np.uint32)
-        for begin in range(first, last, chunk):
-            steps = np.where(np.arange(chunk) < last - begin, options.thin, 0)
-            steps[0], warmup = steps[0] + warmup, 0
-            yield slice(begin, min(begin + chunk, last)), steps.astype(np.uint32)
-
-    middle = (options.draws + 1) // 2
-    yield middle, calls(0, middle)
-    if middle < options.draws:
-        yield options.draws - middle, calls(middle, options.draws)
 
 
 def _slices(total: int, size: int) -> list[slice]:

@@ -45,3 +45,23 @@ class Moments(NamedTuple):
 
     def _spread(self, squares: np.ndarray, count: int) -> np.ndarray:
         return np.maximum(squares - self.total**2 / self.draws, 0) / (count - 1 or np.nan)
+
+
+class Tally(NamedTuple):
+    """All that is summed over some chains of some data sets."""
+
+    matrix: Moments
+    monitor: Moments
+    sums: dict[str, np.ndarray]
+
+    def merge(self, other: "Tally") -> "Tally":
+        sums = {name: value + other.sums[name] for name, value in self.sums.items()}
+        return Tally(self.matrix.merge(other.matrix), self.monitor.merge(other.monitor), sums)
+
+    def finish(self, steps: int) -> dict[str, np.ndarray]:
+        """The running results, once each data set's chains have taken `steps` between them."""
+        values = {"mean": self.matrix.mean(), "sd": self.matrix.sd(), "mcse": self.matrix.mcse()}
+        values |= {"rhat": self.monitor.rhat(), "acceptance": self.sums["accepted"] / steps}
+        if "statistic" in self.sums:
+            values["statistic"] = self.sums["statistic"] / self.matrix.draws
+        return values

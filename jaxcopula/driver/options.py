@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcopula.checks import seed_words, whole_number
+from jaxcopula.checks import seed_words, storable, whole_number
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,11 @@ class Options:
     @property
     def steps(self) -> int:
         return self.warmup + self.draws * self.thin
+
+    def require_room(self, cells: int) -> None:
+        """Refuse a run whose draws, of `cells` numbers each over all data sets, would be too large to keep."""
+        size = self.keep_draws * self.chains * self.draws * cells * np.dtype(self.dtype).itemsize
+        storable("the draws", size, "ask for fewer chains or draws, or pass keep_draws=False")
 
     @classmethod
     def resolve(cls, given: dict[str, Any], **defaults: Any) -> "Options":

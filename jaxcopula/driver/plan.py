@@ -1,6 +1,9 @@
-"""How the work is cut into blocks."""
+"""How the work is cut: into blocks of lanes, and into chunks of draws."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from jaxcopula import hardware
 from jaxcopula.driver.layout import Sampler
@@ -12,6 +15,7 @@ SERIAL_LANES = 8
 ACCELERATOR_WIDENING = 256
 WORKING_ARRAYS = 40
 CHUNK = 25
+FEW_LANES = 64  # more than this is batch work, whose program is likely to be used again and again
 SHORT_RUN = 5e6  # cells times steps, below which a run is over in less time than it takes to compile
 
 
@@ -42,9 +46,29 @@ def make_plan(sampler: Sampler, options: Options, datasets: int, order: int) -> 
     groups = min(width // chains, 1 << (_ceil(datasets, workers) - 1).bit_length())
     groups = 1 if sampler.serial and on_cpu else groups
     chunk = CHUNK * (10 if sampler.wide and 10 * groups * chains <= width else 1)  # so that calls do not dominate
-    quick = sampler.serial or datasets * options.chains * options.steps * order**2 < SHORT_RUN
+    lanes = datasets * options.chains
+    quick = sampler.serial or (lanes <= FEW_LANES and lanes * options.steps * order**2 < SHORT_RUN)
     return Plan(groups, chains, chunk, width, devices, threads, Effort.LITTLE if quick else Effort.FULL)
 
 
 def _ceil(a: int, b: int) -> int:
     return -(-a // b)
+
+
+def schedule(options: Options, chunk: int) -> Iterator[tuple[int, Iterable[tuple[slice, np.ndarray]]]]:
+    """For each half of a chain, its number of draws and its calls: the draws made, and the steps before each slot."""
+
+    def calls(first: int, last: int) -> Iterator[tuple[slice, np.ndarray]]:
+        warmup = options.warmup if first == 0 else 0
+        while warmup > 4 * chunk * options.thin:  # in parts, so that progress shows
+            warmup -= 4 * chunk * options.thin
+            yield slice(0, 0), np.full(chunk, 4 * options.thin, np.uint32)
+        for begin in range(first, last, chunk):
+            steps = np.where(np.arange(chunk) < last - begin, options.thin, 0)
+            steps[0], warmup = steps[0] + warmup, 0
+            yield slice(begin, min(begin + chunk, last)), steps.astype(np.uint32)
+
+    middle = (options.draws + 1) // 2
+    yield middle, calls(0, middle)
+    if middle < options.draws:
+        yield options.draws - middle, calls(middle, options.draws)

@@ -11,7 +11,6 @@ from jaxcopula.copulas.bases import Refinement
 from jaxcopula.data.counts import count_all
 from jaxcopula.data.observations import Observations
 from jaxcopula.driver import Options
-from jaxcopula.driver.loop import require_room
 from jaxcopula.inference import evidence, problems, review
 from jaxcopula.inference.model import Model
 from jaxcopula.inference.solve import posterior_of, settings_of, solve_patiently
@@ -54,7 +53,7 @@ def fit_average(model: Model, datasets: Sequence[Observations], given: dict[str,
     search = _search(model, datasets, log_prior, most, options)
     shares = special.softmax(np.nan_to_num(search.log_evidence, nan=-np.inf) + log_prior[:most], axis=1)
     shares[shares < NEGLIGIBLE] = 0
-    require_room(options, int(((shares > 0) * np.arange(1, most + 1) ** 2).sum()))
+    options.require_room(int(((shares > 0) * np.arange(1, most + 1) ** 2).sum()))
     solutions = {}
     for m in (np.flatnonzero(shares[:, 1:].any(0)) + 2).tolist():
         indices = np.flatnonzero(shares[:, m - 1])

@@ -11,7 +11,6 @@ from jaxcopula.checks import seed_words
 from jaxcopula.copulas.bases import Bernstein, Indicator
 from jaxcopula.data.observations import Observations
 from jaxcopula.driver import Options, Result, run
-from jaxcopula.driver.loop import require_room
 from jaxcopula.inference.model import Model
 from jaxcopula.inference.problems import Problem, margins_of
 from jaxcopula.kernels import scaled_gamma
@@ -38,7 +37,7 @@ def solve(problems: Sequence[Problem], given: dict[str, Any]) -> list[Solution]:
     """Run each problem with its own run lengths, except where `given` sets them."""
     options = [Options.resolve(given, **problem.method.lengths._asdict()) for problem in problems]
     for problem, chosen in zip(problems, options, strict=True):
-        require_room(chosen, sum(len(one.indices) * one.method.basis.size**2 for one in problems))
+        chosen.require_room(sum(len(one.indices) * one.method.basis.size**2 for one in problems))
         if chosen.dtype == "float32":
             _require_float32_safe(problem)
     solutions = []

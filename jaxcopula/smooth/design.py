@@ -16,7 +16,7 @@ from jaxcopula.families import Clayton, Frank, Gaussian, GaussianCross, Gaussian
 
 STRENGTHS = np.linspace(-4.25, 4.25, 35)  # the Kendall's tau that sets a shape is tanh(strength)
 DENSITY_FLOOR = 1e-4  # so that one outlier cannot veto a shape
-WARP = 2.0
+WARP = 2.0  # of the normal scores, in the features
 
 
 class Component(NamedTuple):
@@ -29,7 +29,7 @@ class Component(NamedTuple):
 
 
 # A shape's weight when it is nearly right, and when it is only a guide. They were rounded from those that minimise
-# the MISE on the paper's families and twelve other copulas; experiments/accuracy tests them on further ones.
+# the MISE on the paper's families and twelve other copulas.
 _SHAPE_WEIGHTS = {
     "gaussian": (14, 2),
     "student": (14, 3),
@@ -80,7 +80,6 @@ def design(size: int) -> Design:
     basis = Hats(size)
     degree = np.arange(1, (size - 1) // 4 + 1)
     decay = 3.6 / np.add.outer(degree**2, degree**2).ravel()
-    guide = size / 80  # free where n is large enough for a wrong shape's bias to matter
     weights = np.array([component.weight for component in COMPONENTS])
     return Design(
         size * basis.masses,
@@ -88,19 +87,15 @@ def design(size: int) -> Design:
         _features(basis, len(degree)),
         np.array([SHAPES.index(component.shape) for component in COMPONENTS]),
         np.array([component.strength_mean for component in COMPONENTS]),
-        np.array(
-            [
-                [
-                    component.strength_sd,
-                    *[guide * (component.strength_sd > 0.1)] * 2,
-                    component.main,
-                    *component.deviation * decay[1:],
-                ]
-                for component in COMPONENTS
-            ]
-        ),
+        np.array([_scales(component, size, decay) for component in COMPONENTS]),
         np.log(weights / weights.sum()),
     )
+
+
+def _scales(component: Component, size: int, decay: np.ndarray) -> list[float]:
+    # The guides grow freer with the size, since the more rows there are, the more a wrong shape's bias matters.
+    guide = size / 80 if component.strength_sd > 0.1 else 0
+    return [component.strength_sd, guide, guide, component.main, *component.deviation * decay[1:]]
 
 
 def _features(basis: Hats, count: int) -> np.ndarray:

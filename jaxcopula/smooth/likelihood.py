@@ -1,6 +1,7 @@
 """The likelihood of binned data under one component of the smooth prior, with its derivatives.
 
-`theta` holds the strength, the weights of the two guides and the entries of B, in units of their prior standard deviations.
+`theta` holds the strength, the weights of the two guides and the entries of B, each less its prior mean and over
+its prior standard deviation.
 """
 
 from typing import NamedTuple

@@ -1,16 +1,15 @@
 """Run a study: share out its batches, score the estimators on each, and gather the table."""
 
 import os
-import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from tqdm import tqdm
 
 from jaxcopula.checks import seed_words, storable, whole_number
+from jaxcopula.progress import progress_bar
 from jaxcopula.study.checkpoints import Checkpoints
 from jaxcopula.study.design import Cell, make_cells
 from jaxcopula.study.estimators import PAPER_ESTIMATORS, make_scorers
@@ -68,7 +67,8 @@ def mise_study(
     scores: dict[tuple[Any, ...], np.ndarray] = {
         (*cell.labels, label): np.empty((2, replicates)) for cell in cells for label in scorers
     }
-    for cell, part, job_key in _with_bar(share_first(jobs, rank, processes), progress and rank == 0):
+    ordered = share_first(jobs, rank, processes)
+    for cell, part, job_key in progress_bar("study", "batch", len(jobs), progress and rank == 0, ordered):
         batch = None
         for label, scorer in scorers.items():
             key = store.key(job_key, keys[label])
@@ -89,11 +89,6 @@ def share_first(jobs: list[Job], rank: int, processes: int) -> list[Job]:
     """
     others = (jobs[(rank + step) % processes :: processes] for step in range(1, processes))
     return jobs[rank::processes] + [job for share in others for job in reversed(share)]
-
-
-def _with_bar(jobs: list[Job], wanted: bool) -> tqdm:
-    interval = 0.2 if sys.stderr and sys.stderr.isatty() else 10
-    return tqdm(jobs, desc="study", unit="batch", delay=1, mininterval=interval, miniters=1, disable=not wanted)
 
 
 @contextmanager
