@@ -1,4 +1,4 @@
-"""Measure the package's speed, and print the results as Markdown tables. Run it on an idle machine."""
+"""Measure the package's speed, and print the results as Markdown tables. Run it on an idle Linux machine."""
 
 import jax
 

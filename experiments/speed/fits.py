@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from typing import Any
 
 import jaxcopula as jc
@@ -26,6 +27,7 @@ CHOICES: list[tuple[int, dict[str, Any]]] = [
 
 def fit_times(rows: int, arguments: dict[str, Any]) -> tuple[float, float, float]:
     """Seconds for a first fit, imports included, and for a later one; and the effective draws of Kendall's tau."""
+    warnings.simplefilter("ignore", jc.ModelWarning)
     began = time.perf_counter()
     data = jc.families.Clayton(1.5).sample(rows)
     jc.fit(data, progress=False, **arguments)

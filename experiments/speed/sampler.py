@@ -1,9 +1,8 @@
 """The tuned kernel on tables of counts: against other samplers, and as the problem grows."""
 
 import json
-import resource
-import sys
 import time
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -82,12 +81,14 @@ def chains(quick: bool) -> None:
 def batch_run(count: int) -> tuple[float, float, float, float]:
     """Seconds from a cold start; the mean effective draws; the peak memory, and that less inputs and results, in MB."""
     began = time.perf_counter()
+    warnings.simplefilter("ignore", jc.ModelWarning)
     samples = np.empty((count, 100, 2))
     for start in range(0, count, 1000):
         samples[start : start + 1000] = jc.families.Gaussian(0.5).sample(100_000, start).reshape(-1, 100, 2)
-    many = jc.fit_many(samples, "jeffreys", chains=1, draws=350, keep_draws=False, progress=False)
+    many = jc.fit_many(samples, "jeffreys", chains=1, draws=300, keep_draws=False, progress=False)
     seconds = time.perf_counter() - began
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    # Not getrusage, whose peak is inherited from the parent process.
+    peak = 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     runs = [posterior.running for posterior in many[:5000]]
     effective = 1 / np.mean([(run.mcse / run.sd) ** 2 for run in runs], axis=0).max()
     # The results are each data set's own copy of its rows, its counts, and its mean, sd and mcse.

@@ -48,7 +48,8 @@ def check_shrinkage(solutions: Sequence[Solution], datasets: Sequence[Observatio
         reach[problem.indices] = measures.spearman_rho(basis, np.diag(basis.masses))
     error = (1 - sample**2) / np.sqrt([len(rows) for rows in datasets])
     short = (sample - estimate) * np.sign(sample) > np.maximum(0.04, 2 * error)
-    if len(pulled := np.flatnonzero(np.abs(sample) > reach if smooth else short)):
+    capped = (np.abs(sample) > reach) & (np.abs(estimate) > reach - 0.01)
+    if len(pulled := np.flatnonzero(capped if smooth else short)):
         cause, remedy = ("the grid", "a larger m") if smooth else ("the prior or the grid", 'prior="smooth"')
         warn(
             f"{cause} pulls the estimate toward independence{_among(pulled.tolist(), len(datasets))}: "

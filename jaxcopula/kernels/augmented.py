@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcopula.kernels.base import Info
@@ -49,7 +50,8 @@ class Augmented:
 
     def step(self, key: Array, state: State, target: Target) -> tuple[State, Info]:
         keys = jax.random.split(key, 1 + self.repeats)
-        hidden, counts = self.latent.update(keys[0], state.hidden, state.matrix, target.data)
+        positive = jnp.maximum(state.matrix, 1e-300)  # a mixture of permutations has empty cells, and logs are taken
+        hidden, counts = self.latent.update(keys[0], state.hidden, positive, target.data)
         given = self.inner.prepare(counts, target.prior)
         inner, infos = lax.scan(lambda inner, k: self.inner.step(k, inner, given), state.inner, keys[1:])
         return State(inner, hidden), Info(infos.acceptance.mean())

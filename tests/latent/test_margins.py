@@ -52,3 +52,10 @@ def test_histogram_margins_are_calibrated():
     margins = np.array([one.margin_draws.reshape(50, 2, -1) for one in many])
     for axis, cdf in enumerate(cdfs):
         assert_calibrated(cdf[:, 1:-1], margins[:, :, axis, 1 : cdf.shape[1] - 1])
+
+
+@pytest.mark.filterwarnings("error::jaxcopula.ConvergenceWarning")
+def test_the_rank_likelihood_copes_with_the_empty_cells_of_permutations():
+    data = jc.MatrixCopula(np.eye(3)[[1, 2, 0]]).sample(90)
+    posterior = jc.fit(data, margins="rank", **MODEL | {"prior": "permutations"})
+    assert (posterior.draws == 0).any() and posterior.mean[[0, 1, 2], [1, 2, 0]].min() > 0.8
