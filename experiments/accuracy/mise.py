@@ -106,5 +106,5 @@ def _figure(tables: dict[tuple[str, int], Any]) -> Figure:
         axis.tick_params(which="minor", left=False, labelleft=False)
         axis.axhline(1, color="k", linewidth=0.8)
     axes["held-out"].set_xticks(range(len(HELD_OUT)), list(HELD_OUT), rotation=30, ha="right")
-    axes["held-out"].legend(ncols=3)
+    axes["held-out"].legend(ncols=3, loc="lower left")
     return figure

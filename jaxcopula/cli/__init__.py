@@ -17,7 +17,8 @@ MISTAKE, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status.
 
-    Without `argv` this is the process's own command line. Only then is anything changed for the whole process.
+    Without `argv` this is the process's own command line. Only then is anything changed for the whole process, which
+    ends here.
     """
     if argv is not None:
         return _run(argv)
@@ -25,11 +26,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a column name may be beyond the terminal's encoding
     sys.unraisablehook = _exit_if_interrupted
     gc.set_threshold(200_000)  # importing and tracing make many objects and little garbage
-    status = _run(sys.argv[1:], cached=True)
-    if status:
-        # A normal exit would wait for the threads that are compiling, and flush again to an output that failed.
-        os._exit(status)
-    return status
+    # A normal exit would tear JAX down, wait for threads that are compiling, and flush again to an output that failed.
+    os._exit(_run(sys.argv[1:], cached=True))
 
 
 def _run(argv: Sequence[str], cached: bool = False) -> int:

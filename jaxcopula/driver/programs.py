@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
+from threading import RLock
 from typing import Any, NamedTuple
 
 import jax
@@ -18,6 +19,8 @@ from jaxcopula.hardware import Effort, compiler_options
 # Steps use the counters from 0 up; these are out of their reach.
 INIT_COUNTER = 2**32 - 1
 RECORD_COUNTERS = 2**31
+# Tracing holds the GIL, so fits on several threads start compiling sooner if they take turns at it.
+_TRACING = RLock()
 
 
 class Spec(NamedTuple):
@@ -113,7 +116,10 @@ def _compile(spec: Spec, tree: Any, leaves: tuple[tuple[tuple[int, ...], np.dtyp
             return jax.tree.map(lambda x: x[None], program(spec, *jax.tree.map(lambda x: x[0], shares)))
 
         sharded = jax.shard_map(on_one_device, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
-        return jax.jit(sharded, compiler_options=compiler_options(plan.devices[0].platform, effort)).lower(*arguments)
+        with _TRACING:
+            return jax.jit(sharded, compiler_options=compiler_options(plan.devices[0].platform, effort)).lower(
+                *arguments
+            )
 
     data = jax.tree.unflatten(tree, [shaped((plan.groups, *shape), dtype) for shape, dtype in leaves])
     with jax.enable_x64(True), ThreadPoolExecutor(1) as pool:

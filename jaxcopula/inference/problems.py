@@ -115,7 +115,7 @@ def _latent_input(model: Model, m: int, rows: Observations) -> tuple[Method, Any
         latent, data = rank, rank.from_values(rows.values, m)
         # The order within large ties pins P down more tightly than the data do, the more so the more rows a cell has.
         heavy_ties = data.group_size is not None and data.group_size.max() > math.sqrt(len(rows))
-        thin = min(8 + heavy_ties * padded_length(len(rows)) // m**2, 100)
+        thin = min(16 + heavy_ties * padded_length(len(rows)) // m**2, 100)
     inner = _local_kernel(model)
     kernel = Augmented(latent, inner, repeats=m if inner is rectangle else 4)
     return Method(Sampler(kernel, model.prior, serial=True), Indicator(m), Lengths(4, 250, 75 * thin, thin)), data

@@ -60,8 +60,10 @@ def solve_patiently(problems: Sequence[Problem], given: dict[str, Any]) -> list[
     for solution in solutions:
         (method, data, indices), rows = solution.problem, solution.unconverged()
         # Kernels whose default run is already long would take minutes.
-        if len(rows) and method.lengths.thin == 1:
-            lengths = method.lengths._replace(warmup=PATIENCE * method.lengths.warmup, thin=PATIENCE)
+        if len(rows) and method.lengths.thin <= 16:
+            lengths = method.lengths._replace(
+                warmup=PATIENCE * method.lengths.warmup, thin=PATIENCE * method.lengths.thin
+            )
             again.append(Problem(method._replace(lengths=lengths), jax.tree.map(itemgetter(rows), data), indices[rows]))
     return solutions + solve(again, given)
 

@@ -72,7 +72,7 @@ class Design(NamedTuple):
 
 def default_size(n: float) -> int:
     """The resolution for n rows. It moves in a few steps, because each size is compiled once."""
-    return next((size for limit, size in ((250, 25), (3000, 33), (50_000, 49), (3e6, 65)) if n < limit), 97)
+    return next((size for limit, size in ((250, 25), (3000, 33), (50_000, 41), (5e5, 49), (5e6, 57)) if n < limit), 81)
 
 
 @cache

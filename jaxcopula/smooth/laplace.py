@@ -13,6 +13,9 @@ from jaxcopula.smooth.linear import inverse_root
 
 MAX_STEPS = 60
 CLOSE_ENOUGH = 0.05  # nats below the mode; the sampler corrects what is left
+# Above this basis size a fit is costly and the data leave no doubt about the shape. Only the components that start
+# best, and those free enough to need no shape, are then tried.
+SHORTLIST_SIZE, SHORTLIST, FREE_SCALE = 33, 5, 2.5
 HOPELESS = 10.0  # nats of evidence below the best component so far
 
 
@@ -38,26 +41,29 @@ class _Search(NamedTuple):
 
 def approximate(data: Binned, design: Design) -> Laplace:
     """Fit the components in turn, giving up early on those that cannot compete."""
-    starts = _starting_strengths(data, design)
+    starts, fits = _starting_strengths(data, design)
+    wanted = (fits[None] > fits[:, None]).sum(1) < (SHORTLIST if len(design.margin) > SHORTLIST_SIZE else len(fits))
+    wanted |= design.scales[:, 4] > FREE_SCALE
 
     def fit(best: Array, component: Array) -> tuple[Array, Laplace]:
         theta = jnp.zeros(design.scales.shape[1]).at[0].set(starts[component])
-        result = _fit(theta, component, best - HOPELESS, data, design)
+        result = _fit(theta, component, wanted[component], best - HOPELESS, data, design)
         return jnp.maximum(best, result.log_evidence), result
 
     return lax.scan(fit, jnp.array(-jnp.inf, data.counts.dtype), jnp.arange(len(starts)))[1]
 
 
-def _starting_strengths(data: Binned, design: Design) -> Array:
-    """The best tabulated strength of each component, in its own units, with every count spread evenly over its bin."""
+def _starting_strengths(data: Binned, design: Design) -> tuple[Array, Array]:
+    """Each component's best tabulated strength, in its own units, and its fit with counts spread over their bins."""
     spread = data.shares * design.margin[None, None]
     spread /= jnp.maximum(spread.sum(2, keepdims=True), 1e-200)
     fit = jnp.einsum("ij,stij->st", spread[0].T @ data.counts @ spread[1], design.shapes)
     standard = (STRENGTHS[None] - design.strength_means[:, None]) / design.scales[:, :1]
-    return standard[jnp.arange(len(standard)), jnp.argmax(fit[design.shape_of] - standard**2 / 2, axis=1)]
+    fit = fit[design.shape_of] - standard**2 / 2
+    return standard[jnp.arange(len(standard)), fit.argmax(1)], fit.max(1)
 
 
-def _fit(start: Array, component: Array, cutoff: Array, data: Binned, design: Design) -> Laplace:
+def _fit(start: Array, component: Array, wanted: Array, cutoff: Array, data: Binned, design: Design) -> Laplace:
     """Fisher scoring, with a step that is shortened until it gains."""
     eye = jnp.eye(len(start))
 
@@ -86,7 +92,7 @@ def _fit(start: Array, component: Array, cutoff: Array, data: Binned, design: De
 
     def unfinished(search: _Search) -> Array:
         promising = evidence(search) + 3 * search.gain > cutoff
-        return (search.steps == 0) | (search.steps < MAX_STEPS) & (search.gain > CLOSE_ENOUGH) & promising
+        return wanted & ((search.steps == 0) | (search.steps < MAX_STEPS) & (search.gain > CLOSE_ENOUGH) & promising)
 
     worst, response = jnp.array(-jnp.inf, start.dtype), jnp.zeros((data.heights[..., 0].size, len(start)))
     found = lax.while_loop(unfinished, iterate, _Search(start, worst, 0 * start, -worst, eye, response, jnp.int32(0)))
