@@ -106,7 +106,7 @@ def _features(basis: Hats, count: int) -> np.ndarray:
 
 
 def _log_coefficients(shape: str, tau: float, basis: Hats) -> np.ndarray:
-    """A negative tau reflects the shape, so the set of shapes is closed under all symmetries of the square."""
+    """A negative tau reflects the shape, so each shape comes in all its rotations, bar the diamond's quarter turn."""
     if tau < 0:
         return _log_coefficients(shape, -tau, basis)[:, ::-1]
     if shape.startswith("transposed"):

@@ -34,8 +34,8 @@ def test_derivatives_against_finite_differences(x64):
 def test_the_posterior_against_importance_sampling_from_the_prior(x64):
     points, basis = LOPSIDED.sample(15, 0), Hats(9)
     binned = binning.bin_uniform(points, basis)
-    guides = binned.guides[:, :: 1 - 2 * binned.turn[0], :: 1 - 2 * binned.turn[1]]  # in the data's orientation
-    guides = guides.swapaxes(1, 2) if binned.turn[2] else guides
+    # The prior is that of the standard orientation, so turn the points to it.
+    guides, points = binned.guides, np.abs(binned.turn[None, :2] - points[:, :: 1 - 2 * binned.turn[2]])
     rng, constants = np.random.default_rng(0), jax.tree.map(jnp.asarray, design.design(9))
     components = rng.choice(len(design.COMPONENTS), 60_000, p=np.exp(design.design(9).log_weights))
     prior = jax.jit(jax.vmap(lambda *x: likelihood.coefficients(*x, guides, constants)[0]))(
