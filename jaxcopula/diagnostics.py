@@ -9,6 +9,7 @@ from functools import wraps
 import numpy as np
 from scipy import fft, special
 
+from jaxcopula.arrays import blocks
 from jaxcopula.data.ranks import rank_intervals
 
 
@@ -20,11 +21,9 @@ def _by_quantity(function: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.n
         draws = np.asarray(draws)
         flat = draws.reshape(*draws.shape[:2], -1)
         result = np.full(flat.shape[2], np.nan)
-        step = max(1, 2**20 // (flat.shape[0] * flat.shape[1]))
         with np.errstate(divide="ignore", invalid="ignore"):
-            for start in range(0, flat.shape[2] * (flat.shape[1] >= 4), step):
-                part = np.moveaxis(flat[..., start : start + step], -1, 0)
-                result[start : start + step] = function(np.ascontiguousarray(part, np.float64))
+            for part in blocks(flat.shape[2] * (flat.shape[1] >= 4), flat.shape[0] * flat.shape[1], 2**20):
+                result[part] = function(np.ascontiguousarray(np.moveaxis(flat[..., part], -1, 0), np.float64))
         return result.reshape(draws.shape[2:])[()]
 
     return apply

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxcopula.arrays import blockwise, floats, grid_points
 from jaxcopula.checks import MAX_ROWS, generator, whole_number
 
 Pointwise = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -91,7 +92,7 @@ class Copula(ABC):
     def _hfunc2(self, u: np.ndarray, v: np.ndarray) -> np.ndarray: ...
 
     def _cdf_grid(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return self.cdf(np.stack(np.meshgrid(u, v, indexing="ij"), axis=-1))
+        return self.cdf(grid_points(u, v))
 
     def _hinv1(self, u: np.ndarray, q: np.ndarray) -> np.ndarray:
         return bisect(lambda v: self._hfunc1(u, v), q)
@@ -107,10 +108,18 @@ class Copula(ABC):
 
 def unit_values(values: ArrayLike) -> np.ndarray:
     """`values` in float64, after checking that they lie in [0, 1]."""
-    array = np.ma.filled(np.ma.asarray(values, np.float64), np.nan)
+    array = floats(values)
     outside = ~((array >= 0) & (array <= 1))
     if outside.any():
         raise ValueError(f"a copula takes values in [0, 1], not {array[outside].flat[0]:g}")
+    return array
+
+
+def unit_points(points: ArrayLike) -> np.ndarray:
+    """Like `unit_values`, for points of shape (..., 2)."""
+    array = unit_values(points)
+    if array.shape[-1:] != (2,):
+        raise ValueError(f"points must have shape (..., 2), not {array.shape}")
     return array
 
 
@@ -136,12 +145,7 @@ def _pinned(value: np.ndarray, argument: np.ndarray) -> np.ndarray:
 
 
 def _at(points: ArrayLike, function: Pointwise) -> np.ndarray:
-    array = unit_values(points)
-    if array.shape[-1:] != (2,):
-        raise ValueError(f"points must have shape (..., 2), not {array.shape}")
-    flat = array.reshape(-1, 2)
-    result = np.empty(len(flat))
+    array = unit_points(points)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):  # edge values are replaced afterwards
-        for start in range(0, len(flat), 16384):
-            result[start : start + 16384] = function(*flat[start : start + 16384].T)
+        result = blockwise(function, 8, *array.reshape(-1, 2).T)
     return result.reshape(array.shape[:-1])[()]

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from jaxcopula.arrays import read_only
 from jaxcopula.checks import MAX_ORDER, one_of, whole_number
-from jaxcopula.copulas import measures
+from jaxcopula.copulas import foreign, measures
 from jaxcopula.copulas.base import Copula
 from jaxcopula.copulas.bases import Basis, named_basis
 from jaxcopula.polytope.geometry import doubly_stochastic
@@ -30,8 +31,7 @@ class MatrixCopula(Copula):
             matrix = doubly_stochastic(matrix)
             basis = named_basis(basis, len(matrix))
         object.__setattr__(self, "basis", basis)
-        object.__setattr__(self, "mass", np.asarray(matrix, np.float64) / basis.size)
-        self.mass.flags.writeable = False
+        object.__setattr__(self, "mass", read_only(np.asarray(matrix, np.float64) / basis.size))
 
     def __repr__(self) -> str:
         return f"MatrixCopula(m={self.basis.order}, basis={type(self.basis).__name__.lower()})"
@@ -39,9 +39,7 @@ class MatrixCopula(Copula):
     @cached_property
     def matrix(self) -> np.ndarray:
         """The doubly stochastic matrix. For a basis of unequal masses, that of the copula's projection."""
-        matrix = self.basis.to_matrix(self.mass * self.basis.size)
-        matrix.flags.writeable = False
-        return matrix
+        return read_only(self.basis.to_matrix(self.mass * self.basis.size))
 
     def kendall_tau(self) -> float:
         return float(measures.kendall_tau(self.basis, self.mass))
@@ -78,15 +76,7 @@ class MatrixCopula(Copula):
 def project(copula: Copula, m: int, basis: str = "indicator") -> MatrixCopula:
     """The copula in the model whose matrix is m times the mass that `copula` gives each cell (Lemma 2)."""
     edges = np.arange(whole_number("m", m, 1, 16 * MAX_ORDER) + 1) / m
-    if isinstance(copula, Copula):
-        grid = copula.cdf_grid(edges, edges)
-    else:  # a copula from another library
-        grid = np.pad(
-            copula.cdf(np.stack(np.meshgrid(edges[1:], edges[1:], indexing="ij"), -1).reshape(-1, 2)).reshape(m, m),
-            (1, 0),
-        )
-        grid[-1], grid[:, -1] = edges, edges
-    return MatrixCopula(np.maximum(m * np.diff(np.diff(grid, axis=0), axis=1), 0), basis)
+    return MatrixCopula(np.maximum(m * foreign.cell_masses(copula, edges, edges), 0), basis)
 
 
 def projection_bound(m: int, basis: str = "indicator") -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxcopula.arrays import floats
 from jaxcopula.checks import MAX_ORDER, whole_number
 from jaxcopula.copulas.bases import Indicator
 from jaxcopula.data.margins import is_known, margins_kind, to_uniform
@@ -72,7 +73,7 @@ def tabulate(cells: np.ndarray, size: int) -> np.ndarray:
 def checked_counts(counts: Any, least_order: int = 2) -> np.ndarray:
     """`counts` as float64 of shape (m, m) or (k, m, m), after checking them."""
     try:
-        table = np.ma.filled(np.ma.asarray(counts, np.float64), np.nan)
+        table = floats(counts)
     except (TypeError, ValueError):
         raise ValueError("counts must be a square table of numbers, or a stack of such tables") from None
     if table.ndim not in (2, 3) or table.shape[-1] != table.shape[-2] or not len(table):

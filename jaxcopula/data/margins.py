@@ -45,13 +45,23 @@ def is_known(margins: Any) -> bool:
     return margins_kind(margins) in ("uniform", "known")
 
 
+def support(margin: Any) -> tuple[float, float]:
+    """Of one known margin, where None is the uniform one."""
+    return (0, 1) if margin is None else margin.support() if hasattr(margin, "support") else (-np.inf, np.inf)
+
+
+def quantile_function(margin: Any) -> Any:
+    """By either of SciPy's names for it, or None if the margin has none."""
+    return getattr(margin, "ppf", None) or getattr(margin, "icdf", None)
+
+
 def to_uniform(rows: Observations, margins: Any) -> np.ndarray:
     """The rows on the copula's scale, under known margins."""
     columns = []
     for axis, name in enumerate(rows.names):
         column = rows.values[:, axis]
         known = None if isinstance(margins, str) else margins[axis]
-        low, high = (0, 1) if known is None else known.support() if hasattr(known, "support") else (-np.inf, np.inf)
+        low, high = support(known)
         outside = (column < low) | (column > high)
         if outside.any():
             raise ValueError(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxcopula.arrays import read_only, standard_order
 from jaxcopula.checks import MAX_ROWS, MIN_ROWS, DataWarning, warn
 
 
@@ -42,6 +43,11 @@ def observe(data: Any, *, quiet: bool = False) -> Observations:
     return rows
 
 
+def sorted_rows(data: Any) -> np.ndarray:
+    """The values of `observe(data)` in the standard order."""
+    return standard_order(observe(data).values)
+
+
 def complete_rows(data: Any, *, quiet: bool = False) -> Observations:
     """Like `observe`, without the conditions that only a fit needs."""
     _require_two_columns(data)
@@ -58,8 +64,7 @@ def complete_rows(data: Any, *, quiet: bool = False) -> Observations:
         if not quiet:
             warn(f"dropped {dropped} of {len(values)} rows with a missing value", DataWarning)
         values = values[complete]
-    values.flags.writeable = False
-    return Observations(values, (first, second), dropped)
+    return Observations(read_only(values), (first, second), dropped)
 
 
 def numeric_columns(data: Any) -> tuple[np.ndarray, list[str] | None]:

@@ -1,14 +1,6 @@
-"""Rows for the likelihoods that need more than a table of counts.
-
-They are put in a standard order, so that the order they came in never matters, and padded to a power of two, so that
-data sets of similar size share a compiled program.
-"""
+"""Likelihoods that keep the rows pad them to a power of two, so that similar sizes share a compiled program."""
 
 import numpy as np
-
-
-def standard_order(values: np.ndarray) -> np.ndarray:
-    return values[np.lexsort(values.T[::-1])]
 
 
 def padded_length(n: int) -> int:

@@ -29,6 +29,12 @@ def pseudo_observations(values: np.ndarray) -> np.ndarray:
     return (low + high + 1) / (2 * (values.shape[-2] + 1))
 
 
+def sample_rho(values: np.ndarray) -> np.ndarray:
+    """Spearman's rho of (..., n, 2) `values`, with mid-ranks for ties."""
+    u, v = np.moveaxis(pseudo_observations(values) - 0.5, -1, 0)
+    return (u * v).sum(-1) / np.sqrt((u * u).sum(-1) * (v * v).sum(-1))
+
+
 def sample_tau(values: np.ndarray) -> float:
     """Kendall's tau-b of (n, 2) `values`."""
     if len(values) > 1000:  # below that, comparing all pairs is quicker than importing scipy.stats

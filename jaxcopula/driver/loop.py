@@ -15,6 +15,7 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
+from jaxcopula.arrays import read_only, slices
 from jaxcopula.checks import seed_words, storable
 from jaxcopula.driver.layout import Sampler
 from jaxcopula.driver.moments import Moments, Tally
@@ -65,7 +66,7 @@ def run(sampler: Sampler, data: Any, order: int, options: Options, indices: np.n
                     running[name] = np.empty((count, *value.shape[1:]))
                 running[name][groups] = value
     for array in (*running.values(), *job.kept.values()):
-        array.flags.writeable = False
+        read_only(array)
     return Result(running, job.kept)
 
 
@@ -85,7 +86,7 @@ class _Job:
 
     def tallies(self, bar: tqdm) -> Generator[tuple[Share, Tally], None, None]:
         """Every block's tally, in a fixed order. Only a few blocks are under way at once, so memory stays flat."""
-        groups, chains = _slices(len(self.indices), self.plan.groups), _slices(self.options.chains, self.plan.chains)
+        groups, chains = slices(len(self.indices), self.plan.groups), slices(self.options.chains, self.plan.chains)
         shares = (Share(*pair) for pair in product(groups, chains))
         waiting: deque[Future[list[tuple[Share, Tally]]]] = deque()
         with ThreadPoolExecutor(self.plan.threads) as pool:
@@ -139,10 +140,6 @@ class _Job:
         """From (lanes, ...) to (data sets, chains, ...), less the lanes that only filled the block."""
         grid = lanes.reshape(self.plan.groups, self.plan.chains, *lanes.shape[1:])
         return grid[: _length(share.groups), : _length(share.chains)]
-
-
-def _slices(total: int, size: int) -> list[slice]:
-    return [slice(begin, min(begin + size, total)) for begin in range(0, total, size)]
 
 
 def _padded(part: slice, size: int) -> np.ndarray:

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, roots_legendre, softmax
 
-from jaxcopula.estimators.mixture import Margin, ProductMixture, column_ranks, mixture_grids, read_only, sorted_rows
+from jaxcopula.arrays import read_only
+from jaxcopula.data.observations import sorted_rows
+from jaxcopula.estimators.mixture import Margin, ProductMixture, column_ranks, mixture_grids
 
 
 def empirical_beta(data: Any) -> "EmpiricalBeta":

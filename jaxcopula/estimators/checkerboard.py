@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxcopula.arrays import read_only
 from jaxcopula.copulas.base import Copula
+from jaxcopula.data.observations import sorted_rows
 from jaxcopula.data.ranks import rank_intervals
 from jaxcopula.estimators.dominance import DominanceCounter
-from jaxcopula.estimators.mixture import column_ranks, mixture_grids, read_only, sorted_rows
+from jaxcopula.estimators.mixture import column_ranks, mixture_grids
 
 
 def deheuvels(data: Any) -> "Deheuvels":
@@ -22,7 +24,7 @@ def deheuvels(data: Any) -> "Deheuvels":
     ----------
     data : (n, 2) array, list or data frame
     """
-    return Deheuvels(*map(read_only, rank_intervals(sorted_rows(data))))
+    return Deheuvels(*(read_only(np.ascontiguousarray(ranks)) for ranks in rank_intervals(sorted_rows(data))))
 
 
 def cdf_grids(samples: ArrayLike, u: ArrayLike, v: ArrayLike) -> np.ndarray:

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri, softmax
 
-from jaxcopula.estimators.mixture import Margin, ProductMixture, blockwise, mixture_grids, read_only, sorted_rows
+from jaxcopula.arrays import blockwise, read_only
+from jaxcopula.data.observations import sorted_rows
+from jaxcopula.estimators.mixture import Margin, ProductMixture, mixture_grids
 
 _REACH = 9  # bandwidths, beyond which a kernel's mass is below rounding
 _WIDEST = 1e12  # bandwidths that a column may span before rounding blurs single kernels

@@ -1,16 +1,15 @@
 """Copulas with one product component per observation: C(u, v) = mean over rows k of A_k(u) B_k(v)."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxcopula.arrays import blocks, blockwise, floats
 from jaxcopula.checks import storable
 from jaxcopula.copulas.base import Copula, bisect, frechet_clip, unit_values
-from jaxcopula.data.observations import observe
 from jaxcopula.data.ranks import rank_intervals
 
 
@@ -118,37 +117,11 @@ def _quantile(given: Margin, other: Margin, u: np.ndarray, q: np.ndarray) -> np.
     return other.cdfs(low + fraction * (high - low)).mean(axis=-1)
 
 
-def blocks(count: int, width: int, budget: int = 2**17) -> Iterator[slice]:
-    """Slices that cover `count` items of `width` numbers each, with about `budget` numbers in a slice."""
-    step = max(budget // max(width, 1), 1)
-    return (slice(start, start + step) for start in range(0, count, step))
-
-
-def blockwise(function: Callable[..., np.ndarray], width: int, *arrays: np.ndarray) -> np.ndarray:
-    """An elementwise function of flat arrays that needs `width` numbers per element, in bounded memory."""
-    result = np.empty(len(arrays[0]))
-    for block in blocks(len(result), width):
-        result[block] = function(*(array[block] for array in arrays))
-    return result
-
-
-def sorted_rows(data: Any) -> np.ndarray:
-    """Checked rows in one fixed order, so that not even rounding or a seeded sample depends on the given one."""
-    values = observe(data).values
-    return values[np.lexsort(values.T[::-1])]
-
-
-def read_only(array: np.ndarray) -> np.ndarray:
-    array = np.ascontiguousarray(array)
-    array.flags.writeable = False
-    return array
-
-
 def mixture_grids(
     cdfs: Callable[[np.ndarray, np.ndarray], np.ndarray], samples: ArrayLike, u: ArrayLike, v: ArrayLike
 ) -> np.ndarray:
     """Each sample's cdf on its own grid. `cdfs` maps columns (k, n) and nodes (k, g) to components (k, g, n)."""
-    values, a, b = np.ma.filled(np.ma.asarray(samples, np.float64), np.nan), unit_values(u), unit_values(v)
+    values, a, b = floats(samples), unit_values(u), unit_values(v)
     if values.ndim != 3 or values.shape[2] != 2 or values.shape[1] < 2:
         raise ValueError(f"samples must have shape (k, n, 2) with n at least 2, not {values.shape}")
     if not np.isfinite(values).all():

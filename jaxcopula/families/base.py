@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxcopula.arrays import grid_points
 from jaxcopula.copulas.base import Copula
 
 
@@ -65,7 +66,7 @@ class Exchangeable(Family):
         nodes = (1 + np.tanh(np.pi / 2 * np.sinh(t))) / 2
         weights = np.cosh(t) * nodes * (1 - nodes)
         weights /= weights.sum()
-        v = self.hinv1(np.stack(np.meshgrid(nodes, nodes, indexing="ij"), axis=-1))
+        v = self.hinv1(grid_points(nodes, nodes))
         return float(np.clip(12 * (weights * (nodes - 0.5)) @ v @ weights, -1, 1))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from jaxcopula.arrays import blocks
 from jaxcopula.checks import MAX_ORDER, ConvergenceWarning, generator, seed_words, warn, whole_number
 from jaxcopula.data.counts import checked_counts
 from jaxcopula.driver import Options, Sampler, run
@@ -89,11 +90,9 @@ def _log_integrals(tables: np.ndarray, prior: DensityPrior, draws: int, seed: An
         return np.stack([exact, np.zeros(len(tables)), np.full(len(tables), np.inf)])
     options = Options(CHAINS, -(-draws // CHAINS), 0, seed=seed, progress=False)
     found = np.empty((3, len(tables)))
-    step = max(1, 2**24 // draws)
-    for start in range(0, len(tables), step):
-        part = slice(start, start + step)
+    for part in blocks(len(tables), draws, 2**24):
         result = run(Sampler(importance, prior, wide=True), tables[part], m, options, indices[part])
-        for row, log_weights in enumerate(result.kept["value"], start):
+        for row, log_weights in enumerate(result.kept["value"], part.start):
             top = _log_mean(log_weights[~np.isnan(log_weights)])
             bottom = _scale_integral(alpha[row], min(draws, 100_000), generator(seed, int(indices[row])))
             found[:, row] = top[0] - bottom[0], math.hypot(top[1], bottom[1]), min(top[2], bottom[2])

@@ -9,7 +9,7 @@ from jaxcopula.checks import ConvergenceWarning, ModelWarning, warn
 from jaxcopula.copulas import measures
 from jaxcopula.data.counts import stacks
 from jaxcopula.data.observations import Observations
-from jaxcopula.data.ranks import pseudo_observations
+from jaxcopula.data.ranks import sample_rho
 from jaxcopula.inference.solve import Solution
 from jaxcopula.priors import Custom
 
@@ -40,8 +40,7 @@ def check_shrinkage(solutions: Sequence[Solution], datasets: Sequence[Observatio
     """
     sample, estimate, reach = np.empty((3, len(datasets)))
     for indices, values in stacks([rows.values for rows in datasets]):
-        u, v = np.moveaxis(pseudo_observations(values) - 0.5, -1, 0)
-        sample[indices] = (u * v).sum(1) / np.sqrt((u * u).sum(1) * (v * v).sum(1))
+        sample[indices] = sample_rho(values)
     for problem, _, result in solutions:
         basis = problem.method.basis
         estimate[problem.indices] = measures.spearman_rho(basis, result.running["mean"] / basis.size)

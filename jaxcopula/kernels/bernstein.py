@@ -6,8 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcopula.arrays import standard_order
 from jaxcopula.copulas.bases import Bernstein
-from jaxcopula.data.padding import pad, standard_order
+from jaxcopula.data.padding import pad
 from jaxcopula.data.ranks import rank_intervals
 from jaxcopula.kernels import variates
 

@@ -10,9 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcopula.arrays import standard_order
 from jaxcopula.data.margins import Histogram
 from jaxcopula.data.observations import Observations
-from jaxcopula.data.padding import pad, padded_length, standard_order
+from jaxcopula.data.padding import pad, padded_length
 from jaxcopula.kernels import variates
 from jaxcopula.latent.cells import count_cells
 

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcopula.data.padding import pad, padded_length, standard_order
+from jaxcopula.arrays import standard_order
+from jaxcopula.data.padding import pad, padded_length
 from jaxcopula.data.ranks import rank_intervals
 from jaxcopula.kernels import variates
 from jaxcopula.latent.cells import count_cells

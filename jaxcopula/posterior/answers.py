@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxcopula.arrays import floats
 from jaxcopula.checks import MAX_ROWS, ModelWarning, generator, one_of, probability, storable, warn, whole_number
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.posterior import bands
@@ -158,7 +159,7 @@ def _survival(basis: Basis, u: np.ndarray) -> np.ndarray:
 
 
 def _numbers(values: Any) -> np.ndarray:
-    array = np.ma.filled(np.ma.asarray(values, np.float64), np.nan)
+    array = floats(values)
     if np.isnan(array).any():
         raise ValueError("thresholds, conditions and probabilities must be numbers, but one is missing (NaN)")
     return array

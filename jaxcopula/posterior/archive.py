@@ -3,39 +3,25 @@
 import json
 import math
 import os
-import uuid
 import zipfile
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
+
+from jaxcopula.arrays import read_only
+from jaxcopula.files import replacing
 
 HEADER = "header.json"
 MOST_HEADER_BYTES = 2**20
 
 
 def write(path: str | os.PathLike[str], header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
-    """Write beside `path` and then rename, so that no reader ever sees half a file."""
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise ValueError(f"cannot save to {os.fspath(path)!r}: it is not a regular file")
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with open(draft, "xb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr(zipfile.ZipInfo(HEADER), json.dumps(header, allow_nan=False, indent=1))
-                for name, array in arrays.items():
-                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                        npy.write_array(member, np.asarray(array), (1, 0), allow_pickle=False)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None  # the draft's name would only puzzle
-    finally:
-        if os.path.exists(draft):
-            draft.unlink()
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(HEADER), json.dumps(header, allow_nan=False, indent=1))
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                npy.write_array(member, np.asarray(array), (1, 0), allow_pickle=False)
 
 
 class Reader:
@@ -66,6 +52,4 @@ class Reader:
             if member.tell() + math.prod(shape) * dtype.itemsize != info.file_size:
                 raise ValueError(f"{info.filename} declares the shape {shape}, which is not what it holds")
             member.seek(0)
-            array = npy.read_array(member, allow_pickle=False)  # to the last byte, which verifies the checksum
-        array.flags.writeable = False
-        return array
+            return read_only(npy.read_array(member, allow_pickle=False))  # to the last byte, so the checksum is tested

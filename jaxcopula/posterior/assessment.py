@@ -1,12 +1,13 @@
 """How well a copula describes data: a check of a candidate, and the score of the fit on held-out rows."""
 
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from jaxcopula.arrays import grid_points, standard_order
 from jaxcopula.checks import generator, whole_number
+from jaxcopula.copulas import foreign
 from jaxcopula.data.counts import tabulate
 from jaxcopula.data.observations import complete_rows
 from jaxcopula.posterior.answers import Answer, mean_density
@@ -40,11 +41,11 @@ def check(post: "Posterior", copula: Any, replicates: int, level: float, seed: A
     replicates, rng = whole_number("replicates", replicates, 19, 100_000), generator(seed, _CHECK_STREAM)
     distance = None
     if post.coefficients is not None:
-        points = _grid(_LEVELS, _LEVELS)
-        distance = Answer.from_draws(np.abs(post.cdf_draws(points) - _cdf(copula, points)).max(-1), level)
+        gaps = post.cdf_draws(grid_points(_LEVELS, _LEVELS)) - foreign.cdf_grid(copula, _LEVELS, _LEVELS)
+        distance = Answer.from_draws(np.abs(gaps).max((-2, -1)), level)
     rows = post.observations.values
     if len(rows) > MOST_CHECKED_ROWS:
-        rows = rng.choice(rows[np.lexsort(rows.T)], MOST_CHECKED_ROWS, replace=False)
+        rows = rng.choice(standard_order(rows), MOST_CHECKED_ROWS, replace=False)
     return Check(_p_value(rows, copula, replicates, rng), distance)
 
 
@@ -73,43 +74,13 @@ def _p_value(rows: np.ndarray, copula: Any, replicates: int, rng: np.random.Gene
     tables = [tabulate(cells[None], size)]
     by_rank = [np.repeat(np.arange(len(cut) - 1), np.diff(cut)) for cut in cuts]
     for start in range(0, replicates, 100):
-        ranks = _simulate(copula, n * min(100, replicates - start), rng).reshape(-1, n, 2).argsort(1).argsort(1)
+        ranks = foreign.simulate(copula, n * min(100, replicates - start), rng).reshape(-1, n, 2).argsort(1).argsort(1)
         tables.append(tabulate(np.stack([by_rank[i][ranks[..., i]] for i in (0, 1)], -1), size))
     counts = np.concatenate(tables)[:, : len(cuts[0]) - 1, : len(cuts[1]) - 1]
 
-    u, v = (cut / n for cut in cuts)
-    cdf = np.minimum.outer(u, v)  # exact on the edges, where other libraries may fail
-    cdf[1:-1, 1:-1] = _cdf(copula, _grid(u[1:-1], v[1:-1])).reshape(len(u) - 2, len(v) - 2)
-    expected = n * np.diff(np.diff(cdf, axis=0), axis=1)
+    expected = n * foreign.cell_masses(copula, cuts[0] / n, cuts[1] / n)
     # The first discrepancy notices a wrong strength of dependence, and the second a wrong shape.
     cumulative = ((counts - expected).cumsum(1).cumsum(2) ** 2).sum((1, 2))
     deviance = special.xlogy(counts, counts / np.maximum(expected, 1e-3)).sum((1, 2))
     worse = np.minimum(*(np.searchsorted(np.sort(-x), -x, "right") for x in (cumulative, deviance)))
     return float(np.mean(worse <= worse[0]))
-
-
-def _grid(u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    return np.stack(np.meshgrid(u, v, indexing="ij"), -1).reshape(-1, 2)
-
-
-def _cdf(copula: Any, points: np.ndarray) -> np.ndarray:
-    values = np.asarray(copula.cdf(points), np.float64).ravel()
-    if len(values) != len(points) or not np.isfinite(values).all():
-        raise ValueError("the copula's cdf must give one finite number for each row of an (n, 2) array")
-    return values
-
-
-def _simulate(copula: Any, n: int, rng: np.random.Generator) -> np.ndarray:
-    method = next((getattr(copula, name) for name in ("sample", "simulate", "rvs") if hasattr(copula, name)), None)
-    if method is None:
-        raise ValueError("a check needs a copula with a method sample(n), simulate(n) or rvs(n)")
-    seed = int(rng.integers(2**31))
-    for keywords in ({"seed": seed}, {"seeds": [seed]}, {"random_state": seed}, {"rng": seed}):
-        with suppress(TypeError):  # each library has its own word, and compiled methods show no signature
-            points = np.asarray(method(n, **keywords))
-            break
-    else:
-        points = np.asarray(method(n))
-    if points.shape != (n, 2) or not np.isfinite(points).all():
-        raise ValueError(f"the copula's samples must be finite and of shape ({n}, 2); they have shape {points.shape}")
-    return points

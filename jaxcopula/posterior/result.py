@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from jaxcopula import diagnostics
 from jaxcopula.checks import one_of, storable
 from jaxcopula.copulas import measures
-from jaxcopula.copulas.base import Copula, frechet_clip, unit_values
+from jaxcopula.copulas.base import Copula, frechet_clip, unit_points
 from jaxcopula.copulas.bases import Basis, Indicator
 from jaxcopula.copulas.matrix import MatrixCopula
 from jaxcopula.data.observations import Observations
@@ -183,16 +183,14 @@ class Posterior:
 
     def cdf_draws(self, u: ArrayLike) -> np.ndarray:
         """Draws of the cdf at the points `u` (..., 2), of shape (chains, draws, ...)."""
-        points = unit_values(u)
-        if points.shape[-1:] != (2,):
-            raise ValueError(f"points must have shape (..., 2), not {points.shape}")
+        points = unit_points(u)
         values = self.evaluate(lambda basis, mass: measures.cdf(basis, mass, *points.reshape(-1, 2).T))
         return values.reshape(values.shape[:2] + points.shape[:-1])
 
     def cdf_band(self, u: ArrayLike, level: float = 0.9, simultaneous: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """A credible band (low, high) for the cdf at the points `u`: at each alone, or at all of them together."""
         low, high = (bands.simultaneous if simultaneous else bands.pointwise)(self.cdf_draws(u), level)
-        a, b = np.moveaxis(unit_values(u), -1, 0)
+        a, b = np.moveaxis(unit_points(u), -1, 0)
         return frechet_clip(low, a, b), frechet_clip(high, a, b)
 
     def rhat(self, measure: Measure | None = None) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcopula.checks import generator
-from jaxcopula.data.margins import margins_kind
+from jaxcopula.data.margins import margins_kind, quantile_function, support
 
 if TYPE_CHECKING:
     from jaxcopula.posterior.result import Posterior
@@ -54,9 +54,8 @@ class Known(Scale):
     def quantile(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
         if self.distribution is None:
             return u
-        for method in ("ppf", "icdf"):
-            if hasattr(self.distribution, method):
-                return getattr(self.distribution, method)(u)
+        if function := quantile_function(self.distribution):
+            return function(u)
         raise ValueError(f"quantiles and samples need a ppf method on the known margin of {self.name!r}")
 
     def span(self, x: np.ndarray) -> Span:
@@ -64,8 +63,7 @@ class Known(Scale):
         return u, u
 
     def supports(self, x: np.ndarray) -> bool:
-        support = getattr(self.distribution, "support", lambda: self.limits)
-        low, high = (0, 1) if self.distribution is None else support()
+        low, high = support(self.distribution)
         return bool(((low <= x) & (x <= high)).all())
 
 

@@ -14,7 +14,7 @@ from jaxcopula.checks import probability
 from jaxcopula.copulas.bases import Indicator
 from jaxcopula.copulas.measures import MEASURES
 from jaxcopula.data.margins import margins_kind
-from jaxcopula.data.ranks import pseudo_observations, sample_tau
+from jaxcopula.data.ranks import pseudo_observations, sample_rho, sample_tau
 from jaxcopula.posterior import bands
 
 if TYPE_CHECKING:
@@ -151,11 +151,10 @@ def _sample_measures(post: "Posterior") -> dict[str, float]:
     """The data's own rank correlations, with the usual corrections for ties."""
     if post.observations is None:
         return {}
-    u, v = pseudo_observations(post.observations.values).T - 0.5
-    signs = np.sign(u * v)
+    points = pseudo_observations(post.observations.values)
+    signs = np.sign((points - 0.5).prod(1))
     beta = signs.sum() / max(np.count_nonzero(signs), 1)
-    tau = sample_tau(np.column_stack([u, v]))
-    return {"kendall_tau": tau, "spearman_rho": np.corrcoef(u, v)[0, 1], "blomqvist_beta": beta}
+    return {"kendall_tau": sample_tau(points), "spearman_rho": float(sample_rho(points)), "blomqvist_beta": beta}
 
 
 def _plain(value: Any) -> Any:

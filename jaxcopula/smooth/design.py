@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from jaxcopula.arrays import grid_points
 from jaxcopula.copulas.bases import Hats
 from jaxcopula.families import Clayton, Frank, Gaussian, GaussianCross, GaussianDiamond, Gumbel
 
@@ -118,8 +119,7 @@ def _log_coefficients(shape: str, tau: float, basis: Hats) -> np.ndarray:
 
 @cache
 def _balanced_shape(shape: str, tau: float, basis: Hats) -> np.ndarray:
-    points = np.stack(np.meshgrid(basis.means, basis.means, indexing="ij"), axis=-1)
-    density = _DENSITIES[shape](tau, points) + DENSITY_FLOOR
+    density = _DENSITIES[shape](tau, grid_points(basis.means, basis.means)) + DENSITY_FLOOR
     rows = columns = np.ones(basis.size)
     for _ in range(30):  # only a head start: every draw is balanced exactly
         rows, columns = np.sqrt(

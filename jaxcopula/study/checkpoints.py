@@ -1,12 +1,12 @@
 """Finished pieces of a study, in a folder that several processes may share."""
 
 import os
-import uuid
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from jaxcopula.files import replacing
 from jaxcopula.study.fingerprint import fingerprint, package_fingerprint
 
 
@@ -29,11 +29,6 @@ class Checkpoints:
             return None
 
     def save(self, key: str, array: np.ndarray) -> None:
-        """A reader sees the whole file or none, whenever the writer is killed."""
         if self.folder:
-            partial = self.folder / f"{key}.{uuid.uuid4().hex}.partial"
-            with partial.open("wb") as stream:
-                np.save(stream, array)
-                stream.flush()
-                os.fsync(stream.fileno())
-            partial.replace(self.folder / f"{key}.npy")
+            with replacing(self.folder / f"{key}.npy") as file:
+                np.save(file, array)

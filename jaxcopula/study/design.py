@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxcopula.arrays import blocks
 from jaxcopula.checks import MAX_ROWS, MIN_ROWS, whole_number
 from jaxcopula.copulas.bases import Indicator
 from jaxcopula.data.counts import rank_counts, uniform_counts
+from jaxcopula.data.margins import quantile_function
 from jaxcopula.study.fingerprint import fingerprint
 from jaxcopula.study.quadrature import Grids, squared_distance
 
@@ -55,8 +57,7 @@ class Cell(NamedTuple):
 
     def split(self, replicates: int) -> list[range]:
         """The replicates, in batches of bounded memory."""
-        size = max(1, min(1024, 2**21 // self.n))
-        return [range(start, min(start + size, replicates)) for start in range(0, replicates, size)]
+        return [range(replicates)[part] for part in blocks(replicates, max(self.n, 2**11), 2**21)]
 
     def draw(self, replicates: range, seed: list[int], grid: int) -> Batch:
         # Margins stay out of the seed, so that comparisons across them are paired too.
@@ -64,7 +65,9 @@ class Cell(NamedTuple):
         samples = np.array([self._sample((base + index) % 2**31) for index in replicates])
         if self.margins is not None:
             inside = np.clip(samples, 2**-53, 1 - 2**-53)  # the quantiles of 0 and 1 may be infinite
-            samples = np.stack([_quantile(one)(inside[..., axis]) for axis, one in enumerate(self.margins)], axis=-1)
+            samples = np.stack(
+                [quantile_function(one)(inside[..., axis]) for axis, one in enumerate(self.margins)], axis=-1
+            )
             if not np.isfinite(samples).all():
                 raise ValueError("the margins gave quantiles that are not finite; check their parameters")
         grids = Grids.of(replicates, grid)
@@ -121,10 +124,6 @@ def _members(label: str, entry: Any) -> Iterator[tuple[float | None, Any]]:
 def _margins(pair: Any) -> tuple[Any, Any] | None:
     if isinstance(pair, str) and pair == "known":
         return None
-    if isinstance(pair, tuple | list) and len(pair) == 2 and all(map(_quantile, pair)):
+    if isinstance(pair, tuple | list) and len(pair) == 2 and all(map(quantile_function, pair)):
         return pair[0], pair[1]
     raise ValueError(f'margins must be "known", a pair of SciPy distributions, or a dict of those, not {pair!r}')
-
-
-def _quantile(distribution: Any) -> Any:
-    return getattr(distribution, "ppf", None) or getattr(distribution, "icdf", None)

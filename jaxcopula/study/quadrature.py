@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcopula.copulas.base import Copula
+from jaxcopula.copulas import foreign
 
 SHIFTS = 41
 _STRIDES = (16, 28)
@@ -32,7 +32,7 @@ class Grids(NamedTuple):
 
     def cdfs(self, copulas: Iterable[Any]) -> np.ndarray:
         """Each copula's cdf on its own grid, (k, g, g)."""
-        return np.array([_cdf_grid(copula, u, v) for copula, u, v in zip(copulas, self.u, self.v, strict=False)])
+        return np.array([foreign.cdf_grid(copula, u, v) for copula, u, v in zip(copulas, self.u, self.v, strict=False)])
 
     def common_cdf(self, copula: Any) -> np.ndarray:
         """One copula's cdf on every grid."""
@@ -42,15 +42,3 @@ class Grids(NamedTuple):
 def squared_distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The integral of the squared difference, for each replicate."""
     return np.square(first - second).mean((1, 2))
-
-
-def _cdf_grid(copula: Any, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    if isinstance(copula, Copula):
-        return copula.cdf_grid(u, v)
-    if not hasattr(copula, "cdf"):
-        raise ValueError(f"expected a copula with a cdf(points) method, not {type(copula).__name__}")
-    points = np.stack(np.meshgrid(u, v, indexing="ij"), axis=-1).reshape(-1, 2)
-    values = np.asarray(copula.cdf(points), np.float64)
-    if values.size != len(points) or not np.isfinite(values).all():
-        raise ValueError(f"{type(copula).__name__}.cdf must give one finite value for each row of points")
-    return values.reshape(len(u), len(v))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxcopula.arrays import read_only
 from jaxcopula.study.bayes import noise_share
 
 
@@ -28,8 +29,7 @@ class MiseTable(Sequence[Row]):
     """A sequence of rows. `errors[i]` holds row i's integrated squared error in every replicate."""
 
     def __init__(self, rows: Iterable[Row], errors: np.ndarray) -> None:
-        self.rows, self.errors = tuple(rows), errors
-        self.errors.flags.writeable = False
+        self.rows, self.errors = tuple(rows), read_only(errors)
 
     @classmethod
     def of(cls, scores: dict[tuple[Any, ...], np.ndarray]) -> "MiseTable":
