@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcopula.arrays import blockwise, floats, grid_points
-from jaxcopula.checks import MAX_ROWS, generator, whole_number
+from jaxcopula.checks import MAX_ROWS, whole_number
+from jaxcopula.seeds import generator
 
 Pointwise = Callable[[np.ndarray, np.ndarray], np.ndarray]
 

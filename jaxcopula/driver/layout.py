@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcopula.kernels import variates
+from jaxcopula import variates
 
 LOOKAHEAD = 64
 

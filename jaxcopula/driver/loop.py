@@ -16,13 +16,14 @@ import numpy as np
 from tqdm import tqdm
 
 from jaxcopula.arrays import read_only, slices
-from jaxcopula.checks import seed_words, storable
+from jaxcopula.checks import storable
 from jaxcopula.driver.layout import Sampler
 from jaxcopula.driver.moments import Moments, Tally
 from jaxcopula.driver.options import Options
 from jaxcopula.driver.plan import make_plan, schedule
 from jaxcopula.driver.programs import Spec, compile_programs
 from jaxcopula.progress import progress_bar
+from jaxcopula.seeds import seed_words
 
 
 @dataclass(frozen=True, eq=False)

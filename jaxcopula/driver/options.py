@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxcopula.checks import seed_words, storable, whole_number
+from jaxcopula.checks import storable, whole_number
+from jaxcopula.seeds import seed_words
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from jaxcopula.checks import MAX_ORDER, ModelWarning, generator, warn, whole_number
+from jaxcopula.checks import MAX_ORDER, ModelWarning, warn, whole_number
 from jaxcopula.copulas.bases import Refinement
 from jaxcopula.data.counts import count_all
 from jaxcopula.data.observations import Observations
@@ -17,6 +17,7 @@ from jaxcopula.inference.solve import posterior_of, settings_of, solve_patiently
 from jaxcopula.posterior import Posterior, PosteriorBatch
 from jaxcopula.posterior.result import Averaging, Running
 from jaxcopula.priors import density_prior
+from jaxcopula.seeds import generator
 
 NEGLIGIBLE = 1e-3  # posterior mass that may be left beyond the last order, or in an order that is not sampled
 LEAST_SEARCHED = 6  # coarser grids can miss a dependence altogether

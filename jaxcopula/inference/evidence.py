@@ -8,11 +8,12 @@ import numpy as np
 from scipy import special
 
 from jaxcopula.arrays import blocks
-from jaxcopula.checks import MAX_ORDER, ConvergenceWarning, generator, seed_words, warn, whole_number
+from jaxcopula.checks import MAX_ORDER, ConvergenceWarning, warn, whole_number
 from jaxcopula.data.counts import checked_counts
 from jaxcopula.driver import Options, Sampler, run
 from jaxcopula.kernels import importance
 from jaxcopula.priors import DensityPrior, density_prior
+from jaxcopula.seeds import generator, seed_words
 
 CHAINS = 64
 FEWEST_EFFECTIVE = 50  # below this many effective weights, the error estimate is itself unreliable

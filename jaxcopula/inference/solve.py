@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcopula.checks import seed_words
 from jaxcopula.copulas.bases import Bernstein, Indicator
 from jaxcopula.data.observations import Observations
 from jaxcopula.driver import Options, Result, run
@@ -16,6 +15,7 @@ from jaxcopula.inference.problems import Problem, margins_of
 from jaxcopula.kernels import scaled_gamma
 from jaxcopula.posterior import Posterior, PosteriorBatch
 from jaxcopula.posterior.result import Running, Settings
+from jaxcopula.seeds import seed_words
 
 FLOAT32_MOST_ROWS = 20_000  # the log weights are sums of n terms, so they lose about n * 1e-7
 PATIENCE = 5

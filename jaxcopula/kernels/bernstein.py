@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcopula import variates
 from jaxcopula.arrays import standard_order
 from jaxcopula.copulas.bases import Bernstein
 from jaxcopula.data.padding import pad
 from jaxcopula.data.ranks import rank_intervals
-from jaxcopula.kernels import variates
 
 
 class Likelihood(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcopula.kernels import variates
+from jaxcopula import variates
 from jaxcopula.kernels.base import Info, accepts, choose, split_data
 from jaxcopula.priors import Permutations, as_prior
 

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcopula.kernels import variates
+from jaxcopula import variates
 from jaxcopula.kernels.base import Density, Info, accepts, choose, density
 from jaxcopula.polytope.arrays import lift, total
 from jaxcopula.polytope.centre import centre

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcopula.kernels import rectangle, variates
+from jaxcopula import variates
+from jaxcopula.kernels import rectangle
 from jaxcopula.kernels.base import Density, Info, choose, density
 from jaxcopula.polytope.arrays import UNROLLED, total
 from jaxcopula.polytope.balance import balance

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcopula.kernels import variates
+from jaxcopula import variates
 from jaxcopula.kernels.base import Info, accepts, choose
 from jaxcopula.smooth import likelihood
 from jaxcopula.smooth.binning import Binned

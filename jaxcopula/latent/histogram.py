@@ -10,11 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcopula import variates
 from jaxcopula.arrays import standard_order
 from jaxcopula.data.margins import Histogram
 from jaxcopula.data.observations import Observations
 from jaxcopula.data.padding import pad, padded_length
-from jaxcopula.kernels import variates
 from jaxcopula.latent.cells import count_cells
 
 SWEEPS = 3

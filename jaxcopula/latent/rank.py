@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcopula import variates
 from jaxcopula.arrays import standard_order
 from jaxcopula.data.padding import pad, padded_length
 from jaxcopula.data.ranks import rank_intervals
-from jaxcopula.kernels import variates
 from jaxcopula.latent.cells import count_cells
 
 WINDOW = 64  # places that a cut can move among in one update

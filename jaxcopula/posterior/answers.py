@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcopula.arrays import floats
-from jaxcopula.checks import MAX_ROWS, ModelWarning, generator, one_of, probability, storable, warn, whole_number
+from jaxcopula.checks import MAX_ROWS, ModelWarning, one_of, probability, storable, warn, whole_number
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.posterior import bands
 from jaxcopula.posterior.scales import Scale, Span
+from jaxcopula.seeds import generator
 from jaxcopula.tables.selection import locate
 
 if TYPE_CHECKING:

@@ -6,12 +6,13 @@ import numpy as np
 from scipy import special
 
 from jaxcopula.arrays import grid_points, standard_order
-from jaxcopula.checks import generator, whole_number
+from jaxcopula.checks import whole_number
 from jaxcopula.copulas import foreign
 from jaxcopula.data.counts import tabulate
 from jaxcopula.data.observations import complete_rows
 from jaxcopula.posterior.answers import Answer, mean_density
 from jaxcopula.posterior.scales import cut_cells, rank_cuts
+from jaxcopula.seeds import generator
 
 if TYPE_CHECKING:
     from jaxcopula.posterior.result import Posterior

@@ -9,11 +9,12 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from scipy import special
 
-from jaxcopula.checks import generator, one_of
+from jaxcopula.checks import one_of
 from jaxcopula.data.margins import is_known, to_uniform
 from jaxcopula.data.ranks import rank_intervals
 from jaxcopula.posterior.result import Measure, Posterior
 from jaxcopula.posterior.summary import LABELS
+from jaxcopula.seeds import generator
 
 MOST_DOTS = 2000
 _TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # a column name is never a formula

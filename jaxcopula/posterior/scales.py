@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxcopula.checks import generator
 from jaxcopula.data.margins import margins_kind, quantile_function, support
+from jaxcopula.seeds import generator
 
 if TYPE_CHECKING:
     from jaxcopula.posterior.result import Posterior

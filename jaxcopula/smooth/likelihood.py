@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcopula.kernels import variates
+from jaxcopula import variates
 from jaxcopula.polytope import laplacian
 from jaxcopula.polytope.arrays import lift
 from jaxcopula.polytope.balance import balance

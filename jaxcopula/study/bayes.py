@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxcopula.checks import ConvergenceWarning, ModelWarning, generator, probability, warn
+from jaxcopula.checks import ConvergenceWarning, ModelWarning, probability, warn
 from jaxcopula.driver import Options
 from jaxcopula.inference.fitting import fit_many, sample_posterior
 from jaxcopula.inference.model import resolve
 from jaxcopula.priors import Smooth
+from jaxcopula.seeds import generator
 from jaxcopula.study.design import Batch
 from jaxcopula.study.quadrature import squared_distance
 

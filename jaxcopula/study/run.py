@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcopula.checks import seed_words, storable, whole_number
+from jaxcopula.checks import storable, whole_number
 from jaxcopula.progress import progress_bar
+from jaxcopula.seeds import seed_words
 from jaxcopula.study.checkpoints import Checkpoints
 from jaxcopula.study.design import Cell, make_cells
 from jaxcopula.study.estimators import PAPER_ESTIMATORS, make_scorers

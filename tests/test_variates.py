@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+from jaxcopula import variates
 from jaxcopula.driver.layout import fold
-from jaxcopula.kernels import variates
 
 
 def test_the_generator_is_jaxs_own():

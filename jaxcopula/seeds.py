@@ -1,0 +1,29 @@
+"""What a `seed` argument stands for."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from jaxcopula.checks import whole_number
+
+
+def seed_words(seed: Any) -> np.ndarray:
+    """Two 32-bit words from an integer or a JAX key; `7` and `jax.random.key(7)` give the same."""
+    if isinstance(seed, numbers.Integral):
+        return np.array(divmod(whole_number("seed", seed, 0, 2**64 - 1), 2**32), np.uint32)
+    import jax
+
+    if isinstance(seed, jax.Array) and jax.dtypes.issubdtype(seed.dtype, jax.dtypes.prng_key):
+        seed = jax.random.key_data(seed)
+    words = np.asarray(seed)
+    if words.dtype != np.uint32 or words.shape not in ((2,), (4,)):
+        raise ValueError(f"seed must be an integer or one JAX key, not {seed!r}")
+    return words[-2:]
+
+
+def generator(seed: Any, *stream: int) -> np.random.Generator:
+    """A NumPy generator for host-side draws; `stream` separates uses of one seed."""
+    if isinstance(seed, np.random.Generator):
+        return seed
+    return np.random.default_rng(np.random.SeedSequence(seed_words(seed).tolist(), spawn_key=stream))
