@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any
 
 import jax
@@ -14,6 +15,13 @@ from jaxcopula import variates
 LOOKAHEAD = 64
 
 
+class Batching(Enum):
+    """How a kernel takes many lanes."""
+
+    WIDE = auto()  # on the last axes of its arrays
+    SERIAL = auto()  # it takes one, which is work enough for a CPU core
+
+
 @dataclass(frozen=True)
 class Sampler:
     """A kernel from `jaxcopula.kernels` with its prior.
@@ -22,14 +30,11 @@ class Sampler:
     ----------
     kernel : has `prepare(data, prior)`, `init` and `step`. It may have `record(key, state, target)`, a dict of what
         to keep, whose "value" is by default the state's matrix; and `monitor(value)`, what to judge convergence on.
-    wide : the kernel takes a batch on its last axes, and needs no `vmap`
-    serial : one lane is work enough for a CPU core
     """
 
     kernel: Any
     prior: Any
-    wide: bool = False
-    serial: bool = False
+    batching: Batching
 
 
 def fold(key: variates.Words, index: Array | int) -> variates.Words:
@@ -121,7 +126,7 @@ class Lookahead(Wide):
 
 def lay_out(sampler: Sampler, groups: int, chains: int, full_width: int, platform: str) -> Vmapped:
     """The layout for a block, where `full_width` lanes would make the best use of the device."""
-    if not sampler.wide:
-        return (Serial if sampler.serial and platform == "cpu" else Vmapped)(sampler, groups, chains)
+    if sampler.batching is Batching.SERIAL:
+        return (Serial if platform == "cpu" else Vmapped)(sampler, groups, chains)
     narrow = hasattr(sampler.kernel, "propose") and groups * chains * LOOKAHEAD <= 4 * full_width
     return (Lookahead if narrow else Wide)(sampler, groups, chains)

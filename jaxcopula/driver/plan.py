@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcopula import hardware
-from jaxcopula.driver.layout import Sampler
+from jaxcopula.driver.layout import Batching, Sampler
 from jaxcopula.driver.options import Options
 from jaxcopula.hardware import Effort
 
@@ -32,11 +32,11 @@ class Plan(NamedTuple):
 def make_plan(sampler: Sampler, options: Options, datasets: int, order: int) -> Plan:
     """Blocks as wide as the cache and the memory budget allow, but enough of them to use every core and device."""
     devices = hardware.devices()
-    on_cpu = devices[0].platform == "cpu"
+    on_cpu, serial = devices[0].platform == "cpu", sampler.batching is Batching.SERIAL
     threads = max(1, hardware.cores() // len(devices)) if on_cpu else 2  # one copies results while the other computes
     workers = threads * len(devices)
     lane_bytes = 8 * order**2 * (WORKING_ARRAYS + 2 * CHUNK * options.keep_draws)
-    width = (SERIAL_LANES if sampler.serial else CPU_CELLS // order**2) * (1 if on_cpu else ACCELERATOR_WIDENING)
+    width = (SERIAL_LANES if serial else CPU_CELLS // order**2) * (1 if on_cpu else ACCELERATOR_WIDENING)
     width = max(1, min(width, options.memory // (workers * lane_bytes)))
     splits = _ceil(options.chains, width)
     if datasets < workers:
@@ -44,10 +44,10 @@ def make_plan(sampler: Sampler, options: Options, datasets: int, order: int) -> 
     chains = _ceil(options.chains, splits)
     # A power of two, so that batches of similar size share a program.
     groups = min(width // chains, 1 << (_ceil(datasets, workers) - 1).bit_length())
-    groups = 1 if sampler.serial and on_cpu else groups
-    chunk = CHUNK * (10 if sampler.wide and 10 * groups * chains <= width else 1)  # so that calls do not dominate
+    groups = 1 if serial and on_cpu else groups
+    chunk = CHUNK * (10 if not serial and 10 * groups * chains <= width else 1)  # so that calls do not dominate
     lanes = datasets * options.chains
-    quick = sampler.serial or (lanes <= FEW_LANES and lanes * options.steps * order**2 < SHORT_RUN)
+    quick = serial or (lanes <= FEW_LANES and lanes * options.steps * order**2 < SHORT_RUN)
     return Plan(groups, chains, chunk, width, devices, threads, Effort.LITTLE if quick else Effort.FULL)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxcopula.driver.layout import Sampler, fold, lay_out
+from jaxcopula.driver.layout import Batching, Sampler, fold, lay_out
 from jaxcopula.driver.plan import Plan
 from jaxcopula.hardware import Effort, compiler_options
 
@@ -125,7 +125,7 @@ def _compile(spec: Spec, tree: Any, leaves: tuple[tuple[tuple[int, ...], np.dtyp
     with jax.enable_x64(True), ThreadPoolExecutor(1) as pool:
         first = lower(
             start,
-            Effort.LEAST if plan.effort is Effort.LITTLE and spec.sampler.wide else plan.effort,
+            Effort.LEAST if plan.effort is Effort.LITTLE and spec.sampler.batching is Batching.WIDE else plan.effort,
             data,
             *(shaped((size,), np.uint32) for size in (2, plan.groups, plan.chains)),
         )

@@ -10,7 +10,7 @@ from scipy import special
 from jaxcopula.arrays import blocks
 from jaxcopula.checks import MAX_ORDER, ConvergenceWarning, warn, whole_number
 from jaxcopula.data.counts import checked_counts
-from jaxcopula.driver import Options, Sampler, run
+from jaxcopula.driver import Batching, Options, Sampler, run
 from jaxcopula.kernels import importance
 from jaxcopula.priors import DensityPrior, density_prior
 from jaxcopula.seeds import generator, seed_words
@@ -92,7 +92,7 @@ def _log_integrals(tables: np.ndarray, prior: DensityPrior, draws: int, seed: An
     options = Options(CHAINS, -(-draws // CHAINS), 0, seed=seed, progress=False)
     found = np.empty((3, len(tables)))
     for part in blocks(len(tables), draws, 2**24):
-        result = run(Sampler(importance, prior, wide=True), tables[part], m, options, indices[part])
+        result = run(Sampler(importance, prior, Batching.WIDE), tables[part], m, options, indices[part])
         for row, log_weights in enumerate(result.kept["value"], part.start):
             top = _log_mean(log_weights[~np.isnan(log_weights)])
             bottom = _scale_integral(alpha[row], min(draws, 100_000), generator(seed, int(indices[row])))

@@ -14,7 +14,7 @@ from jaxcopula.data.counts import count_all
 from jaxcopula.data.margins import Histogram, is_known, to_uniform
 from jaxcopula.data.observations import Observations
 from jaxcopula.data.padding import padded_length
-from jaxcopula.driver import Sampler
+from jaxcopula.driver import Batching, Sampler
 from jaxcopula.inference.model import Model
 from jaxcopula.kernels import bernstein, helmert, permutations, rectangle, scaled_gamma, smooth
 from jaxcopula.kernels.augmented import Augmented
@@ -54,13 +54,9 @@ def from_counts(model: Model, counts: np.ndarray, indices: np.ndarray | None = N
             (_smooth(b), binning.bin_table(table, b, edges)) for b, table in zip(bases, counts, strict=True)
         )
     if isinstance(model.prior, Permutations):
-        sampler = Sampler(permutations, model.prior, serial=True)
+        sampler = Sampler(permutations, model.prior, Batching.SERIAL)
     else:
-        sampler = (
-            Sampler(helmert, model.prior)
-            if model.kernel == "helmert"
-            else Sampler(scaled_gamma, model.prior, wide=True)
-        )
+        sampler = Sampler(helmert if model.kernel == "helmert" else scaled_gamma, model.prior, Batching.WIDE)
     method = Method(sampler, Indicator(m), count_lengths(model))
     return [Problem(method, counts, np.arange(len(counts)) if indices is None else indices)]
 
@@ -89,7 +85,7 @@ def margins_of(model: Model, rows: Observations) -> Any:
 
 
 def _smooth(basis: Hats) -> Method:
-    return Method(Sampler(smooth, Smooth(), serial=True), basis, Lengths(4, 150, smooth.TUNING_STEPS))
+    return Method(Sampler(smooth, Smooth(), Batching.SERIAL), basis, Lengths(4, 150, smooth.TUNING_STEPS))
 
 
 def _smooth_input(model: Model, rows: Observations) -> tuple[Method, binning.Binned]:
@@ -103,7 +99,7 @@ def _bernstein_input(model: Model, m: int, rows: Observations) -> tuple[Method, 
     known = is_known(model.margins)
     data = bernstein.from_points(to_uniform(rows, model.margins), m) if known else bernstein.from_ranks(rows.values, m)
     kernel, thin = _local_kernel(model), 40
-    return Method(Sampler(kernel, model.prior, serial=True), Bernstein(m), Lengths(4, 250, 50 * thin, thin)), data
+    return Method(Sampler(kernel, model.prior, Batching.SERIAL), Bernstein(m), Lengths(4, 250, 50 * thin, thin)), data
 
 
 def _latent_input(model: Model, m: int, rows: Observations) -> tuple[Method, Any]:
@@ -118,7 +114,7 @@ def _latent_input(model: Model, m: int, rows: Observations) -> tuple[Method, Any
         thin = min(16 + heavy_ties * padded_length(len(rows)) // m**2, 100)
     inner = _local_kernel(model)
     kernel = Augmented(latent, inner, repeats=m if inner is rectangle else 4)
-    return Method(Sampler(kernel, model.prior, serial=True), Indicator(m), Lengths(4, 250, 75 * thin, thin)), data
+    return Method(Sampler(kernel, model.prior, Batching.SERIAL), Indicator(m), Lengths(4, 250, 75 * thin, thin)), data
 
 
 def _local_kernel(model: Model) -> Any:

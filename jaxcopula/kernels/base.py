@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcopula.polytope.fisher import log_trees
 from jaxcopula.priors import DensityPrior, density_prior
 
 
@@ -20,8 +21,19 @@ class Density(NamedTuple):
     prior: DensityPrior
     likelihood: Any = None  # a part of the likelihood that counts cannot express
 
+    @property
+    def is_general(self) -> bool:
+        """Whether the factor is more than a power of T(P), and so may be sharp."""
+        return self.prior.kappa is None or self.likelihood is not None
+
     def log_factor(self, p: Array) -> Array:
-        """At one matrix."""
+        """The part of the log density that is not a product over cells, for `p` (m, m, *batch)."""
+        if not self.is_general:
+            return self.prior.kappa * log_trees(p) if self.prior.kappa else jnp.zeros_like(p[0, 0])
+        values = jax.vmap(self._general_factor, 2)(p.reshape(*p.shape[:2], -1)).reshape(p.shape[2:])
+        return jnp.where(jnp.isnan(values), -jnp.inf, values)
+
+    def _general_factor(self, p: Array) -> Array:
         return self.prior.log_factor(p) + (0 if self.likelihood is None else self.likelihood.log_likelihood(p))
 
 

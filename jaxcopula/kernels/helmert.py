@@ -1,12 +1,13 @@
-"""The paper's Metropolis-within-Gibbs sampler (section 4), for one chain: use `vmap` for more."""
+"""The paper's Metropolis-within-Gibbs sampler (section 4). Matrices have shape (m, m, *batch), keys (*batch)."""
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcopula import variates
 from jaxcopula.kernels.base import Density, Info, accepts, choose, density
+from jaxcopula.polytope.arrays import largest, lift, total
 from jaxcopula.polytope.geometry import helmert_basis
 
 prepare = density
@@ -27,18 +28,20 @@ def step(key: Array, state: State, target: Density) -> tuple[State, Info]:
     vectors = jnp.asarray(helmert_basis(m).T, dtype)
 
     def log_density(p: Array) -> Array:
-        return target.log_factor(p) + ((target.alpha - 1) * jnp.log(p)).sum()
+        return target.log_factor(p) + total(total((target.alpha - 1) * variates.log(p)))
 
-    def update(carry: tuple[Array, Array], inputs: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
-        (p, current), (index, u) = carry, inputs
-        direction = jnp.outer(vectors[index // (m - 1)], vectors[index % (m - 1)])
-        reach = -p / jnp.where(direction == 0, 1, direction)
-        low, high = jnp.where(direction > 0, reach, -jnp.inf).max(), jnp.where(direction < 0, reach, jnp.inf).min()
-        proposal = p + (low + (high - low) * u[0]) * direction
+    def update(carry: tuple[Array, Array], inputs: tuple[Array, Array, Array]) -> tuple[tuple[Array, Array], Array]:
+        (p, current), (index, position, log_u) = carry, inputs
+        direction = lift(jnp.outer(vectors[index // (m - 1)], vectors[index % (m - 1)]), p)
+        # A step of t multiplies a cell by 1 + t * rate, so the extreme rates set the ends of the chord.
+        rates = direction / p
+        low, high = -1 / largest(largest(rates)), 1 / largest(largest(-rates))
+        proposal = p + (low + (high - low) * position)[None, None] * direction
         proposed = log_density(proposal)
-        accept = accepts(jnp.log(u[1]), proposed, current) & (proposal > 0).all()
+        accept = accepts(log_u, proposed, current) & (largest(largest(-proposal)) < 0)
         return choose(accept, (proposal, proposed), carry), accept
 
-    inputs = jnp.arange((m - 1) ** 2), jax.random.uniform(key, ((m - 1) ** 2, 2), dtype)
+    positions, tests = variates.uniforms(variates.words(key), 0, ((m - 1) ** 2,), dtype)
+    inputs = jnp.arange((m - 1) ** 2), positions, variates.log(tests)
     (matrix, _), accepted = lax.scan(update, (state.matrix, log_density(state.matrix)), inputs)
-    return State(matrix), Info(accepted.mean(dtype=dtype))
+    return State(matrix), Info(accepted.mean(0, dtype=dtype))

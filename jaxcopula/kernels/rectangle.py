@@ -8,7 +8,6 @@ to the local curvature, so that it suits any count.
 from functools import cache
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -17,7 +16,6 @@ from jaxcopula import variates
 from jaxcopula.kernels.base import Density, Info, accepts, choose, density
 from jaxcopula.polytope.arrays import lift, total
 from jaxcopula.polytope.centre import centre
-from jaxcopula.polytope.fisher import log_trees
 
 prepare = density
 
@@ -37,22 +35,9 @@ def init(key: Array, target: Density) -> State:
 
 def step(key: Array, state: State, target: Density) -> tuple[State, Info]:
     """One sweep."""
-    factor = log_factor(state.matrix, target)
+    factor = target.log_factor(state.matrix)
     matrix, _ = sweep(variates.words(key), 0, state.steps.ravel()[0], state.matrix, factor, target)
     return State(matrix, state.steps + 1), Info((matrix != state.matrix).mean((0, 1), dtype=matrix.dtype))
-
-
-def log_factor(p: Array, target: Density) -> Array:
-    """The part of the log density that is not a product over cells, for a batch on the last axes."""
-    if not _is_general(target):
-        return target.prior.kappa * log_trees(p) if target.prior.kappa else jnp.zeros_like(p[0, 0])
-    values = jax.vmap(target.log_factor, 2)(p.reshape(*p.shape[:2], -1)).reshape(p.shape[2:])
-    return jnp.where(jnp.isnan(values), -jnp.inf, values)
-
-
-def _is_general(target: Density) -> bool:
-    """Whether that part may be sharp, so that each rectangle needs its own test."""
-    return target.prior.kappa is None or target.likelihood is not None
 
 
 def sweep(
@@ -69,7 +54,7 @@ def sweep(
     corners = [(first, first), (second, second), (first, second), (second, first)]
     (radial, u, last), (angular, spare, _) = variates.uniforms(key, FIRST_STREAM + index, (3, half, half), p.dtype)
     z, tests = variates.normals(radial, angular)[0], variates.log(last)
-    general = _is_general(target)
+    general = target.is_general  # then each rectangle needs its own test
     # A general factor may be far sharper than the counts, so half of the steps are up to 400 times shorter.
     reach = 2.2 * jnp.exp(jnp.minimum(6 - 12 * spare, 0)) if general else 2.2
     # The barriers keep the arithmetic out of the gathers, inside which it would not be vectorised.
@@ -79,7 +64,7 @@ def sweep(
     moved = shuffled.at[: 2 * half, : 2 * half].set(block)[inverse[0]][:, inverse[1]]
 
     def test(state: tuple[Array, Array], proposal: Array, log_u: Array) -> tuple[Array, Array]:
-        proposed = log_factor(proposal, target)
+        proposed = target.log_factor(proposal)
         accept = accepts(log_u, proposed, state[1])
         return choose(accept, (proposal, proposed), state)
 

@@ -106,5 +106,5 @@ def _weigh(p: Array, scales: Array, trees: Array, target: Target) -> Draw:
     """The weight is the prior's factor / T(P) * f(a | centre) / f(a | P)."""
     alpha, prior, _ = target.density
     ratio = total(target.rates * p * scales[:, None]) / total(alpha * scales[:, None])
-    factor = rectangle.log_factor(p, target.density) if prior.kappa is None else prior.kappa * trees
+    factor = target.density.log_factor(p) if prior.kappa is None else prior.kappa * trees
     return Draw(p, scales, factor, factor - trees + total(total(alpha) * variates.log(ratio)))

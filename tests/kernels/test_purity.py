@@ -7,7 +7,7 @@ import pytest
 import jaxcopula as jc
 from jaxcopula import kernels
 from jaxcopula.data.observations import observe
-from jaxcopula.driver import Sampler, programs
+from jaxcopula.driver import Batching, Sampler, programs
 from jaxcopula.driver.plan import Plan
 from jaxcopula.inference import problems
 from jaxcopula.inference.model import resolve
@@ -52,7 +52,7 @@ CHOICES = {
 def test_every_program_lowers_for_cuda_without_host_calls(name, x64):
     model = resolve(**{"prior": None, "m": None, "margins": None, "basis": None, "kernel": "auto"} | CHOICES[name])
     [problem] = problems.from_observations(model, [observe(jc.families.Clayton(1.0).sample(50).round(2))] * 2)
-    sampler = Sampler(importance, model.prior, wide=True) if name == "importance" else problem.method.sampler
+    sampler = Sampler(importance, model.prior, Batching.WIDE) if name == "importance" else problem.method.sampler
     spec = programs.Spec(sampler, Plan(2, 4, 5, 1, (Gpu(),), 1), None, True, False)
 
     def whole(data, seed, groups, chains, steps):
