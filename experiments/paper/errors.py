@@ -29,7 +29,12 @@ def main() -> None:
     priors = ("jeffreys", "uniform")
     long = {prior: jc.study.Bayes(prior, noise=None, warmup=300, draws=900) for prior in priors}
     title = "Sampler: the usual runs against two of 900 draws after 300 of warm-up"
-    compare(title, {"gaussian": [0.0, 1.0]}, {"estimators": priors}, {"estimators": long})
+    compare(
+        title,
+        {"gaussian": [0.0, 1.0]},
+        {"estimators": {prior: estimators()[prior] for prior in priors}},
+        {"estimators": long},
+    )
 
 
 if __name__ == "__main__":

@@ -33,8 +33,10 @@ STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def estimators(**settings: Any) -> dict[str, Any]:
+def estimators(kernel: str = "auto", **settings: Any) -> dict[str, Any]:
     """The paper's five, with `settings` for the two Bayes ones."""
+    # Independent proposals forget the start at the first acceptance; errors.py measures what so short a warm-up costs.
+    settings |= {"warmup": 10, "draws": 20} if kernel == "auto" else {"kernel": kernel}
     return {name: jc.study.Bayes(name, **settings) if name in ("jeffreys", "uniform") else name for name in STYLES}
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 
+from jaxcopula import variates
 from jaxcopula.polytope.arrays import UNROLLED, lift
 
 
@@ -53,7 +54,7 @@ def _eliminate(weights: Array, rhs: Array) -> tuple[Array, Array]:
     x = [jnp.zeros_like(b[0])] * m
     for k in reversed(range(m - 1)):
         x[k] = (b[k] + sum(edge[k, j] * x[j] for j in range(k + 1, m - 1))) * inverses[k]
-    return jnp.stack(x), -jnp.asarray(sum(jnp.log(inverse) for inverse in inverses))
+    return jnp.stack(x), -jnp.asarray(sum(variates.log(inverse) for inverse in inverses))
 
 
 def _eliminate_in_loop(weights: Array, rhs: Array) -> tuple[Array, Array]:

@@ -27,6 +27,11 @@ def make_scorers(estimators: Any) -> dict[str, Scorer]:
     return {label: _scorer(entry) for label, entry in labelled("estimators", estimators).items()}
 
 
+def is_thread_safe(scorer: Scorer) -> bool:
+    """The user's own code may not be, and `Bayes` changes the warning filters."""
+    return scorer in _FREQUENTIST.values()
+
+
 def _scorer(entry: Any) -> Scorer:
     if isinstance(entry, Bayes):
         return entry.scores
@@ -46,10 +51,10 @@ def _max_likelihood(batch: Batch) -> np.ndarray:
     return batch.scores(batch.matrix_cdfs(max_likelihood_matrix(batch.counts(PAPER_ORDER))))
 
 
-_NAMED: dict[str, Scorer] = {
-    **{prior: Bayes(prior).scores for prior in ("jeffreys", "uniform", "smooth")},
+_FREQUENTIST: dict[str, Scorer] = {
     "mle": _max_likelihood,
     "deheuvels": partial(_batched, checkerboard.cdf_grids),
     "kernel": partial(_batched, kernel.cdf_grids),
     "beta": partial(_batched, beta.cdf_grids),
 }
+_NAMED: dict[str, Scorer] = {prior: Bayes(prior).scores for prior in ("jeffreys", "uniform", "smooth")} | _FREQUENTIST

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -12,8 +13,8 @@ from jaxcopula.checks import storable, whole_number
 from jaxcopula.progress import progress_bar
 from jaxcopula.seeds import seed_words
 from jaxcopula.study.checkpoints import Checkpoints
-from jaxcopula.study.design import Cell, make_cells
-from jaxcopula.study.estimators import PAPER_ESTIMATORS, make_scorers
+from jaxcopula.study.design import Batch, Cell, make_cells
+from jaxcopula.study.estimators import PAPER_ESTIMATORS, Scorer, is_thread_safe, make_scorers
 from jaxcopula.study.table import MiseTable
 
 
@@ -69,17 +70,31 @@ def mise_study(
         (*cell.labels, label): np.empty((2, replicates)) for cell in cells for label in scorers
     }
     ordered = share_first(jobs, rank, processes)
-    for cell, part, job_key in progress_bar("study", "batch", len(jobs), progress and rank == 0, ordered):
-        batch = None
-        for label, scorer in scorers.items():
-            key = store.key(job_key, keys[label])
-            if (found := store.load(key)) is None:
-                with _noted(f"while sampling {cell}"):
-                    batch = batch or cell.draw(part, words, grid)
-                with _noted(f"in estimator {label!r} on {cell}"):
-                    store.save(key, found := scorer(batch))
-            scores[(*cell.labels, label)][:, part.start : part.stop] = found
+    for job in progress_bar("study", "batch", len(jobs), progress and rank == 0, ordered):
+        names = {label: store.key(job.key, keys[label]) for label in scorers}
+        found = {label: saved for label, name in names.items() if (saved := store.load(name)) is not None}
+        if missing := {label: scorers[label] for label in scorers if label not in found}:
+            with _noted(f"while sampling {job.cell}"):
+                batch = job.cell.draw(job.replicates, words, grid)
+            for label, result in _score(missing, job.cell, batch):
+                store.save(names[label], result)
+                found[label] = result
+        for label, result in found.items():
+            scores[(*job.cell.labels, label)][:, job.replicates.start : job.replicates.stop] = result
     return MiseTable.of(scores)
+
+
+def _score(scorers: dict[str, Scorer], cell: Cell, batch: Batch) -> Iterator[tuple[str, np.ndarray]]:
+    """Each estimator's scores as they finish. The frequentist built-in ones fill the gaps that the samplers leave."""
+
+    def score(label: str) -> np.ndarray:
+        with _noted(f"in estimator {label!r} on {cell}"):
+            return scorers[label](batch)
+
+    with ThreadPoolExecutor(1) as pool:
+        beside = {label: pool.submit(score, label) for label, scorer in scorers.items() if is_thread_safe(scorer)}
+        yield from ((label, score(label)) for label in scorers if label not in beside)
+        yield from ((label, future.result()) for label, future in beside.items())
 
 
 def share_first(jobs: list[Job], rank: int, processes: int) -> list[Job]:
