@@ -1,7 +1,6 @@
 """Tables of cell counts, the sufficient statistic of the indicator model. Rows belong to the first column."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,8 @@ import numpy as np
 from jaxcopula.arrays import floats
 from jaxcopula.checks import MAX_ORDER, whole_number
 from jaxcopula.copulas.bases import Indicator
-from jaxcopula.data.margins import is_known, margins_kind, to_uniform
+from jaxcopula.data.datasets import stack_to_uniform, stacks
+from jaxcopula.data.margins import is_known, margins_kind
 from jaxcopula.data.observations import Observations, observe
 from jaxcopula.data.ranks import rank_intervals
 
@@ -25,21 +25,12 @@ def count_all(datasets: Sequence[Observations], m: int, margins: Any) -> np.ndar
     """The counts of each data set, of shape (k, m, m)."""
     known = is_known(margins)
     counts = np.empty((len(datasets), m, m))
-    for indices, values in stacks([to_uniform(rows, margins) if known else rows.values for rows in datasets]):
-        counts[indices] = uniform_counts(values, m) if known else rank_counts(values, m)
+    for indices, values in stacks(datasets):
+        if known:
+            counts[indices] = uniform_counts(stack_to_uniform(values, margins, datasets[0].names), m)
+        else:
+            counts[indices] = rank_counts(values, m)
     return counts
-
-
-def stacks(arrays: Sequence[np.ndarray]) -> Iterator[tuple[list[int], np.ndarray]]:
-    """Arrays of equal length stacked together, a modest number at a time, with their positions."""
-    by_length = defaultdict(list)
-    for index, array in enumerate(arrays):
-        by_length[len(array)].append(index)
-    for length, indices in by_length.items():
-        size = max(1, min(256, 2**18 // length))
-        for start in range(0, len(indices), size):
-            part = indices[start : start + size]
-            yield part, np.stack([arrays[index] for index in part])
 
 
 def uniform_counts(points: np.ndarray, m: int) -> np.ndarray:

@@ -1,13 +1,13 @@
 """The functions that users call to get a posterior."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxcopula.checks import MAX_ORDER, DataWarning, warn, whole_number
+from jaxcopula.checks import MAX_ORDER, whole_number
 from jaxcopula.data.counts import checked_counts
-from jaxcopula.data.margins import is_known, to_uniform
+from jaxcopula.data.datasets import observe_many
 from jaxcopula.data.observations import Observations, observe
 from jaxcopula.driver import Options
 from jaxcopula.inference import problems, review
@@ -59,27 +59,7 @@ def fit_many(
 ) -> PosteriorBatch:
     """`fit` for a (k, n, 2) array, or a list of data sets of any lengths, in one batched run."""
     model = _request(prior, m, margins, basis, kernel, options)
-    shape = getattr(datasets, "shape", None)
-    if shape is not None and len(shape) != 3 and getattr(datasets, "dtype", None) != np.dtype(object):
-        raise ValueError(f"datasets must have shape (k, n, 2), not {tuple(shape)}; use fit for one data set")
-    if shape is not None and not isinstance(datasets, np.ndarray):
-        datasets = np.asarray(datasets)
-    checked = []
-    for index, data in enumerate(datasets):
-        try:
-            checked.append(observe(data, quiet=True))
-            if is_known(model.margins):
-                to_uniform(checked[-1], model.margins)
-        except ValueError as error:
-            raise ValueError(f"data set {index}: {error}") from None
-    if not checked:
-        raise ValueError("datasets is empty")
-    if dropped := [rows.dropped for rows in checked if rows.dropped]:
-        warn(
-            f"dropped {sum(dropped)} rows with a missing value, in {len(dropped)} of {len(checked)} data sets",
-            DataWarning,
-        )
-    return _fit(model, checked, options)
+    return _fit(model, observe_many(datasets, model.margins), options)
 
 
 def sample_posterior(counts: Any, prior: Any = "jeffreys", *, kernel: str = "auto", **options: Any) -> Any:
@@ -113,7 +93,7 @@ def _request(prior: Any, m: Any, margins: Any, basis: str | None, kernel: str, o
     return model
 
 
-def _fit(model: Model, datasets: list[Observations], options: dict[str, Any]) -> PosteriorBatch:
+def _fit(model: Model, datasets: Sequence[Observations], options: dict[str, Any]) -> PosteriorBatch:
     if model.m == "average":
         return fit_average(model, datasets, options)
     solutions = solve_patiently(problems.from_observations(model, datasets), options)

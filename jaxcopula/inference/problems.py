@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -11,6 +12,7 @@ import numpy as np
 from jaxcopula.checks import storable
 from jaxcopula.copulas.bases import Basis, Bernstein, Hats, Indicator
 from jaxcopula.data.counts import count_all
+from jaxcopula.data.datasets import numbered
 from jaxcopula.data.margins import Histogram, is_known, to_uniform
 from jaxcopula.data.observations import Observations
 from jaxcopula.data.padding import padded_length
@@ -75,7 +77,8 @@ def from_observations(model: Model, datasets: Sequence[Observations]) -> list[Pr
     if model.basis == "bernstein" or model.margins_kind in ("rank", "histogram"):
         storable("the rows' working arrays", 64 * model.m * sum(map(len, datasets)), "use fewer rows or a smaller m")
         pose = _bernstein_input if model.basis == "bernstein" else _latent_input
-        return _grouped(pose(model, model.m, rows) for rows in datasets)
+        each: Any = numbered if len(datasets) > 1 else map
+        return _grouped(each(partial(pose, model, model.m), datasets))
     return from_counts(model, count_all(datasets, model.m, model.margins))
 
 

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
+from jaxcopula.arrays import blocks
 from jaxcopula.checks import ConvergenceWarning, ModelWarning, warn
 from jaxcopula.copulas import measures
-from jaxcopula.data.counts import stacks
+from jaxcopula.data.datasets import stacks
 from jaxcopula.data.observations import Observations
 from jaxcopula.data.ranks import sample_rho
 from jaxcopula.inference.solve import Solution
@@ -38,14 +39,15 @@ def check_shrinkage(solutions: Sequence[Solution], datasets: Sequence[Observatio
 
     That is by 0.04 and by two standard errors or, under the `smooth` prior, because the basis can reach no further.
     """
-    sample, estimate, reach = np.empty((3, len(datasets)))
-    for indices, values in stacks([rows.values for rows in datasets]):
-        sample[indices] = sample_rho(values)
+    sample, sizes, estimate, reach = np.empty((4, len(datasets)))
+    for indices, values in stacks(datasets):
+        sample[indices], sizes[indices] = sample_rho(values), values.shape[1]
     for problem, _, result in solutions:
         basis = problem.method.basis
-        estimate[problem.indices] = measures.spearman_rho(basis, result.running["mean"] / basis.size)
+        for part in blocks(len(problem.indices), basis.size**2):
+            estimate[problem.indices[part]] = measures.spearman_rho(basis, result.running["mean"][part] / basis.size)
         reach[problem.indices] = measures.spearman_rho(basis, np.diag(basis.masses))
-    error = (1 - sample**2) / np.sqrt([len(rows) for rows in datasets])
+    error = (1 - sample**2) / np.sqrt(sizes)
     short = (sample - estimate) * np.sign(sample) > np.maximum(0.04, 2 * error)
     capped = (np.abs(sample) > reach) & (np.abs(estimate) > reach - 0.01)
     if len(pulled := np.flatnonzero(capped if smooth else short)):

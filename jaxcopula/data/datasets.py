@@ -1,0 +1,102 @@
+"""Many data sets, checked and handed out a stack at a time."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from jaxcopula.arrays import blocks, read_only
+from jaxcopula.checks import MAX_ROWS, MIN_ROWS, DataWarning, warn
+from jaxcopula.data.margins import is_known, to_uniform
+from jaxcopula.data.observations import Observations, observe
+
+T = TypeVar("T")
+_LEAST_WIDTH = 2**9  # what a data set counts as when stacks are sized, since its tables may outgrow its rows
+
+
+class Stacked(Sequence[Observations]):
+    """Complete data sets of one length in one (k, n, 2) array, so that each costs nothing beyond its values."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.values = read_only(values)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: Any) -> Any:
+        return Stacked(self.values[index]) if isinstance(index, slice) else Observations(self.values[index])
+
+
+def observe_many(datasets: Iterable[Any], margins: Any) -> Sequence[Observations]:
+    """`observe` for each data set, with one warning for all dropped rows; and a check of known `margins`."""
+    shape = getattr(datasets, "shape", None)
+    if shape is not None and len(shape) != 3 and getattr(datasets, "dtype", None) != np.dtype(object):
+        raise ValueError(f"datasets must have shape (k, n, 2), not {tuple(shape)}; use fit for one data set")
+    if shape is not None and not isinstance(datasets, np.ndarray):
+        datasets = np.asarray(datasets)
+    checked = _stacked(datasets) or _one_by_one(datasets)
+    if is_known(margins):
+        try:
+            for _, values in stacks(checked):
+                stack_to_uniform(values, margins)
+        except ValueError:
+            for _ in numbered(lambda rows: to_uniform(rows, margins), checked):  # to name the data set and its column
+                pass
+            raise
+    return checked
+
+
+def numbered(function: Callable[[Any], T], datasets: Iterable[Any]) -> Iterator[T]:
+    """`function` of each data set, whose number an error then carries."""
+    for index, data in enumerate(datasets):
+        try:
+            yield function(data)
+        except ValueError as error:
+            raise ValueError(f"data set {index}: {error}") from None
+
+
+def stacks(datasets: Sequence[Observations]) -> Iterator[tuple[slice | list[int], np.ndarray]]:
+    """The values of data sets of equal length, (k, n, 2) for a modest k, with their positions."""
+    if isinstance(datasets, Stacked):
+        for part in _parts(*datasets.values.shape[:2]):
+            yield part, datasets.values[part]
+        return
+    by_length = defaultdict(list)
+    for index, rows in enumerate(datasets):
+        by_length[len(rows)].append(index)
+    for length, indices in by_length.items():
+        for part in _parts(len(indices), length):
+            yield indices[part], np.stack([datasets[index].values for index in indices[part]])
+
+
+def stack_to_uniform(values: np.ndarray, margins: Any, names: tuple[str, str] = ("x", "y")) -> np.ndarray:
+    """`to_uniform` for a stack, in one call of each margin's cdf."""
+    return to_uniform(Observations(values.reshape(-1, 2), names), margins).reshape(values.shape)
+
+
+def _parts(count: int, length: int) -> Iterator[slice]:
+    return blocks(count, max(length, _LEAST_WIDTH))
+
+
+def _stacked(datasets: Any) -> Stacked | None:
+    """A copy of a plain array in which `observe` would find nothing to drop or refuse; otherwise None."""
+    if not isinstance(datasets, np.ndarray) or np.ma.isMaskedArray(datasets) or datasets.dtype.kind not in "biuf":
+        return None
+    if datasets.shape[2] != 2 or not MIN_ROWS <= datasets.shape[1] <= MAX_ROWS:
+        return None
+    stacked = Stacked(np.array(datasets, np.float64, order="C"))
+    sound = all(np.isfinite(values).all() and (values != values[:, :1]).any(1).all() for _, values in stacks(stacked))
+    return stacked if sound else None
+
+
+def _one_by_one(datasets: Iterable[Any]) -> list[Observations]:
+    checked = list(numbered(lambda data: observe(data, quiet=True), datasets))
+    if not checked:
+        raise ValueError("datasets is empty")
+    if dropped := [rows.dropped for rows in checked if rows.dropped]:
+        warn(
+            f"dropped {sum(dropped)} rows with a missing value, in {len(dropped)} of {len(checked)} data sets",
+            DataWarning,
+        )
+    return checked
