@@ -9,10 +9,9 @@ from jaxcopula.checks import MAX_ORDER, whole_number
 from jaxcopula.data.counts import checked_counts
 from jaxcopula.data.datasets import observe_many
 from jaxcopula.data.observations import Observations, observe
-from jaxcopula.driver import Options
 from jaxcopula.inference import problems, review
 from jaxcopula.inference.average import fit_average
-from jaxcopula.inference.model import Model, resolve
+from jaxcopula.inference.model import Model, request, resolve
 from jaxcopula.inference.solve import batch_of, solve_patiently
 from jaxcopula.posterior import Posterior, PosteriorBatch
 from jaxcopula.priors import Jeffreys, Smooth, Uniform
@@ -43,7 +42,7 @@ def fit(
     kernel : "auto", or "helmert" for the paper's sampler.
     **options : chains, draws, warmup, thin, seed and the rest of `jaxcopula.driver.Options`.
     """
-    model = _request(prior, m, margins, basis, kernel, options)
+    model = request(prior, m, margins, basis, kernel, options)
     return _fit(model, [observe(data)], options)[0]
 
 
@@ -58,7 +57,7 @@ def fit_many(
     **options: Any,
 ) -> PosteriorBatch:
     """`fit` for a (k, n, 2) array, or a list of data sets of any lengths, in one batched run."""
-    model = _request(prior, m, margins, basis, kernel, options)
+    model = request(prior, m, margins, basis, kernel, options)
     return _fit(model, observe_many(datasets, model.margins), options)
 
 
@@ -81,16 +80,6 @@ def sample_prior(m: int, prior: Any = "jeffreys", *, kernel: str = "auto", **opt
     """Draws of an m x m doubly stochastic matrix from a prior."""
     m = whole_number("m", m, 2, MAX_ORDER)
     return sample_posterior(np.zeros((m, m)), prior, kernel=kernel, **options)
-
-
-def _request(prior: Any, m: Any, margins: Any, basis: str | None, kernel: str, options: dict[str, Any]) -> Model:
-    """Check every argument but the data, so that a mistake is reported before any work is done."""
-    model = resolve(prior, m, margins, basis, kernel)
-    averaging = {"m_prior", "m_max"} & options.keys()
-    if averaging and model.m != "average":
-        raise ValueError(f'{" and ".join(sorted(averaging))} can only be used with m="average"')
-    Options.resolve({k: v for k, v in options.items() if k not in averaging}, chains=1, draws=1, warmup=0)
-    return model
 
 
 def _fit(model: Model, datasets: Sequence[Observations], options: dict[str, Any]) -> PosteriorBatch:

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from jaxcopula.checks import MAX_ORDER, one_of, whole_number
 from jaxcopula.data.margins import margins_kind
+from jaxcopula.driver import Options
 from jaxcopula.priors import DensityPrior, Permutations, Prior, Smooth, as_prior
 
 PAPER_ORDER = 6
@@ -77,3 +78,13 @@ def _conflict(model: Model) -> str | None:
         if model.m > 32:
             return f"the permutations prior takes m up to 32, not {model.m}: a step costs m^4 operations"
     return None
+
+
+def request(prior: Any, m: Any, margins: Any, basis: str | None, kernel: str, options: dict[str, Any]) -> Model:
+    """Check every argument but the data, so that a mistake is reported before any work is done."""
+    model = resolve(prior, m, margins, basis, kernel)
+    averaging = {"m_prior", "m_max"} & options.keys()
+    if averaging and model.m != "average":
+        raise ValueError(f'{" and ".join(sorted(averaging))} can only be used with m="average"')
+    Options.resolve({k: v for k, v in options.items() if k not in averaging}, chains=1, draws=1, warmup=0)
+    return model

@@ -3,14 +3,15 @@
 import math
 import numbers
 import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jaxcopula.checks import ConvergenceWarning, ModelWarning, probability, warn
-from jaxcopula.driver import Options
 from jaxcopula.inference.fitting import fit_many, sample_posterior
-from jaxcopula.inference.model import resolve
+from jaxcopula.inference.model import request
 from jaxcopula.priors import Smooth
 from jaxcopula.seeds import generator
 from jaxcopula.study.design import Batch
@@ -47,20 +48,22 @@ class Bayes:
     ) -> None:
         if taken := sorted(options.keys() & {"seed", *_FIXED}):
             raise ValueError(f"the study sets {' and '.join(taken)} itself")
-        self.model = resolve(prior, m, margins, basis, kernel)
         self.noise = None if noise is None else probability("noise", noise)
         self.margins, self.basis = margins, basis
         self.options = {"chains": 1, "draws": 50} | {k: v for k, v in options.items() if v is not None} | _FIXED
-        averaging = ("m_prior", "m_max") if m == "average" else ()
-        Options.resolve({k: v for k, v in self.options.items() if k not in averaging}, warmup=0)
+        self.model = request(prior, m, margins, basis, kernel, self.options)
 
     def scores(self, batch: Batch) -> np.ndarray:
         seeds = generator(batch.seed).integers(2**63, size=(_ROUNDS, 2)).tolist()
         unit = draws = self.options["draws"]
-        sums, done = np.zeros((2, *batch.truth.shape)), 0
+        cdfs, sums, done = self._estimator(batch), np.zeros((2, *batch.truth.shape)), 0
         for pair in seeds:
-            for total, seed in zip(sums, pair, strict=True):
-                total += draws * self._cdfs(batch, self.options | {"draws": draws, "seed": seed})
+            with warnings.catch_warnings():
+                # Both judge single fits. Here the noise and the bias are measured, over all the replicates.
+                warnings.simplefilter("ignore", ConvergenceWarning)
+                warnings.simplefilter("ignore", ModelWarning)
+                for total, seed in zip(sums, pair, strict=True):
+                    total += draws * cdfs(**self.options | {"draws": draws, "seed": seed})
             done += draws
             scores = batch.scores(sums.mean(0) / done, squared_distance(*sums) / (2 * done) ** 2)
             added = noise_share(scores)
@@ -73,18 +76,16 @@ class Bayes:
         )
         return scores
 
-    def _cdfs(self, batch: Batch, options: dict[str, Any]) -> np.ndarray:
+    def _estimator(self, batch: Batch) -> Callable[..., np.ndarray]:
+        """The function from sampling options to each replicate's estimated cdf."""
         prior, m, _, _, kernel = self.model
-        with warnings.catch_warnings():
-            # Both judge single fits. Here the noise and the bias are measured, over all the replicates.
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            warnings.simplefilter("ignore", ModelWarning)
-            paper_model = self.margins is None and self.basis is None and not isinstance(prior, Smooth)
-            if paper_model and isinstance(m, numbers.Integral):  # stacked counts spare all work per data set
-                return batch.matrix_cdfs(sample_posterior(batch.counts(int(m)), prior, kernel=kernel, **options).mean)
-            margins = "uniform" if batch.known and self.margins is None else self.margins
-            many = fit_many(batch.samples, prior, m=m, margins=margins, basis=self.basis, kernel=kernel, **options)
-            return batch.grids.cdfs(posterior.copula for posterior in many)
+        paper_model = self.margins is None and self.basis is None and not isinstance(prior, Smooth)
+        if paper_model and isinstance(m, numbers.Integral):  # stacked counts spare all work per data set
+            counts = batch.counts(int(m))
+            return lambda **options: batch.matrix_cdfs(sample_posterior(counts, prior, kernel=kernel, **options).mean)
+        margins = "uniform" if batch.known and self.margins is None else self.margins
+        fits = partial(fit_many, batch.samples, prior, m=m, margins=margins, basis=self.basis, kernel=kernel)
+        return lambda **options: batch.grids.cdfs(posterior.copula for posterior in fits(**options))
 
 
 def noise_share(scores: np.ndarray) -> float:
