@@ -43,3 +43,15 @@ def sample_tau(values: np.ndarray) -> float:
         return float(kendalltau(*values.T).statistic)
     u, v = (np.sign(np.subtract.outer(column, column)).ravel() for column in values.T)
     return float(u @ v / np.sqrt((u @ u) * (v @ v)))
+
+
+def rank_cuts(ordered: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    """0, n and both ends of the tie group at each of `ranks`: places to cut a sorted column that split no tie."""
+    values = ordered[np.clip(np.round(ranks).astype(int), 1, len(ordered)) - 1]
+    below, reached = (np.searchsorted(ordered, values, side) for side in ("left", "right"))
+    return np.unique(np.concatenate([[0, len(ordered)], below[reached - below > 1], reached]))
+
+
+def cut_cells(column: np.ndarray, ordered: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+    """Which piece between `cuts` holds each value."""
+    return np.searchsorted(ordered[cuts[1:] - 1], column)

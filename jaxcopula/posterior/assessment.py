@@ -10,8 +10,8 @@ from jaxcopula.checks import whole_number
 from jaxcopula.copulas import foreign
 from jaxcopula.data.counts import tabulate
 from jaxcopula.data.observations import complete_rows
+from jaxcopula.data.ranks import cut_cells, rank_cuts
 from jaxcopula.posterior.answers import Answer, mean_density
-from jaxcopula.posterior.scales import cut_cells, rank_cuts
 from jaxcopula.seeds import generator
 
 if TYPE_CHECKING:

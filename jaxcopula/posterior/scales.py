@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcopula.data.margins import margins_kind, quantile_function, support
-from jaxcopula.seeds import generator
+from jaxcopula.posterior import bootstrap
 
 if TYPE_CHECKING:
     from jaxcopula.posterior.result import Posterior
 
 Span = tuple[np.ndarray, np.ndarray]
-_BOOTSTRAP_STREAM = 61
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,47 +132,9 @@ def scales_of(post: "Posterior") -> list[Scale]:
             for axis, edges in enumerate(margins.edges)
         ]
     rho = np.zeros(1) if post.coefficients is None else post.values("spearman_rho").ravel()
-    return _bootstrap(post.observations.values, post.names, rho, generator(post.settings.seed, _BOOTSTRAP_STREAM))
-
-
-def rank_cuts(ordered: np.ndarray, ranks: np.ndarray) -> np.ndarray:
-    """0, n and both ends of the tie group at each of `ranks`: places to cut a sorted column that split no tie."""
-    values = ordered[np.clip(np.round(ranks).astype(int), 1, len(ordered)) - 1]
-    below, reached = (np.searchsorted(ordered, values, side) for side in ("left", "right"))
-    return np.unique(np.concatenate([[0, len(ordered)], below[reached - below > 1], reached]))
-
-
-def cut_cells(column: np.ndarray, ordered: np.ndarray, cuts: np.ndarray) -> np.ndarray:
-    """Which piece between `cuts` holds each value."""
-    return np.searchsorted(ordered[cuts[1:] - 1], column)
-
-
-def _bootstrap(rows: np.ndarray, names: tuple[str, str], rho: np.ndarray, rng: np.random.Generator) -> list[Scale]:
-    """The Bayesian bootstrap, with half a row more beyond each end: F(x) is Beta(k + 1/2, n - k + 1/2) at rank k.
-
-    Both margins share the rows' weights, since their errors are as dependent as the data. Rows are pooled between
-    knots that crowd toward the ends, so the cost stops growing with n and no answer depends on what else is asked.
-    The margins' errors also go with the copula's, so the resamples are matched to the draws in the order of
-    Spearman's `rho`, which changes the law of neither.
-    """
-    n, count, ordered = len(rows), len(rho), np.sort(rows.T)
-    ranks = np.concatenate([np.geomspace(1, n / 2, 24), np.linspace(0, n / 2, 17)])
-    cuts = [rank_cuts(column, np.append(ranks, n - ranks)) for column in ordered]
-    first, second = (cut_cells(*each) for each in zip(rows.T, ordered, cuts, strict=True))
-    pools, sizes = np.unique(first * len(cuts[1]) + second, return_counts=True)
-    cells = divmod(pools, len(cuts[1]))
-    masses = [rng.standard_gamma(0.5, (count, len(cut) + 1)) for cut in cuts]
-    resampled_rho = np.empty(count)
-    for start in range(0, count, 256):
-        weights, scores = rng.standard_gamma(sizes, (min(256, count - start), len(sizes))), []
-        for mass, cell in zip(masses, cells, strict=True):
-            mass[start : start + 256, 1:-1] = pooled = weights @ np.eye(mass.shape[1] - 2)[cell]
-            centred = pooled.cumsum(1) - (pooled + pooled.sum(1, keepdims=True)) / 2
-            scores.append((centred / np.sqrt((pooled * centred**2).sum(1, keepdims=True)))[:, cell])
-        resampled_rho[start : start + 256] = (weights * scores[0] * scores[1]).sum(1)
-    matched = resampled_rho.argsort()[rho.argsort(kind="stable").argsort()]
-    totals = [np.pad(mass[matched].cumsum(1), ((0, 0), (1, 0))) for mass in masses]
+    rows = post.observations.values
+    resampled = bootstrap.margin_draws(rows, rho, post.settings.seed)
     return [
-        Empirical(name, column, Piecewise(name, np.concatenate([[-1], cut, [n + 1]]), total / total[:, -1:]))
-        for name, column, cut, total in zip(names, ordered, cuts, totals, strict=True)
+        Empirical(name, column, Piecewise(name, *draws))
+        for name, column, draws in zip(post.names, np.sort(rows.T), resampled, strict=True)
     ]
