@@ -106,3 +106,11 @@ def _plain(block: list[str], mark: str) -> list[float] | None:
         return [float(cell) if cell and cell != "NA" else math.nan for cell in block]
     except ValueError:
         return None
+
+
+def trimmed_cells(cells: list[str]) -> list[str]:
+    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell.strip()), default=0)]
+
+
+def filled_cells(cells: list[str]) -> list[str]:
+    return [cell.strip() for cell in cells if cell.strip()]

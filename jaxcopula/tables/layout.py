@@ -1,69 +1,21 @@
-"""Where a table's header and data are, among titles, comments, units and footers."""
+"""Where a table's header is and its data begin, among titles, comments and units."""
 
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice, pairwise
 
-import numpy as np
-
 from jaxcopula.checks import DataWarning, warn
-from jaxcopula.tables.cells import is_date, is_missing, is_number, is_text, number
+from jaxcopula.tables.body import Table
+from jaxcopula.tables.cells import filled_cells, is_date, is_missing, is_number, is_text, number, trimmed_cells
 from jaxcopula.tables.delimited import Row
-from jaxcopula.tables.limits import require_shape
 from jaxcopula.tables.writing import unescape
 
 HEAD_ROWS = 300
-_FOOT_ROWS = 20
 # Spreadsheet errors (#N/A, #DIV/0!, ####) and labels (#12) begin like comments but are cells.
 _COMMENT = re.compile(r"\s*(//|#(?!(N/?[AV]|[A-Z/0]+[!?]|\d+|##+)\s*$))")
 _RULER = re.compile(r"[ :+]*[-=_]{3}[-=_ :+]*|```\w*")
 _UNIT = re.compile(r"\(.*\)|\[.*\]|[-%$€£]|°.|[kcm]?m[23²³]?|[kmµ]?g|ft|cfs|ppm|usd|eur|\w{1,3}/\w{1,3}|units?", re.I)
-_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average):?", re.I)
-
-
-@dataclass(frozen=True)
-class Table:
-    """A table whose header has been read; a name is empty where the file gives none."""
-
-    names: list[str]
-    has_header: bool
-    delimiter: str | None  # None for a workbook, whose cells cannot slip into another column
-    head: list[Row]
-    rest: Iterator[Row]
-
-    def gather(self, positions: list[int]) -> tuple[np.ndarray, list[np.ndarray]]:
-        """The row numbers, and the cells of some columns as compact string arrays. This uses the rows up."""
-        lines, count = [], 0
-        columns: list[list[np.ndarray]] = [[] for _ in positions]
-        width = len(self.names)
-        for block in self._blocks():
-            require_shape(count := count + len(block), len(positions))
-            lines.append(np.array([line for line, _ in block], np.int64))
-            rows = [cells if len(cells) == width else self._fitted(line, cells) for line, cells in block]
-            for column, position in zip(columns, positions, strict=True):
-                column.append(np.array([cells[position] for cells in rows], np.dtypes.StringDType()))
-        if not count:
-            raise ValueError("the file has no rows of data below its header")
-        return np.concatenate(lines), [np.concatenate(columns.pop(0)) for _ in positions]
-
-    def _blocks(self) -> Iterator[list[Row]]:
-        block = list(self.head)
-        while more := list(islice(self.rest, 512)):
-            yield block[:-_FOOT_ROWS]
-            block = block[-_FOOT_ROWS:] + more
-        yield _without_footer(block, len(self.names))
-
-    def _fitted(self, line: int, cells: list[str]) -> list[str]:
-        width = len(self.names)
-        if self.delimiter == " ":
-            fix = "between spaces, write NA for a missing value and put quotes around text"
-        elif self.delimiter is None or len(_trimmed(cells)) <= width:
-            return cells + [""] * (width - len(cells))
-        else:
-            fix = f"put quotes around any number or text with {self.delimiter!r} in it, or set --delimiter"
-        raise ValueError(f"row {line} has {len(cells)} cells, but the table has {width} columns; {fix}")
 
 
 def find_table(rows: Iterator[Row], delimiter: str | None, header: bool | None) -> Table:
@@ -87,7 +39,7 @@ def find_table(rows: Iterator[Row], delimiter: str | None, header: bool | None) 
         width = max([len(names or [])] + [len(cells) for _, cells in body])
         names = names and names + [""] * (width - len(names))
     if names is None:
-        width = width if delimiter == " " else max([width] + [len(_trimmed(cells)) for _, cells in body[:1]])
+        width = width if delimiter == " " else max([width] + [len(trimmed_cells(cells)) for _, cells in body[:1]])
         return Table([""] * width, False, delimiter, body, rows)
     if delimiter == " " and len(names) not in (width, width - 1):
         raise ValueError(
@@ -108,20 +60,12 @@ def _content(rows: Iterator[Row], comments: list[Row]) -> Iterator[Row]:
         elif cells and _COMMENT.match(cells[0]):
             if len(comments) < 10_000:
                 comments.append(row)
-        elif (filled := _filled(cells)) and not all(map(_RULER.fullmatch, filled)):
+        elif (filled := filled_cells(cells)) and not all(map(_RULER.fullmatch, filled)):
             yield row
 
 
 def _at(cells: list[str], positions: list[int]) -> list[str]:
     return [cells[position] if position < len(cells) else "" for position in positions]
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell.strip()), default=0)]
-
-
-def _filled(cells: list[str]) -> list[str]:
-    return [cell.strip() for cell in cells if cell.strip()]
 
 
 def _unmarked(cells: list[str], width: int) -> list[str]:
@@ -144,7 +88,7 @@ def _numeric_positions(head: list[Row]) -> list[int]:
 
 def _is_header(cells: list[str], numeric: list[int], width: int) -> bool:
     above = _at(cells, numeric)
-    wide = len(_filled(cells)) > 1 or width == 1 or len(_filled(cells)) == len(numeric) == 1 or not cells[0]
+    wide = len(filled_cells(cells)) > 1 or width == 1 or len(filled_cells(cells)) == len(numeric) == 1 or not cells[0]
     return wide and any(map(is_text, above)) and not any(map(is_number, above))
 
 
@@ -165,7 +109,9 @@ def _header(head: list[Row], numeric: list[int], width: int, header: bool | None
             warn(f"left out row {head[i][0]}, which holds units", DataWarning)
             return rows[chosen], i + 1
         elif _is_header(cells, numeric, width):
-            if len(rows[chosen]) == width and (len(_filled(cells)) < min(2, width) or not all(_at(cells, numeric)[1:])):
+            if len(rows[chosen]) == width and (
+                len(filled_cells(cells)) < min(2, width) or not all(_at(cells, numeric)[1:])
+            ):
                 break  # data with a bad cell, which must be reported
             if head[chosen][0] + 1 == head[i][0] and len(rows[chosen]) == width:
                 warn(f"took row {head[i][0]} for the header, and left out the text above it", DataWarning)
@@ -194,9 +140,9 @@ def _is_numbers(cells: list[str], numeric: list[int]) -> bool:
 
 def _is_units(cells: list[str], numeric: list[int]) -> bool:
     units = [cell.strip() for cell in _at(cells, numeric)]
-    if set(_filled(cells)) == {"-"}:
+    if set(filled_cells(cells)) == {"-"}:
         return True
-    return any(map(_UNIT.fullmatch, filter(is_text, _filled(cells)))) and all(
+    return any(map(_UNIT.fullmatch, filter(is_text, filled_cells(cells)))) and all(
         _UNIT.fullmatch(cell) or is_missing(cell) for cell in units
     )
 
@@ -206,18 +152,18 @@ def _is_data(cells: list[str], numeric: list[int], width: int) -> bool:
 
 
 def _is_title(cells: list[str], numeric: list[int], width: int) -> bool:
-    alone = len(_filled(cells)) == 1 < width and not is_date(cells[0])
+    alone = len(filled_cells(cells)) == 1 < width and not is_date(cells[0])
     return is_text(cells[0]) and (alone or (len(cells) != width and not _is_numbers(cells, numeric)))
 
 
 def _is_numbered_header(rows: list[list[str]], numeric: list[int]) -> bool:
     """Whether the first row is 0, 1, ... as pandas names columns, or a run of years, unlike the rows below."""
-    labels = _filled(_at(rows[0], numeric))
+    labels = filled_cells(_at(rows[0], numeric))
     if len(labels) < 2 or len(rows) < 2 or not all(re.fullmatch(r"\d{1,4}", label) for label in labels):
         return False
     if any(int(b) - int(a) != 1 for a, b in pairwise(labels)):
         return False
-    below = [cell for cells in rows[1:20] for cell in _filled(_at(cells, numeric))]
+    below = [cell for cells in rows[1:20] for cell in filled_cells(_at(cells, numeric))]
     if int(labels[0]) == 0:
         return not rows[0][0] or 2 * sum(cell.isdigit() for cell in below) < len(below)
     return 1800 < int(labels[0]) < 2200 and not any(1500 < (number(cell, ".") or 0) < 2500 for cell in below)
@@ -233,22 +179,3 @@ def _has_row_names(body: list[Row], width: int, delimiter: str) -> bool:
         return not all(map(is_number, labels))
     # An unquoted decimal comma makes one cell too many as well.
     return delimiter != "," or all(float(a) < float(b) for a, b in pairwise(labels))
-
-
-def _without_footer(block: list[Row], width: int) -> list[Row]:
-    """Drop closing notes and totals. A note must stand apart, or a bad cell in the last row would pass for one."""
-    end = len(block)
-    for i in range(len(block) - 1, max(0, len(block) - _FOOT_ROWS), -1):
-        line, cells = block[i]
-        filled = _filled(cells)
-        # A label that other rows have too is a category.
-        if _TOTAL.fullmatch(filled[0]) and sum(filled[0] in row for _, row in block) <= 1:
-            end = i
-        elif not is_text(filled[0]) or is_date(filled[0]) or (len(cells) == width and any(map(is_number, filled))):
-            break
-        elif line > block[i - 1][0] + 1 or (width > 1 and len(filled) == 1 and " " in filled[0]):
-            end = i
-    if end < len(block):
-        line, cells = block[end]
-        warn(f"left out the totals or notes from row {line} on ({_filled(cells)[0][:40]!r})", DataWarning)
-    return block[:end]

@@ -7,8 +7,9 @@ import numpy as np
 
 from jaxcopula.checks import DataWarning, one_of, warn, whole_number
 from jaxcopula.tables import decoding, delimited, limits, workbook
+from jaxcopula.tables.body import Table
 from jaxcopula.tables.cells import evident_mark, is_number, number, parse
-from jaxcopula.tables.layout import HEAD_ROWS, Table, find_table
+from jaxcopula.tables.layout import HEAD_ROWS, find_table
 from jaxcopula.tables.selection import is_monotone, listed, locate, not_data, not_numeric
 
 
