@@ -27,7 +27,7 @@ _NAMES = {
     "posterior.summary": ("Summary",),
     "posterior.storage": ("load",),
     "study": ("mise_study",),
-    "tables": ("read_table",),
+    "tables": ("read_table", "write_csv"),
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 

@@ -10,7 +10,6 @@ import jaxcopula as jc
 from jaxcopula.cli.arguments import MODEL_OPTIONS, READER_OPTIONS
 from jaxcopula.cli.demo import demo
 from jaxcopula.cli.outputs import require_writable
-from jaxcopula.tables import write_csv
 
 
 def fit(arguments: Namespace) -> None:
@@ -34,7 +33,7 @@ def sample(arguments: Namespace) -> None:
     post = jc.load(arguments.file)
     rows = post.sample(arguments.rows, **_given(arguments, ("seed", "given", "at", "above")))
     with open(arguments.output, "w", encoding="utf-8") if arguments.output else nullcontext(sys.stdout) as stream:
-        write_csv(stream, post.names, rows)
+        jc.write_csv(stream, post.names, rows)
 
 
 def pairs(arguments: Namespace) -> None:
