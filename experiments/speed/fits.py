@@ -1,4 +1,4 @@
-"""How long a user waits for one fit."""
+"""How long a user waits for a fit or a command."""
 
 import os
 import subprocess
@@ -10,7 +10,8 @@ from typing import Any
 
 import jaxcopula as jc
 from experiments.report import print_table
-from experiments.speed.measure import best_time, in_fresh_process
+from experiments.speed.measure import best_time
+from experiments.speed.processes import in_fresh_process
 
 CHOICES: list[tuple[int, dict[str, Any]]] = [
     (1000, {}),
@@ -53,3 +54,11 @@ def demo(quick: bool) -> None:
             subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
 
         print_table("Seconds for `jaxcopula demo`", ("cold", "again"), [(best_time(run, 1)[0], best_time(run, 1)[0])])
+
+
+def figures(quick: bool) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "experiments", "all", "--out", folder, *["--quick"] * quick]
+        environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+        seconds, _ = best_time(lambda: subprocess.run(command, env=environment, check=True, capture_output=True), 1)
+    print_table("Minutes for `make figures`", ("cold",), [(seconds / 60,)])

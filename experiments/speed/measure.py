@@ -1,9 +1,5 @@
-"""Timing, in this process and in fresh ones."""
+"""Tables to sample from, and timing."""
 
-import json
-import os
-import subprocess
-import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -40,12 +36,3 @@ def effective_rate(counts: np.ndarray, repeats: int = 3, **options: Any) -> floa
     """Effective draws per second of a whole `sample_posterior` call, warm-up included."""
     seconds, posterior = best_time(lambda: jc.sample_posterior(counts, progress=False, **options), repeats)
     return worst_ess(posterior.draws) / seconds
-
-
-def in_fresh_process(function: Callable[..., Any], *arguments: Any, cores: int | None = None) -> Any:
-    """The result of a module-level function in a new interpreter, with no compilation cache, on the first `cores`."""
-    pin = f"os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{cores}])" if cores else "pass"
-    call = f"from {function.__module__} import {function.__name__} as f; print(json.dumps(f(*{arguments!r})))"
-    environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false", "XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
-    command = [sys.executable, "-c", f"import json, os; {pin}; {call}"]
-    return json.loads(subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout)

@@ -11,7 +11,8 @@ import numpy as np
 
 import jaxcopula as jc
 from experiments.report import print_table
-from experiments.speed.measure import best_time, effective_rate, gaussian_counts, in_fresh_process, worst_ess
+from experiments.speed.measure import best_time, effective_rate, gaussian_counts, worst_ess
+from experiments.speed.processes import in_fresh_process
 
 REFERENCES = Path(__file__).parents[2] / "tests" / "kernels" / "reference_posteriors.json"
 
@@ -41,15 +42,6 @@ def nuts(quick: bool) -> None:
     cases = [(30, 0.5, 2), (30, 0.5, 16), (100, 0.85, 2)][: 1 if quick else None]
     header = "n", "correlation", "NUTS chains", "tuned", "NUTS", "ratio", "largest gap in means, in MC errors"
     print_table("Effective draws per second against NUTS, m = 6", header, (row(*case) for case in cases))
-
-
-def wide_rate(draws: int) -> float:
-    return effective_rate(gaussian_counts(6, 100, 0.5), 5, chains=1024, draws=draws)
-
-
-def cores(quick: bool) -> None:
-    one, two = (in_fresh_process(wide_rate, 50 if quick else 1000, cores=count) for count in (1, 2))
-    print_table("Effective draws per second by cores, m = 6", ("one", "two", "ratio"), [(one, two, two / one)])
 
 
 def scaling(quick: bool) -> None:
