@@ -2,12 +2,12 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from functools import reduce
-from itertools import groupby, islice, product
+from itertools import chain, groupby, islice, pairwise, product, starmap
 from threading import Event
 from typing import Any, NamedTuple
 
@@ -110,14 +110,20 @@ class _Job:
         data = jax.tree.map(lambda x: x[rows], self.data)
         block = self.programs.start(data, np.tile(self.seed, (devices, 1)), self.indices[rows], chains)
         lanes = sum(_length(share.groups) * _length(share.chains) for share in shares)
+
+        def launch(draws: slice, steps: np.ndarray) -> tuple[slice, np.ndarray, dict[str, Any], dict[str, Any]]:
+            nonlocal block
+            state, done, sums, kept = self.programs.advance(block, np.tile(steps, (devices, 1)))
+            block = block._replace(state=state, steps_done=done)
+            return draws, steps, sums, kept
+
         halves = []
         for span, chunks in schedule(self.options, plan.chunk):
             totals: dict[str, np.ndarray] = {}
-            for draws, steps in chunks:
+            # Each chunk is launched before the last is read, so the device does not wait for Python.
+            for draws, steps, sums, kept in _one_ahead(starmap(launch, chunks)):
                 if self.cancelled.is_set():
                     return []
-                state, done, sums, kept = self.programs.advance(block, np.tile(steps, (devices, 1)))
-                block = block._replace(state=state, steps_done=done)
                 for name, value in sums.items():
                     if _length(draws) or name == "accepted":
                         totals[name] = totals.get(name, 0) + np.asarray(value)
@@ -141,6 +147,11 @@ class _Job:
         """From (lanes, ...) to (data sets, chains, ...), less the lanes that only filled the block."""
         grid = lanes.reshape(self.plan.groups, self.plan.chains, *lanes.shape[1:])
         return grid[: _length(share.groups), : _length(share.chains)]
+
+
+def _one_ahead(items: Iterable[Any]) -> Iterator[Any]:
+    """The items, each given once the next has been made."""
+    return (item for item, _ in pairwise(chain(items, [None])))
 
 
 def _padded(part: slice, size: int) -> np.ndarray:

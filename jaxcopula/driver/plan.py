@@ -35,7 +35,7 @@ def make_plan(sampler: Sampler, options: Options, datasets: int, order: int) -> 
     on_cpu, serial = devices[0].platform == "cpu", sampler.batching is Batching.SERIAL
     threads = max(1, hardware.cores() // len(devices)) if on_cpu else 2  # one copies results while the other computes
     workers = threads * len(devices)
-    lane_bytes = 8 * order**2 * (WORKING_ARRAYS + 2 * CHUNK * options.keep_draws)
+    lane_bytes = 8 * order**2 * (WORKING_ARRAYS + 3 * CHUNK * options.keep_draws)
     width = (SERIAL_LANES if serial else CPU_CELLS // order**2) * (1 if on_cpu else ACCELERATOR_WIDENING)
     width = max(1, min(width, options.memory // (workers * lane_bytes)))
     splits = _ceil(options.chains, width)
