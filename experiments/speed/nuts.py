@@ -1,6 +1,6 @@
 """NumPyro's NUTS on the Jeffreys posterior, through stick-breaking coordinates."""
 
-import time
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -33,8 +33,8 @@ def stick_breaking(x: Array) -> tuple[Array, Array]:
     return jnp.vstack([rows, last]), logs.sum()
 
 
-def sample(counts: np.ndarray, chains: int, warmup: int, draws: int) -> tuple[float, np.ndarray]:
-    """The seconds that vectorised chains take after compilation and warm-up, and their draws."""
+def runs(counts: np.ndarray, chains: int, draws: int) -> Iterator[np.ndarray]:
+    """One stretch after another of vectorised chains, (chains, draws, m, m). The first is the warm-up."""
 
     def potential(x: Array) -> Array:
         p, log_jacobian = stick_breaking(x)
@@ -49,10 +49,9 @@ def sample(counts: np.ndarray, chains: int, warmup: int, draws: int) -> tuple[fl
 
     with jax.enable_x64(True):
         kernel, start = NUTS(potential_fn=potential), jnp.full((chains, len(counts) - 1, len(counts) - 1), -1.0)
-        state = kernel.init(jax.random.split(jax.random.key(0), chains), warmup, start, (), {})
+        state = kernel.init(jax.random.split(jax.random.key(0), chains), draws, start, (), {})
         compiled = jax.jit(run, static_argnums=1).lower(state, draws).compile()
-        for _ in range(-(-warmup // draws)):
-            state = jax.block_until_ready(compiled(state)[0])
-        began = time.perf_counter()
-        matrices = np.asarray(compiled(state)[1])
-    return time.perf_counter() - began, matrices.swapaxes(0, 1)
+    while True:
+        with jax.enable_x64(True):
+            state, matrices = compiled(state)
+        yield np.asarray(matrices).swapaxes(0, 1)

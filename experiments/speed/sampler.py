@@ -4,6 +4,7 @@ import json
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,18 +31,27 @@ def kernels(quick: bool) -> None:
 
 
 def nuts(quick: bool) -> None:
-    from experiments.speed.nuts import sample
+    """The two take turns, so that a drift in the machine's speed falls on both alike."""
+    from experiments.speed.nuts import runs
+
+    draws, rounds = (20, 1) if quick else (500, 15)
 
     def row(n: int, correlation: float, chains: int) -> tuple[Any, ...]:
-        counts, draws = gaussian_counts(6, n, correlation), 20 if quick else 500
-        seconds, theirs = sample(counts, chains, draws, draws)
-        ours, rate = effective_rate(counts, chains=512, draws=1000), worst_ess(theirs) / seconds
-        gap = (theirs.mean((0, 1)) - jc.sample_posterior(counts, chains=512).mean) / jc.diagnostics.mcse(theirs)
-        return n, str(correlation), chains, ours, rate, ours / rate, float(np.abs(gap).max())
+        counts = gaussian_counts(6, n, correlation)
+        tuned = partial(jc.sample_posterior, counts, chains=512, draws=1000, progress=False)
+        stretch = partial(next, runs(counts, chains, draws))
+        ours, _ = tuned(), stretch()  # both compile, and NUTS warms up
+        turns = [(best_time(tuned, 1)[0], *best_time(stretch, 1)) for _ in range(rounds)]
+        our_times, their_times, stretches = zip(*turns, strict=True)
+        theirs = np.concatenate(stretches, axis=1)
+        rates = worst_ess(ours.draws) / np.array(our_times), worst_ess(theirs) / rounds / np.array(their_times)
+        gap = np.abs(theirs.mean((0, 1)) - ours.mean) / np.hypot(jc.diagnostics.mcse(theirs), ours.running.mcse)
+        return n, str(correlation), chains, *np.median([*rates, rates[0] / rates[1]], axis=1), gap.max()
 
-    cases = [(30, 0.5, 2), (30, 0.5, 16), (100, 0.85, 2)][: 1 if quick else None]
+    cases = [(n, r, chains) for n, r in ((30, 0.5), (100, 0.85)) for chains in (1, 2, 16)][: 1 if quick else None]
     header = "n", "correlation", "NUTS chains", "tuned", "NUTS", "ratio", "largest gap in means, in MC errors"
-    print_table("Effective draws per second against NUTS, m = 6", header, (row(*case) for case in cases))
+    title = f"Effective draws per second against NUTS, m = 6: medians of {rounds} rounds"
+    print_table(title, header, (row(*case) for case in cases))
 
 
 def scaling(quick: bool) -> None:
