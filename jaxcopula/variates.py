@@ -37,6 +37,7 @@ def uniforms(key: Words, stream: int | Array, shape: tuple[int, ...], dtype: np.
     """Two arrays of shape (*shape, *batch), uniform on (0, 1). Each `stream` is independent of the others."""
     full = shape + key[0].shape
     index = jnp.arange(math.prod(shape), dtype=np.uint32).reshape(shape + (1,) * key[0].ndim)
+    key = lax.optimization_barrier(key)  # or whatever made the key is computed again for every variate
     spread = jnp.broadcast_to(key[0], full), jnp.broadcast_to(key[1], full)
     x, y = threefry(spread, jnp.asarray(stream, np.uint32) + np.uint32(1), index)  # stream 0 is jax.random.fold_in's
     if dtype == np.float64:  # one packed result, so that the generator runs once for both words
@@ -94,7 +95,7 @@ def gammas(key: Words, stream: int, shape: Array, rounds: int) -> Array:
         return cube, slack
 
     cube, slack = lax.fori_loop(0, rounds, try_twice, (jnp.zeros_like(d), jnp.zeros_like(d)), unroll=rounds == 1)
-    return d * cube * jnp.exp(slack / shape)
+    return lax.optimization_barrier(d * cube * jnp.exp(slack / shape))  # or each use repeats the tests
 
 
 def _series(x: Array, coefficients: list[float]) -> Array:

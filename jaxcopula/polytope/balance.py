@@ -32,12 +32,11 @@ def balance(x: Array, margin: Array | float = 1.0, sinkhorn_steps: int = 4) -> B
 
     def newton(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         rows, log_trees, done, count = carry
-        shares = x * rows[:, None] * (column_scale(rows) / margin)[None]
+        shares = lax.optimization_barrier(x * rows[:, None] * (column_scale(rows) / margin)[None])
         matrix = shares * (margin * jnp.ones_like(rows))[None]
         residual = margin - total(matrix, 1)
         step, log_det = laplacian.solve(gram(matrix, shares), residual)
-        size = largest(jnp.abs(step))
-        at_rounding = largest(jnp.abs(residual)) < 4 * eps
+        size, at_rounding = lax.optimization_barrier((largest(jnp.abs(step)), largest(jnp.abs(residual)) < 4 * eps))
         rows = jnp.where((done | at_rounding)[None], rows, rows * jnp.exp(step / jnp.maximum(size / 1.5, 1)[None]))
         return rows, jnp.where(done, log_trees, log_det), done | at_rounding | ~(size >= tolerance), count + 1
 
