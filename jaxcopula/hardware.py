@@ -9,17 +9,20 @@ import jax
 
 _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
-    # Blocks run on threads of our own, which XLA's would only disturb. Keeping optimisation barriers until after
-    # fusion stops it from running the random generator again for each use of its output.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
+    "xla_cpu_experimental_ynn_fusion_type": "",  # our sums are short, so a fused loop beats a library call
+    "xla_disable_hlo_passes": ",".join(
+        [
+            "cpu-parallel-task-assigner",  # blocks run on threads of our own, which XLA's would only disturb
+            "cse_barrier_expander",  # drops optimisation barriers before fusion, which then repeats the work they guard
+            "tree_reduction_rewriter",  # is for long sums
+        ]
+    ),
 }
 # These halve the compile time. They cost wide blocks some speed, and long chains of small operations none.
 _QUICK_OPTIONS = {
     "xla_cpu_parallel_codegen_split_count": 1,
     "xla_cpu_use_fusion_emitters": False,
-    "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,
-    "xla_disable_hlo_passes": f"{_CPU_OPTIONS['xla_disable_hlo_passes']},tree_reduction_rewriter",
 }
 
 
@@ -29,6 +32,15 @@ class Effort(Enum):
     LEAST = 0
     LITTLE = 1
     FULL = 3
+
+
+def computed_once(values: Any, users: Any) -> Any:
+    """`values` behind a barrier, so that XLA does not repeat their work for each entry of the arrays `users`.
+
+    Small arrays get none: XLA compiles a loop that touches under 1,024 bytes as one kernel, which cannot hold it.
+    """
+    large = any(x.size * x.dtype.itemsize >= 1024 for x in jax.tree.leaves(users))
+    return jax.lax.optimization_barrier(values) if large else values
 
 
 def devices() -> tuple[Any, ...]:

@@ -77,25 +77,30 @@ def normals(u: Array, v: Array) -> tuple[Array, Array]:
 def gammas(key: Words, stream: int, shape: Array, rounds: int) -> Array:
     """Gamma(shape, 1) variates for `shape` (m, m, *batch), or 0 where every try was rejected.
 
-    Marsaglia and Tsang's method draws Gamma(shape + 1), with two tries in each of `rounds`; a try fails less than
-    3% of the time. Given acceptance, its uniform is uniform again below the threshold, and so gives the factor
-    U^(1/shape) that lowers the shape by one.
+    Marsaglia and Tsang's method draws Gamma(shape + 1), with two tries in each of at most `rounds`; a try fails
+    less than 3% of the time. Given acceptance, its uniform is uniform again below the threshold, and so gives the
+    factor U^(1/shape) that lowers the shape by one.
     """
     d = shape + 2 / 3
     c = lax.rsqrt(9 * d)
 
-    def try_twice(index: int | Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
-        cube, slack = found
+    def try_twice(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        index, found = carry
+        cube = slack = jnp.zeros_like(d)
         tries = normals(*uniforms(key, stream + 2 * index, shape.shape[:2], shape.dtype))
         for z, u in zip(tries, uniforms(key, stream + 2 * index + 1, shape.shape[:2], shape.dtype), strict=True):
             root = jnp.maximum(1 + c * z, 1e-10)
             v = root * root * root
             gap = log(u) - z * z / 2 - d * (1 - v + log(v))
             cube, slack = jnp.where(gap < 0, v, cube), jnp.where(gap < 0, gap, slack)
-        return cube, slack
+        # One result behind a barrier, or XLA repeats the tests for each use, and as a scalar loop.
+        variate = lax.optimization_barrier(d * cube * jnp.exp(slack / shape))
+        return index + 1, jnp.where(found > 0, found, variate)
 
-    cube, slack = lax.fori_loop(0, rounds, try_twice, (jnp.zeros_like(d), jnp.zeros_like(d)), unroll=rounds == 1)
-    return lax.optimization_barrier(d * cube * jnp.exp(slack / shape))  # or each use repeats the tests
+    start = jnp.uint32(0), jnp.zeros_like(d)
+    if rounds == 1:
+        return try_twice(start)[1]
+    return lax.while_loop(lambda carry: (carry[0] < rounds) & (carry[1] == 0).any(), try_twice, start)[1]
 
 
 def _series(x: Array, coefficients: list[float]) -> Array:

@@ -29,3 +29,11 @@ def test_gammas_follow_their_law(dtype, x64):
         min(stats.kstest(x[x > 0], stats.gamma(a).cdf).pvalue for x, a in zip(draws, shapes.flat, strict=True)) > 1e-4
     )
     assert np.abs(np.corrcoef(draws) - np.eye(6)).max() < 4.5 / np.sqrt(200_000)
+
+
+def test_more_rounds_fill_in_the_failures_and_change_nothing_else(x64):
+    keys, alpha = variates.words(jax.random.split(jax.random.key(0), 200_000)), np.full((2, 2, 200_000), 0.5)
+    one, three = (np.asarray(variates.gammas(keys, 1, alpha, rounds)) for rounds in (1, 3))
+    assert (one == 0).sum() > 200 and (three > 0).all()
+    assert_allclose(three[one > 0], one[one > 0], rtol=1e-9)
+    assert stats.kstest(three[one == 0], stats.gamma(0.5).cdf).pvalue > 1e-4

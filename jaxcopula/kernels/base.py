@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jaxcopula.hardware import computed_once
 from jaxcopula.polytope.fisher import log_trees
 from jaxcopula.priors import DensityPrior, density_prior
 
@@ -58,5 +59,5 @@ def accepts(log_uniform: Array, proposed: Array, current: Array) -> Array:
 
 def choose(first: Array, a: Any, b: Any) -> Any:
     """The tree `a` where `first` holds and otherwise `b`; `first` has the shape of the leaves' last axes."""
-    first = lax.optimization_barrier(first)  # or XLA repeats the test for every cell
+    first = computed_once(first, a)
     return jax.tree.map(lambda x, y: jnp.where(jnp.broadcast_to(first, x.shape), x, y), a, b)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcopula.hardware import computed_once
 from jaxcopula.polytope import laplacian
 from jaxcopula.polytope.arrays import gram, largest, total, weighted
 
@@ -32,11 +33,11 @@ def balance(x: Array, margin: Array | float = 1.0, sinkhorn_steps: int = 4) -> B
 
     def newton(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         rows, log_trees, done, count = carry
-        shares = lax.optimization_barrier(x * rows[:, None] * (column_scale(rows) / margin)[None])
+        shares = computed_once(x * rows[:, None] * (column_scale(rows) / margin)[None], x)
         matrix = shares * (margin * jnp.ones_like(rows))[None]
         residual = margin - total(matrix, 1)
         step, log_det = laplacian.solve(gram(matrix, shares), residual)
-        size, at_rounding = lax.optimization_barrier((largest(jnp.abs(step)), largest(jnp.abs(residual)) < 4 * eps))
+        size, at_rounding = computed_once((largest(jnp.abs(step)), largest(jnp.abs(residual)) < 4 * eps), x)
         rows = jnp.where((done | at_rounding)[None], rows, rows * jnp.exp(step / jnp.maximum(size / 1.5, 1)[None]))
         return rows, jnp.where(done, log_trees, log_det), done | at_rounding | ~(size >= tolerance), count + 1
 
