@@ -14,7 +14,8 @@ CPU_CELLS = 4608  # cells across a block's lanes, at which its working arrays st
 SERIAL_LANES = 8
 ACCELERATOR_WIDENING = 256
 WORKING_ARRAYS = 40
-CHUNK = 25
+# Draws in a call: enough that the call's own cost is small, and few enough that a short run leaves few slots empty.
+SERIAL_CHUNK, WIDE_CHUNK, NARROW_CHUNK = 25, 50, 250
 FEW_LANES = 64  # more than this is batch work, whose program is likely to be used again and again
 SHORT_RUN = 5e6  # cells times steps, below which a run is over in less time than it takes to compile
 
@@ -35,7 +36,8 @@ def make_plan(sampler: Sampler, options: Options, datasets: int, order: int) -> 
     on_cpu, serial = devices[0].platform == "cpu", sampler.batching is Batching.SERIAL
     threads = max(1, hardware.cores() // len(devices)) if on_cpu else 2  # one copies results while the other computes
     workers = threads * len(devices)
-    lane_bytes = 8 * order**2 * (WORKING_ARRAYS + 3 * CHUNK * options.keep_draws)
+    chunk = SERIAL_CHUNK if serial else WIDE_CHUNK
+    lane_bytes = 8 * order**2 * (WORKING_ARRAYS + 3 * chunk * options.keep_draws)
     width = (SERIAL_LANES if serial else CPU_CELLS // order**2) * (1 if on_cpu else ACCELERATOR_WIDENING)
     width = max(1, min(width, options.memory // (workers * lane_bytes)))
     splits = _ceil(options.chains, width)
@@ -45,7 +47,7 @@ def make_plan(sampler: Sampler, options: Options, datasets: int, order: int) -> 
     # A power of two, so that batches of similar size share a program.
     groups = min(width // chains, 1 << (_ceil(datasets, workers) - 1).bit_length())
     groups = 1 if serial and on_cpu else groups
-    chunk = CHUNK * (10 if not serial and 10 * groups * chains <= width else 1)  # so that calls do not dominate
+    chunk = NARROW_CHUNK if not serial and 10 * groups * chains <= width else chunk
     lanes = datasets * options.chains
     quick = serial or (lanes <= FEW_LANES and lanes * options.steps * order**2 < SHORT_RUN)
     return Plan(groups, chains, chunk, width, devices, threads, Effort.LITTLE if quick else Effort.FULL)
