@@ -93,7 +93,7 @@ def gammas(key: Words, stream: int, shape: Array, rounds: int) -> Array:
             v = root * root * root
             gap = log(u) - z * z / 2 - d * (1 - v + log(v))
             cube, slack = jnp.where(gap < 0, v, cube), jnp.where(gap < 0, gap, slack)
-        # One result behind a barrier, or XLA repeats the tests for each use, and as a scalar loop.
+        # One result behind a barrier, or XLA repeats the tests for each use.
         variate = lax.optimization_barrier(d * cube * jnp.exp(slack / shape))
         return index + 1, jnp.where(found > 0, found, variate)
 
