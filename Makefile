@@ -1,29 +1,36 @@
-# Every target installs what it needs into .venv first.
+# Every target installs what it needs into VENV first.
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 
-.PHONY: demo test lint figures speed accuracy
+.PHONY: demo test test-floors lint figures speed accuracy
 
-demo: .venv/.with-tables
+demo: $(VENV)/.with-tables
 	$(BIN)/jaxcopula demo
 
-test: .venv/.with-test
+test: $(VENV)/.with-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 
-lint: .venv/.with-lint .venv/.with-test
+test-floors: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(BIN)/python -m venv --clear .venv-floors
+	$(BIN)/uv pip install --quiet --python .venv-floors/bin/python --resolution lowest-direct --editable ".[test]"
+	.venv-floors/bin/python -m pytest -n 2 --dist loadfile
+
+lint: $(VENV)/.with-lint $(VENV)/.with-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-figures: .venv/.with-tables
+figures: $(VENV)/.with-tables
 	$(BIN)/python -m experiments all --out results/figures
 
-speed accuracy: .venv/.with-bench
+speed accuracy: $(VENV)/.with-bench
 	$(BIN)/python -m experiments.$@
 
-.venv/.with-%: pyproject.toml | $(BIN)/python
+$(VENV)/.with-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	touch $@
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)

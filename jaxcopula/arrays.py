@@ -1,14 +1,21 @@
 """Small operations on NumPy arrays that the whole package shares."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+Floats = float | np.ndarray  # one number, or an array of them
 
 
-def floats(values: Any) -> np.ndarray:
+def floats(values: ArrayLike) -> np.ndarray:
     """`values` in float64, with NaN where they are masked."""
     return np.ma.filled(np.ma.asarray(values, np.float64), np.nan)
+
+
+def plain(array: np.ndarray) -> Floats:
+    """A float, if the array has no axes."""
+    return float(array) if np.ndim(array) == 0 else array
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

@@ -5,7 +5,6 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable
-from typing import Any
 
 MIN_ROWS = 3
 MAX_ROWS = 50_000_000
@@ -33,7 +32,12 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def whole_number(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
+def among(indices: list[int], count: int) -> str:
+    """Words that say which data sets of a batch a message is about."""
+    return "" if count == 1 else f" for {len(indices):,} of {count:,} data sets (the first is number {indices[0]})"
+
+
+def whole_number(name: str, value: object, least: int = 0, most: int | None = None) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise ValueError(f"{name} must be a whole number, not {value!r}")
     if int(value) < least:
@@ -43,14 +47,14 @@ def whole_number(name: str, value: Any, least: int = 0, most: int | None = None)
     return int(value)
 
 
-def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
+def one_of(name: str, value: object, choices: Iterable[str]) -> str:
     choices = list(choices)
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
 
 
-def probability(name: str, value: Any) -> float:
+def probability(name: str, value: object) -> float:
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise ValueError(f"{name} must lie strictly between 0 and 1, not {value!r}")
     return float(value)

@@ -3,11 +3,14 @@
 import os
 from enum import Enum
 from functools import cache
-from typing import Any
+from typing import TypeVar
 
 import jax
 
-_CPU_OPTIONS = {
+Tree = TypeVar("Tree")
+CompilerOptions = dict[str, bool | int | str]
+
+_CPU_OPTIONS: CompilerOptions = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "",  # our sums are short, so a fused loop beats a library call
     "xla_disable_hlo_passes": ",".join(
@@ -19,7 +22,7 @@ _CPU_OPTIONS = {
     ),
 }
 # These halve the compile time. They cost wide blocks some speed, and long chains of small operations none.
-_QUICK_OPTIONS = {
+_QUICK_OPTIONS: CompilerOptions = {
     "xla_cpu_parallel_codegen_split_count": 1,
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_multi_thread_eigen": False,
@@ -34,7 +37,7 @@ class Effort(Enum):
     FULL = 3
 
 
-def computed_once(values: Any, users: Any) -> Any:
+def computed_once(values: Tree, users: object) -> Tree:
     """`values` behind a barrier, so that XLA does not repeat their work for each entry of the arrays `users`.
 
     Small arrays get none: XLA compiles a loop that touches under 1,024 bytes as one kernel, which cannot hold it.
@@ -43,7 +46,7 @@ def computed_once(values: Any, users: Any) -> Any:
     return jax.lax.optimization_barrier(values) if large else values
 
 
-def devices() -> tuple[Any, ...]:
+def devices() -> tuple[jax.Device, ...]:
     """This process's devices, or the one that `jax.default_device` names."""
     chosen = jax.config.values["jax_default_device"]
     if chosen is None or isinstance(chosen, str):
@@ -62,16 +65,23 @@ def cores() -> int:
 
 
 @cache
-def compiler_options(platform: str, effort: Effort) -> dict[str, Any] | None:
-    """Options for `jax.jit`. They only change speed, so an XLA that rejects them runs without."""
+def compiler_options(platform: str, effort: Effort) -> CompilerOptions | None:
+    """Options for `jax.jit`. They only change speed, so any that this XLA rejects is left out."""
     if platform != "cpu":
         return None
     options = _CPU_OPTIONS
     if effort is not Effort.FULL:
         options = options | _QUICK_OPTIONS | {"xla_backend_optimization_level": effort.value}
+    if _compiles(*options.items()):  # one probe is enough, where all are known
+        return options
+    return {name: value for name, value in options.items() if _compiles((name, value))}
+
+
+@cache
+def _compiles(*options: tuple[str, bool | int | str]) -> bool:
+    probe = jax.jit(lambda x: jax.lax.optimization_barrier(x + 1), compiler_options=dict(options))
     try:
-        probe = jax.jit(lambda x: jax.lax.optimization_barrier(x + 1), compiler_options=options)
         probe.lower(1.0).compile()
     except jax.errors.JaxRuntimeError:
-        return None
-    return options
+        return False
+    return True

@@ -3,24 +3,30 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.tree_util import register_static
+from jax.typing import ArrayLike
 
 from jaxcopula.checks import whole_number
 from jaxcopula.polytope.fisher import log_reduced_determinant
 
 
-class DensityPrior:
+class Prior:
+    """What every prior object has."""
+
+    name: ClassVar[str]
+
+
+class DensityPrior(Prior):
     """A prior with the density exp(log_factor(P)) prod(P^(concentration - 1)), up to a constant.
 
     `kappa` is set where log_factor is kappa log T(P), which the kernels can compute faster.
     """
 
-    name: ClassVar[str]
     concentration: ClassVar[float] = 1.0
     kappa: ClassVar[float | None] = None
 
@@ -56,7 +62,7 @@ class Uniform(DensityPrior):
 class Custom(DensityPrior):
     """The prior whose log density at an (m, m) matrix is the JAX function `function`."""
 
-    function: Callable[[Array], Array]
+    function: Callable[[Array], ArrayLike]
     name = "custom"
 
     def log_factor(self, p: Array) -> Array:
@@ -75,7 +81,7 @@ class Custom(DensityPrior):
 
 @register_static
 @dataclass(frozen=True)
-class Permutations:
+class Permutations(Prior):
     """P is a mixture of `terms` independent uniform permutations, with Dirichlet(`concentration`) weights.
 
     `terms` defaults to (m - 1)^2 + 1, which is enough to reach every doubly stochastic matrix.
@@ -97,17 +103,17 @@ class Permutations:
 
 @register_static
 @dataclass(frozen=True)
-class Smooth:
+class Smooth(Prior):
     """A smooth log density around parametric shapes, weighed by their evidence. See docs/methods.md."""
 
     name: ClassVar[str] = "smooth"
 
 
-Prior = DensityPrior | Permutations | Smooth
+PriorLike = str | Prior | Callable[[Array], ArrayLike]
 _NAMED = {prior.name: prior for prior in (Smooth(), Jeffreys(), Uniform(), Permutations())}
 
 
-def as_prior(prior: Any) -> Prior:
+def as_prior(prior: PriorLike) -> Prior:
     """The prior object for a name, a prior object or a log density."""
     if isinstance(prior, Prior):
         return prior
@@ -118,7 +124,7 @@ def as_prior(prior: Any) -> Prior:
     raise ValueError(f"prior must be {', '.join(map(repr, _NAMED))}, a prior object or a function, not {prior!r}")
 
 
-def density_prior(prior: Any) -> DensityPrior:
+def density_prior(prior: PriorLike) -> DensityPrior:
     """Like `as_prior`, for the uses that need a density on the polytope."""
     prior = as_prior(prior)
     if not isinstance(prior, DensityPrior):

@@ -1,14 +1,20 @@
 """What a `seed` argument stands for."""
 
 import numbers
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from jaxcopula.checks import whole_number
 
+if TYPE_CHECKING:
+    from jax import Array
 
-def seed_words(seed: Any) -> np.ndarray:
+Seed: TypeAlias = "int | np.integer | Array | np.ndarray"  # an integer, or a JAX key in either of its forms
+HostSeed: TypeAlias = "Seed | np.random.Generator"  # for draws that NumPy makes
+
+
+def seed_words(seed: Seed) -> np.ndarray:
     """Two 32-bit words from an integer or a JAX key; `7` and `jax.random.key(7)` give the same."""
     if isinstance(seed, numbers.Integral):
         return np.array(divmod(whole_number("seed", seed, 0, 2**64 - 1), 2**32), np.uint32)
@@ -22,7 +28,7 @@ def seed_words(seed: Any) -> np.ndarray:
     return words[-2:]
 
 
-def generator(seed: Any, *stream: int) -> np.random.Generator:
+def generator(seed: HostSeed, *stream: int) -> np.random.Generator:
     """A NumPy generator for host-side draws; `stream` separates uses of one seed."""
     if isinstance(seed, np.random.Generator):
         return seed

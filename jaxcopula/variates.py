@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 Words = tuple[Array, Array]
+HostOrDevice = np.ndarray | Array  # a kernel's input, which NumPy prepares and a compiled program then reads
 
 
 def words(key: Array) -> Words:

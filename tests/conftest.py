@@ -3,6 +3,8 @@ import os
 import jax
 import pytest
 
+pytest_plugins = ["tests.posteriors"]
+
 # Workers already fill the cores, and BLAS threads that spin would only slow them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 jax.config.update("jax_numpy_rank_promotion", "raise")

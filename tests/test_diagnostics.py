@@ -5,7 +5,6 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 from jaxcopula import diagnostics
-from jaxcopula.posterior import bands
 
 
 @pytest.mark.parametrize(("chains", "draws"), [(4, 500), (2, 101), (7, 40)])
@@ -16,16 +15,7 @@ def test_against_arviz(chains, draws, memory):
     for ours, theirs in [
         (diagnostics.rhat, arviz.rhat),
         (diagnostics.ess, arviz.ess),
-        (diagnostics.tail_ess, lambda one: arviz.ess(one, method="tail")),
+        (diagnostics.tail_ess, lambda one: arviz.ess(one, method="tail", prob=(0.05, 0.95))),
         (diagnostics.mcse, arviz.mcse),
     ]:
         assert_allclose(ours(x), [np.squeeze(theirs(x[..., k])) for k in range(3)], rtol=1e-8)
-
-
-def test_bands_hold_their_share_of_fresh_draws():
-    draws, fresh = np.random.default_rng(0).gamma(2, size=(2, 4, 5000, 12)).cumsum(-1)
-    error = 4.5 * np.sqrt(2 * 0.8 * 0.2 / 20_000)
-    low, high = bands.pointwise(draws, 0.8)
-    assert_allclose(((low <= fresh) & (fresh <= high)).mean((0, 1)), 0.8, atol=error)
-    low, high = bands.simultaneous(draws, 0.8)
-    assert_allclose(((low <= fresh) & (fresh <= high)).all(-1).mean(), 0.8, atol=error)

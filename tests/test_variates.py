@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from jaxcopula import variates
-from jaxcopula.driver.layout import fold
+from jaxcopula.driver.lanes import fold
 
 
 def test_the_generator_is_jaxs_own():

@@ -24,7 +24,7 @@ LEVELS = special.ndtr([-1.2, -0.6, 0.0, 0.5, 1.1])  # the cuts of the ordinal da
 
 
 def coverage(out: Path, quick: bool) -> None:
-    def rows(n: int, replicates: int) -> Iterator[tuple[Any, ...]]:
+    def rows(n: int, replicates: int) -> Iterator[tuple[object, ...]]:
         shares = []
         for index, (name, model) in enumerate(MODELS.items()):
             shares.append(_covered(model, [model.sample(n, index * replicates + k) for k in range(replicates)]))
@@ -37,7 +37,7 @@ def coverage(out: Path, quick: bool) -> None:
 
 
 def ordinal(out: Path, quick: bool) -> None:
-    def row(correlation: float, n: int) -> tuple[Any, ...]:
+    def row(correlation: float, n: int) -> tuple[object, ...]:
         model = Gaussian(correlation)
         samples = [np.searchsorted(LEVELS, model.sample(n, seed)) for seed in range(2 if quick else 150)]
         return str(correlation), n, _covered(model, samples)[1]

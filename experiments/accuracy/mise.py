@@ -72,7 +72,7 @@ def _ratios(table: Any, peer: str) -> tuple[np.ndarray, np.ndarray]:
     return ours.mean(1) / theirs.mean(1), relative.std(1, ddof=1) / np.sqrt(ours.shape[1])
 
 
-def _summary(name: str, n: int, table: Any) -> tuple[Any, ...]:
+def _summary(name: str, n: int, table: Any) -> tuple[object, ...]:
     means = []
     for peer in PEERS:
         ratios, errors = _ratios(table, peer)

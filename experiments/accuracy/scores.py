@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ FEWEST_VALUES = 20  # a column with fewer distinct values is not continuous
 
 
 def log_scores(files: Sequence[Path]) -> None:
-    def rows() -> Iterator[tuple[Any, ...]]:
+    def rows() -> Iterator[tuple[object, ...]]:
         scores = []
         for name, pair in _pairs(files):
             scores.append(_score(pair))

@@ -15,14 +15,14 @@ class Request(NamedTuple):
     kernel: str
 
 
-def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     with path.open("w", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(header)
         writer.writerows([f"{value:.6g}" if isinstance(value, float) else value for value in row] for row in rows)
 
 
-def panels(heading: str, titles: Sequence[str], **subplot: Any) -> tuple[Figure, list[Any]]:
+def panels(heading: str, titles: Sequence[str], **subplot: object) -> tuple[Figure, list[Any]]:
     """Lettered panels in two columns, as in the paper."""
     rows = len(titles) // 2
     figure = Figure(figsize=(10, 0.8 + 3.2 * rows), layout="constrained")

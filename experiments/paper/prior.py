@@ -1,7 +1,6 @@
 """Figures 1 and 2: the two priors at m = 4, from parallel runs of the paper's sampler."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -18,7 +17,7 @@ PRIORS = {"uniform": "Uniform prior", "jeffreys": "Jeffreys prior"}
 def radii(prior: str, quick: bool) -> np.ndarray:
     """The distance from the centre of the polytope, (runs, iterations)."""
     chains, draws = (100, 2000) if quick else (1000, 20_000)
-    return jc.sample_prior(
+    prior_draws = jc.sample_prior(
         M,
         prior,
         kernel="helmert",
@@ -29,12 +28,13 @@ def radii(prior: str, quick: bool) -> np.ndarray:
         keep_draws=False,
         statistic=jc.polytope.radius,
         keep_statistic=True,
-    ).statistic_draws
+    )
+    return np.asarray(prior_draws.statistic_draws)
 
 
 def ball_probability(request: Request) -> Figure:
     figure, axes = panels(f"Probability of the largest ball in the polytope, m = {M}", list(PRIORS.values()))
-    rows: list[tuple[Any, ...]] = []
+    rows: list[tuple[object, ...]] = []
     for axis, prior in zip(axes, PRIORS, strict=True):
         inside = radii(prior, request.quick) <= jc.polytope.inscribed_radius(M)
         runs, length = inside.shape
@@ -57,7 +57,7 @@ def ball_probability(request: Request) -> Figure:
 def radius(request: Request) -> Figure:
     titles = [f"{name}: {part}" for name in PRIORS.values() for part in ("one run", "density up to the 95% quantile")]
     figure, axes = panels(f"Distance from the centre of the polytope, m = {M}", titles)
-    rows: list[tuple[Any, ...]] = []
+    rows: list[tuple[object, ...]] = []
     for trace, density, prior in zip(axes[::2], axes[1::2], PRIORS, strict=True):
         draws = radii(prior, request.quick)
         mean, top = draws.mean(), np.quantile(draws, 0.95)

@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 import jaxcopula as jc
+
+Result = TypeVar("Result")
 
 
 def gaussian_counts(m: int, n: int, correlation: float) -> np.ndarray:
@@ -17,7 +19,7 @@ def gaussian_counts(m: int, n: int, correlation: float) -> np.ndarray:
     return jc.cell_counts(copula.sample(n), m)
 
 
-def best_time(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+def best_time(work: Callable[[], Result], repeats: int = 3) -> tuple[float, Result]:
     """The shortest of `repeats` runs, and the last result. The first run may compile."""
     times = []
     for _ in range(repeats):

@@ -4,7 +4,9 @@ import multiprocessing
 import os
 from collections.abc import Callable, Collection
 from concurrent.futures import ProcessPoolExecutor
-from typing import Any
+from typing import TypeVar
+
+Result = TypeVar("Result")
 
 
 def fresh_process(cores: Collection[int] | None = None) -> ProcessPoolExecutor:
@@ -12,7 +14,7 @@ def fresh_process(cores: Collection[int] | None = None) -> ProcessPoolExecutor:
     return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _isolate, (cores,))
 
 
-def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
+def in_fresh_process(function: Callable[..., Result], *arguments: object) -> Result:
     with fresh_process() as process:
         return process.submit(function, *arguments).result()
 

@@ -19,7 +19,7 @@ REFERENCES = Path(__file__).parents[2] / "tests" / "kernels" / "reference_poster
 
 
 def kernels(quick: bool) -> None:
-    def row(m: int, n: int, correlation: float) -> tuple[Any, ...]:
+    def row(m: int, n: int, correlation: float) -> tuple[object, ...]:
         counts, thin = gaussian_counts(m, n, correlation), 1 if quick else 20
         tuned = effective_rate(counts, chains=512 if m <= 6 else 64, draws=100 if quick else 1000)
         paper = effective_rate(counts, 2, kernel="helmert", chains=32 if m <= 6 else 8, thin=thin, warmup=100 * thin)
@@ -36,7 +36,7 @@ def nuts(quick: bool) -> None:
 
     draws, rounds = (20, 1) if quick else (500, 15)
 
-    def row(n: int, correlation: float, chains: int) -> tuple[Any, ...]:
+    def row(n: int, correlation: float, chains: int) -> tuple[object, ...]:
         counts = gaussian_counts(6, n, correlation)
         tuned = partial(jc.sample_posterior, counts, chains=512, draws=1000, progress=False)
         stretch = partial(next, runs(counts, chains, draws))
@@ -55,7 +55,7 @@ def nuts(quick: bool) -> None:
 
 
 def scaling(quick: bool) -> None:
-    def rows() -> Iterator[tuple[Any, ...]]:
+    def rows() -> Iterator[tuple[object, ...]]:
         first = None
         for m, n in [(6, 1000), (6, 30), (6, 10**5), (6, 10**7), (8, 1000), (12, 1000), (24, 1000), (64, 1000)]:
             counts, chains, draws = gaussian_counts(m, n, 0.5), max(8, 18432 // m**2), 50 if quick else 500
@@ -104,15 +104,16 @@ def batch(quick: bool) -> None:
 
 
 def float32(quick: bool) -> None:
-    def row(case: dict[str, Any]) -> tuple[Any, ...]:
-        def sample(dtype: str) -> Any:
-            size = {"chains": 1024, "draws": 50 if quick else 1000, "keep_draws": False, "progress": False}
-            return jc.sample_posterior(case["counts"], case["prior"], dtype=dtype, **size).running
+    def row(case: dict[str, Any]) -> tuple[object, ...]:
+        counts: list[list[float]] = case["counts"]
 
-        (slow, double), (fast, single) = (
-            best_time(lambda: sample("float64"), 2),
-            best_time(lambda: sample("float32"), 2),
-        )
+        def sample(dtype: str) -> jc.Posterior:
+            draws = 50 if quick else 1000
+            return jc.sample_posterior(counts, chains=1024, draws=draws, dtype=dtype, keep_draws=False, progress=False)
+
+        slow, in_double = best_time(lambda: sample("float64"), 2)
+        fast, in_single = best_time(lambda: sample("float32"), 2)
+        double, single = in_double.running, in_single.running
         gap = np.abs(single.mean - case["mean"])
         errors = gap / np.hypot(single.mcse, case["mcse"])
         return case["name"], float((gap / double.sd).max()), float(errors.max()), slow / fast

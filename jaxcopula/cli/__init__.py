@@ -6,7 +6,6 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from jaxcopula.cli import cache
 from jaxcopula.cli.arguments import parser
@@ -63,7 +62,7 @@ def _run(argv: Sequence[str], cached: bool = False) -> int:
     return MISTAKE
 
 
-def _exit_if_interrupted(unraisable: Any) -> None:
+def _exit_if_interrupted(unraisable: "sys.UnraisableHookArgs") -> None:
     """Ctrl-C often lands in JAX's garbage-collection callback, where Python would print it and carry on."""
     if issubclass(unraisable.exc_type, KeyboardInterrupt):
         _say("interrupted")
@@ -71,7 +70,7 @@ def _exit_if_interrupted(unraisable: Any) -> None:
     sys.__unraisablehook__(unraisable)
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     _say(f"warning: {message}")
 
 

@@ -1,9 +1,8 @@
 """The commands and their options."""
 
 import argparse
-from typing import Any
 
-from jaxcopula import __version__
+from jaxcopula.version import __version__
 
 READER_OPTIONS = ("columns", "delimiter", "decimal", "encoding", "header", "sheet")
 MODEL_OPTIONS = ("prior", "m", "margins", "basis", "chains", "draws", "seed")
@@ -21,7 +20,7 @@ def parser() -> argparse.ArgumentParser:
         return sub
 
     fit = command("fit", "fit two columns of a file and print a summary")
-    _fitting(fit, nargs=2, metavar=("A", "B"), help="names, or positions from 1 (default: the first two of data)")
+    _fitting(fit, 2, ("A", "B"), "names, or positions from 1 (default: the first two of data)")
     _report(fit, plot=True).add_argument("--save", metavar="FIT", help="save the fit, for summary, sample or Python")
 
     _report(command("summary", "print the summary of a saved fit", saved=True), plot=True)
@@ -36,7 +35,7 @@ def parser() -> argparse.ArgumentParser:
     sample.add_argument("-o", "--output", metavar="CSV", help="default: standard output")
 
     pairs = command("pairs", "fit every pair of columns and print a line for each")
-    _fitting(pairs, nargs="+", metavar="NAME", help="names, or positions from 1 (default: all the data columns)")
+    _fitting(pairs, "+", "NAME", "names, or positions from 1 (default: all the data columns)")
     _report(pairs, plot=False)
 
     demo = command("demo", "fit the monthly returns of IBM and Microsoft, and save a picture")
@@ -44,10 +43,10 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def _fitting(command: argparse.ArgumentParser, **columns: Any) -> None:
+def _fitting(command: argparse.ArgumentParser, columns: int | str, metavar: str | tuple[str, ...], about: str) -> None:
     command.add_argument("file", metavar="FILE", help="delimited text or .xlsx; - for standard input")
     add = command.add_argument_group("reading (detected unless given)").add_argument
-    add("--columns", **columns)
+    add("--columns", nargs=columns, metavar=metavar, help=about)
     add("--delimiter", help='a character, "tab" or "space"')
     add("--decimal", metavar="MARK", help='"." or ","')
     add("--encoding", help="such as utf-8 or cp1250")
@@ -65,7 +64,7 @@ def _fitting(command: argparse.ArgumentParser, **columns: Any) -> None:
     add("--seed", type=int, help="default: 0")
 
 
-def _report(command: argparse.ArgumentParser, plot: bool) -> Any:
+def _report(command: argparse.ArgumentParser, plot: bool) -> argparse._ArgumentGroup:
     group = command.add_argument_group("output")
     group.add_argument("--level", type=_level, default=0.9, help="of the printed intervals (default: 0.9)")
     group.add_argument("--json", action="store_true", help="print JSON instead of a table")

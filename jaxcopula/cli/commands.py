@@ -46,7 +46,7 @@ def pairs(arguments: Namespace) -> None:
 COMMANDS = {command.__name__: command for command in (fit, summary, sample, pairs, demo)}
 
 
-def _report(post: Any, arguments: Namespace) -> None:
+def _report(post: "jc.Posterior", arguments: Namespace) -> None:
     if arguments.plot:  # first, so that a closed pipe does not cost the picture
         post.plot().savefig(arguments.plot)
     found = post.summary(arguments.level)
@@ -57,5 +57,5 @@ def _given(arguments: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
-def _json(facts: Any) -> str:
+def _json(facts: object) -> str:
     return json.dumps(facts, indent=2, allow_nan=False)

@@ -2,14 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcopula.arrays import blockwise, floats, grid_points
 from jaxcopula.checks import MAX_ROWS, whole_number
-from jaxcopula.seeds import generator
+from jaxcopula.seeds import HostSeed, generator
 
 Pointwise = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -54,7 +53,7 @@ class Copula(ABC):
         """At (q, v), the q-quantile of U given V = v."""
         return _at(u, lambda q, b: _pinned(self._hinv2(q, b), q))
 
-    def sample(self, n: int, seed: Any = 0) -> np.ndarray:
+    def sample(self, n: int, seed: HostSeed = 0) -> np.ndarray:
         """`n` independent points, of shape (n, 2)."""
         return self._sample(whole_number("n", n, 0, MAX_ROWS), generator(seed))
 

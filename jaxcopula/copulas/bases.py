@@ -31,6 +31,19 @@ class Basis(ABC):
     def draw(self, index: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """One variate from each of the densities `index`."""
 
+    def survival(self, u: np.ndarray) -> np.ndarray:
+        """Each density's mass above u."""
+        return np.maximum(1 - self.cdf(u), 0) * (u < 1)[..., None]
+
+    def mean_pdf(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """Each density's average over [low, high], which may be a point."""
+        width = (high - low)[..., None]
+        point = width < 1e-10  # any narrower, and rounding swamps the difference
+        if point.all():
+            return self.pdf(high)
+        average = np.maximum(self.cdf(high) - self.cdf(low), 0) / np.where(point, 1, width)
+        return np.where(point, self.pdf(high), average)
+
     def quantile(self, weights: np.ndarray, q: np.ndarray) -> np.ndarray:
         """The q-quantile of the mixture with `weights` (*q.shape, size)."""
         return bisect(lambda u: (self.cdf(u) * weights).sum(-1), q)

@@ -1,15 +1,22 @@
 """What can be asked of a copula from any library, given only its `cdf` at (n, 2) points and a way to sample."""
 
 from contextlib import suppress
-from typing import Any
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxcopula.arrays import grid_points
 from jaxcopula.copulas.base import Copula
 
 
-def cdf_grid(copula: Any, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+class AnyCopula(Protocol):
+    """A copula from any library."""
+
+    def cdf(self, points: np.ndarray, /) -> ArrayLike: ...
+
+
+def cdf_grid(copula: AnyCopula, u: np.ndarray, v: np.ndarray) -> np.ndarray:
     """`Copula.cdf_grid` for any copula."""
     if isinstance(copula, Copula):
         return copula.cdf_grid(u, v)
@@ -22,7 +29,7 @@ def cdf_grid(copula: Any, u: np.ndarray, v: np.ndarray) -> np.ndarray:
     return values.reshape(len(u), len(v))
 
 
-def cell_masses(copula: Any, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+def cell_masses(copula: AnyCopula, u: np.ndarray, v: np.ndarray) -> np.ndarray:
     """The mass in each cell between the edges `u` and `v`, which run from 0 to 1."""
     cdf = np.minimum.outer(u, v)  # exact on the edges of the square, where other libraries may fail
     if (inner := cdf[1:-1, 1:-1]).size:
@@ -30,7 +37,7 @@ def cell_masses(copula: Any, u: np.ndarray, v: np.ndarray) -> np.ndarray:
     return np.diff(np.diff(cdf, axis=0), axis=1)
 
 
-def simulate(copula: Any, n: int, rng: np.random.Generator) -> np.ndarray:
+def simulate(copula: AnyCopula, n: int, rng: np.random.Generator) -> np.ndarray:
     """`n` points from a copula's `sample`, `simulate` or `rvs`."""
     method = next((getattr(copula, name) for name in ("sample", "simulate", "rvs") if hasattr(copula, name)), None)
     if method is None:

@@ -18,9 +18,17 @@ from jaxcopula.polytope.geometry import doubly_stochastic
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class MatrixCopula(Copula):
-    """C(u, v) = m G(u)^T P G(v), the paper's equation (7), with the indicator or the Bernstein `basis`.
+    """C(u, v) = m G(u)^T P G(v), the paper's equation (7).
 
-    Rows of the matrix belong to u. With a `Basis` object, `matrix` is its size times the mixture weights, unchecked.
+    Parameters
+    ----------
+    matrix : the doubly stochastic P, whose rows belong to u
+    basis : "indicator" or "bernstein". With a `Basis`, `matrix` is its size times the mixture weights, unchecked.
+
+    Examples
+    --------
+    >>> jc.MatrixCopula([[1, 0], [0, 1]]).kendall_tau()
+    0.5
     """
 
     basis: Basis
@@ -73,8 +81,24 @@ class MatrixCopula(Copula):
         return np.stack([self.basis.draw(index, rng) for index in divmod(cells, self.basis.size)], axis=-1)
 
 
-def project(copula: Copula, m: int, basis: str = "indicator") -> MatrixCopula:
-    """The copula in the model whose matrix is m times the mass that `copula` gives each cell (Lemma 2)."""
+def project(copula: foreign.AnyCopula, m: int, basis: str = "indicator") -> MatrixCopula:
+    """A copula's projection on the model (the paper's Lemma 2).
+
+    Parameters
+    ----------
+    copula : anything with `cdf`, for points of shape (n, 2)
+    m : the order of the matrix
+    basis : "indicator" or "bernstein"
+
+    Returns
+    -------
+    The `MatrixCopula` whose matrix is m times the mass that `copula` gives each cell.
+
+    Examples
+    --------
+    >>> jc.project(jc.families.Gaussian(0.5), 2).matrix.round(3).tolist()
+    [[0.667, 0.333], [0.333, 0.667]]
+    """
     edges = np.arange(whole_number("m", m, 1, 16 * MAX_ORDER) + 1) / m
     return MatrixCopula(np.maximum(m * foreign.cell_masses(copula, edges, edges), 0), basis)
 
@@ -82,8 +106,20 @@ def project(copula: Copula, m: int, basis: str = "indicator") -> MatrixCopula:
 def projection_bound(m: int, basis: str = "indicator") -> float:
     """A bound on the sup distance from any copula to its projection.
 
-    It is 2/m for the indicator basis. For the Bernstein basis it is (2/m) sup E|X - mp| with X binomial, from the
-    paper's last lemma with its misprint mended, and never above 1/sqrt(m).
+    Parameters
+    ----------
+    m : the order of the matrix
+    basis : "indicator" or "bernstein"
+
+    Returns
+    -------
+    2/m for the indicator basis. For the Bernstein basis, (2/m) sup E|X - mp| with X binomial, from the paper's last
+    lemma with its misprint mended, which is never above 1/sqrt(m).
+
+    Examples
+    --------
+    >>> jc.projection_bound(8)
+    0.25
     """
     m = whole_number("m", m, 1)
     if one_of("basis", basis, ("indicator", "bernstein")) == "indicator":

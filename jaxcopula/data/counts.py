@@ -1,27 +1,49 @@
 """Tables of cell counts, the sufficient statistic of the indicator model. Rows belong to the first column."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxcopula.arrays import floats
 from jaxcopula.checks import MAX_ORDER, whole_number
 from jaxcopula.copulas.bases import Indicator
+from jaxcopula.data.assumptions import Margins, is_known, margins_kind
 from jaxcopula.data.datasets import stack_to_uniform, stacks
-from jaxcopula.data.margins import is_known, margins_kind
-from jaxcopula.data.observations import Observations, observe
+from jaxcopula.data.observations import Data, Observations, observe
 from jaxcopula.data.ranks import rank_intervals
 
+Table = np.ndarray[tuple[int, int], np.dtype[np.float64]]
+# One table or a stack of them, as far as a type can tell them apart.
+OneTable = np.ndarray[tuple[int, int], np.dtype[np.number]] | Sequence[Sequence[float]]
+Tables = np.ndarray[tuple[int, int, int], np.dtype[np.number]] | Sequence[OneTable]
 
-def cell_counts(data: Any, m: int = 6, margins: Any = "empirical") -> np.ndarray:
-    """The (m, m) counts of `data`. Tied rows are spread over their rank rectangle, so counts may be fractions."""
+
+def cell_counts(data: Data, m: int = 6, margins: Margins = "empirical") -> Table:
+    """How many rows fall in each of m x m equal cells.
+
+    Parameters
+    ----------
+    data : two columns, in any form that `fit` takes
+    m : cells along each axis
+    margins : "empirical", "uniform" or a pair of SciPy distributions
+
+    Returns
+    -------
+    An (m, m) array. Tied rows are spread over their rank rectangle, so counts may be fractions.
+
+    Examples
+    --------
+    >>> jc.cell_counts([[1, 40], [2, 30], [3, 10], [4, 20]], m=2).tolist()
+    [[0.0, 2.0], [2.0, 0.0]]
+    """
     if margins_kind(margins) in ("rank", "histogram"):
         raise ValueError(f"with {margins_kind(margins)} margins the counts are not fixed; use empirical or known ones")
     return count_all([observe(data)], whole_number("m", m, 1, MAX_ORDER), margins)[0]
 
 
-def count_all(datasets: Sequence[Observations], m: int, margins: Any) -> np.ndarray:
+def count_all(datasets: Sequence[Observations], m: int, margins: Margins) -> np.ndarray:
     """The counts of each data set, of shape (k, m, m)."""
     known = is_known(margins)
     counts = np.empty((len(datasets), m, m))
@@ -61,10 +83,10 @@ def tabulate(cells: np.ndarray, size: int) -> np.ndarray:
     return np.bincount(flat.ravel(), minlength=len(cells) * size**2).reshape(-1, size, size).astype(np.float64)
 
 
-def checked_counts(counts: Any, least_order: int = 2) -> np.ndarray:
+def checked_counts(counts: ArrayLike | Tables, least_order: int = 2) -> np.ndarray:
     """`counts` as float64 of shape (m, m) or (k, m, m), after checking them."""
     try:
-        table = floats(counts)
+        table = floats(cast(ArrayLike, counts))
     except (TypeError, ValueError):
         raise ValueError("counts must be a square table of numbers, or a stack of such tables") from None
     if table.ndim not in (2, 3) or table.shape[-1] != table.shape[-2] or not len(table):

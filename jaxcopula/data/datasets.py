@@ -2,16 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar, overload
 
 import numpy as np
 
 from jaxcopula.arrays import blocks, read_only
 from jaxcopula.checks import MAX_ROWS, MIN_ROWS, DataWarning, warn
-from jaxcopula.data.margins import is_known, to_uniform
-from jaxcopula.data.observations import Observations, observe
+from jaxcopula.data.assumptions import Margins, is_known, to_uniform
+from jaxcopula.data.observations import Data, Observations, observe
 
-T = TypeVar("T")
+Given = TypeVar("Given")
+Made = TypeVar("Made")
 _LEAST_WIDTH = 2**9  # what a data set counts as when stacks are sized, since its tables may outgrow its rows
 
 
@@ -24,11 +25,15 @@ class Stacked(Sequence[Observations]):
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> Observations: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Stacked": ...
+    def __getitem__(self, index: int | slice) -> "Observations | Stacked":
         return Stacked(self.values[index]) if isinstance(index, slice) else Observations(self.values[index])
 
 
-def observe_many(datasets: Iterable[Any], margins: Any) -> Sequence[Observations]:
+def observe_many(datasets: Iterable[Data], margins: Margins) -> Sequence[Observations]:
     """`observe` for each data set, with one warning for all dropped rows; and a check of known `margins`."""
     shape = getattr(datasets, "shape", None)
     if shape is not None and len(shape) != 3 and getattr(datasets, "dtype", None) != np.dtype(object):
@@ -47,7 +52,7 @@ def observe_many(datasets: Iterable[Any], margins: Any) -> Sequence[Observations
     return checked
 
 
-def numbered(function: Callable[[Any], T], datasets: Iterable[Any]) -> Iterator[T]:
+def numbered(function: Callable[[Given], Made], datasets: Iterable[Given]) -> Iterator[Made]:
     """`function` of each data set, whose number an error then carries."""
     for index, data in enumerate(datasets):
         try:
@@ -70,7 +75,7 @@ def stacks(datasets: Sequence[Observations]) -> Iterator[tuple[slice | list[int]
             yield indices[part], np.stack([datasets[index].values for index in indices[part]])
 
 
-def stack_to_uniform(values: np.ndarray, margins: Any, names: tuple[str, str] = ("x", "y")) -> np.ndarray:
+def stack_to_uniform(values: np.ndarray, margins: Margins, names: tuple[str, str] = ("x", "y")) -> np.ndarray:
     """`to_uniform` for a stack, in one call of each margin's cdf."""
     return to_uniform(Observations(values.reshape(-1, 2), names), margins).reshape(values.shape)
 
@@ -79,7 +84,7 @@ def _parts(count: int, length: int) -> Iterator[slice]:
     return blocks(count, max(length, _LEAST_WIDTH))
 
 
-def _stacked(datasets: Any) -> Stacked | None:
+def _stacked(datasets: object) -> Stacked | None:
     """A copy of a plain array in which `observe` would find nothing to drop or refuse; otherwise None."""
     if not isinstance(datasets, np.ndarray) or np.ma.isMaskedArray(datasets) or datasets.dtype.kind not in "biuf":
         return None
@@ -90,7 +95,7 @@ def _stacked(datasets: Any) -> Stacked | None:
     return stacked if sound else None
 
 
-def _one_by_one(datasets: Iterable[Any]) -> list[Observations]:
+def _one_by_one(datasets: Iterable[Data]) -> list[Observations]:
     checked = list(numbered(lambda data: observe(data, quiet=True), datasets))
     if not checked:
         raise ValueError("datasets is empty")

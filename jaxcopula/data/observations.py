@@ -1,10 +1,11 @@
 """Checked pairs of numbers, from arrays, lists and data frames."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxcopula.arrays import read_only, standard_order
 from jaxcopula.checks import MAX_ROWS, MIN_ROWS, DataWarning, warn
@@ -29,7 +30,17 @@ class Observations:
         return len(self.values)
 
 
-def observe(data: Any, *, quiet: bool = False) -> Observations:
+class Frame(Protocol):
+    """A data frame of any library."""
+
+    @property
+    def columns(self) -> object: ...
+
+
+Data = ArrayLike | Frame | Mapping[str, ArrayLike] | Observations
+
+
+def observe(data: Data, *, quiet: bool = False) -> Observations:
     """Check `data` for fitting and drop its incomplete rows, with a warning unless `quiet`."""
     if isinstance(data, Observations):
         return data
@@ -43,12 +54,12 @@ def observe(data: Any, *, quiet: bool = False) -> Observations:
     return rows
 
 
-def sorted_rows(data: Any) -> np.ndarray:
+def sorted_rows(data: Data) -> np.ndarray:
     """The values of `observe(data)` in the standard order."""
     return standard_order(observe(data).values)
 
 
-def complete_rows(data: Any, *, quiet: bool = False) -> Observations:
+def complete_rows(data: Data, *, quiet: bool = False) -> Observations:
     """Like `observe`, without the conditions that only a fit needs."""
     _require_two_columns(data)
     values, names = numeric_columns(data)
@@ -67,9 +78,9 @@ def complete_rows(data: Any, *, quiet: bool = False) -> Observations:
     return Observations(read_only(values), (first, second), dropped)
 
 
-def numeric_columns(data: Any) -> tuple[np.ndarray, list[str] | None]:
+def numeric_columns(data: Data) -> tuple[np.ndarray, list[str] | None]:
     """A float64 copy of a table of any width, with NaN where a value is missing, and its column names."""
-    if hasattr(data, "__len__") and getattr(data, "ndim", None) != 0 and len(data) > MAX_ROWS:
+    if isinstance(data, Sized) and getattr(data, "ndim", None) != 0 and len(data) > MAX_ROWS:
         raise ValueError(f"{len(data):,} rows are above the limit of {MAX_ROWS:,}")
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise ValueError(f"data must be numbers, not the text {data!r}; read a file with jaxcopula.read_table first")
@@ -82,7 +93,7 @@ def numeric_columns(data: Any) -> tuple[np.ndarray, list[str] | None]:
     return np.stack(columns, axis=1), [name for name, _ in named]
 
 
-def _require_two_columns(data: Any) -> None:
+def _require_two_columns(data: object) -> None:
     shape = getattr(data, "shape", None)
     if shape is None or (len(shape) == 2 and shape[1] == 2) or getattr(getattr(data, "dtype", None), "names", None):
         return

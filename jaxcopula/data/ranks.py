@@ -24,7 +24,21 @@ def rank_intervals(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def pseudo_observations(values: np.ndarray) -> np.ndarray:
-    """Mid-ranks over n + 1."""
+    """Mid-ranks over n + 1, within each column.
+
+    Parameters
+    ----------
+    values : an array of shape (..., n, 2)
+
+    Returns
+    -------
+    An array of that shape, with values strictly between 0 and 1.
+
+    Examples
+    --------
+    >>> jc.pseudo_observations(np.array([[5, 1], [7, 1], [6, 0]])).tolist()
+    [[0.25, 0.625], [0.75, 0.625], [0.5, 0.25]]
+    """
     low, high = rank_intervals(values)
     return (low + high + 1) / (2 * (values.shape[-2] + 1))
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import reduce
 from itertools import chain, groupby, islice, pairwise, product, starmap
 from threading import Event
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -17,13 +17,15 @@ from tqdm import tqdm
 
 from jaxcopula.arrays import read_only, slices
 from jaxcopula.checks import storable
-from jaxcopula.driver.layout import Sampler
 from jaxcopula.driver.moments import Moments, Tally
 from jaxcopula.driver.options import Options
 from jaxcopula.driver.plan import make_plan, schedule
 from jaxcopula.driver.programs import Spec, compile_programs
+from jaxcopula.kernels.contract import PyTree, Sampler
 from jaxcopula.progress import progress_bar
 from jaxcopula.seeds import seed_words
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,7 @@ class Share(NamedTuple):
     chains: slice
 
 
-def run(sampler: Sampler, data: Any, order: int, options: Options, indices: np.ndarray | None = None) -> Result:
+def run(sampler: Sampler, data: PyTree, order: int, options: Options, indices: np.ndarray | None = None) -> Result:
     """Sample every data set along the first axis of `data`, a NumPy array or a tuple of them.
 
     `order` is the size of the matrix. `indices` number the data sets for seeding, by default from 0.
@@ -72,7 +74,7 @@ def run(sampler: Sampler, data: Any, order: int, options: Options, indices: np.n
 
 
 class _Job:
-    def __init__(self, sampler: Sampler, data: Any, order: int, options: Options, indices: np.ndarray) -> None:
+    def __init__(self, sampler: Sampler, data: PyTree, order: int, options: Options, indices: np.ndarray) -> None:
         self.data, self.options, self.indices = data, options, indices.astype(np.uint32)
         self.plan = make_plan(sampler, options, len(indices), order)
         spec = Spec(sampler, self.plan, options.statistic, options.keep_draws, options.keep_statistic)
@@ -101,7 +103,7 @@ class _Job:
             finally:
                 self.cancelled.set()
 
-    def _run_blocks(self, shares: list[Share], report: Callable[[int], Any]) -> list[tuple[Share, Tally]]:
+    def _run_blocks(self, shares: list[Share], report: Callable[[int], object]) -> list[tuple[Share, Tally]]:
         """Take one share on each device from its start to its last draw."""
         plan, devices = self.plan, len(self.plan.devices)
         filled = shares + shares[-1:] * (devices - len(shares))
@@ -111,7 +113,9 @@ class _Job:
         block = self.programs.start(data, np.tile(self.seed, (devices, 1)), self.indices[rows], chains)
         lanes = sum(_length(share.groups) * _length(share.chains) for share in shares)
 
-        def launch(draws: slice, steps: np.ndarray) -> tuple[slice, np.ndarray, dict[str, Any], dict[str, Any]]:
+        def launch(
+            draws: slice, steps: np.ndarray
+        ) -> tuple[slice, np.ndarray, dict[str, jax.Array], dict[str, jax.Array]]:
             nonlocal block
             state, done, sums, kept = self.programs.advance(block, np.tile(steps, (devices, 1)))
             block = block._replace(state=state, steps_done=done)
@@ -149,9 +153,9 @@ class _Job:
         return grid[: _length(share.groups), : _length(share.chains)]
 
 
-def _one_ahead(items: Iterable[Any]) -> Iterator[Any]:
+def _one_ahead(items: Iterable[Item]) -> Iterator[Item]:
     """The items, each given once the next has been made."""
-    return (item for item, _ in pairwise(chain(items, [None])))
+    return (item for item, _ in pairwise(chain(items, [None])) if item is not None)
 
 
 def _padded(part: slice, size: int) -> np.ndarray:

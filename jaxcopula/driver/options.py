@@ -1,39 +1,31 @@
 """How long to run, and what to keep."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+from numpy.typing import DTypeLike
 
 from jaxcopula.checks import storable, whole_number
-from jaxcopula.seeds import seed_words
+from jaxcopula.seeds import Seed, seed_words
+
+Statistic = Callable[[Array], ArrayLike]
 
 
 @dataclass(frozen=True)
 class Options:
-    """The keyword arguments that every sampling function takes.
-
-    Attributes
-    ----------
-    chains, draws : chains per data set, and draws kept from each
-    warmup, thin : steps dropped at the start, and steps per kept draw
-    seed : an integer or a JAX key. A chain depends on it, on its data set's index and on its own, and nothing else.
-    keep_draws : False keeps running moments only, so memory does not grow with `draws`
-    statistic : a JAX function of P, whose running mean becomes `statistic_mean`
-    keep_statistic : also keep its value at every draw, as `statistic_draws`
-    dtype : "float64" or "float32", for the kernel's arithmetic and the draws
-    memory : a budget in bytes for working arrays, which the results come on top of
-    progress : show a bar on standard error once the work has lasted a few seconds
-    """
+    """The keyword arguments that every sampling function takes, checked. `jaxcopula.RunOptions` describes them."""
 
     chains: int
     draws: int
     warmup: int
     thin: int = 1
-    seed: Any = 0
+    seed: Seed = 0
     keep_draws: bool = True
-    statistic: Callable[[Any], Any] | None = None
+    statistic: Statistic | None = None
     keep_statistic: bool = False
     dtype: str = "float64"
     memory: int = 2**29
@@ -66,15 +58,17 @@ class Options:
         storable("the draws", size, "ask for fewer chains or draws, or pass keep_draws=False")
 
     @classmethod
-    def resolve(cls, given: dict[str, Any], **defaults: Any) -> "Options":
+    def resolve(cls, given: Mapping[str, Any], **defaults: int) -> "Options":
         """`defaults`, overridden by whatever in `given` is not None."""
         known = [field.name for field in fields(cls)]
         for name in given.keys() - known:
             raise TypeError(f"unexpected keyword argument {name!r}; the sampling options are {', '.join(known)}")
-        return cls(**(defaults | {name: value for name, value in given.items() if value is not None}))
+        stated = {name: value for name, value in given.items() if value is not None}
+        chosen: dict[str, Any] = defaults | stated
+        return cls(**chosen)
 
 
-def _dtype_name(dtype: Any) -> str:
+def _dtype_name(dtype: DTypeLike) -> str:
     for name in ("float64", "float32"):
         try:
             if np.dtype(dtype) == name:

@@ -1,14 +1,15 @@
 """How the work is cut: into blocks of lanes, and into chunks of draws."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from jaxcopula import hardware
-from jaxcopula.driver.layout import Batching, Sampler
 from jaxcopula.driver.options import Options
 from jaxcopula.hardware import Effort
+from jaxcopula.kernels.contract import Batching, Sampler
 
 CPU_CELLS = 4608  # cells across a block's lanes, at which its working arrays stay in a core's cache
 SERIAL_LANES = 8
@@ -25,7 +26,7 @@ class Plan(NamedTuple):
     chains: int  # chains of each
     chunk: int  # draws in one call
     full_width: int
-    devices: tuple[Any, ...]
+    devices: tuple[jax.Device, ...]
     threads: int
     effort: Effort = Effort.FULL
 

@@ -4,17 +4,20 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from threading import RLock
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from numpy.typing import DTypeLike
 
-from jaxcopula.driver.layout import Batching, Sampler, fold, lay_out
+from jaxcopula.driver.lanes import fold, lay_out
+from jaxcopula.driver.options import Statistic
 from jaxcopula.driver.plan import Plan
 from jaxcopula.hardware import Effort, compiler_options
+from jaxcopula.kernels.contract import Batching, PyTree, Sampler
 
 # Steps use the counters from 0 up; these are out of their reach.
 INIT_COUNTER = 2**32 - 1
@@ -28,15 +31,15 @@ class Spec(NamedTuple):
 
     sampler: Sampler
     plan: Plan
-    statistic: Callable[[Array], Array] | None
+    statistic: Statistic | None
     keep_draws: bool
     keep_statistic: bool
 
 
 class Block(NamedTuple):
     key: tuple[Array, Array]
-    target: Any
-    state: Any
+    target: PyTree
+    state: PyTree
     steps_done: Array
 
 
@@ -44,11 +47,11 @@ class Programs(NamedTuple):
     """Arguments and results have a first axis over the devices."""
 
     start: Callable[..., Block]
-    advance: Callable[..., tuple[Any, Array, dict[str, Array], dict[str, Array]]]
+    advance: Callable[..., tuple[PyTree, Array, dict[str, Array], dict[str, Array]]]
     kept: dict[str, jax.ShapeDtypeStruct]
 
 
-def start(spec: Spec, data: Any, seed: Array, groups: Array, chains: Array) -> Block:
+def start(spec: Spec, data: PyTree, seed: Array, groups: Array, chains: Array) -> Block:
     """Start the chains with the indices `chains` on the data sets with the indices `groups`."""
     lanes = lay_out(spec.sampler, len(groups), len(chains), spec.plan.full_width, spec.plan.devices[0].platform)
     high, low = (jnp.full(len(groups) * len(chains), word) for word in seed)
@@ -57,7 +60,7 @@ def start(spec: Spec, data: Any, seed: Array, groups: Array, chains: Array) -> B
     return Block(key, target, lanes.init(fold(key, INIT_COUNTER), target), jnp.uint32(0))
 
 
-def advance(spec: Spec, block: Block, steps: Array) -> tuple[Any, Array, dict[str, Array], dict[str, Array]]:
+def advance(spec: Spec, block: Block, steps: Array) -> tuple[PyTree, Array, dict[str, Array], dict[str, Array]]:
     """Take `steps[i]` steps before the i-th draw, where 0 marks a slot that is not used.
 
     Returns the state, the steps done, sums over the draws (lanes last) and the kept draws (lanes first).
@@ -66,25 +69,25 @@ def advance(spec: Spec, block: Block, steps: Array) -> tuple[Any, Array, dict[st
         spec.sampler, spec.plan.groups, spec.plan.chains, spec.plan.full_width, spec.plan.devices[0].platform
     )
 
-    def one_step(index: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
+    def one_step(index: Array, carry: tuple[PyTree, Array]) -> tuple[PyTree, Array]:
         state, acceptance = lanes.step(block.key, index, carry[0], block.target)
         return state, carry[1] + acceptance
 
-    def observe(state: Any, done: Array) -> tuple[dict[str, Array], dict[str, Array]]:
+    def observe(state: PyTree, done: Array) -> tuple[dict[str, Array], dict[str, Array]]:
         record = lanes.record(fold(block.key, done + np.uint32(RECORD_COUNTERS)), state, block.target)
         matrix = record["value"].astype(np.float64)
         terms = {"value": matrix, "value_square": matrix**2}
         kept = record if spec.keep_draws else {}
-        if hasattr(spec.sampler.kernel, "monitor"):
-            watched = jax.vmap(spec.sampler.kernel.monitor, -1, -1)(matrix)
+        if spec.sampler.monitor is not None:
+            watched = jax.vmap(spec.sampler.monitor, -1, -1)(matrix)
             terms |= {"monitor": watched, "monitor_square": watched**2}
-        if spec.statistic is not None:
-            value = jax.vmap(lambda p: jnp.asarray(spec.statistic(p)), -1, -1)(record["value"])  # type: ignore[misc]
+        if (statistic := spec.statistic) is not None:
+            value = jax.vmap(lambda p: jnp.asarray(statistic(p)), -1, -1)(record["value"])
             terms["statistic"] = value.astype(np.float64)
             kept = kept | {"statistic": value} if spec.keep_statistic else kept
         return terms, kept
 
-    def one_draw(carry: tuple[Any, Array, Array, Any], count: Array) -> tuple[Any, dict[str, Array]]:
+    def one_draw(carry: tuple[PyTree, Array, Array, PyTree], count: Array) -> tuple[PyTree, dict[str, Array]]:
         state, done, accepted, sums = carry
         state, accepted = lax.fori_loop(done, done + count, one_step, (state, accepted))
         terms, kept = observe(state, done + count)
@@ -97,22 +100,24 @@ def advance(spec: Spec, block: Block, steps: Array) -> tuple[Any, Array, dict[st
     return state, done, sums | {"accepted": accepted}, {name: jnp.moveaxis(x, -1, 0) for name, x in kept.items()}
 
 
-def compile_programs(spec: Spec, data: Any) -> Programs:
+def compile_programs(spec: Spec, data: PyTree) -> Programs:
     """The programs for data sets shaped like those along the first axis of `data`."""
     leaves, tree = jax.tree.flatten(data)
     return _compile(spec, tree, tuple((x.shape[1:], x.dtype) for x in leaves))
 
 
 @lru_cache(maxsize=256)
-def _compile(spec: Spec, tree: Any, leaves: tuple[tuple[tuple[int, ...], np.dtype], ...]) -> Programs:
+def _compile(
+    spec: Spec, tree: jax.tree_util.PyTreeDef, leaves: tuple[tuple[tuple[int, ...], np.dtype], ...]
+) -> Programs:
     plan = spec.plan
     mesh, split = Mesh(np.array(plan.devices), "devices"), PartitionSpec("devices")
 
-    def shaped(shape: tuple[int, ...], dtype: Any) -> jax.ShapeDtypeStruct:
+    def shaped(shape: tuple[int, ...], dtype: DTypeLike) -> jax.ShapeDtypeStruct:
         return jax.ShapeDtypeStruct((len(plan.devices), *shape), dtype, sharding=NamedSharding(mesh, split))
 
-    def lower(program: Callable[..., Any], effort: Effort, *arguments: Any) -> Any:
-        def on_one_device(*shares: Any) -> Any:
+    def lower(program: Callable[..., PyTree], effort: Effort, *arguments: PyTree) -> jax.stages.Lowered:
+        def on_one_device(*shares: PyTree) -> PyTree:
             return jax.tree.map(lambda x: x[None], program(spec, *jax.tree.map(lambda x: x[0], shares)))
 
         sharded = jax.shard_map(on_one_device, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
@@ -123,14 +128,12 @@ def _compile(spec: Spec, tree: Any, leaves: tuple[tuple[tuple[int, ...], np.dtyp
 
     data = jax.tree.unflatten(tree, [shaped((plan.groups, *shape), dtype) for shape, dtype in leaves])
     with jax.enable_x64(True), ThreadPoolExecutor(1) as pool:
-        first = lower(
-            start,
-            Effort.LEAST if plan.effort is Effort.LITTLE and spec.sampler.batching is Batching.WIDE else plan.effort,
-            data,
-            *(shaped((size,), np.uint32) for size in (2, plan.groups, plan.chains)),
-        )
+        quick_start = plan.effort is Effort.LITTLE and spec.sampler.batching is Batching.WIDE
+        seed, groups, chains = (shaped((size,), np.uint32) for size in (2, plan.groups, plan.chains))
+        first = lower(start, Effort.LEAST if quick_start else plan.effort, data, seed, groups, chains)
         started = pool.submit(jax.enable_x64(True)(first.compile))  # while the second program is traced
         block = jax.tree.map(lambda x: shaped(x.shape[1:], x.dtype), first.out_info)
         second = lower(advance, plan.effort, block, shaped((plan.chunk,), np.uint32))
         advancing = second.compile()
-        return Programs(started.result(), advancing, second.out_info[3])
+        *_, kept = second.out_info
+        return Programs(started.result(), advancing, kept)

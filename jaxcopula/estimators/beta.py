@@ -1,25 +1,33 @@
 """The empirical beta copula of Segers, Sibuya and Tsukahara: the Bernstein smoothing of Deheuvels' estimator."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, roots_legendre, softmax
 
 from jaxcopula.arrays import read_only
-from jaxcopula.data.observations import sorted_rows
+from jaxcopula.data.observations import Data, sorted_rows
 from jaxcopula.estimators.mixture import Margin, ProductMixture, column_ranks, mixture_grids
 
 
-def empirical_beta(data: Any) -> "EmpiricalBeta":
+def empirical_beta(data: Data) -> "EmpiricalBeta":
     """The empirical beta copula, which gives a value of rank r the law Beta(r, n + 1 - r).
 
     Tied values get the average over the ranks that they share.
 
     Parameters
     ----------
-    data : (n, 2) array, list or data frame
+    data : two columns, in any form that `fit` takes
+
+    Returns
+    -------
+    A `Copula`. Each point costs O(n) time.
+
+    Examples
+    --------
+    >>> round(jc.empirical_beta([[1, 1], [2, 2], [3, 3]]).spearman_rho(), 6)
+    0.5
     """
     return EmpiricalBeta(*(_BetaMargin(*map(read_only, column_ranks(column))) for column in sorted_rows(data).T))
 

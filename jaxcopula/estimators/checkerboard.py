@@ -2,27 +2,35 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcopula.arrays import read_only
 from jaxcopula.copulas.base import Copula
-from jaxcopula.data.observations import sorted_rows
+from jaxcopula.data.observations import Data, sorted_rows
 from jaxcopula.data.ranks import rank_intervals
 from jaxcopula.estimators.dominance import DominanceCounter
 from jaxcopula.estimators.mixture import column_ranks, mixture_grids
 
 
-def deheuvels(data: Any) -> "Deheuvels":
+def deheuvels(data: Data) -> "Deheuvels":
     """Deheuvels' estimator, which spreads each row's mass evenly over its rectangle of ranks.
 
-    Tied rows share a wider rectangle. For n rows it takes O(n) memory, and O(log n) time per point.
+    Tied rows share a wider rectangle.
 
     Parameters
     ----------
-    data : (n, 2) array, list or data frame
+    data : two columns, in any form that `fit` takes
+
+    Returns
+    -------
+    A `Copula`. For n rows it takes O(n) memory, and O(log n) time per point.
+
+    Examples
+    --------
+    >>> jc.deheuvels([[1, 1], [2, 2], [3, 3], [4, 4]]).kendall_tau()
+    0.75
     """
     return Deheuvels(*(read_only(np.ascontiguousarray(ranks)) for ranks in rank_intervals(sorted_rows(data))))
 

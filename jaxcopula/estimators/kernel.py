@@ -1,30 +1,38 @@
 """The Gaussian kernel estimator, C(u, v) = F(F1^-1(u), F2^-1(v)) with F a kernel estimate of the joint cdf."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri, softmax
 
 from jaxcopula.arrays import blockwise, read_only
-from jaxcopula.data.observations import sorted_rows
+from jaxcopula.data.observations import Data, sorted_rows
 from jaxcopula.estimators.mixture import Margin, ProductMixture, mixture_grids
 
 _REACH = 9  # bandwidths, beyond which a kernel's mass is below rounding
 _WIDEST = 1e12  # bandwidths that a column may span before rounding blurs single kernels
 
 
-def gaussian_kernel(data: Any, bandwidth: ArrayLike | None = None) -> "GaussianKernel":
+def gaussian_kernel(data: Data, bandwidth: ArrayLike | None = None) -> "GaussianKernel":
     """The Gaussian kernel estimator (section 1 of Guillotte and Perron).
 
     Unlike the rank estimators, it changes under nonlinear maps of the margins.
 
     Parameters
     ----------
-    data : (n, 2) array, list or data frame
+    data : two columns, in any form that `fit` takes
     bandwidth : one positive number or one per column, in the data's units
         By default s n^(-1/5), with s the column's sample standard deviation.
+
+    Returns
+    -------
+    A `Copula`. Each point costs O(n) time.
+
+    Examples
+    --------
+    >>> jc.gaussian_kernel([[1, 10], [2, 30], [3, 20]], bandwidth=(0.5, 5)).bandwidth
+    (0.5, 5.0)
     """
     columns = np.ascontiguousarray(sorted_rows(data).T)
     widths = _rule_of_thumb(columns) if bandwidth is None else _checked(bandwidth, columns)

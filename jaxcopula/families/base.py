@@ -3,7 +3,7 @@
 import math
 import numbers
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,7 +38,7 @@ class Family(Copula):
         return self.theta if abs(self.theta) > 1e-20 else 1e-20
 
     @classmethod
-    def _within(cls, name: str, value: Any, low: float, high: float, ends: str = "[]") -> float:
+    def _within(cls, name: str, value: float, low: float, high: float, ends: str = "[]") -> float:
         """`value` as a float, if it lies in the interval; a round bracket in `ends` leaves that end out."""
         if isinstance(value, bool) or not (isinstance(value, numbers.Real) or np.shape(value) == ()):
             raise ValueError(f"{cls.__name__} needs one number for {name}, not {value!r}")

@@ -2,18 +2,19 @@
 
 import math
 from functools import lru_cache
-from typing import Any
+from typing import overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from jaxcopula.arrays import blocks
 from jaxcopula.checks import MAX_ORDER, ConvergenceWarning, warn, whole_number
-from jaxcopula.data.counts import checked_counts
+from jaxcopula.data.counts import OneTable, Tables, checked_counts
 from jaxcopula.driver import Batching, Options, Sampler, run
 from jaxcopula.kernels import importance
-from jaxcopula.priors import DensityPrior, density_prior
-from jaxcopula.seeds import generator, seed_words
+from jaxcopula.priors import DensityPrior, PriorLike, density_prior
+from jaxcopula.seeds import Seed, generator, seed_words
 
 CHAINS = 64
 FEWEST_EFFECTIVE = 50  # below this many effective weights, the error estimate is itself unreliable
@@ -37,21 +38,69 @@ class Estimate(float):
         return repr(float(self))
 
 
-def log_marginal_likelihood(counts: Any, prior: Any = "jeffreys", *, draws: int = 32_000, seed: Any = 0) -> Any:
+@overload
+def log_marginal_likelihood(
+    counts: OneTable, prior: PriorLike = "jeffreys", *, draws: int = 32_000, seed: Seed = 0
+) -> Estimate: ...
+@overload
+def log_marginal_likelihood(
+    counts: Tables, prior: PriorLike = "jeffreys", *, draws: int = 32_000, seed: Seed = 0
+) -> list[Estimate]: ...
+@overload
+def log_marginal_likelihood(
+    counts: ArrayLike, prior: PriorLike = "jeffreys", *, draws: int = 32_000, seed: Seed = 0
+) -> Estimate | list[Estimate]: ...
+def log_marginal_likelihood(
+    counts: ArrayLike | Tables, prior: PriorLike = "jeffreys", *, draws: int = 32_000, seed: Seed = 0
+) -> Estimate | list[Estimate]:
     """log E_prior[prod (m P_ij)^N_ij], which is also the log Bayes factor against independence.
 
-    Returns an `Estimate` for an (m, m) table, or a list of them for (k, m, m).
+    Parameters
+    ----------
+    counts : the table N of shape (m, m), or a stack (k, m, m) of them
+    prior : "jeffreys", "uniform", or a JAX function giving the log density of P
+    draws : of the importance sampler
+    seed : an integer or a JAX key
+
+    Returns
+    -------
+    An `Estimate`, or a list of them for a stack.
+
+    Examples
+    --------
+    >>> round(jc.log_marginal_likelihood([[9, 0], [0, 6]], "uniform"), 3)  # log(2^15 / 16)
+    7.625
     """
     table = checked_counts(counts, least_order=1)
     tables = table.reshape(-1, *table.shape[-2:])
-    found = log_evidence(tables, density_prior(prior), whole_number("draws", draws, 100), seed, np.arange(len(tables)))
-    warn_if_unreliable(found[2].min())
-    estimates = [Estimate(value, error) for value, error, _ in found.T]
+    prior, draws = density_prior(prior), whole_number("draws", draws, 100)
+    values, errors, effective = log_evidence(tables, prior, draws, seed, np.arange(len(tables)))
+    warn_if_unreliable(effective.min())
+    estimates = [Estimate(value, error) for value, error in zip(values, errors, strict=True)]
     return estimates if table.ndim == 3 else estimates[0]
 
 
-def log_normalising_constant(m: int, prior: Any = "jeffreys", *, draws: int = 256_000, seed: Any = 0) -> Estimate:
-    """The log integral of a prior's density over the free entries of P; for "uniform", the polytope's log volume."""
+def log_normalising_constant(
+    m: int, prior: PriorLike = "jeffreys", *, draws: int = 256_000, seed: Seed = 0
+) -> Estimate:
+    """The log integral of a prior's density over the free entries of P.
+
+    Parameters
+    ----------
+    m : the order of P
+    prior : "jeffreys", "uniform", or a JAX function giving the log density of P
+    draws : of the importance sampler
+    seed : an integer or a JAX key
+
+    Returns
+    -------
+    An `Estimate`. For "uniform" it is the log volume of the polytope.
+
+    Examples
+    --------
+    >>> round(jc.log_normalising_constant(2), 3)  # log(pi sqrt(2))
+    1.491
+    """
     m = whole_number("m", m, 2, MAX_ORDER)
     draws = whole_number("draws", draws, 100)
     value, error, effective = _prior_integral(m, density_prior(prior), draws, tuple(seed_words(seed)))
@@ -59,14 +108,15 @@ def log_normalising_constant(m: int, prior: Any = "jeffreys", *, draws: int = 25
     return Estimate(value, error)
 
 
-def log_evidence(tables: np.ndarray, prior: DensityPrior, draws: int, seed: Any, indices: np.ndarray) -> np.ndarray:
+def log_evidence(tables: np.ndarray, prior: DensityPrior, draws: int, seed: Seed, indices: np.ndarray) -> np.ndarray:
     """For tables (k, m, m), an array (3, k): the log marginal likelihoods, their errors and their effective draws."""
     m = tables.shape[-1]
-    top = _log_integrals(tables, prior, draws, seed, indices)
-    bottom = _prior_integral(m, prior, draws, tuple(seed_words(seed)))
+    top, top_error, top_effective = _log_integrals(tables, prior, draws, seed, indices)
+    bottom, bottom_error, bottom_effective = _prior_integral(m, prior, draws, tuple(seed_words(seed)))
     empty = ~tables.any((1, 2))
-    value = np.where(empty, 0, top[0] - bottom[0] + tables.sum((1, 2)) * math.log(m))
-    return np.stack([value, np.where(empty, 0, np.hypot(top[1], bottom[1])), np.minimum(top[2], bottom[2])])
+    value = np.where(empty, 0, top - bottom + tables.sum((1, 2)) * math.log(m))
+    error = np.where(empty, 0, np.hypot(top_error, bottom_error))
+    return np.stack([value, error, np.minimum(top_effective, bottom_effective)])
 
 
 def warn_if_unreliable(effective: float) -> None:
@@ -83,7 +133,7 @@ def _prior_integral(m: int, prior: DensityPrior, draws: int, seed: tuple[int, ..
     return _log_integrals(np.zeros((1, m, m)), prior, draws, np.array(seed, np.uint32), np.array([2**32 - 1]))[:, 0]
 
 
-def _log_integrals(tables: np.ndarray, prior: DensityPrior, draws: int, seed: Any, indices: np.ndarray) -> np.ndarray:
+def _log_integrals(tables: np.ndarray, prior: DensityPrior, draws: int, seed: Seed, indices: np.ndarray) -> np.ndarray:
     """The log integral of prior times prod(P^N) for each table, with its error and effective draws."""
     alpha, m = tables + prior.concentration, tables.shape[-1]
     if m == 1 or (m == 2 and prior.kappa is not None):

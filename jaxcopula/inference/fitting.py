@@ -1,31 +1,38 @@
 """The functions that users call to get a posterior."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Unpack, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from jaxcopula import models
 from jaxcopula.checks import MAX_ORDER, whole_number
-from jaxcopula.data.counts import checked_counts
+from jaxcopula.data.assumptions import Margins
+from jaxcopula.data.counts import OneTable, Table, Tables, checked_counts
 from jaxcopula.data.datasets import observe_many
-from jaxcopula.data.observations import Observations, observe
-from jaxcopula.inference import problems, review
+from jaxcopula.data.observations import Data, Observations, observe
+from jaxcopula.inference import review
 from jaxcopula.inference.average import fit_average
-from jaxcopula.inference.model import Model, request, resolve
-from jaxcopula.inference.solve import batch_of, solve_patiently
+from jaxcopula.inference.keywords import FitOptions, RunOptions, checked_model
+from jaxcopula.inference.solve import solve_patiently
+from jaxcopula.inference.wrap import batch_of
+from jaxcopula.models.average import AveragedModel
+from jaxcopula.models.base import Model
+from jaxcopula.models.request import Request
 from jaxcopula.posterior import Posterior, PosteriorBatch
-from jaxcopula.priors import Jeffreys, Smooth, Uniform
+from jaxcopula.priors import PriorLike, Smooth
 
 
 def fit(
-    data: Any,
-    prior: Any = None,
+    data: Data,
+    prior: PriorLike | None = None,
     *,
     m: int | str | None = None,
-    margins: Any = None,
+    margins: Margins | None = None,
     basis: str | None = None,
     kernel: str = "auto",
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> Posterior:
     """The posterior of the copula of two columns.
 
@@ -40,53 +47,126 @@ def fit(
         default is "rank" under the smooth prior and "empirical" otherwise.
     basis : "indicator" (the default) or "bernstein"; the smooth prior has its own.
     kernel : "auto", or "helmert" for the paper's sampler.
-    **options : chains, draws, warmup, thin, seed and the rest of `jaxcopula.driver.Options`.
+    **options : chains, draws, warmup, thin, seed and the rest of `FitOptions`.
+
+    Returns
+    -------
+    A `Posterior`.
+
+    Examples
+    --------
+    >>> data = jc.families.Gumbel(2.0).sample(200)
+    >>> post = jc.fit({"rain": data[:, 0], "flow": data[:, 1]}, seed=1)
+    >>> post.names, round(post.copula.kendall_tau(), 1)
+    (('rain', 'flow'), 0.5)
     """
-    model = request(prior, m, margins, basis, kernel, options)
+    model = checked_model(Request.checked(prior, m, margins, basis, kernel), options)
     return _fit(model, [observe(data)], options)[0]
 
 
 def fit_many(
-    datasets: Iterable[Any],
-    prior: Any = None,
+    datasets: Iterable[Data],
+    prior: PriorLike | None = None,
     *,
     m: int | str | None = None,
-    margins: Any = None,
+    margins: Margins | None = None,
     basis: str | None = None,
     kernel: str = "auto",
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> PosteriorBatch:
-    """`fit` for a (k, n, 2) array, or a list of data sets of any lengths, in one batched run."""
-    model = request(prior, m, margins, basis, kernel, options)
+    """`fit` for many data sets, in one batched run.
+
+    Parameters
+    ----------
+    datasets : a (k, n, 2) array, or a list of data sets of any lengths
+    prior, m, margins, basis, kernel, **options : as for `fit`
+
+    Returns
+    -------
+    A `PosteriorBatch`: a sequence of k posteriors, whose arrays also come stacked.
+
+    Examples
+    --------
+    >>> samples = jc.families.Frank(1.0).sample(500).reshape(5, 100, 2)
+    >>> jc.fit_many(samples, "jeffreys", m=2).mean.shape
+    (5, 2, 2)
+    """
+    model = checked_model(Request.checked(prior, m, margins, basis, kernel), options)
     return _fit(model, observe_many(datasets, model.margins), options)
 
 
-def sample_posterior(counts: Any, prior: Any = "jeffreys", *, kernel: str = "auto", **options: Any) -> Any:
-    """The `Posterior` for an (m, m) table of cell counts, or a `PosteriorBatch` for (k, m, m).
+@overload
+def sample_posterior(
+    counts: OneTable, prior: PriorLike = "jeffreys", *, kernel: str = "auto", **options: Unpack[RunOptions]
+) -> Posterior: ...
+@overload
+def sample_posterior(
+    counts: Tables, prior: PriorLike = "jeffreys", *, kernel: str = "auto", **options: Unpack[RunOptions]
+) -> PosteriorBatch: ...
+@overload
+def sample_posterior(
+    counts: ArrayLike, prior: PriorLike = "jeffreys", *, kernel: str = "auto", **options: Unpack[RunOptions]
+) -> Posterior | PosteriorBatch: ...
+def sample_posterior(
+    counts: ArrayLike | Tables, prior: PriorLike = "jeffreys", *, kernel: str = "auto", **options: Unpack[RunOptions]
+) -> Posterior | PosteriorBatch:
+    """The posterior for a table of cell counts.
 
-    `prior`, `kernel` and `options` are as for `fit`.
+    Parameters
+    ----------
+    counts : an (m, m) table, whose rows belong to the first variable, or a stack (k, m, m) of them
+    prior, kernel : as for `fit`
+    **options : chains, draws, warmup, thin, seed and the rest of `RunOptions`
+
+    Returns
+    -------
+    A `Posterior`, or a `PosteriorBatch` for a stack.
+
+    Examples
+    --------
+    >>> jc.sample_posterior([[7, 1], [1, 1]]).mean.round(1).tolist()
+    [[0.8, 0.2], [0.2, 0.8]]
     """
     table = checked_counts(counts)
     m = table.shape[-1]
-    model = resolve(prior, None if getattr(prior, "name", prior) == "smooth" else m, None, None, kernel)
+    request = Request.checked(prior, kernel=kernel)
+    # The smooth prior has a resolution of its own, whatever the table's.
+    model = models.choose(request if request.prior == Smooth() else request._replace(m=m))
     tables = table.reshape(-1, m, m).copy()
-    solutions = solve_patiently(problems.from_counts(model, tables), options)
-    review.check_convergence([solutions], len(tables))
+    solutions = solve_patiently(model.pose_counts(tables), options)
+    review.check_convergence(model, [solutions], len(tables))
     batch = batch_of(model, solutions, None)
     return batch if table.ndim == 3 else batch[0]
 
 
-def sample_prior(m: int, prior: Any = "jeffreys", *, kernel: str = "auto", **options: Any) -> Posterior:
-    """Draws of an m x m doubly stochastic matrix from a prior."""
+def sample_prior(
+    m: int, prior: PriorLike = "jeffreys", *, kernel: str = "auto", **options: Unpack[RunOptions]
+) -> Posterior:
+    """Draws of a doubly stochastic matrix from a prior.
+
+    Parameters
+    ----------
+    m : its order
+    prior, kernel, **options : as for `sample_posterior`
+
+    Returns
+    -------
+    A `Posterior` with no data.
+
+    Examples
+    --------
+    >>> jc.sample_prior(2).draws.shape
+    (8, 500, 2, 2)
+    """
     m = whole_number("m", m, 2, MAX_ORDER)
-    return sample_posterior(np.zeros((m, m)), prior, kernel=kernel, **options)
+    no_counts: Table = np.zeros((m, m))
+    return sample_posterior(no_counts, prior, kernel=kernel, **options)
 
 
-def _fit(model: Model, datasets: Sequence[Observations], options: dict[str, Any]) -> PosteriorBatch:
-    if model.m == "average":
+def _fit(model: Model, datasets: Sequence[Observations], options: FitOptions) -> PosteriorBatch:
+    if isinstance(model, AveragedModel):  # which takes many runs, not one
         return fit_average(model, datasets, options)
-    solutions = solve_patiently(problems.from_observations(model, datasets), options)
-    review.check_convergence([solutions], len(datasets))
-    if isinstance(model.prior, Jeffreys | Uniform | Smooth):
-        review.check_shrinkage(solutions, datasets, smooth=isinstance(model.prior, Smooth))
+    solutions = solve_patiently(model.pose(datasets), options)
+    review.check_convergence(model, [solutions], len(datasets))
+    review.check_pull(model, solutions, datasets)
     return batch_of(model, solutions, datasets)

@@ -1,19 +1,23 @@
 """Every pair of columns of a wide table."""
 
 from itertools import combinations
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
 from jaxcopula.checks import DataWarning, storable, warn, whole_number
-from jaxcopula.data.observations import numeric_columns, observe
+from jaxcopula.data.observations import Data, numeric_columns, observe
 from jaxcopula.inference.fitting import fit_many
+from jaxcopula.inference.keywords import FitArguments
 from jaxcopula.posterior import Posterior
+from jaxcopula.priors import PriorLike
 
 MAX_COLUMNS = 500
 
 
-def fit_pairs(table: Any, prior: Any = None, **arguments: Any) -> dict[tuple[str, str], Posterior]:
+def fit_pairs(
+    table: Data, prior: PriorLike | None = None, **arguments: Unpack[FitArguments]
+) -> dict[tuple[str, str], Posterior]:
     """The posterior of each pair of columns, by their names in the table's order, from one `fit_many` call.
 
     A row is dropped only from the pairs where it has a missing value. A pair that cannot be fitted, having too few
@@ -23,6 +27,16 @@ def fit_pairs(table: Any, prior: Any = None, **arguments: Any) -> dict[tuple[str
     ----------
     table : (n, k) array, data frame or dict of columns. An array's columns are called "column 1", "column 2", ...
     prior, **arguments : as for `fit`, except that `margins` can only be a name
+
+    Returns
+    -------
+    A dict from pairs of names to posteriors.
+
+    Examples
+    --------
+    >>> rain, flow, wind = np.random.default_rng(0).random((3, 100))
+    >>> list(jc.fit_pairs({"rain": rain, "flow": flow, "wind": wind}))
+    [('rain', 'flow'), ('rain', 'wind'), ('flow', 'wind')]
     """
     if not isinstance(arguments.get("margins"), str | None):
         raise ValueError("fit_pairs takes margins by name only, since a pair of margins suits just two columns")

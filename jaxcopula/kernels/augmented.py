@@ -1,23 +1,35 @@
 """Gibbs sampling for models whose cell counts are not observed: draw the counts given P, then P given the counts."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcopula.kernels.base import Info
+from jaxcopula.kernels.contract import Info, Kernel, PyTree
+from jaxcopula.priors import Prior
+
+
+class Latent(Protocol):
+    """A model of the margins that hides the counts. `init` and `update` give its hidden variables and their counts."""
+
+    def init(self, key: Array, data: PyTree, /) -> tuple[PyTree, Array]: ...
+
+    def update(self, key: Array, hidden: PyTree, matrix: Array, data: PyTree, /) -> tuple[PyTree, Array]: ...
+
+    def record(self, hidden: PyTree, /) -> dict[str, Array]:
+        """What to keep of the hidden variables."""
 
 
 class Target(NamedTuple):
-    data: Any
-    prior: Any
+    data: PyTree
+    prior: Prior
 
 
 class State(NamedTuple):
-    inner: Any
-    hidden: Any
+    inner: PyTree
+    hidden: PyTree
 
     @property
     def matrix(self) -> Array:
@@ -30,17 +42,16 @@ class Augmented:
 
     Attributes
     ----------
-    latent : has `init(key, data)` and `update(key, hidden, matrix, data)`, which both give the hidden variables and
-        their counts, and may have `record(hidden)`
+    latent : draws the counts
     inner : a kernel for fixed counts whose state stays valid when they change
     repeats : steps of `inner` for each draw of the counts
     """
 
-    latent: Any
-    inner: Any
+    latent: Latent
+    inner: Kernel
     repeats: int = 1
 
-    def prepare(self, data: Any, prior: Any) -> Target:
+    def prepare(self, data: PyTree, prior: Prior) -> Target:
         return Target(data, prior)
 
     def init(self, key: Array, target: Target) -> State:
@@ -57,4 +68,4 @@ class Augmented:
         return State(inner, hidden), Info(infos.acceptance.mean())
 
     def record(self, key: Array, state: State, target: Target) -> dict[str, Array]:
-        return {"value": state.matrix} | (self.latent.record(state.hidden) if hasattr(self.latent, "record") else {})
+        return {"value": state.matrix} | self.latent.record(state.hidden)

@@ -1,18 +1,19 @@
-"""What the kernels share."""
+"""The target that the kernels on the polytope share, and the Metropolis step."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from numpy.typing import ArrayLike
 
 from jaxcopula.hardware import computed_once
+from jaxcopula.kernels.bernstein import Likelihood
 from jaxcopula.polytope.fisher import log_trees
-from jaxcopula.priors import DensityPrior, density_prior
+from jaxcopula.priors import DensityPrior, PriorLike, density_prior
 
-
-class Info(NamedTuple):
-    acceptance: Array  # the share of this step's main proposals that were accepted
+Tree = TypeVar("Tree")
+Counts = ArrayLike | Likelihood
 
 
 class Density(NamedTuple):
@@ -20,7 +21,7 @@ class Density(NamedTuple):
 
     alpha: Array
     prior: DensityPrior
-    likelihood: Any = None  # a part of the likelihood that counts cannot express
+    likelihood: Likelihood | None = None  # a part of the likelihood that counts cannot express
 
     @property
     def is_general(self) -> bool:
@@ -38,15 +39,16 @@ class Density(NamedTuple):
         return self.prior.log_factor(p) + (0 if self.likelihood is None else self.likelihood.log_likelihood(p))
 
 
-def density(counts: Any, prior: Any = "jeffreys") -> Density:
+def density(counts: Counts, prior: PriorLike = "jeffreys") -> Density:
     """The posterior for a table of cell counts, or a `bernstein.Likelihood`."""
-    prior, (counts, likelihood) = density_prior(prior), split_data(counts)
-    return Density(counts + prior.concentration, prior, likelihood)
+    prior = density_prior(prior)
+    table, likelihood = split_data(counts)
+    return Density(table + prior.concentration, prior, likelihood)
 
 
-def split_data(data: Any) -> tuple[Array, Any]:
+def split_data(data: Counts) -> tuple[Array, Likelihood | None]:
     """Counts and any other likelihood. Counts keep their float dtype; integers get JAX's default one."""
-    if hasattr(data, "log_likelihood"):
+    if isinstance(data, Likelihood):
         return jnp.zeros_like(data.densities, shape=data.densities.shape[1:2] * 2), data
     counts = jnp.asarray(data)
     return counts.astype(jnp.result_type(counts, float)), None
@@ -57,7 +59,7 @@ def accepts(log_uniform: Array, proposed: Array, current: Array) -> Array:
     return (log_uniform < proposed - current) | (current == -jnp.inf)
 
 
-def choose(first: Array, a: Any, b: Any) -> Any:
+def choose(first: Array, a: Tree, b: Tree) -> Tree:
     """The tree `a` where `first` holds and otherwise `b`; `first` has the shape of the leaves' last axes."""
     first = computed_once(first, a)
     return jax.tree.map(lambda x, y: jnp.where(jnp.broadcast_to(first, x.shape), x, y), a, b)

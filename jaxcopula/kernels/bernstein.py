@@ -1,6 +1,6 @@
 """The likelihood under the Bernstein basis. The Helmert, rectangle and permutations kernels take it for counts."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,10 +11,13 @@ from jaxcopula.arrays import standard_order
 from jaxcopula.copulas.bases import Bernstein
 from jaxcopula.data.padding import pad
 from jaxcopula.data.ranks import rank_intervals
+from jaxcopula.variates import HostOrDevice
 
 
 class Likelihood(NamedTuple):
-    densities: Any  # (2, m, rows): each basis density at each row; all 1 in the padding, where any copula gives 1
+    densities: (
+        HostOrDevice  # (2, m, rows): each basis density at each row; all 1 in the padding, where any copula gives 1
+    )
 
     def log_likelihood(self, p: Array) -> Array:
         first, second = self.densities

@@ -6,11 +6,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcopula import variates
-from jaxcopula.kernels.base import Density, Info, accepts, choose, density
-from jaxcopula.polytope.arrays import largest, lift, total
+from jaxcopula.kernels.base import Density, accepts, choose, density
+from jaxcopula.kernels.contract import Info, record_matrix
+from jaxcopula.polytope.batched import largest, lift, total
 from jaxcopula.polytope.geometry import helmert_basis
 
 prepare = density
+record = record_matrix
 
 
 class State(NamedTuple):

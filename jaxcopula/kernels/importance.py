@@ -5,7 +5,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from jaxcopula.kernels import scaled_gamma
-from jaxcopula.kernels.base import Info
+from jaxcopula.kernels.contract import Info
 from jaxcopula.kernels.scaled_gamma import Target
 
 prepare = scaled_gamma.prepare

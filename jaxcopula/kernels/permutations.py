@@ -1,18 +1,22 @@
 """The kernel of the Birkhoff-von Neumann prior, for one chain: it moves the permutations and their weights."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcopula import variates
-from jaxcopula.kernels.base import Info, accepts, choose, split_data
-from jaxcopula.priors import Permutations, as_prior
+from jaxcopula.kernels.base import Counts, accepts, choose, split_data
+from jaxcopula.kernels.bernstein import Likelihood
+from jaxcopula.kernels.contract import Info, record_matrix
+from jaxcopula.priors import Permutations, PriorLike, as_prior
+
+record = record_matrix
 
 
 class Target(NamedTuple):
     counts: Array
-    likelihood: Any
+    likelihood: Likelihood | None
     prior: Permutations
 
 
@@ -25,7 +29,7 @@ class State(NamedTuple):
         return jnp.tensordot(self.masses / self.masses.sum(), _matrices(self.permutations, self.masses), 1)
 
 
-def prepare(counts: Any, prior: Any = "permutations") -> Target:
+def prepare(counts: Counts, prior: PriorLike = "permutations") -> Target:
     prior = as_prior(prior)
     if not isinstance(prior, Permutations):
         raise ValueError(f"this kernel is for the permutations prior, not the {prior.name} one")

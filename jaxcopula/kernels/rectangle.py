@@ -13,11 +13,13 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcopula import variates
-from jaxcopula.kernels.base import Density, Info, accepts, choose, density
-from jaxcopula.polytope.arrays import lift, total
+from jaxcopula.kernels.base import Density, accepts, choose, density
+from jaxcopula.kernels.contract import Info, record_matrix
+from jaxcopula.polytope.batched import lift, total
 from jaxcopula.polytope.centre import centre
 
 prepare = density
+record = record_matrix
 
 PAIRINGS = 509
 FIRST_STREAM = 100  # a caller that shares its key with `sweep` keeps the lower streams

@@ -4,20 +4,24 @@ Counts have shape (m, m, *batch) and keys shape (*batch); the batch may be empty
 weights make the chain exact.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcopula import variates
 from jaxcopula.kernels import rectangle
-from jaxcopula.kernels.base import Density, Info, choose, density
-from jaxcopula.polytope.arrays import UNROLLED, total
+from jaxcopula.kernels.base import Counts, Density, choose, density
+from jaxcopula.kernels.contract import Info, record_matrix
 from jaxcopula.polytope.balance import balance
+from jaxcopula.polytope.batched import UNROLLED, total
 from jaxcopula.polytope.centre import centre
 from jaxcopula.polytope.fisher import log_trees
+from jaxcopula.priors import PriorLike
 
 TRIAL_STEPS = 32  # a chain counts its acceptances over these, then fixes its number of rectangle sweeps for good
+
+record = record_matrix
 
 
 class Target(NamedTuple):
@@ -43,7 +47,7 @@ class State(NamedTuple):
         return self.draw.matrix
 
 
-def prepare(counts: Any, prior: Any = "jeffreys") -> Target:
+def prepare(counts: Counts, prior: PriorLike = "jeffreys") -> Target:
     """The work that is done once for a table of counts."""
     posterior = density(counts, prior)
     return Target(posterior, *centre(posterior.alpha))

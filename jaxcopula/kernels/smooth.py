@@ -4,18 +4,20 @@ Positions are in the coordinates in which the component's Laplace approximation 
 is integrated exactly, as a rotation, so where the approximation is good each move gives an independent draw.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcopula import variates
-from jaxcopula.kernels.base import Info, accepts, choose
+from jaxcopula.kernels.base import accepts, choose
+from jaxcopula.kernels.contract import Info
+from jaxcopula.priors import Prior
 from jaxcopula.smooth import likelihood
 from jaxcopula.smooth.binning import Binned
-from jaxcopula.smooth.design import Design, design
 from jaxcopula.smooth.laplace import Laplace, approximate
+from jaxcopula.smooth.prior import Design, design
 
 TUNING_STEPS = 25  # the angle of a leap adapts over these, and is then fixed
 MOST_LEAPS = 6
@@ -45,7 +47,7 @@ class State(NamedTuple):
     steps: Array
 
 
-def prepare(data: Binned, prior: Any = None) -> Target:
+def prepare(data: Binned, prior: Prior | None = None) -> Target:
     """The work that is done once for a data set binned by `jaxcopula.smooth.binning`. It needs float64."""
     constants = jax.tree.map(jnp.asarray, design(data.shares.shape[-1]))
     return Target(data, approximate(data, constants), constants)
@@ -53,7 +55,7 @@ def prepare(data: Binned, prior: Any = None) -> Target:
 
 def init(key: Array, target: Target) -> State:
     """Start with no position: the first jump picks a component and goes near its mode."""
-    x, margin = jnp.zeros_like(target.laplace.mode[0]), target.design.margin
+    x, margin = jnp.zeros_like(target.laplace.mode[0]), jnp.asarray(target.design.margin)
     position = Position(jnp.int32(0), x, jnp.array(-jnp.inf, x.dtype), x)
     return State(position, jnp.outer(margin, margin) / len(margin), jnp.array(QUARTER_TURN / 2, x.dtype), jnp.int32(0))
 
@@ -77,7 +79,9 @@ def step(key: Array, state: State, target: Target) -> tuple[State, Info]:
     leaps = jnp.clip(jnp.round(QUARTER_TURN / state.angle), 1, MOST_LEAPS).astype(int)
     edge_error = _edge_error(first[size:].reshape(target.data.counts.shape), target.data)
 
-    def evaluate(stage: Array, carry: tuple[Position, Position, Array, Array, Array]) -> tuple[Any, ...]:
+    def evaluate(
+        stage: Array, carry: tuple[Position, Position, Array, Array, Array]
+    ) -> tuple[Position, Position, Array, Array, Array]:
         held, moving, v, accepted, matrix = carry
         jump, last, move = stage == 0, stage > leaps, jnp.minimum(stage, 1)
         moving, v = choose((stage <= 1) | last, (held, momenta[move]), (moving, v))

@@ -3,7 +3,7 @@
 A margin is held as its cdf at the bin edges. That puts each row at a point of the unit square, and so in a cell.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,20 +12,21 @@ from jax import Array, lax
 
 from jaxcopula import variates
 from jaxcopula.arrays import standard_order
-from jaxcopula.data.margins import Histogram
+from jaxcopula.data.assumptions import Histogram
 from jaxcopula.data.observations import Observations
 from jaxcopula.data.padding import pad, padded_length
-from jaxcopula.latent.cells import count_cells
+from jaxcopula.latent.counting import count_cells
+from jaxcopula.variates import HostOrDevice
 
 SWEEPS = 3
 
 
 class Data(NamedTuple):
-    bins: Any  # (2, rows): each row's bin
-    offsets: Any  # (2, rows): how far through it the row lies
-    present: Any
-    alpha: Any  # (2, bins): rows in the bin plus 1/2, and 0 for bins that only pad
-    cell_edges: Any  # (m - 1,)
+    bins: HostOrDevice  # (2, rows): each row's bin
+    offsets: HostOrDevice  # (2, rows): how far through it the row lies
+    present: HostOrDevice
+    alpha: HostOrDevice  # (2, bins): rows in the bin plus 1/2, and 0 for bins that only pad
+    cell_edges: HostOrDevice  # (m - 1,)
 
 
 def quantile_bins(rows: Observations) -> Histogram:
@@ -68,7 +69,7 @@ def _require_continuous(name: str, column: np.ndarray, edges: np.ndarray, m: int
 
 
 def init(key: Array, data: Data) -> tuple[Array, Array]:
-    cdfs = jax.vmap(_cdf)(data.alpha)
+    cdfs = jax.vmap(_cdf)(jnp.asarray(data.alpha))
     return cdfs, _counts(cdfs, data)
 
 
@@ -115,4 +116,4 @@ def _cells(cdf: Array, axis: Array | int, data: Data) -> Array:
 
 def _counts(cdfs: Array, data: Data) -> Array:
     cells = jnp.stack([_cells(cdfs[axis], axis, data) for axis in (0, 1)])
-    return count_cells(cells, data.present, len(data.cell_edges) + 1)
+    return count_cells(cells, jnp.asarray(data.present), len(data.cell_edges) + 1)

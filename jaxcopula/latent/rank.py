@@ -5,7 +5,7 @@ below each cell edge (the cuts) and the order within each group of ties. Their j
 prod(P^N) / prod(r!), with r the numbers of rows between the cuts.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +16,8 @@ from jaxcopula import variates
 from jaxcopula.arrays import standard_order
 from jaxcopula.data.padding import pad, padded_length
 from jaxcopula.data.ranks import rank_intervals
-from jaxcopula.latent.cells import count_cells
+from jaxcopula.latent.counting import count_cells
+from jaxcopula.variates import HostOrDevice
 
 WINDOW = 64  # places that a cut can move among in one update
 
@@ -24,11 +25,11 @@ WINDOW = 64  # places that a cut can move among in one update
 class Data(NamedTuple):
     """Arrays of shape (2, rows) run over each column's places in sorted order."""
 
-    rows: Any  # the row in each place
-    group_start: Any  # the first place of the group of ties, and its size; both None without ties
-    group_size: Any
-    cuts: Any  # (2, m + 1) starting values, from 0 to n
-    log_factorials: Any
+    rows: HostOrDevice  # the row in each place
+    group_start: HostOrDevice | None  # the first place of the group of ties, and its size; both None without ties
+    group_size: HostOrDevice | None
+    cuts: HostOrDevice  # (2, m + 1) starting values, from 0 to n
+    log_factorials: HostOrDevice
 
 
 class Hidden(NamedTuple):
@@ -56,7 +57,8 @@ def from_values(values: np.ndarray, m: int) -> Data:
 
 
 def init(key: Array, data: Data) -> tuple[Hidden, Array]:
-    hidden = Hidden(data.rows, data.cuts, jax.vmap(_cells)(data.rows, data.cuts))
+    rows, cuts = jnp.asarray(data.rows), jnp.asarray(data.cuts)
+    hidden = Hidden(rows, cuts, jax.vmap(_cells)(rows, cuts))
     return hidden, _counts(hidden)
 
 
@@ -66,17 +68,20 @@ def update(key: Array, hidden: Hidden, matrix: Array, data: Data) -> tuple[Hidde
 
     def update_column(axis: Array, hidden: Hidden) -> Hidden:
         rows, cuts, partners = hidden.rows[axis], hidden.cuts[axis], hidden.cells[1 - axis]
-        if data.group_start is not None:
+        if data.group_start is not None and data.group_size is not None:
             noise = variates.uniforms(words, 2 + axis, rows.shape, matrix.dtype)
             rows = _swap_ties(noise, rows, cuts, partners, log_p[axis], data.group_start[axis], data.group_size[axis])
         noise = variates.uniforms(words, axis, (len(matrix), WINDOW), matrix.dtype)
-        cuts = _move_cuts(noise, cuts, partners[rows], log_p[axis], data.log_factorials)
-        return Hidden(
-            *(old.at[axis].set(new) for old, new in zip(hidden, (rows, cuts, _cells(rows, cuts)), strict=True))
-        )
+        cuts = _move_cuts(noise, cuts, partners[rows], log_p[axis], jnp.asarray(data.log_factorials))
+        cells = hidden.cells.at[axis].set(_cells(rows, cuts))
+        return Hidden(hidden.rows.at[axis].set(rows), hidden.cuts.at[axis].set(cuts), cells)
 
     hidden = lax.fori_loop(0, 2, update_column, hidden)
     return hidden, _counts(hidden)
+
+
+def record(hidden: Hidden) -> dict[str, Array]:
+    return {}
 
 
 def _swap_ties(

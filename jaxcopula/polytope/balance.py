@@ -7,7 +7,7 @@ from jax import Array, lax
 
 from jaxcopula.hardware import computed_once
 from jaxcopula.polytope import laplacian
-from jaxcopula.polytope.arrays import gram, largest, total, weighted
+from jaxcopula.polytope.batched import gram, largest, total, weighted
 
 MAX_NEWTON_STEPS = 60
 

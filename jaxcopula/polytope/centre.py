@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcopula.polytope import laplacian
-from jaxcopula.polytope.arrays import gram, total
+from jaxcopula.polytope.batched import gram, total
 
 MAX_STEPS = 80
 

@@ -5,7 +5,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxcopula.polytope import laplacian
-from jaxcopula.polytope.arrays import gram
+from jaxcopula.polytope.batched import gram
 
 
 def log_reduced_determinant(p: ArrayLike) -> Array:

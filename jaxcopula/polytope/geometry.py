@@ -5,9 +5,11 @@ The coordinate and radius functions take NumPy or JAX arrays, traced ones too, a
 
 import math
 from fractions import Fraction
-from typing import Any
+from typing import overload
 
 import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
 from scipy.linalg import helmert
 
 from jaxcopula.checks import whole_number
@@ -32,19 +34,31 @@ def helmert_basis(m: int) -> np.ndarray:
     return helmert(whole_number("m", m, 2)).T
 
 
-def to_coordinates(p: Any) -> Any:
+@overload
+def to_coordinates(p: Array) -> Array: ...  # type: ignore[overload-overlap]
+@overload
+def to_coordinates(p: ArrayLike) -> np.ndarray: ...
+def to_coordinates(p: ArrayLike) -> Array | np.ndarray:
     """A = G^T P G."""
     basis = helmert_basis(_array(p).shape[-1])
     return basis.T @ _array(p) @ basis
 
 
-def from_coordinates(a: Any) -> Any:
+@overload
+def from_coordinates(a: Array) -> Array: ...  # type: ignore[overload-overlap]
+@overload
+def from_coordinates(a: ArrayLike) -> np.ndarray: ...
+def from_coordinates(a: ArrayLike) -> Array | np.ndarray:
     """P = 1/m + G A G^T."""
     basis = helmert_basis(_array(a).shape[-1] + 1)
     return 1 / len(basis) + basis @ _array(a) @ basis.T
 
 
-def radius(p: Any) -> Any:
+@overload
+def radius(p: Array) -> Array: ...  # type: ignore[overload-overlap]
+@overload
+def radius(p: ArrayLike) -> np.ndarray: ...
+def radius(p: ArrayLike) -> Array | np.ndarray:
     """The Frobenius distance from the centre of the polytope."""
     p = _array(p)
     return ((p - 1 / p.shape[-1]) ** 2).sum((-2, -1)) ** 0.5
@@ -55,7 +69,11 @@ def inscribed_radius(m: int) -> float:
     return 1 / (whole_number("m", m, 2) - 1)
 
 
-def in_inscribed_ball(p: Any) -> Any:
+@overload
+def in_inscribed_ball(p: Array) -> Array: ...  # type: ignore[overload-overlap]
+@overload
+def in_inscribed_ball(p: ArrayLike) -> np.ndarray: ...
+def in_inscribed_ball(p: ArrayLike) -> Array | np.ndarray:
     """Whether each matrix lies in the largest ball."""
     return radius(p) <= inscribed_radius(_array(p).shape[-1])
 
@@ -73,7 +91,7 @@ def ball_probability(m: int) -> float:
     return math.exp(half * math.log(math.pi * inscribed_radius(m) ** 2) - math.lgamma(half + 1)) / float(volume(m))
 
 
-def doubly_stochastic(p: Any) -> np.ndarray:
+def doubly_stochastic(p: ArrayLike) -> np.ndarray:
     """A float64 copy of `p`, after checking that it is one doubly stochastic matrix."""
     p = np.array(p, np.float64)
     if p.ndim != 2 or p.shape[0] != p.shape[1] or p.size == 0:
@@ -86,5 +104,5 @@ def doubly_stochastic(p: Any) -> np.ndarray:
     return p
 
 
-def _array(x: Any) -> Any:
-    return x if hasattr(x, "shape") else np.asarray(x, np.float64)
+def _array(x: ArrayLike) -> Array | np.ndarray:
+    return x if isinstance(x, Array | np.ndarray) else np.asarray(x, np.float64)

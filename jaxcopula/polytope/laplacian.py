@@ -7,7 +7,7 @@ from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 
 from jaxcopula import variates
-from jaxcopula.polytope.arrays import UNROLLED, lift
+from jaxcopula.polytope.batched import UNROLLED, lift
 
 
 def solve(weights: Array, rhs: Array, *, stiff: bool = False) -> tuple[Array, Array]:

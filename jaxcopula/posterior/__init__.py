@@ -1,9 +1,9 @@
-"""The result of a fit, and all that can be asked of it."""
+"""The result of a fit: one object in front of its draws, answers and reports."""
 
-from jaxcopula.posterior.answers import Answer
-from jaxcopula.posterior.assessment import Check
+from jaxcopula.answers.answer import Answer
+from jaxcopula.answers.goodness import Check
 from jaxcopula.posterior.batch import PosteriorBatch
-from jaxcopula.posterior.result import Posterior
-from jaxcopula.posterior.summary import Summary
+from jaxcopula.posterior.result import Posterior, load
+from jaxcopula.reports.summary import Summary
 
-__all__ = ["Answer", "Check", "Posterior", "PosteriorBatch", "Summary"]
+__all__ = ["Answer", "Check", "Posterior", "PosteriorBatch", "Summary", "load"]

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import SupportsIndex, overload
 
 import numpy as np
 
@@ -20,12 +20,15 @@ class PosteriorBatch(Sequence[Posterior]):
     def __len__(self) -> int:
         return self._count
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: SupportsIndex) -> Posterior: ...
+    @overload
+    def __getitem__(self, index: slice) -> "PosteriorBatch": ...
+    def __getitem__(self, index: SupportsIndex | slice) -> "Posterior | PosteriorBatch":
         if isinstance(index, slice):
             chosen = range(self._count)[index]
-            return PosteriorBatch(
-                len(chosen), lambda i: self[chosen[i]], {k: v[index] for k, v in self._stacked.items()}
-            )
+            stacked = {name: array[index] for name, array in self._stacked.items()}
+            return PosteriorBatch(len(chosen), lambda place: self[chosen[place]], stacked)
         if not -self._count <= operator.index(index) < self._count:
             raise IndexError(f"there are {self._count} posteriors, so no number {index}")
         return self._build(operator.index(index) % self._count)
@@ -45,6 +48,7 @@ class PosteriorBatch(Sequence[Posterior]):
 
     @property
     def statistic_mean(self) -> np.ndarray:
+        """The mean of the run's `statistic`, (k, ...)."""
         return self._stack("statistic_mean")
 
     def _stack(self, name: str) -> np.ndarray:

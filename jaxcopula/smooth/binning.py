@@ -1,24 +1,25 @@
 """The data as the smooth prior sees them: counts in rectangles that are never finer than a group of ties."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxcopula.copulas.bases import Hats
 from jaxcopula.data.counts import tabulate
 from jaxcopula.data.ranks import rank_intervals
+from jaxcopula.variates import HostOrDevice
 
 
 class Binned(NamedTuple):
     """One data set, turned to a standard orientation. The axis of length 2 runs over the columns."""
 
-    counts: Any  # (bins, bins)
-    edges: Any  # (2, bins + 1) on the copula's scale
-    shares: Any  # (2, bins, size): the mass of each basis density in each bin
-    heights: Any  # (2, bins - 1, size): each basis density at each inner edge
-    edge_variance: Any  # 1/n where the edges are sample quantiles whose error counts, and otherwise 0
-    guides: Any  # (2, size, size): see `_guides`
-    turn: Any  # whether to reverse the rows, reverse the columns and transpose, to get back to the data's orientation
+    counts: HostOrDevice  # (bins, bins)
+    edges: HostOrDevice  # (2, bins + 1) on the copula's scale
+    shares: HostOrDevice  # (2, bins, size): the mass of each basis density in each bin
+    heights: HostOrDevice  # (2, bins - 1, size): each basis density at each inner edge
+    edge_variance: HostOrDevice  # 1/n where the edges are sample quantiles whose error counts, and otherwise 0
+    guides: HostOrDevice  # (2, size, size): see `_guides`
+    turn: HostOrDevice  # whether to reverse the rows, reverse the columns and transpose, to get the data's way round
 
 
 def bin_ranks(values: np.ndarray, basis: Hats, uncertain: bool) -> Binned:
@@ -52,7 +53,7 @@ def _bounds(basis: Hats) -> np.ndarray:
 def _binned(counts: np.ndarray, edges: np.ndarray, basis: Hats, variance: float, turn: np.ndarray) -> Binned:
     shares = np.maximum(np.diff(basis.cdf(edges), axis=1), 0)
     return Binned(
-        counts, edges, shares, basis.pdf(edges[:, 1:-1]), np.float64(variance), _guides(counts, edges, basis), turn
+        counts, edges, shares, basis.pdf(edges[:, 1:-1]), np.array(variance), _guides(counts, edges, basis), turn
     )
 
 

@@ -8,8 +8,8 @@ from jax import Array, lax
 
 from jaxcopula.smooth import likelihood
 from jaxcopula.smooth.binning import Binned
-from jaxcopula.smooth.design import STRENGTHS, Design
 from jaxcopula.smooth.linear import inverse_root
+from jaxcopula.smooth.prior import STRENGTHS, Design
 
 MAX_STEPS = 60
 CLOSE_ENOUGH = 0.05  # nats below the mode; the sampler corrects what is left

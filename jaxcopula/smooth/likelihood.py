@@ -12,11 +12,12 @@ from jax import Array, lax
 
 from jaxcopula import variates
 from jaxcopula.polytope import laplacian
-from jaxcopula.polytope.arrays import lift
 from jaxcopula.polytope.balance import balance
+from jaxcopula.polytope.batched import lift
 from jaxcopula.smooth.binning import Binned
-from jaxcopula.smooth.design import STRENGTHS, Design
 from jaxcopula.smooth.linear import inverse_root
+from jaxcopula.smooth.prior import STRENGTHS, Design
+from jaxcopula.variates import HostOrDevice
 
 LOG_RANGE = 30.0  # below a row's and a column's largest entry; keeps the balance well conditioned
 
@@ -28,7 +29,7 @@ class Point(NamedTuple):
     log_likelihood: Array
 
 
-def coefficients(theta: Array, component: Array, guides: Array, design: Design) -> tuple[Array, Array, Array]:
+def coefficients(theta: Array, component: Array, guides: HostOrDevice, design: Design) -> tuple[Array, Array, Array]:
     """The balanced matrix, its tangents, and whether the balance converged."""
     scaled, features = theta * design.scales[component], design.features
     shape, tangent = _shape(design.shapes, design.shape_of[component], design.strength_means[component] + scaled[0])
@@ -36,7 +37,7 @@ def coefficients(theta: Array, component: Array, guides: Array, design: Design) 
     log_x = shape + scaled[1] * guides[0] + scaled[2] * guides[1] + deviation
     log_x -= log_x.max(1, keepdims=True)
     log_x -= log_x.max(0, keepdims=True)
-    balanced = balance(jnp.exp(jnp.maximum(log_x, -LOG_RANGE)), design.margin, sinkhorn_steps=10)
+    balanced = balance(jnp.exp(jnp.maximum(log_x, -LOG_RANGE)), jnp.asarray(design.margin), sinkhorn_steps=10)
     return balanced.matrix, jnp.concatenate([tangent[None], guides]), balanced.converged
 
 
@@ -59,7 +60,7 @@ def gradient(point: Point, component: Array, data: Binned, design: Design) -> Ar
 
 def scores(point: Point, component: Array, data: Binned, design: Design) -> Array:
     """The derivatives of each bin's log mass in theta, of shape (bins, bins, len(theta))."""
-    p, f, size = point.matrix, design.features, len(point.matrix)
+    p, f, size = point.matrix, jnp.asarray(design.features), len(point.matrix)
 
     def join(leading: Array, deviation: Array) -> Array:
         return jnp.concatenate([leading, deviation.reshape(*leading.shape[:-1], -1)], axis=-1)
@@ -88,7 +89,7 @@ def _additive_part(p: Array, row_sums: Array, column_sums: Array, design: Design
     return rows, column_sums / lift(design.margin, column_sums, 1) - shares.T @ rows
 
 
-def _shape(tables: Array, shape: Array, strength: Array) -> tuple[Array, Array]:
+def _shape(tables: HostOrDevice, shape: Array, strength: Array) -> tuple[Array, Array]:
     """Catmull-Rom interpolation between the tabulated strengths, and its derivative."""
 
     def interpolate(strength: Array) -> Array:

@@ -1,20 +1,21 @@
 """Bayes estimators in a study, sampled until their Monte Carlo noise is a small part of the MISE."""
 
 import math
-import numbers
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Unpack, cast
 
 import numpy as np
 
 from jaxcopula.checks import ConvergenceWarning, ModelWarning, probability, warn
+from jaxcopula.data.assumptions import Margins
 from jaxcopula.inference.fitting import fit_many, sample_posterior
-from jaxcopula.inference.model import request
-from jaxcopula.priors import Smooth
+from jaxcopula.inference.keywords import FitOptions, checked_model
+from jaxcopula.models.request import Request
+from jaxcopula.priors import PriorLike
 from jaxcopula.seeds import generator
-from jaxcopula.study.design import Batch
+from jaxcopula.study.experiment import Batch
 from jaxcopula.study.quadrature import squared_distance
 
 _ROUNDS = 4
@@ -33,29 +34,36 @@ class Bayes:
     prior, m, margins, basis, kernel, **options : as for `fit_many`. `margins` defaults to "uniform" in cells with
         known margins. `chains` (1) and `draws` (50) size each of the first two runs.
     noise : both runs are extended until noise adds at most this fraction to the MISE; None never extends them.
+
+    Examples
+    --------
+    >>> coarse = jc.study.Bayes("jeffreys", m=2, noise=None)
+    >>> jc.mise_study({"frank": jc.families.Frank(2.0)}, 30, {"coarse": coarse}, replicates=4)[0].estimator
+    'coarse'
     """
 
     def __init__(
         self,
-        prior: Any = None,
+        prior: PriorLike | None = None,
         *,
         noise: float | None = 0.008,
         m: int | str | None = None,
-        margins: Any = None,
+        margins: Margins | None = None,
         basis: str | None = None,
         kernel: str = "auto",
-        **options: Any,
+        **options: Unpack[FitOptions],
     ) -> None:
         if taken := sorted(options.keys() & {"seed", *_FIXED}):
             raise ValueError(f"the study sets {' and '.join(taken)} itself")
         self.noise = None if noise is None else probability("noise", noise)
         self.margins, self.basis = margins, basis
-        self.options = {"chains": 1, "draws": 50} | {k: v for k, v in options.items() if v is not None} | _FIXED
-        self.model = request(prior, m, margins, basis, kernel, self.options)
+        given = {name: value for name, value in options.items() if value is not None}
+        self.options = cast(FitOptions, {"chains": 1, "draws": 50} | given | _FIXED)
+        self.model = checked_model(Request.checked(prior, m, margins, basis, kernel), self.options)
 
     def scores(self, batch: Batch) -> np.ndarray:
         seeds = generator(batch.seed).integers(2**63, size=(_ROUNDS, 2)).tolist()
-        unit = draws = self.options["draws"]
+        unit = draws = cast(int, self.options["draws"])
         cdfs, sums, done = self._estimator(batch), np.zeros((2, *batch.truth.shape)), 0
         for pair in seeds:
             with warnings.catch_warnings():
@@ -78,10 +86,9 @@ class Bayes:
 
     def _estimator(self, batch: Batch) -> Callable[..., np.ndarray]:
         """The function from sampling options to each replicate's estimated cdf."""
-        prior, m, _, _, kernel = self.model
-        paper_model = self.margins is None and self.basis is None and not isinstance(prior, Smooth)
-        if paper_model and isinstance(m, numbers.Integral):  # stacked counts spare all work per data set
-            counts = batch.counts(int(m))
+        prior, m, kernel = self.model.prior, self.model.request.m, self.model.request.kernel
+        if self.margins is None and self.model.counted_order:  # stacked counts spare all work per data set
+            counts = batch.counts(self.model.counted_order)
             return lambda **options: batch.matrix_cdfs(sample_posterior(counts, prior, kernel=kernel, **options).mean)
         margins = "uniform" if batch.known and self.margins is None else self.margins
         fits = partial(fit_many, batch.samples, prior, m=m, margins=margins, basis=self.basis, kernel=kernel)

@@ -2,7 +2,6 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ class Checkpoints:
         if self.folder:
             self.folder.mkdir(parents=True, exist_ok=True)
 
-    def key(self, *settings: Any) -> str:
+    def key(self, *settings: object) -> str:
         return fingerprint((package_fingerprint(), settings)) if self.folder else ""
 
     def load(self, key: str) -> np.ndarray | None:

@@ -9,7 +9,7 @@ import dis
 import hashlib
 import sys
 import sysconfig
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache, cached_property
 from importlib import import_module
@@ -32,7 +32,7 @@ _PACKAGE = Path(__file__).parents[1]
 _CLASS_BOOKKEEPING = {"_abc_impl", "__dataclass_fields__", "__annotations__", "__firstlineno__", "__slotnames__"}
 
 
-def fingerprint(value: Any) -> str:
+def fingerprint(value: object) -> str:
     """A hexadecimal digest that changes with anything `value` holds or, for a function, refers to."""
     return _digest(value, (), {})
 
@@ -44,7 +44,7 @@ def package_fingerprint() -> str:
     return fingerprint((sources, [import_module(name) for name in ("jax", "jaxlib", "numpy", "scipy")]))
 
 
-def _digest(value: Any, ancestors: tuple[int, ...], definitions: dict[Any, int]) -> str:
+def _digest(value: object, ancestors: tuple[int, ...], definitions: dict[object, int]) -> str:
     is_definition = isinstance(value, FunctionType | type)
     if value is None or value is ... or type(value) in (bool, int, float, complex, str):
         content = repr(value).encode()
@@ -64,7 +64,7 @@ def _digest(value: Any, ancestors: tuple[int, ...], definitions: dict[Any, int])
     return hashlib.sha256(content).hexdigest()
 
 
-def _parts(value: Any) -> Any:
+def _parts(value: Any) -> Iterable[object]:
     if type(value) in (tuple, list, set, frozenset):
         return value
     if type(value) is dict or isinstance(value, MappingProxyType):
@@ -89,7 +89,7 @@ def _parts(value: Any) -> Any:
     return _instance_parts(value)
 
 
-def _function_parts(function: FunctionType) -> list[Any]:
+def _function_parts(function: FunctionType) -> list[object]:
     code, module = function.__code__, function.__globals__.get("__name__", "")
     closure = []
     for cell in function.__closure__ or ():
@@ -117,14 +117,14 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
             yield from _instructions(constant)
 
 
-def _reached(value: Any, names: list[str]) -> Any:
+def _reached(value: object, names: list[str]) -> object:
     """A module of the user's own stands for those of its attributes that the code names."""
     if not isinstance(value, ModuleType) or _is_library(value.__name__):
         return value
     return {name: _reached(vars(value)[name], [n for n in names if n != name]) for name in names if name in vars(value)}
 
 
-def _instance_parts(value: Any) -> Any:
+def _instance_parts(value: Any) -> Iterable[object]:
     if value is np.random.mtrand._rand:  # every SciPy distribution holds it, seeded anew in each process
         return ()
     if isinstance(value, GetSetDescriptorType | MemberDescriptorType):

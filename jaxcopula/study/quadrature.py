@@ -6,7 +6,7 @@ still needed on `SHIFTS` grids only.
 """
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,11 +30,11 @@ class Grids(NamedTuple):
         shifts = ((index * stride % SHIFTS + phase) / SHIFTS for stride, phase in zip(_STRIDES, _PHASES, strict=True))
         return cls(*((np.arange(size)[None, :] + shift) / size for shift in shifts))
 
-    def cdfs(self, copulas: Iterable[Any]) -> np.ndarray:
+    def cdfs(self, copulas: Iterable[foreign.AnyCopula]) -> np.ndarray:
         """Each copula's cdf on its own grid, (k, g, g)."""
         return np.array([foreign.cdf_grid(copula, u, v) for copula, u, v in zip(copulas, self.u, self.v, strict=False)])
 
-    def common_cdf(self, copula: Any) -> np.ndarray:
+    def common_cdf(self, copula: foreign.AnyCopula) -> np.ndarray:
         """One copula's cdf on every grid."""
         return self.cdfs([copula] * SHIFTS)[np.arange(len(self.u)) % SHIFTS]
 

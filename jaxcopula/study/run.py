@@ -4,17 +4,17 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from jaxcopula.checks import storable, whole_number
 from jaxcopula.progress import progress_bar
-from jaxcopula.seeds import seed_words
+from jaxcopula.seeds import Seed, seed_words
 from jaxcopula.study.checkpoints import Checkpoints
-from jaxcopula.study.design import Batch, Cell, make_cells
-from jaxcopula.study.estimators import PAPER_ESTIMATORS, Scorer, is_thread_safe, make_scorers
+from jaxcopula.study.experiment import Batch, Cell, MarginChoice, Models, make_cells
+from jaxcopula.study.scorers import PAPER_ESTIMATORS, Estimator, Scorer, is_thread_safe, make_scorers
 from jaxcopula.study.table import MiseTable
 
 
@@ -25,13 +25,13 @@ class Job(NamedTuple):
 
 
 def mise_study(
-    models: Mapping[str, Any],
+    models: Models,
     sizes: int | Sequence[int] = (30, 100),
-    estimators: Sequence[str] | Mapping[str, Any] = PAPER_ESTIMATORS,
+    estimators: Sequence[str] | Mapping[str, Estimator] = PAPER_ESTIMATORS,
     *,
-    margins: Any = "known",
+    margins: MarginChoice | Mapping[str, MarginChoice] = "known",
     replicates: int = 1000,
-    seed: Any = 0,
+    seed: Seed = 0,
     grid: int = 32,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
@@ -52,6 +52,17 @@ def mise_study(
     checkpoint : a folder for finished work, which a later call with the same settings and code picks up. Under
         `jax.distributed` it is required, and every process must see it.
     progress : show a bar on standard error.
+
+    Returns
+    -------
+    A `MiseTable`, with a row for each estimator in each cell.
+
+    Examples
+    --------
+    >>> table = jc.mise_study({"frank": jc.families.Frank(2.0)}, [30, 300], ["deheuvels"], replicates=41)
+    >>> small, large = table.column("mise")
+    >>> print(small > 5 * large)
+    True
     """
     cells, scorers = make_cells(models, sizes, margins), make_scorers(estimators)
     replicates, grid = whole_number("replicates", replicates, 2), whole_number("grid", grid, 2, 256)
@@ -66,7 +77,7 @@ def mise_study(
     jobs = [
         Job(cell, part, store.key(tuple(cell), part, words, grid)) for cell in cells for part in cell.split(replicates)
     ]
-    scores: dict[tuple[Any, ...], np.ndarray] = {
+    scores: dict[tuple[object, ...], np.ndarray] = {
         (*cell.labels, label): np.empty((2, replicates)) for cell in cells for label in scorers
     }
     ordered = share_first(jobs, rank, processes)

@@ -4,7 +4,7 @@ import csv
 import math
 import os
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, overload
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class MiseTable(Sequence[Row]):
         self.rows, self.errors = tuple(rows), read_only(errors)
 
     @classmethod
-    def of(cls, scores: dict[tuple[Any, ...], np.ndarray]) -> "MiseTable":
+    def of(cls, scores: dict[tuple[object, ...], np.ndarray]) -> "MiseTable":
         """From each row's labels and its `Batch.scores`."""
         rows = (Row._make((*labels, *_mean_and_se(one[0]), noise_share(one))) for labels, one in scores.items())
         return cls(rows, np.array([one[0] for one in scores.values()]))
@@ -40,7 +40,11 @@ class MiseTable(Sequence[Row]):
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> Row: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Row, ...]: ...
+    def __getitem__(self, index: int | slice) -> Row | tuple[Row, ...]:
         return self.rows[index]
 
     def __repr__(self) -> str:
@@ -52,7 +56,7 @@ class MiseTable(Sequence[Row]):
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
-    def select(self, **labels: Any) -> "MiseTable":
+    def select(self, **labels: str | float | None) -> "MiseTable":
         """The rows with these values, as in `select(model="clayton", n=30)`."""
         if unknown := sorted(labels.keys() - set(Row._fields)):
             raise ValueError(f"there is no column {unknown[0]!r}; the columns are {', '.join(Row._fields)}")
@@ -79,6 +83,6 @@ def _mean_and_se(values: np.ndarray) -> tuple[float, float]:
     return float(values.mean()), float(values.std(ddof=1) / math.sqrt(len(values)))
 
 
-def _same(value: Any, wanted: Any) -> bool:
+def _same(value: object, wanted: object) -> bool:
     """Up to rounding, so that 0.3 finds the fourth point of `linspace(0, 1, 11)`."""
     return math.isclose(value, wanted) if isinstance(value, float) and isinstance(wanted, float) else value == wanted

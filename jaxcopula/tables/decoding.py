@@ -3,12 +3,12 @@
 import codecs
 import os
 import sys
-from typing import IO, Any
+from typing import IO, AnyStr, cast
 
 from jaxcopula.checks import DataWarning, warn
 from jaxcopula.tables.limits import require_bytes
 
-Source = str | os.PathLike[str] | IO[Any]
+Source = str | os.PathLike[str] | IO[str] | IO[bytes]
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -37,12 +37,13 @@ def load(source: Source) -> bytes | str:
             return _drain(file)
     if not hasattr(source, "read"):
         raise ValueError(f"source must be a path, '-' or an open file, not {type(source).__name__}")
-    return _drain(source)
+    return _drain(cast(IO[bytes], source))  # or text, which `decode` takes too
 
 
-def _drain(stream: IO[Any]) -> bytes | str:
+def _drain(stream: IO[AnyStr]) -> AnyStr | str:
     """Read in pieces, since a pipe does not tell its size."""
-    pieces, size = [], 0
+    pieces: list[AnyStr] = []
+    size = 0
     try:
         while piece := stream.read(2**22):
             require_bytes(size := size + len(piece))

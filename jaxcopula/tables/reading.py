@@ -9,7 +9,7 @@ from jaxcopula.checks import DataWarning, one_of, warn, whole_number
 from jaxcopula.tables import decoding, delimited, limits, workbook
 from jaxcopula.tables.body import Table
 from jaxcopula.tables.cells import evident_mark, is_number, number, parse
-from jaxcopula.tables.layout import HEAD_ROWS, find_table
+from jaxcopula.tables.header import HEAD_ROWS, find_table
 from jaxcopula.tables.selection import is_monotone, listed, locate, not_data, not_numeric
 
 
@@ -46,6 +46,12 @@ def read_table(
     Returns
     -------
     float64 columns by name, with NaN where a value is missing
+
+    Examples
+    --------
+    >>> import io
+    >>> jc.read_table(io.StringIO("rain;flow\\n1,5;80\\n7,25;NA\\n3,0;95\\n"))
+    {'rain': array([1.5 , 7.25, 3.  ]), 'flow': array([80., nan, 95.])}
     """
     if width is not None:
         whole_number("width", width, 1)

@@ -6,12 +6,15 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING
 
 from jaxcopula.checks import DataWarning, warn
 from jaxcopula.tables.delimited import Row
 from jaxcopula.tables.limits import require_bytes
 from jaxcopula.tables.selection import locate
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 SIGNATURE = b"PK\x03\x04"
 
@@ -50,14 +53,14 @@ def _reporting_damage() -> Iterator[None]:
         raise ValueError(f"the workbook is damaged ({error}); save it again, as .xlsx or CSV") from None
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
+def _rows(sheet: "ReadOnlyWorksheet") -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs declare a wrong extent, which would cut rows off
     with _reporting_damage():
         for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
             yield line, [_cell(value) for value in values]
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, float):
         if value.is_integer():
             return str(int(value))

@@ -11,7 +11,21 @@ from jaxcopula.tables.cells import is_text
 
 
 def write_csv(stream: TextIO, names: Sequence[str], values: ArrayLike) -> None:
-    """Write a header of `names`, then the rows of the (n, len(names)) array `values`; NaN becomes NA."""
+    """Write CSV that `read_table` reads back exactly. NaN becomes NA.
+
+    Parameters
+    ----------
+    stream : an open text file
+    names : the header
+    values : an array of shape (n, len(names))
+
+    Examples
+    --------
+    >>> import sys
+    >>> jc.write_csv(sys.stdout, ["rain", "flow"], [[1.5, np.nan]])
+    rain,flow
+    1.5,NA
+    """
     table = np.asarray(values, np.float64)
     if table.ndim != 2 or table.shape[1] != len(names):
         raise ValueError(f"values must have shape (n, {len(names)}), one column per name, not {table.shape}")

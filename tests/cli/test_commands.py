@@ -23,7 +23,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with open("data.csv", "w") as file:
         write_csv(file, ["=A1", "flow", "depth"], VALUES)
-    shutil.copy(ROOT / "tests/posterior/version1.fit", "saved.fit")
+    shutil.copy(ROOT / "tests/reports/version1.fit", "saved.fit")
 
 
 @pytest.fixture

@@ -5,13 +5,12 @@ import numpy as np
 import pytest
 
 import jaxcopula as jc
-from jaxcopula import kernels
+from jaxcopula import kernels, models
 from jaxcopula.data.observations import observe
 from jaxcopula.driver import Batching, Sampler, programs
 from jaxcopula.driver.plan import Plan
-from jaxcopula.inference import problems
-from jaxcopula.inference.model import resolve
 from jaxcopula.kernels import importance
+from jaxcopula.models.request import Request
 from tests.support import assert_mean
 
 
@@ -50,8 +49,8 @@ CHOICES = {
 
 @pytest.mark.parametrize("name", CHOICES)
 def test_every_program_lowers_for_cuda_without_host_calls(name, x64):
-    model = resolve(**{"prior": None, "m": None, "margins": None, "basis": None, "kernel": "auto"} | CHOICES[name])
-    [problem] = problems.from_observations(model, [observe(jc.families.Clayton(1.0).sample(50).round(2))] * 2)
+    model = models.choose(Request.checked(**CHOICES[name]))
+    [problem] = model.pose([observe(jc.families.Clayton(1.0).sample(50).round(2))] * 2)
     sampler = Sampler(importance, model.prior, Batching.WIDE) if name == "importance" else problem.method.sampler
     spec = programs.Spec(sampler, Plan(2, 4, 5, 1, (Gpu(),), 1), None, True, False)
 

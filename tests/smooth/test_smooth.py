@@ -10,7 +10,7 @@ from experiments.accuracy.models import Khoudraji
 from jaxcopula.copulas.bases import Hats
 from jaxcopula.families import Clayton, Gaussian
 from jaxcopula.kernels.smooth import WIDENING
-from jaxcopula.smooth import binning, design, likelihood
+from jaxcopula.smooth import binning, likelihood, prior
 from tests.support import STANDARD_ERRORS, assert_doubly_stochastic, assert_mean
 
 LOPSIDED = Khoudraji(Clayton(5.0), (0.9, 0.5))
@@ -18,7 +18,7 @@ LOPSIDED = Khoudraji(Clayton(5.0), (0.9, 0.5))
 
 def test_derivatives_against_finite_differences(x64):
     data = jax.tree.map(jnp.asarray, binning.bin_ranks(LOPSIDED.sample(200, 0).round(1), Hats(13), True))
-    constants, component = jax.tree.map(jnp.asarray, design.design(13)), jnp.int32(18)
+    constants, component = jax.tree.map(jnp.asarray, prior.design(13)), jnp.int32(18)
     theta = np.random.default_rng(0).normal(size=12) * 0.6
     point = likelihood.evaluate(theta, component, data, constants)
     moved = [
@@ -36,15 +36,15 @@ def test_the_posterior_against_importance_sampling_from_the_prior(x64):
     binned = binning.bin_uniform(points, basis)
     # The prior is that of the standard orientation, so turn the points to it.
     guides, points = binned.guides, np.abs(binned.turn[None, :2] - points[:, :: 1 - 2 * binned.turn[2]])
-    rng, constants = np.random.default_rng(0), jax.tree.map(jnp.asarray, design.design(9))
-    components = rng.choice(len(design.COMPONENTS), 60_000, p=np.exp(design.design(9).log_weights))
-    prior = jax.jit(jax.vmap(lambda *x: likelihood.coefficients(*x, guides, constants)[0]))(
+    rng, constants = np.random.default_rng(0), jax.tree.map(jnp.asarray, prior.design(9))
+    components = rng.choice(len(prior.COMPONENTS), 60_000, p=np.exp(prior.design(9).log_weights))
+    drawn = jax.jit(jax.vmap(lambda *x: likelihood.coefficients(*x, guides, constants)[0]))(
         rng.normal(size=(60_000, 7)), components
     )
     edges = np.r_[0, (basis.knots[:-1] + basis.knots[1:]) / 2, 1]
     first, second = np.diff(basis.cdf(edges), axis=0)[np.searchsorted(edges, points.T) - 1]
-    weights = np.einsum("ni,kij,nj->kn", first, prior, second, optimize=True).prod(1)
-    pool = basis.project(np.asarray(prior), 9)
+    weights = np.einsum("ni,kij,nj->kn", first, drawn, second, optimize=True).prod(1)
+    pool = basis.project(np.asarray(drawn), 9)
     mean = np.average(pool, 0, weights)
     error = np.sqrt(np.tensordot(weights**2, (pool - mean) ** 2, 1)) / weights.sum()
     assert_mean(jc.fit(points, m=9, margins="uniform", draws=3000).draws, mean, error)
@@ -101,7 +101,7 @@ def test_a_copula_unlike_any_shape_is_learnt():
     truth = jc.deheuvels(wave(400_000)).cdf_grid(nodes, nodes)
     small, large = (np.abs(jc.fit(wave(n)).copula.cdf_grid(nodes, nodes) - truth).max() for n in (100, 2900))
     assert large < small / 2 and large < 0.8 / np.sqrt(2900)
-    assert design.default_size(100) < design.default_size(10**4) < design.default_size(10**7)
+    assert prior.default_size(100) < prior.default_size(10**4) < prior.default_size(10**7)
 
 
 def test_it_takes_a_table_of_counts():

@@ -11,7 +11,7 @@ from scipy import stats
 import jaxcopula as jc
 from jaxcopula.families import Clayton, Frank
 from jaxcopula.study import Bayes, checkpoints
-from jaxcopula.study.design import Cell
+from jaxcopula.study.experiment import Cell
 from jaxcopula.study.fingerprint import fingerprint
 
 SETTINGS = {"models": {"c": (Clayton, [1, 2, 3])}, "sizes": 10, "estimators": ["beta", "kernel"], "replicates": 4}

@@ -1,0 +1,96 @@
+"""The law of one column, given the other."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxcopula.answers.answer import Answer
+from jaxcopula.answers.condition import Condition
+from jaxcopula.answers.questions import EXTRAPOLATE, Fitted, checked_numbers, checked_thresholds, questions
+from jaxcopula.checks import ModelWarning, probability, warn
+from jaxcopula.copulas.bases import Basis
+
+
+def conditional_exceedance(
+    post: Fitted,
+    threshold: ArrayLike,
+    *,
+    given: str | int,
+    at: ArrayLike | None = None,
+    above: ArrayLike | None = None,
+    level: float = 0.9,
+) -> Answer:
+    """The chance that one column exceeds a threshold, under a condition on the other.
+
+    Parameters
+    ----------
+    threshold : in the data's units. It broadcasts with the condition's value.
+    given : the column that the condition is on: a name, or a position from 1
+    at, above : the value that this column equals, or exceeds. Give one of them.
+    level : the probability inside the interval
+
+    Returns
+    -------
+    An `Answer`, whose estimate is the posterior mean.
+
+    Examples
+    --------
+    >>> post = jc.fit(jc.families.Gumbel(2.0).sample(200))
+    >>> post.conditional_exceedance(0.8, given="x", above=0.9).low > 0.5
+    True
+    """
+    condition = Condition.parse(post, given, at, above)
+    other = post.scales[1 - condition.axis]
+    asked = questions(post, checked_thresholds(other, threshold), condition.value)
+
+    def chance(basis: Basis, mass: np.ndarray, low: np.ndarray, high: np.ndarray, v: np.ndarray) -> np.ndarray:
+        weights = condition.weights(basis, mass, low, high)
+        return np.minimum((weights * basis.survival(v)).sum(-1), 1)
+
+    low, high = condition.span(post, asked.second, asked.draw)
+    chances = post.copula_draws.evaluate(chance, low, high, other.cdf(asked.first, asked.draw))
+    return Answer.from_draws(asked.shaped(chances), level)
+
+
+def conditional_quantile(
+    post: Fitted,
+    q: ArrayLike,
+    *,
+    given: str | int,
+    at: ArrayLike | None = None,
+    above: ArrayLike | None = None,
+    level: float = 0.9,
+) -> Answer:
+    """A quantile of one column, under a condition on the other.
+
+    Parameters
+    ----------
+    q : probabilities strictly between 0 and 1. They broadcast with the condition's value.
+    given, at, above, level : as for `conditional_exceedance`
+
+    Returns
+    -------
+    An `Answer` in the data's units, whose estimate is the posterior median.
+
+    Examples
+    --------
+    >>> post = jc.fit(jc.families.Gumbel(2.0).sample(200))
+    >>> post.conditional_quantile(0.5, given=1, at=0.9).low > 0.7
+    True
+    """
+    condition = Condition.parse(post, given, at, above)
+    other = post.scales[1 - condition.axis]
+    tail = (1 - probability("level", level)) / 2
+    asked = questions(post, checked_numbers(q), condition.value)
+    for share in (asked.first.min(), asked.first.max()):
+        probability("q", float(share))
+
+    def quantile(basis: Basis, mass: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        return basis.quantile(condition.weights(basis, mass, low, high), np.broadcast_to(asked.first, low.shape))
+
+    uniform = post.copula_draws.evaluate(quantile, *condition.span(post, asked.second, asked.draw))
+    draws = other.quantile(uniform.reshape(len(asked.draw), -1), asked.draw)
+    # Without interpolation, ordinal answers stay levels and infinite ones make no NaN.
+    parts = np.quantile(draws, [0.5, tail, 1 - tail], axis=0, method="inverted_cdf")
+    if np.isinf(parts).any():
+        warn(f"a quantile of {other.name!r} or its bound is outside the data, so infinite; {EXTRAPOLATE}", ModelWarning)
+    return Answer.of(*parts.reshape(3, *asked.shape))

@@ -1,0 +1,73 @@
+"""What a question is asked of, and the checks of its numbers."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxcopula.arrays import floats
+from jaxcopula.checks import storable
+from jaxcopula.data.observations import Observations
+from jaxcopula.draws.copula_draws import Sampled
+from jaxcopula.margins.base import Margin
+
+EXTRAPOLATE = "to go beyond the data, fit with margins= a pair of distributions"
+
+
+class Fitted(Sampled, Protocol):
+    """Draws of a copula, with the margins that go with each and the rows behind them."""
+
+    @property
+    def names(self) -> tuple[str, str]: ...
+
+    @property
+    def scales(self) -> list[Margin]: ...
+
+    @property
+    def observations(self) -> Observations | None: ...
+
+
+class Questions(NamedTuple):
+    """Two arrays of arguments, broadcast together and flattened."""
+
+    first: np.ndarray
+    second: np.ndarray
+    shape: tuple[int, ...]
+    draw: np.ndarray  # the position of every draw, as a column
+
+    def shaped(self, values: np.ndarray) -> np.ndarray:
+        """From (chains, draws, questions) to (chains, draws, *shape)."""
+        return values.reshape(values.shape[:2] + self.shape)
+
+
+def questions(post: Sampled, first: np.ndarray, second: np.ndarray) -> Questions:
+    first, second = np.broadcast_arrays(first, second)
+    if not first.size:
+        raise ValueError("the question is empty: give at least one value")
+    count = post.copula_draws.count
+    storable("the answers at every draw", 64 * count * first.size, "ask for fewer at once")
+    return Questions(first.ravel(), second.ravel(), first.shape, np.arange(count)[:, None])
+
+
+def checked_numbers(values: ArrayLike) -> np.ndarray:
+    array = floats(values)
+    if np.isnan(array).any():
+        raise ValueError("thresholds, conditions and probabilities must be numbers, but one is missing (NaN)")
+    return array
+
+
+def checked_thresholds(margin: Margin, values: ArrayLike) -> np.ndarray:
+    array = checked_numbers(values)
+    _, highest = margin.limits
+    outside = np.isfinite(array) & (array > highest)
+    if outside.any():
+        raise beyond_the_data(margin, array[outside][0])
+    return array
+
+
+def beyond_the_data(margin: Margin, value: float) -> ValueError:
+    low, high = margin.limits
+    return ValueError(
+        f"the fit knows {margin.name!r} only from {low:g} to {high:g}, so it has no answer at or past {value:g}; "
+        + EXTRAPOLATE
+    )

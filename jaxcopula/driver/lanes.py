@@ -1,0 +1,115 @@
+"""A kernel applied to a block: some data sets times some chains, one lane for each pair."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcopula import variates
+from jaxcopula.kernels.contract import Batching, Proposer, PyTree, Sampler
+
+LOOKAHEAD = 64
+
+
+def fold(key: variates.Words, index: Array | int) -> variates.Words:
+    """`jax.random.fold_in` for arrays of key words."""
+    return variates.threefry(key, jnp.zeros_like(key[0]), jnp.asarray(index, np.uint32))
+
+
+def as_keys(key: variates.Words) -> Array:
+    return jax.random.wrap_key_data(jnp.stack(key, axis=-1), impl="threefry2x32")
+
+
+class Vmapped:
+    """Lanes through `vmap`. The chains of a data set share one copy of its target."""
+
+    def __init__(self, sampler: Sampler, groups: int, chains: int) -> None:
+        self.kernel, self.prior, self.shape = sampler.kernel, sampler.prior, (groups, chains)
+
+    def prepare(self, data: PyTree) -> PyTree:
+        return jax.vmap(lambda one: self.kernel.prepare(one, self.prior))(data)
+
+    def init(self, key: variates.Words, target: PyTree) -> PyTree:
+        return self._each(lambda k, _, t: self.kernel.init(k, t), key, None, target)
+
+    def step(self, key: variates.Words, index: Array, state: PyTree, target: PyTree) -> tuple[PyTree, Array]:
+        state, info = self._each(self.kernel.step, fold(key, index), state, target)
+        return state, info.acceptance.ravel()
+
+    def record(self, key: variates.Words, state: PyTree, target: PyTree) -> dict[str, Array]:
+        """What to keep, with the lanes on the last axis."""
+        kept = self._each(self.kernel.record, key, state, target)
+        return {name: self._lanes_last(x) for name, x in kept.items()}
+
+    def _lanes_last(self, x: Array) -> Array:
+        return jnp.moveaxis(lax.collapse(x, 0, 2), 0, -1)
+
+    def _each(self, function: Callable[..., PyTree], key: variates.Words, state: PyTree, target: PyTree) -> PyTree:
+        return jax.vmap(jax.vmap(function, (0, 0, None)))(as_keys(key).reshape(self.shape), state, target)
+
+
+class Serial(Vmapped):
+    """Lanes one after another: on a CPU, a lane that fills the vectors by itself gains nothing from `vmap`."""
+
+    def prepare(self, data: PyTree) -> PyTree:
+        return lax.map(lambda one: self.kernel.prepare(one, self.prior), data)
+
+    def _each(self, function: Callable[..., PyTree], key: variates.Words, state: PyTree, target: PyTree) -> PyTree:
+        def group(inputs: PyTree) -> PyTree:
+            return lax.map(lambda lane: function(*lane, inputs[1]), inputs[0])
+
+        return lax.map(group, ((as_keys(key).reshape(self.shape), state), target))
+
+
+class Wide(Vmapped):
+    """Lanes on the last axis of every array."""
+
+    def prepare(self, data: PyTree) -> PyTree:
+        target = self.kernel.prepare(jnp.moveaxis(data, 0, -1), self.prior)
+        return jax.tree.map(lambda x: jnp.repeat(x, self.shape[1], axis=-1), target)
+
+    def _lanes_last(self, x: Array) -> Array:
+        return x
+
+    def _each(self, function: Callable[..., PyTree], key: variates.Words, state: PyTree, target: PyTree) -> PyTree:
+        return function(as_keys(key), state, target)
+
+
+class Lookahead(Wide):
+    """Too few lanes to fill a vector: the proposals of many steps, which ignore the state, are the batch instead."""
+
+    def __init__(self, sampler: Sampler, groups: int, chains: int, proposer: Proposer) -> None:
+        super().__init__(sampler, groups, chains)
+        self.proposer = proposer
+
+    def init(self, key: variates.Words, target: PyTree) -> PyTree:
+        stock = jax.eval_shape(self._propose, key, 0, target)
+        return super().init(key, target), jax.tree.map(jnp.zeros_like, stock)
+
+    def step(self, key: variates.Words, index: Array, state: PyTree, target: PyTree) -> tuple[PyTree, Array]:
+        current, old_stock = state
+        place = index % LOOKAHEAD
+        stock = lax.cond(place == 0, lambda: self._propose(key, index, target), lambda: old_stock)
+        proposal = jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, place, keepdims=False), stock)
+        moved, info = self.proposer.advance(as_keys(fold(key, index)), current, proposal, target)
+        return (moved, stock), info.acceptance
+
+    def record(self, key: variates.Words, state: PyTree, target: PyTree) -> dict[str, Array]:
+        return super().record(key, state[0], target)
+
+    def _propose(self, key: variates.Words, first: Array, target: PyTree) -> PyTree:
+        (high, low), target = jax.tree.map(lambda x: jnp.tile(x, LOOKAHEAD), (key, target))
+        steps = first + jnp.repeat(jnp.arange(LOOKAHEAD), len(key[0]))
+        draws = self.proposer.propose(as_keys(fold((high, low), steps)), target)
+        return jax.tree.map(lambda x: jnp.moveaxis(x.reshape(*x.shape[:-1], LOOKAHEAD, -1), -2, 0), draws)
+
+
+def lay_out(sampler: Sampler, groups: int, chains: int, full_width: int, platform: str) -> Vmapped:
+    """The layout for a block, where `full_width` lanes would make the best use of the device."""
+    if sampler.batching is Batching.SERIAL:
+        return (Serial if platform == "cpu" else Vmapped)(sampler, groups, chains)
+    if sampler.proposer is not None and groups * chains * LOOKAHEAD <= 4 * full_width:
+        return Lookahead(sampler, groups, chains, sampler.proposer)
+    return Wide(sampler, groups, chains)

@@ -1,0 +1,82 @@
+"""The keyword arguments of the sampling functions, as editors and type checkers see them, and their early check."""
+
+from typing import TypedDict, cast
+
+from numpy.typing import DTypeLike
+
+from jaxcopula import models
+from jaxcopula.data.assumptions import Margins
+from jaxcopula.driver import Options
+from jaxcopula.driver.options import Statistic
+from jaxcopula.models.average import OrderPrior
+from jaxcopula.models.base import Model
+from jaxcopula.models.request import Request
+from jaxcopula.seeds import Seed
+
+
+class RunOptions(TypedDict, total=False):
+    """How long to run, and what to keep. None stands for the default.
+
+    Attributes
+    ----------
+    chains, draws : chains per data set, and draws kept from each. The defaults suit the model.
+    warmup, thin : steps dropped at the start, and steps per kept draw
+    seed : an integer or a JAX key. A chain depends on it, on its data set's index and on its own, and nothing else.
+    keep_draws : False keeps running moments only, so memory does not grow with `draws`
+    statistic : a JAX function of P, whose running mean becomes `statistic_mean`
+    keep_statistic : also keep its value at every draw, as `statistic_draws`
+    dtype : "float64" or "float32", for the kernel's arithmetic and the draws
+    memory : a budget in bytes for working arrays, which the results come on top of
+    progress : show a bar on standard error once the work has lasted a few seconds
+    """
+
+    chains: int | None
+    draws: int | None
+    warmup: int | None
+    thin: int | None
+    seed: "Seed | None"
+    keep_draws: bool | None
+    statistic: Statistic | None
+    keep_statistic: bool | None
+    dtype: DTypeLike | None
+    memory: int | None
+    progress: bool | None
+
+
+class FitOptions(RunOptions, total=False):
+    """`RunOptions`, and the two that go with m="average".
+
+    Attributes
+    ----------
+    m_prior : a function of m or a discrete SciPy distribution; by default 2^-m
+    m_max : where the search over m stops at the latest; by default 64
+    """
+
+    m_prior: OrderPrior | None
+    m_max: int
+
+
+class FitArguments(FitOptions, total=False):
+    """Every keyword argument of `fit`."""
+
+    m: int | str | None
+    margins: Margins | None
+    basis: str | None
+    kernel: str
+
+
+_AVERAGING = FitOptions.__optional_keys__ - RunOptions.__optional_keys__
+
+
+def run_options(options: FitOptions) -> RunOptions:
+    return cast(RunOptions, {name: value for name, value in options.items() if name not in _AVERAGING})
+
+
+def checked_model(request: Request, options: FitOptions) -> Model:
+    """Check every argument but the data, so that a mistake is reported before any work is done."""
+    model = models.choose(request)
+    misplaced = _AVERAGING & options.keys()
+    if misplaced and request.m != "average":
+        raise ValueError(f'{" and ".join(sorted(misplaced))} can only be used with m="average"')
+    Options.resolve(run_options(options), chains=1, draws=1, warmup=0)
+    return model

@@ -1,0 +1,75 @@
+"""What the driver asks of a kernel. A module with these functions is one, as is an object with these methods."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any, NamedTuple, Protocol
+
+from jax import Array
+
+from jaxcopula.priors import Prior
+
+# A kernel's data, target and state are trees of arrays of its own choosing, for which JAX has no type.
+PyTree = Any
+
+
+class Info(NamedTuple):
+    acceptance: Array  # the share of this step's main proposals that were accepted
+
+
+class Kernel(Protocol):
+    """Pure functions, which can be traced."""
+
+    def prepare(self, data: PyTree, prior: Prior, /) -> PyTree:
+        """The target: the work that is done once for a data set."""
+
+    def init(self, key: Array, target: PyTree, /) -> PyTree:
+        """The first state of a chain."""
+
+    def step(self, key: Array, state: PyTree, target: PyTree, /) -> tuple[PyTree, Info]:
+        """The next state."""
+
+    def record(self, key: Array, state: PyTree, target: PyTree, /) -> dict[str, Array]:
+        """What to keep of a state. Under "value" is the matrix, whose moments the driver tracks."""
+
+
+class Proposer(Protocol):
+    """A kernel's step in two halves, where its proposals ignore the state."""
+
+    def propose(self, key: Array, target: PyTree, /) -> PyTree: ...
+
+    def advance(self, key: Array, state: PyTree, proposal: PyTree, target: PyTree, /) -> tuple[PyTree, Info]: ...
+
+
+class Batching(Enum):
+    """How a kernel takes many chains."""
+
+    WIDE = auto()  # on the last axes of its arrays
+    SERIAL = auto()  # it takes one, which is work enough for a CPU core
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """A kernel with its prior, and what the driver should know of it.
+
+    Attributes
+    ----------
+    proposer : lets a few chains of a wide kernel draw many steps' proposals at once
+    monitor : from a recorded value to what convergence is judged on, if that is not the value itself
+    """
+
+    kernel: Kernel
+    prior: Prior
+    batching: Batching
+    proposer: Proposer | None = None
+    monitor: Callable[[Array], Array] | None = None
+
+
+class HasMatrix(Protocol):
+    @property
+    def matrix(self) -> Array: ...
+
+
+def record_matrix(key: Array, state: HasMatrix, target: PyTree) -> dict[str, Array]:
+    """The `record` of a kernel that has nothing else to keep."""
+    return {"value": state.matrix}

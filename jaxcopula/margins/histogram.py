@@ -1,0 +1,18 @@
+"""Histogram margins, which were sampled together with the copula."""
+
+import numpy as np
+
+from jaxcopula.data.assumptions import Histogram
+from jaxcopula.margins import empirical
+from jaxcopula.margins.base import Margin, Source
+from jaxcopula.margins.piecewise import Piecewise
+
+
+def sampled_margins(source: Source) -> list[Margin]:
+    if source.sampled is None or not isinstance(source.assumed, Histogram):  # the draws were not kept
+        return empirical.resampled_margins(source)
+    cdfs = np.clip(source.sampled.reshape(-1, *source.sampled.shape[2:]), 0, 1)
+    return [
+        Piecewise(source.names[axis], edges, cdfs[:, axis, : len(edges)])
+        for axis, edges in enumerate(source.assumed.edges)
+    ]

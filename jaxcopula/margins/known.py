@@ -1,0 +1,39 @@
+"""Margins that the user gave, which are the same under every draw."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxcopula.data.assumptions import Distribution, distributions, quantile_function, support
+from jaxcopula.margins.base import Margin, Source, Span
+
+
+@dataclass(frozen=True, eq=False)
+class Known(Margin):
+    distribution: Distribution | None = None  # None is uniform
+
+    def cdf(self, x: np.ndarray, draw: np.ndarray, strict: bool = False) -> np.ndarray:
+        return self.span(x)[0] + np.zeros(draw.shape)
+
+    def quantile(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
+        if self.distribution is None:
+            return u
+        if function := quantile_function(self.distribution):
+            return function(u)
+        raise ValueError(f"quantiles and samples need a ppf method on the known margin of {self.name!r}")
+
+    def span(self, x: np.ndarray) -> Span:
+        u = np.clip(x if self.distribution is None else self.distribution.cdf(x), 0, 1)
+        return u, u
+
+    def supports(self, x: np.ndarray) -> bool:
+        low, high = support(self.distribution)
+        return bool(((low <= x) & (x <= high)).all())
+
+
+def uniform_margins(source: Source) -> list[Margin]:
+    return [Known(name) for name in source.names]
+
+
+def given_margins(source: Source) -> list[Margin]:
+    return [Known(name, one) for name, one in zip(source.names, distributions(source.assumed), strict=True)]

@@ -1,0 +1,36 @@
+"""The paper's model in the Bernstein basis."""
+
+from collections.abc import Sequence
+
+from jaxcopula.copulas.bases import Bernstein
+from jaxcopula.data.assumptions import is_known, to_uniform
+from jaxcopula.data.observations import Observations
+from jaxcopula.kernels import bernstein
+from jaxcopula.kernels.contract import Batching, Sampler
+from jaxcopula.models.paper.base import PaperModel
+from jaxcopula.models.problem import Lengths, Method, Problem
+from jaxcopula.models.request import Request
+
+LENGTHS = Lengths(chains=4, draws=250, warmup=2000, thin=40)
+
+
+class BernsteinModel(PaperModel):
+    @classmethod
+    def claims(cls, request: Request) -> bool:
+        return request.basis == "bernstein"
+
+    def refusal(self) -> str | None:
+        if (kind := self.request.margins_kind) in ("rank", "histogram"):
+            return f'basis="bernstein" cannot be combined with margins="{kind}", which need a density constant on cells'
+        return self.refuse_averaging('basis="bernstein"') or super().refusal()
+
+    def pose(self, datasets: Sequence[Observations]) -> list[Problem]:
+        return self.pose_rows(self._pose_one, datasets)
+
+    def _pose_one(self, rows: Observations) -> tuple[Method, bernstein.Likelihood]:
+        if is_known(self.margins):
+            likelihood = bernstein.from_points(to_uniform(rows, self.margins), self.m)
+        else:
+            likelihood = bernstein.from_ranks(rows.values, self.m)
+        sampler = Sampler(self.moves.local(self.m).kernel, self.prior, Batching.SERIAL)
+        return Method(sampler, Bernstein(self.m), LENGTHS), likelihood

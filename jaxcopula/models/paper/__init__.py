@@ -1,0 +1,1 @@
+"""What the models on a doubly stochastic matrix share. Each is a likelihood, and takes any of the priors here."""

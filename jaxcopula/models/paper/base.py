@@ -1,0 +1,69 @@
+"""The defaults of the paper's model, and the part that its prior plays."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from jaxcopula.checks import storable
+from jaxcopula.copulas.bases import Indicator
+from jaxcopula.data.datasets import numbered
+from jaxcopula.data.observations import Observations
+from jaxcopula.kernels.augmented import Augmented, Latent
+from jaxcopula.kernels.contract import Batching, PyTree, Sampler
+from jaxcopula.models.base import Model
+from jaxcopula.models.paper.density import DensityMoves
+from jaxcopula.models.paper.moves import Moves
+from jaxcopula.models.paper.permutations import PermutationMoves
+from jaxcopula.models.problem import Lengths, Method, Problem, grouped
+from jaxcopula.models.pull import Pull
+from jaxcopula.priors import Jeffreys, Permutations, density_prior
+
+PAPER_ORDER = 6
+
+
+class PaperModel(Model):
+    default_prior = Jeffreys()
+    default_margins = "empirical"
+
+    @cached_property
+    def moves(self) -> Moves:
+        if isinstance(self.prior, Permutations):
+            return PermutationMoves(self.prior, self.request.kernel)
+        return DensityMoves(density_prior(self.prior), self.request.kernel)
+
+    @property
+    def m(self) -> int:
+        return int(self.request.m or PAPER_ORDER)
+
+    def refusal(self) -> str | None:
+        return self.moves.refusal(self.request.m or PAPER_ORDER)
+
+    def require_sound(self, draws: np.ndarray) -> None:
+        self.moves.require_sound(draws)
+
+    def warn_of(self, pull: Pull) -> None:
+        self.moves.warn_of(pull)
+
+    def pose_tables(self, counts: np.ndarray, indices: np.ndarray) -> list[Problem]:
+        """For fixed `counts` (k, m, m) of the data sets with these `indices`."""
+        return [Problem(self.moves.for_counts(counts.shape[-1]), counts, indices)]
+
+    def pose_rows(
+        self, pose_one: Callable[[Observations], tuple[Method, PyTree]], datasets: Sequence[Observations]
+    ) -> list[Problem]:
+        """For a likelihood that keeps every row."""
+        storable("the rows' working arrays", 64 * self.m * sum(map(len, datasets)), "use fewer rows or a smaller m")
+        return grouped(numbered(pose_one, datasets) if len(datasets) > 1 else map(pose_one, datasets))
+
+    def with_hidden_counts(self, latent: Latent, thin: int) -> Method:
+        """Alternate between `latent`, which draws the counts, and the prior's own kernel."""
+        inner, repeats = self.moves.local(self.m)
+        sampler = Sampler(Augmented(latent, inner, repeats), self.prior, Batching.SERIAL)
+        return Method(sampler, Indicator(self.m), Lengths(chains=4, draws=250, warmup=75 * thin, thin=thin))
+
+    def refuse_averaging(self, because_of: str) -> str | None:
+        """For a likelihood that is not one of fixed counts."""
+        if self.request.m != "average":
+            return None
+        return f'm="average" cannot be combined with {because_of}: the marginal likelihood needs fixed cell counts'

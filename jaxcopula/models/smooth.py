@@ -1,0 +1,75 @@
+"""The default model: the smooth prior, on a basis of its own."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxcopula.copulas.bases import Hats, Indicator
+from jaxcopula.data.assumptions import is_known, to_uniform
+from jaxcopula.data.observations import Observations
+from jaxcopula.kernels import smooth
+from jaxcopula.kernels.contract import Batching, Sampler
+from jaxcopula.models.base import Model
+from jaxcopula.models.problem import Lengths, Method, Problem, grouped
+from jaxcopula.models.pull import Pull
+from jaxcopula.models.request import Request
+from jaxcopula.priors import Smooth
+from jaxcopula.smooth import binning
+from jaxcopula.smooth.prior import default_size
+
+ORDERS = range(9, 130)
+SAMPLER = Sampler(smooth, Smooth(), Batching.SERIAL, monitor=smooth.monitor)
+LENGTHS = Lengths(chains=4, draws=150, warmup=smooth.TUNING_STEPS)
+
+
+class SmoothModel(Model):
+    default_prior = Smooth()
+    default_margins = "rank"
+
+    @classmethod
+    def claims(cls, request: Request) -> bool:
+        """With no prior named, it steps aside if another argument belongs to the paper's model alone."""
+        return _obstacle(request) is None if request.prior is None else request.prior == Smooth()
+
+    def refusal(self) -> str | None:
+        obstacle = _obstacle(self.request)
+        return obstacle and f'prior="smooth" cannot be combined with {obstacle}; use prior="jeffreys"'
+
+    def pose(self, datasets: Sequence[Observations]) -> list[Problem]:
+        return grouped(map(self._bin_rows, datasets))
+
+    def pose_counts(self, counts: np.ndarray) -> list[Problem]:
+        return grouped(map(_bin_counts, counts))
+
+    def warn_of(self, pull: Pull) -> None:
+        """Only where the basis can reach no further."""
+        rho = pull.rho
+        capped = (np.abs(rho.sample) > rho.reach) & (np.abs(rho.estimate) > rho.reach - 0.01)
+        pull.warn(capped, cause="the grid", remedy="a larger m")
+
+    def _bin_rows(self, rows: Observations) -> tuple[Method, binning.Binned]:
+        basis = Hats(int(self.request.m or default_size(len(rows))))
+        if is_known(self.margins):
+            binned = binning.bin_uniform(to_uniform(rows, self.margins), basis)
+        else:
+            binned = binning.bin_ranks(rows.values, basis, uncertain=self.margins == "rank")
+        return Method(SAMPLER, basis, LENGTHS), binned
+
+
+def _bin_counts(table: np.ndarray) -> tuple[Method, binning.Binned]:
+    basis = Hats(default_size(table.sum()), grid=len(table))
+    return Method(SAMPLER, basis, LENGTHS), binning.bin_table(table, basis, Indicator(len(table)).edges)
+
+
+def _obstacle(request: Request) -> str | None:
+    if request.m == "average":
+        return 'm="average": it already averages over its own flexibility'
+    if request.m is not None and request.m not in ORDERS:
+        return f"m={request.m}: its basis needs m from {ORDERS[0]} to {ORDERS[-1]}"
+    if request.basis is not None:
+        return f'basis="{request.basis}": it has a basis of its own'
+    if request.kernel == "helmert":
+        return 'kernel="helmert": it has no density on the polytope for that kernel to follow'
+    if request.margins_kind == "histogram":
+        return 'margins="histogram": it accounts for the margins through their ranks'
+    return None

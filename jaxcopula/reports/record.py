@@ -1,0 +1,89 @@
+"""All that a fit leaves behind, which is what every report reads and what is saved."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcopula import margins
+from jaxcopula.copulas.bases import Basis
+from jaxcopula.data.assumptions import Margins, margins_kind
+from jaxcopula.data.observations import Observations
+from jaxcopula.draws.copula_draws import CopulaDraws
+from jaxcopula.draws.measures import values
+from jaxcopula.draws.running import Averaging, Running
+from jaxcopula.margins.base import Margin, Source
+
+
+class Settings(NamedTuple):
+    """How a posterior was made."""
+
+    prior: str
+    m: int | str
+    margins: Margins | None  # None for a posterior from counts
+    kernel: str
+    chains: int
+    draws: int
+    warmup: int
+    thin: int
+    seed: int
+    dtype: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record:
+    """The fields of a `Posterior`, which describes them, and the draws and margins that they amount to."""
+
+    settings: Settings
+    basis: Basis
+    running: Running
+    coefficients: np.ndarray | None = None
+    orders: np.ndarray | None = None
+    observations: Observations | None = None
+    counts: np.ndarray | None = None
+    averaging: Averaging | None = None
+    margin_draws: np.ndarray | None = None
+    statistic_mean: np.ndarray | None = None
+    statistic_draws: np.ndarray | None = None
+
+    @property
+    def names(self) -> tuple[str, str]:
+        """The two column names."""
+        return ("u", "v") if self.observations is None else self.observations.names
+
+    @cached_property
+    def copula_draws(self) -> CopulaDraws:
+        """The copula, as it is under each draw."""
+        return CopulaDraws(self.basis, self.running.mean, self.coefficients, self.orders)
+
+    @cached_property
+    def scales(self) -> list[Margin]:
+        """The two margins, as they are under each draw."""
+        assumed: Margins = "uniform"
+        rows = np.empty((0, 2))
+        if self.observations is not None and self.settings.margins is not None:
+            assumed, rows = self.settings.margins, self.observations.values
+        source = Source(self.names, assumed, rows, self.margin_draws, self._rho, self.settings.seed)
+        return margins.KINDS[margins_kind(assumed)](source)
+
+    @property
+    def m_probabilities(self) -> dict[int, float]:
+        """The posterior probability of each m."""
+        return dict(self.averaging.probabilities) if self.averaging else {self.basis.order: 1.0}
+
+    @property
+    def log_bayes_factor(self) -> float:
+        """The log Bayes factor of dependence against independence."""
+        if self.averaging is None:
+            raise ValueError('the Bayes factor against independence needs a fit with m="average"')
+        return self.averaging.log_bayes_factor
+
+    @property
+    def bayes_factor(self) -> float:
+        """The Bayes factor of dependence against independence."""
+        with np.errstate(over="ignore"):
+            return float(np.exp(self.log_bayes_factor))
+
+    def _rho(self) -> np.ndarray:
+        return values(self, "spearman_rho").ravel() if self.copula_draws.kept else np.zeros(1)

@@ -1,0 +1,181 @@
+"""A posterior in a few lines of text, or as plain data."""
+
+import copy
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxcopula import diagnostics
+from jaxcopula.checks import probability
+from jaxcopula.copulas.bases import Indicator
+from jaxcopula.copulas.measures import MEASURES
+from jaxcopula.data.assumptions import margins_kind
+from jaxcopula.data.ranks import pseudo_observations, sample_rho, sample_tau
+from jaxcopula.draws import bands
+from jaxcopula.draws.measures import values
+from jaxcopula.reports.record import Record
+
+LABELS = {"kendall_tau": "Kendall's tau", "spearman_rho": "Spearman's rho", "blomqvist_beta": "Blomqvist's beta"}
+_FORMATS = {
+    "estimate": ".3f",
+    "low": ".3f",
+    "high": ".3f",
+    "sample": ".3f",
+    "rhat": ".3f",
+    "ess": ",.0f",
+    "mcse": ".4f",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """Prints as a table. `to_dict` has the same facts at full precision."""
+
+    _facts: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Data for strict JSON: None stands for whatever is unknown or not finite."""
+        return copy.deepcopy(self._facts)
+
+    def __repr__(self) -> str:
+        facts, run = self._facts, self._facts["sampler"]
+        margins = f", {facts['margins']} margins" if facts["margins"] else ""
+        dropped = f" used, {facts['rows_dropped']:,} dropped" if facts["columns"] else ""
+        kept = "" if run["draws_kept"] else " (not kept, so no intervals)"
+        lines = [
+            f"Copula {_subject(facts['columns'], facts['rows_used'])}{dropped}",
+            f"Model: {facts['prior']} prior, m = {facts['m']}, {facts['basis']} basis{margins}",
+            f"Sampler: {run['chains']:,} chains of {run['draws']:,} draws{kept}, seed {run['seed']}, "
+            f"worst split R-hat {_cell(run['rhat'], '.3f')}",
+            "",
+        ]
+        rows = [["", "estimate", *_interval_headings(facts["level"]), "sample", "R-hat", "ESS", "MC error"]]
+        for name, found in facts["measures"].items():
+            rows.append([LABELS[name], *(_cell(found[key], form) for key, form in _FORMATS.items())])
+        lines.append(_aligned(rows))
+        if facts["m_probabilities"]:
+            likely = ", ".join(f"P(m={m})={p:.3f}" for m, p in facts["m_probabilities"].items() if p >= 0.0005)
+            factor = f"exp({_cell(facts['log_bayes_factor'], '.2f')})"
+            factor += f" = {facts['bayes_factor']:.3g}" if facts["bayes_factor"] else ""
+            lines += ["", textwrap.fill(likely, 100), f"Bayes factor against independence: {factor}"]
+        return "\n".join(lines)
+
+    @staticmethod
+    def table(summaries: Iterable["Summary"]) -> str:
+        """Several fits at one level, a line for each."""
+        rows: list[list[str]] = []
+        for facts in (summary._facts for summary in summaries):
+            bounds = _interval_headings(facts["level"])
+            rows = rows or [["first", "second", "rows", "tau", *bounds, "rho", *bounds, "R-hat"]]
+            names = [repr(name)[1:-1] for name in facts["columns"] or ("-", "-")]
+            measures = [facts["measures"][name] for name in ("kendall_tau", "spearman_rho")]
+            numbers = [found[key] for found in measures for key in ("estimate", "low", "high")]
+            numbers.append(facts["sampler"]["rhat"])
+            rows.append([*names, _cell(facts["rows_used"], ","), *(_cell(number, ".3f") for number in numbers)])
+        return _aligned(rows, labels=2)
+
+
+def summarise(post: Record, level: float = 0.9) -> Summary:
+    """The model, the estimates, their intervals and the diagnostics.
+
+    Parameters
+    ----------
+    level : the probability inside the intervals
+
+    Returns
+    -------
+    A `Summary`: print it, or take `to_dict()`.
+
+    Examples
+    --------
+    >>> post = jc.fit(jc.families.Gumbel(2.0).sample(200))
+    >>> post.summary().to_dict()["rows_used"]
+    200
+    """
+    level = probability("level", level)
+    settings, rows = post.settings, post.observations
+    sample, measures = _sample_measures(post), {}
+    for name in MEASURES:
+        found = {"estimate": getattr(post.copula_draws.estimate, name)(), "sample": sample.get(name)}
+        if post.coefficients is not None:
+            draws = values(post, name)
+            found["low"], found["high"] = bands.pointwise(draws, level)
+            found |= {key: getattr(diagnostics, key)(draws) for key in ("rhat", "ess", "mcse")}
+        measures[name] = {key: found.get(key) for key in _FORMATS}
+    run = {key: getattr(settings, key) for key in ("kernel", "chains", "draws", "warmup", "thin", "seed")}
+    run |= {"draws_kept": post.coefficients is not None, "rhat": post.running.rhat}
+    facts = {
+        "columns": None if rows is None else list(rows.names),
+        "rows_used": _rows_used(post),
+        "rows_dropped": 0 if rows is None else rows.dropped,
+        "prior": settings.prior,
+        "m": settings.m,
+        "basis": "indicator" if isinstance(post.basis, Indicator) else type(post.basis).__name__.lower(),
+        "margins": None if settings.margins is None else margins_kind(settings.margins),
+        "level": level,
+        "measures": measures,
+        "sampler": run | {"acceptance": post.running.acceptance},
+        "m_probabilities": post.m_probabilities if post.averaging else None,
+        "bayes_factor": post.bayes_factor if post.averaging else None,
+        "log_bayes_factor": post.log_bayes_factor if post.averaging else None,
+    }
+    return Summary(_plain(facts))
+
+
+def headline(post: Record) -> str:
+    """One line, which needs no pass over the draws."""
+    rows = post.observations
+    dropped = f" ({rows.dropped:,} dropped)" if rows is not None and rows.dropped else ""
+    return (
+        f"<Posterior {_subject(None if rows is None else rows.names, _rows_used(post))}{dropped}, "
+        f"{post.settings.prior} prior, m = {post.settings.m}, tau = {post.copula_draws.estimate.kendall_tau():.3f}>"
+    )
+
+
+def _cell(value: float | None, form: str) -> str:
+    return "-" if value is None else format(value, form)
+
+
+def _interval_headings(level: float) -> list[str]:
+    return [f"{50 * (1 + sign * level):g}%" for sign in (-1, 1)]
+
+
+def _aligned(rows: list[list[str]], labels: int = 1) -> str:
+    """A table whose first `labels` columns are flush left, and the others flush right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    pads = [str.ljust] * labels + [str.rjust] * (len(widths) - labels)
+    return "\n".join("  ".join(pads[i](text, widths[i]) for i, text in enumerate(row)) for row in rows)
+
+
+def _subject(names: Sequence[str] | None, rows: int | None) -> str:
+    if names:
+        return f"of {names[0]!r} and {names[1]!r}: {rows:,} rows"
+    return "from counts" if rows is None else f"from counts: {rows:,} rows"
+
+
+def _rows_used(post: Record) -> int | None:
+    if post.observations is not None:
+        return len(post.observations)
+    return None if post.counts is None else round(float(post.counts.sum()))
+
+
+def _sample_measures(post: Record) -> dict[str, float]:
+    """The data's own rank correlations, with the usual corrections for ties."""
+    if post.observations is None:
+        return {}
+    points = pseudo_observations(post.observations.values)
+    signs = np.sign((points - 0.5).prod(1))
+    beta = signs.sum() / max(np.count_nonzero(signs), 1)
+    return {"kendall_tau": sample_tau(points), "spearman_rho": float(sample_rho(points)), "blomqvist_beta": beta}
+
+
+def _plain(value: object) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

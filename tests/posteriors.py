@@ -1,0 +1,97 @@
+"""Posteriors of every kind, built directly so that nothing compiles."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxcopula as jc
+from jaxcopula.copulas.bases import Bernstein, Hats, Indicator, Refinement
+from jaxcopula.data.observations import Observations
+from jaxcopula.draws.running import Averaging, Running
+from jaxcopula.reports.record import Settings
+
+# Neither symmetric nor radially symmetric, so that a swapped axis or tail shows.
+SKEW = np.array([[0.1, 0.7, 0.2], [0.3, 0.1, 0.6], [0.6, 0.2, 0.2]])
+KNOWN = stats.expon(scale=10), stats.norm(5, scale=2)
+NAMES = "Loss $", "$a_b$"
+
+
+def build(coefficients=None, values=None, margins="empirical", basis=None, draws=1000, **fields):
+    """By default every draw is SKEW."""
+    coefficients = np.broadcast_to(SKEW, (2, draws, 3, 3)) if coefficients is None else coefficients
+    basis, mean = basis or Indicator(coefficients.shape[-1]), fields.pop("mean", coefficients.mean((0, 1)))
+    settings = Settings("jeffreys", basis.order, margins, "auto", *coefficients.shape[:2], 50, 1, 2**63 + 1, "float64")
+    rows = None if values is None else Observations(np.asarray(values, float), NAMES, 2)
+    running = Running(mean, mean / 10, mean / 100, 1.01, 0.5)
+    return jc.Posterior(settings, basis, running, coefficients, observations=rows, **fields)
+
+
+def skew_rows(n, seed=0):
+    u = jc.MatrixCopula(SKEW).sample(n, seed)
+    return np.stack([margin.ppf(column) for margin, column in zip(KNOWN, u.T, strict=True)], 1)
+
+
+def of_kind(kind):
+    rng, rows = np.random.default_rng(1), skew_rows(60)
+    share = rng.uniform(0.5, 1, (2, 10, 1, 1))
+    draws = share * SKEW + (1 - share) / 3
+    if kind == "hats":
+        basis = Hats(9, grid=4)
+        mass = share * np.diag(basis.masses) + (1 - share) * np.outer(basis.masses, basis.masses)
+        return build(9 * mass, rows, "rank", basis)
+    if kind == "average":
+        basis, orders = Refinement((1, 2, 3)), np.tile([1, 2, 3, 3, 3], (2, 2))
+        draws[orders < 3] = 0
+        draws[orders == 1, 0, 0], draws[orders == 2, :2, :2] = 1, [[0.2, 0.8], [0.8, 0.2]]
+        mean = np.mean([basis.embed(p[:m, :m]) for p, m in zip(draws.reshape(-1, 3, 3), orders.flat, strict=True)], 0)
+        weights = Averaging({1: 0.2, 2: 0.2, 3: 0.6}, {1: 0.0, 2: -np.inf, 3: 2.0}, {1: 0.0, 2: 0.1, 3: 0.1}, 900.0)
+        post = build(draws, rows, basis=basis, mean=mean, orders=orders, averaging=weights)
+        return replace(post, settings=post.settings._replace(m="average"))
+    if kind == "histogram":
+        cdfs = np.ones((2, 10, 2, 4))
+        cdfs[..., 0], cdfs[..., 1], cdfs[..., 0, 2] = 0, rng.uniform(0.4, 0.6, (2, 10, 2)), 0.9
+        return build(draws, rows, jc.Histogram([0, 7, 20, 100], [-5, 5, 15]), margin_draws=cdfs)
+    if kind == "counts":
+        extras = {"statistic_mean": np.array(0.3), "statistic_draws": draws[..., 0, 0], "counts": 20 * SKEW}
+        return build(draws.astype(np.float32), margins=None, mean=draws.mean((0, 1)), **extras)
+    if kind == "unkept":
+        post = build(draws, rows)
+        return replace(post, coefficients=None, running=post.running._replace(rhat=np.nan))
+    if kind == "known":
+        return build(draws, rows, KNOWN)
+    return build(draws, rows.round(), basis=Bernstein(3) if kind == "bernstein" else None)
+
+
+KEPT = ["indicator", "bernstein", "hats", "average", "histogram", "known", "counts"]
+
+
+@pytest.fixture(params=KEPT)
+def kept(request):
+    return of_kind(request.param)
+
+
+@pytest.fixture(params=[*KEPT, "unkept"])
+def post(request):
+    return of_kind(request.param)
+
+
+@pytest.fixture
+def make():
+    return build
+
+
+@pytest.fixture
+def kind():
+    return of_kind
+
+
+@pytest.fixture
+def rows():
+    return skew_rows
+
+
+@pytest.fixture
+def known():
+    return build(values=skew_rows(50), margins=KNOWN, draws=5)

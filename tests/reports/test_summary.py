@@ -1,0 +1,27 @@
+import json
+
+import pytest
+from scipy import stats
+
+
+def test_summary_of_every_kind(post):
+    facts, text = json.loads(json.dumps(post.summary().to_dict(), allow_nan=False)), str(post.summary())
+    assert facts == post.summary().to_dict()
+    tau = facts["measures"]["kendall_tau"]
+    assert tau["estimate"] == post.copula.kendall_tau()
+    assert f"{tau['estimate']:.3f}" in text and f"{tau['estimate']:.3f}" in repr(post)
+    assert facts["rows_used"] == 60 and "jeffreys prior" in text and "nan" not in text
+    if post.coefficients is None:
+        assert tau["low"] is None and "not kept" in text
+    else:
+        assert (tau["low"], tau["high"]) == post.interval("kendall_tau")
+        assert (tau["rhat"], tau["ess"]) == (post.rhat("kendall_tau"), post.ess("kendall_tau"))
+    if post.observations is not None:
+        assert "'Loss $' and '$a_b$': 60 rows used, 2 dropped" in text
+        assert tau["sample"] == pytest.approx(stats.kendalltau(*post.observations.values.T).statistic)
+
+
+def test_summary_of_an_average(kind):
+    summary = kind("average").summary(0.5)
+    assert all(part in str(summary) for part in ("25%", "m = average", "P(m=3)=0.600", "exp(900.00)"))
+    assert summary.to_dict()["bayes_factor"] is None  # it overflows
