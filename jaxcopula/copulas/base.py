@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,15 @@ from jaxcopula.checks import MAX_ROWS, whole_number
 from jaxcopula.seeds import HostSeed, generator
 
 Pointwise = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+class Corners(NamedTuple):
+    """A number for each corner of the square, in the order of a 2 x 2 table whose rows belong to u."""
+
+    lower: float = 0.0
+    upper_left: float = 0.0
+    lower_right: float = 0.0
+    upper: float = 0.0
 
 
 class Copula(ABC):
@@ -77,7 +87,15 @@ class Copula(ABC):
     def upper_tail_concentration(self, t: ArrayLike) -> np.ndarray:
         """P(V > t | U > t); at t = 1, its value just below."""
         t = np.minimum(unit_values(t), 1 - 1e-8)  # any closer, and rounding swamps the numerator
-        return np.clip((1 - 2 * t + self.cdf(np.stack([t, t], axis=-1))) / (1 - t), 0, 1)
+        return np.clip(_at(np.stack([t, t], axis=-1), self._survival) / (1 - t), 0, 1)
+
+    def lower_tail_dependence(self) -> float:
+        """The limit of `lower_tail_concentration` at 0."""
+        return self._corner_dependence().lower
+
+    def upper_tail_dependence(self) -> float:
+        """The limit of `upper_tail_concentration` at 1."""
+        return self._corner_dependence().upper
 
     @abstractmethod
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray: ...
@@ -90,6 +108,17 @@ class Copula(ABC):
 
     @abstractmethod
     def _hfunc2(self, u: np.ndarray, v: np.ndarray) -> np.ndarray: ...
+
+    def _corner_dependence(self) -> Corners:
+        """Where the limits are not known, the concentrations 1e-8 from each corner."""
+        p = 1e-8
+        cdf = self.cdf_grid([p, 1 - p], [p, 1 - p])
+        masses = [cdf[0, 0], p - cdf[0, 1], p - cdf[1, 0], 2 * p - 1 + cdf[1, 1]]
+        return Corners(*np.clip(np.divide(masses, p), 0, 1).tolist())
+
+    def _survival(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """P(U > u, V > v). A subclass may have a form that keeps the digits of a small result."""
+        return (1 - u) - v + frechet_clip(self._cdf(u, v), u, v)
 
     def _cdf_grid(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return self.cdf(grid_points(u, v))

@@ -62,6 +62,11 @@ class Basis(ABC):
         cells = np.maximum(np.diff(self.cdf(np.arange(m + 1) / m), axis=0), 0)
         return cells @ coefficients @ (cells.T * (m / self.size))
 
+    @property
+    def corner(self) -> float:
+        """The width of the corner cells, in which the basis forces every copula to be tail independent."""
+        return 1 / self.order
+
     @cached_property
     def masses(self) -> np.ndarray:
         return np.full(self.size, 1 / self.size)
@@ -186,6 +191,11 @@ class Hats(Basis):
     def order(self) -> int:
         return self.grid or self.size
 
+    @property
+    def corner(self) -> float:
+        """As far as the outermost hat but one reaches."""
+        return float(self.knots[2])
+
     def to_matrix(self, coefficients: np.ndarray) -> np.ndarray:
         return self.project(coefficients, self.order)
 
@@ -196,6 +206,10 @@ class Hats(Basis):
     def cdf(self, u: np.ndarray) -> np.ndarray:
         (left, peak, right), (rise, fall) = self._corners, self._progress(u)
         return (rise**2 * (peak - left) + fall * (2 - fall) * (right - peak)) / (right - left)
+
+    def survival(self, u: np.ndarray) -> np.ndarray:
+        (left, peak, right), (rise, fall) = self._corners, self._progress(u)
+        return ((1 - rise**2) * (peak - left) + (1 - fall) ** 2 * (right - peak)) / (right - left)
 
     def draw(self, index: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         left, peak, right = (corner[index] for corner in self._corners)

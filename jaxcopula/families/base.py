@@ -1,8 +1,8 @@
-"""What the one-parameter families share."""
+"""What the parametric families share."""
 
 import math
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import ClassVar
 
 import numpy as np
@@ -14,17 +14,18 @@ from jaxcopula.copulas.base import Copula
 
 @dataclass(frozen=True, repr=False)
 class Family(Copula):
-    """A copula with one parameter, `theta`."""
+    """A copula with the parameter `theta`, and any others that a subclass adds."""
 
     theta: float
     bounds: ClassVar[tuple[float, float]]
+    ends: ClassVar[str] = "[]"  # a round bracket leaves that bound out
     singular: ClassVar[tuple[float, ...]] = ()  # the values of theta that have no density
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "theta", self._within("theta", self.theta, *self.bounds))
+        self._require("theta", *self.bounds, self.ends)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.theta!r})"
+        return f"{type(self).__name__}({', '.join(repr(getattr(self, field.name)) for field in fields(self))})"
 
     def logpdf(self, u: ArrayLike) -> np.ndarray:
         """The log density, -inf where the density is zero. Raises ValueError at a limit that has none."""
@@ -36,6 +37,10 @@ class Family(Copula):
     def _divisor(self) -> float:
         """Theta, kept off zero by less than rounding shows, so that independence needs no formulas of its own."""
         return self.theta if abs(self.theta) > 1e-20 else 1e-20
+
+    def _require(self, name: str, low: float, high: float, ends: str = "[]") -> None:
+        """Check a parameter, and make it a float."""
+        object.__setattr__(self, name, self._within(name, getattr(self, name), low, high, ends))
 
     @classmethod
     def _within(cls, name: str, value: float, low: float, high: float, ends: str = "[]") -> float:
@@ -61,13 +66,18 @@ class Exchangeable(Family):
     def spearman_rho(self) -> float:
         """Spearman's rho, by quadrature of 12 E[UV] - 3."""
         # V as a conditional quantile stays smooth under strong dependence, where the cdf grows a ridge.
-        # The tanh-sinh rule absorbs the singularities on the edges.
-        t = np.arange(-100, 101) / 32
-        nodes = (1 + np.tanh(np.pi / 2 * np.sinh(t))) / 2
-        weights = np.cosh(t) * nodes * (1 - nodes)
-        weights /= weights.sum()
+        nodes, weights = tanh_sinh()
         v = self.hinv1(grid_points(nodes, nodes))
         return float(np.clip(12 * (weights * (nodes - 0.5)) @ v @ weights, -1, 1))
+
+
+def tanh_sinh(per_unit: int = 32) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights on (0, 1) that absorb singularities at its ends."""
+    reach = per_unit * 25 // 8
+    t = np.arange(-reach, reach + 1) / per_unit
+    nodes = 1 / (1 + np.exp(-np.pi * np.sinh(t)))
+    weights = np.cosh(t) * nodes * nodes[::-1]
+    return nodes, weights / weights.sum()
 
 
 def inside(u: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from jaxcopula.copulas.base import Corners
 from jaxcopula.families.base import Exchangeable, minus_log
 
 
@@ -27,6 +28,11 @@ class Clayton(Exchangeable):
     def kendall_tau(self) -> float:
         """theta / (theta + 2)."""
         return self.theta / (self.theta + 2)
+
+    def _corner_dependence(self) -> Corners:
+        if self.theta == -1:
+            return Corners(upper_left=1.0, lower_right=1.0)
+        return Corners(lower=2 ** (-1 / self.theta)) if self.theta > 0 else Corners()
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return u * np.exp(-self._excess(u, v) / self._divisor)

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, exprel
 
+from jaxcopula.copulas.base import Corners
 from jaxcopula.families.base import Exchangeable
 
 _SERIES_BELOW = 0.05  # nearer to independence, the Debye forms of tau and rho cancel
@@ -41,6 +42,9 @@ class Frank(Exchangeable):
         if abs(t) < _SERIES_BELOW:
             return t / 6 - t**3 / 450 + t**5 / 23520
         return math.copysign(1 - 12 * (_debye(1, abs(t)) - _debye(2, abs(t))) / abs(t), t)
+
+    def _corner_dependence(self) -> Corners:
+        return Corners()
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return self._shrunk_log(np.logaddexp(*self._terms(u, v)), self._rise(1.0), self._rise(u) + self._rise(v))

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
+from jaxcopula.copulas.base import Corners
 from jaxcopula.families.base import Exchangeable, inside
 
 
@@ -35,6 +36,10 @@ class Gaussian(Exchangeable):
     def _spread(self) -> float:
         """The standard deviation of one normal score given the other."""
         return math.sqrt((1 - self.theta) * (1 + self.theta))
+
+    def _corner_dependence(self) -> Corners:
+        along, across = float(self.theta == 1), float(self.theta == -1)
+        return Corners(along, across, across, along)
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         if self.theta in self.singular:

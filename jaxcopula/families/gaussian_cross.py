@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxcopula.copulas.base import Corners
 from jaxcopula.families.base import Exchangeable
 from jaxcopula.families.gaussian import Gaussian
 
@@ -25,6 +26,9 @@ class GaussianCross(Exchangeable):
     @property
     def _arms(self) -> tuple[Gaussian, Gaussian]:
         return Gaussian(self.theta), Gaussian(-self.theta)
+
+    def _corner_dependence(self) -> Corners:
+        return Corners(*[(self.theta in self.singular) / 2] * 4)
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return np.add(*(arm._cdf(u, v) for arm in self._arms)) / 2

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxcopula.copulas.base import Corners
 from jaxcopula.families.base import Family
 from jaxcopula.families.gaussian_cross import GaussianCross
 
@@ -25,6 +26,9 @@ class GaussianDiamond(Family):
     @property
     def _cross(self) -> GaussianCross:
         return GaussianCross(self.theta)
+
+    def _corner_dependence(self) -> Corners:
+        return Corners()
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         # The cross is symmetric about u = 1/2, so the shift is also a reflection of each half.

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from jaxcopula.copulas.base import Corners
 from jaxcopula.families.base import Exchangeable, minus_log
 
 
@@ -24,6 +25,9 @@ class Gumbel(Exchangeable):
     def kendall_tau(self) -> float:
         """1 - 1 / theta."""
         return 1 - 1 / self.theta
+
+    def _corner_dependence(self) -> Corners:
+        return Corners(upper=2 - 2 ** (1 / self.theta))
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return np.exp(-self._norm(u, v)[2])

@@ -1,5 +1,6 @@
 """What every copula promises. The only exemption is that some have no density."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,7 +10,22 @@ from numpy.testing import assert_allclose, assert_array_equal
 import jaxcopula as jc
 from jaxcopula.copulas.bases import Refinement
 from jaxcopula.estimators import deheuvels, empirical_beta, gaussian_kernel
-from jaxcopula.families import Clayton, Frank, Gaussian, GaussianCross, GaussianDiamond, Gumbel
+from jaxcopula.families import (
+    BB1,
+    BB6,
+    BB7,
+    BB8,
+    Clayton,
+    Frank,
+    Gaussian,
+    GaussianCross,
+    GaussianDiamond,
+    Gumbel,
+    Joe,
+    Rotated,
+    Student,
+    Tawn,
+)
 from tests.support import SKEW
 
 # The second column is a lopsided, non-monotone function of the first, so swapped axes show.
@@ -26,9 +42,20 @@ THETAS = {
     Gaussian: [-1, -0.6, 0, 0.9999, 1],
     GaussianCross: [-1, 0.8, 1],
     GaussianDiamond: [-0.5, 0.9, 1],
+    Joe: [1, 2.5, 200],
 }
+OTHERS = [
+    *(Student(*pair) for pair in [(0.5, 4), (-0.95, 1), (0, 2.5), (0.3, 500)]),
+    *(BB1(*pair) for pair in [(0.6, 1.6), (1e-6, 1), (20, 10)]),
+    *(BB6(*pair) for pair in [(1.5, 2), (1, 1), (12, 9)]),
+    *(BB7(*pair) for pair in [(2, 1.5), (1, 1e-6), (30, 40)]),
+    *(BB8(*pair) for pair in [(5, 0.8), (3, 1), (60, 0.1)]),
+    *(Tawn(*triple) for triple in [(4, 0.9, 0.5), (1, 0.3, 1), (100, 0.2, 1)]),
+    *(Rotated(Tawn(3, 0.4, 0.9), degrees) for degrees in (0, 90, 180, 270)),
+]
 COPULAS = {
     **{repr(family(theta)): partial(family, theta) for family, thetas in THETAS.items() for theta in thetas},
+    **{repr(one): partial(replace, one) for one in OTHERS},
     "checkerboard": lambda: jc.MatrixCopula(SKEW),
     "bernstein": lambda: jc.MatrixCopula(SKEW, "bernstein"),
     "mixture of orders": lambda: jc.MatrixCopula((MIXED.embed(np.eye(2)) + MIXED.embed(SKEW)) / 2, MIXED),

@@ -6,7 +6,22 @@ import pyvinecopulib as pv
 from numpy.testing import assert_allclose
 from scipy.integrate import dblquad
 
-from jaxcopula.families import Clayton, Frank, Gaussian, GaussianCross, GaussianDiamond, Gumbel
+from jaxcopula.families import (
+    BB1,
+    BB6,
+    BB7,
+    BB8,
+    Clayton,
+    Frank,
+    Gaussian,
+    GaussianCross,
+    GaussianDiamond,
+    Gumbel,
+    Joe,
+    Rotated,
+    Student,
+    Tawn,
+)
 from jaxcopula.families.base import Exchangeable
 
 POINTS = np.vstack([np.random.default_rng(0).uniform(0.01, 0.99, (50, 2)), [[0.5, 0.5], [0.5, 0.2], [0.9, 0.5]]])
@@ -22,6 +37,39 @@ def test_agrees_with_pyvinecopulib(copula):
     for method in ("cdf", "pdf", "hfunc1", "hfunc2", "hinv1", "hinv2"):
         assert_allclose(getattr(copula, method)(POINTS), getattr(peer, method)(POINTS), rtol=1e-8, atol=1e-8)
     assert copula.kendall_tau() == pytest.approx(peer.tau, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("copula", "parameters"),
+    [
+        (Student(-0.6, 3), [-0.6, 3]),
+        (Joe(2.5), [2.5]),
+        (BB1(0.6, 1.6), [0.6, 1.6]),
+        (BB6(1.5, 2), [1.5, 2]),
+        (BB7(2, 1.5), [2, 1.5]),
+        (BB8(5, 0.8), [5, 0.8]),
+        (Tawn(4, 0.9, 0.5), [0.9, 0.5, 4]),
+    ],
+)
+@pytest.mark.parametrize("degrees", [0, 90, 180, 270])
+def test_the_wider_families_and_their_rotations_agree_with_pyvinecopulib(copula, parameters, degrees):
+    family, ours = getattr(pv.BicopFamily, type(copula).__name__.lower()), Rotated(copula, degrees)
+    if isinstance(copula, Student):  # which the peer does not rotate
+        parameters, degrees = [parameters[0] * (-1) ** (degrees // 90), parameters[1]], 0
+    peer = pv.Bicop(family, degrees, np.array(parameters, float)[:, None])
+    for method in ("cdf", "pdf", "hfunc1", "hfunc2", "hinv1", "hinv2"):
+        assert_allclose(getattr(ours, method)(POINTS), getattr(peer, method)(POINTS), rtol=1e-7, atol=1e-7)
+    assert ours.kendall_tau() == pytest.approx(peer.tau, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "copula", [Student(0.5, 2), Joe(2), BB1(2, 1.6), BB6(1.5, 2), BB7(2, 1.5), BB8(5, 0.8), Tawn(4, 0.9, 0.5), Frank(3)]
+)
+@pytest.mark.parametrize("degrees", [0, 90, 180, 270])
+def test_tail_dependence_is_the_limit_of_the_concentration(copula, degrees):
+    turned = Rotated(copula, degrees)
+    assert turned.lower_tail_dependence() == pytest.approx(turned.lower_tail_concentration(1e-8), abs=1e-3)
+    assert turned.upper_tail_dependence() == pytest.approx(turned.upper_tail_concentration(1 - 1e-8), abs=1e-3)
 
 
 @pytest.mark.parametrize("theta", [-1, -0.8, -0.2])
@@ -78,7 +126,9 @@ def test_closed_forms_of_rho_agree_with_quadrature(copula):
     assert copula.spearman_rho() == pytest.approx(Exchangeable.spearman_rho(copula), abs=1e-8)
 
 
-@pytest.mark.parametrize(("family", "theta"), [(Clayton, 4), (Gumbel, 3), (Frank, 10.0332), (Gaussian, 0.75**0.5)])
+@pytest.mark.parametrize(
+    ("family", "theta"), [(Clayton, 4), (Gumbel, 3), (Frank, 10.0332), (Joe, 4.80693), (Gaussian, 0.75**0.5)]
+)
 def test_from_tau(family, theta):
     assert family.from_tau(2 / 3).theta == pytest.approx(theta, abs=5e-5)
     for tau in [0, 1e-12, 0.0055, 0.3, 0.999999] + ([] if family is Gumbel else [-0.9]):
@@ -95,6 +145,24 @@ def test_bad_parameters_are_refused():
     ]:
         with pytest.raises(ValueError, match="needs .*(theta|tau)"):
             make(value)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: Student(1, 4), "theta in"),
+        (lambda: Student(0.5, 0.5), "df in"),
+        (lambda: BB1(0, 2), "theta in"),
+        (lambda: BB8(2, 1.1), "delta in"),
+        (lambda: Tawn(0.9, 0.5, 4), "theta in"),
+        (lambda: Tawn(2, 0.5, 4), "psi2 in"),
+        (lambda: Rotated(Joe(2), 45), "degrees"),
+        (lambda: Rotated(Joe, 90), "needs a Copula"),
+    ],
+)
+def test_further_parameters_are_checked(make, message):
+    with pytest.raises(ValueError, match=message):
+        make()
 
 
 def test_members_are_immutable_values():

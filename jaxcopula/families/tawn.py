@@ -1,0 +1,83 @@
+"""Tawn's asymmetric logistic family."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxcopula.copulas.base import Corners
+from jaxcopula.families.base import Family, minus_log, tanh_sinh
+
+
+@dataclass(frozen=True, repr=False)
+class Tawn(Family):
+    """C(u, v) = u^(1 - psi1) v^(1 - psi2) G(u^psi1, v^psi2), with G Gumbel's copula, theta >= 1 and each psi in (0, 1].
+
+    Unequal psis move the ridge off the diagonal. From Tawn (1988), "Bivariate extreme value theory", Biometrika 75.
+    """
+
+    psi1: float
+    psi2: float
+    bounds = (1, math.inf)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require("psi1", 0, 1, "(]")
+        self._require("psi2", 0, 1, "(]")
+
+    def kendall_tau(self) -> float:
+        """1 - 4 times the integral of the product of the two h-functions, which is one along a ray."""
+        a, b, weights = self._ray()
+        slopes = self._slope(self.psi1, self._share(a, b, 0)) * self._slope(self.psi2, self._share(a, b, 1))
+        return float(1 - weights @ (slopes / self._exponent(a, b) ** 2))
+
+    def spearman_rho(self) -> float:
+        """12 times the integral of 1 / (1 + A)^2, less 3, with A Pickands' function."""
+        a, b, weights = self._ray()
+        return float(12 * weights @ (1 + self._exponent(a, b)) ** -2 - 3)
+
+    def _corner_dependence(self) -> Corners:
+        return Corners(upper=max(float(2 - self._exponent(np.ones(()), np.ones(()))), 0))
+
+    def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return np.exp(-self._exponent(minus_log(u), minus_log(v)))
+
+    def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        a, b = minus_log(u), minus_log(v)
+        first, second = self._share(a, b, 0), self._share(a, b, 1)
+        ridge = (self.theta - 1) * self.psi1 * self.psi2 * first * second / self._norm(a, b)
+        slopes = self._slope(self.psi1, first) * self._slope(self.psi2, second)
+        return a + b - self._exponent(a, b) + np.log(slopes + ridge)
+
+    def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        a, b = minus_log(u), minus_log(v)
+        return np.exp(a - self._exponent(a, b)) * self._slope(self.psi1, self._share(a, b, 0))
+
+    def _hfunc2(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return Tawn(self.theta, self.psi2, self.psi1)._hfunc1(v, u)
+
+    def _exponent(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """-log C, from a = -log u and b = -log v."""
+        return (1 - self.psi1) * a + (1 - self.psi2) * b + self._norm(a, b)
+
+    def _norm(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        first, second = self.psi1 * a, self.psi2 * b
+        larger = np.maximum(first, second)
+        return larger * (1 + (np.minimum(first, second) / larger) ** self.theta) ** (1 / self.theta)
+
+    def _share(self, a: np.ndarray, b: np.ndarray, axis: int) -> np.ndarray:
+        """The derivative of the norm in one of its two terms."""
+        term = self.psi2 * b if axis else self.psi1 * a
+        return (term / self._norm(a, b)) ** (self.theta - 1)
+
+    @staticmethod
+    def _slope(psi: float, share: np.ndarray) -> np.ndarray:
+        """The derivative of the exponent in a or in b."""
+        return 1 - psi + psi * share
+
+    def _ray(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A rule for the segment a + b = 1, in two parts that meet on the ridge."""
+        nodes, weights = tanh_sinh()
+        ridge = self.psi2 / (self.psi1 + self.psi2)
+        a = np.append(ridge * nodes, ridge + (1 - ridge) * nodes)
+        return a, 1 - a, np.append(ridge * weights, (1 - ridge) * weights)
