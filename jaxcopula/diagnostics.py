@@ -83,7 +83,9 @@ def _plain_ess(x: np.ndarray) -> np.ndarray:
     pairs = (rho[:, 0 : n - 1 : 2] + rho[:, 1::2])[:, : max((n - 1) // 2, 1)]
     counted = np.cumprod(pairs > 0, axis=1)
     counted[:, -1] = 0
-    next_even = np.take_along_axis(rho, 2 * counted.sum(1, keepdims=True), 1)[:, 0]
-    time = 2 * (np.minimum.accumulate(pairs, axis=1) * counted).sum(1) - 1 + np.maximum(next_even, 0)
+    used = counted.sum(1, keepdims=True)
+    next_even, next_pair = np.take_along_axis(rho, 2 * used, 1)[:, 0], np.take_along_axis(pairs, used, 1)[:, 0]
+    last = np.where(next_pair >= 0, next_even, np.maximum(next_even, 0))  # the first holds where the lags ran out
+    time = 2 * (np.minimum.accumulate(pairs, axis=1) * counted).sum(1) - 1 + last
     constant = np.ptp(x, axis=(1, 2)) == 0
     return chains * n / np.where(constant, 1, np.maximum(time, 1 / np.log10(chains * n)))

@@ -1,6 +1,6 @@
 """Posteriors of every kind, built directly so that nothing compiles."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -11,6 +11,8 @@ from jaxcopula.copulas.bases import Bernstein, Hats, Indicator, Refinement
 from jaxcopula.data.observations import Observations
 from jaxcopula.draws.running import Averaging, Running
 from jaxcopula.reports.record import Settings
+from jaxcopula.shapes.basis import DeepHats
+from jaxcopula.shapes.draws import FAMILIES, ShapeDraws
 
 # Neither symmetric nor radially symmetric, so that a swapped axis or tail shows.
 SKEW = np.array([[0.1, 0.7, 0.2], [0.3, 0.1, 0.6], [0.6, 0.2, 0.2]])
@@ -28,6 +30,18 @@ def build(coefficients=None, values=None, margins="empirical", basis=None, draws
     return jc.Posterior(settings, basis, running, coefficients, observations=rows, **fields)
 
 
+def shape_draws(copulas, size=73, turn=0, noise=0.0):
+    """Draws of the smooth prior at m = 9, one for each copula."""
+    count, rng = len(copulas), np.random.default_rng(0)
+    families, parameters = np.zeros((count, 2), np.uint8), np.zeros((count, 2, 3))
+    for draw, copula in enumerate(copulas):
+        families[draw, 0] = list(FAMILIES).index(type(copula))
+        parameters[draw, 0, : len(astuple(copula))] = astuple(copula)
+    deviations, corners = noise * rng.normal(size=(count, 2, 2)), noise * rng.normal(size=(count, 4))
+    rest = families, 0 * families, parameters, np.zeros((count, 2)), deviations, corners
+    return ShapeDraws(DeepHats(size, 4), 9, 60.0, 0.1, turn, *rest)
+
+
 def skew_rows(n, seed=0):
     u = jc.MatrixCopula(SKEW).sample(n, seed)
     return np.stack([margin.ppf(column) for margin, column in zip(KNOWN, u.T, strict=True)], 1)
@@ -41,6 +55,9 @@ def of_kind(kind):
         basis = Hats(9, grid=4)
         mass = share * np.diag(basis.masses) + (1 - share) * np.outer(basis.masses, basis.masses)
         return build(9 * mass, rows, "rank", basis)
+    if kind == "shapes":
+        shapes = shape_draws([jc.families.Tawn(theta, 0.4, 0.9) for theta in rng.uniform(2, 4, 20)], noise=0.05)
+        return replace(of_kind("hats"), shapes=shapes)
     if kind == "average":
         basis, orders = Refinement((1, 2, 3)), np.tile([1, 2, 3, 3, 3], (2, 2))
         draws[orders < 3] = 0
@@ -64,7 +81,7 @@ def of_kind(kind):
     return build(draws, rows.round(), basis=Bernstein(3) if kind == "bernstein" else None)
 
 
-KEPT = ["indicator", "bernstein", "hats", "average", "histogram", "known", "counts"]
+KEPT = ["indicator", "bernstein", "hats", "shapes", "average", "histogram", "known", "counts"]
 
 
 @pytest.fixture(params=KEPT)

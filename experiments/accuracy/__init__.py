@@ -1,1 +1,1 @@
-"""The default estimator against its peers: error of the cdf, log score and coverage."""
+"""The default estimator against its peers: rare joint events, error of the cdf, log score and coverage."""

@@ -6,21 +6,24 @@ from pathlib import Path
 import jaxcopula as jc
 from experiments.accuracy.coverage import coverage, ordinal
 from experiments.accuracy.mise import average, mise
+from experiments.accuracy.models import HELD_OUT, TUNING
 from experiments.accuracy.scores import log_scores
+from experiments.accuracy.tails import tails
 from experiments.report import parser
 
-PARTS = {part.__name__: part for part in (mise, average, coverage, ordinal)}
+PARTS = {part.__name__: part for part in (tails, mise, average, coverage, ordinal)}
 
 if __name__ == "__main__":
     arguments = parser("accuracy", __doc__, [*PARTS, "scores"])
     arguments.add_argument("--out", type=Path, default=Path("results/accuracy"), help="for the figure and CSV tables")
     arguments.add_argument("--data", type=Path, nargs="+", default=[], metavar="FILE", help="tables for the log score")
+    arguments.add_argument("--tuning", action="store_true", help="use the copulas that the prior was tuned on")
     given = arguments.parse_args()
     given.out.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore", jc.ConvergenceWarning)  # the runs are short on purpose
     warnings.simplefilter("ignore", jc.ModelWarning)
     for name in given.only:
         if name in PARTS:
-            PARTS[name](given.out, given.quick)
+            PARTS[name](TUNING if given.tuning else HELD_OUT, given.out, given.quick)
         elif given.data:
             log_scores(given.data)

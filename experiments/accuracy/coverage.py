@@ -1,63 +1,77 @@
 """How often the default fit's 90% intervals hold the truth."""
 
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 import jaxcopula as jc
-from experiments.accuracy.models import HELD_OUT
+from experiments.accuracy.constructions import Truth
+from experiments.accuracy.models import Collection, Models
 from experiments.report import print_table
-from jaxcopula.families import Clayton, Frank, Gaussian, Gumbel
+from jaxcopula.families import Gaussian
 
-MODELS = {
-    **{repr(copula): copula for copula in (Gaussian(0.4), Gaussian(0.85), Clayton(2.0), Gumbel(3.0), Frank(-5.0))},
-    **{
-        name: HELD_OUT[name]
-        for name in ("Student, 3 df", "Joe, rotated 90", "Tawn", "Khoudraji Gaussian", "Gaussian + negative Gaussian")
-    },
-}
 POINTS = np.stack(np.meshgrid(*[np.linspace(0.1, 0.9, 9)] * 2), axis=-1).reshape(-1, 2)
+HIGH = np.array([[0.95, 0.95]])
 LEVELS = special.ndtr([-1.2, -0.6, 0.0, 0.5, 1.1])  # the cuts of the ordinal data
+# A quarter of a default fit's draws, which costs the intervals about 0.01 of their coverage.
+SHORT_RUN: jc.RunOptions = {"chains": 1, "draws": 150}
 
 
-def coverage(out: Path, quick: bool) -> None:
-    def rows(n: int, replicates: int) -> Iterator[tuple[object, ...]]:
+def samples(name: str, model: Truth, n: int, count: int) -> list[np.ndarray]:
+    """With seeds of their own, so that no two models share their luck."""
+    return [model.sample(n, zlib.crc32(f"{name}, {n}, {index}".encode())) for index in range(count)]
+
+
+def coverage(copulas: Collection, out: Path, quick: bool) -> None:
+    def rows(models: Models, sizes: dict[int, int]) -> Iterator[list[str]]:
         shares = []
-        for index, (name, model) in enumerate(MODELS.items()):
-            shares.append(_covered(model, [model.sample(n, index * replicates + k) for k in range(replicates)]))
-            yield name, *shares[-1]
-        yield "**mean**", *np.mean(shares, axis=0).tolist()
+        for name, model in models.items():
+            shares.append([_covered(model, samples(name, model, n, count)) for n, count in sizes.items()])
+            yield [name, *_cells(np.array(shares[-1]))]
+        yield ["**mean**", *_cells(np.mean(shares, axis=0))]
 
-    for n, replicates in [(100, 2)] if quick else [(100, 200), (1000, 150)]:
-        header = "model", "tau", "rho", "cdf, pointwise", "cdf, simultaneous"
-        print_table(f"Coverage at n = {n:,}, {replicates} samples each", header, rows(n, replicates))
+    header = "model", "tau", "rho", "cdf, pointwise", "cdf, simultaneous", "exceedance at 0.95", "band's width"
+    for title, models, count in (("no family", copulas.no_family, 80), ("textbook families", copulas.families, 40)):
+        sizes = {100: 2} if quick else {100: count, 1000: count}
+        print_table(f"Coverage on {title}, with samples by n of {sizes}", header, rows(models, sizes))
 
 
-def ordinal(out: Path, quick: bool) -> None:
-    def row(correlation: float, n: int) -> tuple[object, ...]:
+def ordinal(copulas: Collection, out: Path, quick: bool) -> None:
+    def row(correlation: float, n: int) -> tuple[str, int, float]:
         model = Gaussian(correlation)
-        samples = [np.searchsorted(LEVELS, model.sample(n, seed)) for seed in range(2 if quick else 150)]
-        return str(correlation), n, _covered(model, samples)[1]
+        levels = np.searchsorted(LEVELS, samples(repr(model), model, n, 2 if quick else 100))
+        intervals = [posterior.interval("spearman_rho") for posterior in jc.fit_many(levels, **SHORT_RUN)]
+        return str(correlation), n, float(np.mean([_inside(one, model.spearman_rho()) for one in intervals]))
 
     cases = [(0.5, 100), (0.8, 100), (0.5, 1000), (0.8, 1000)][: 1 if quick else None]
     header = "correlation", "n", "latent rho"
     print_table("Coverage on six-level data cut from a Gaussian copula", header, (row(*case) for case in cases))
 
 
-def _covered(model: Any, samples: list[np.ndarray]) -> list[float]:
-    fine = model if isinstance(model, jc.Copula) else jc.project(model, 500)
+def _cells(by_size: np.ndarray) -> list[str]:
+    return [" / ".join(f"{share:.2f}" for share in column) for column in by_size.T]
+
+
+def _inside(band: tuple[ArrayLike, ArrayLike], truth: float | np.ndarray) -> np.ndarray:
+    low, high = np.array(band)
+    return np.asarray((low - 1e-12 <= truth) & (truth <= high + 1e-12))
+
+
+def _covered(model: Truth, datasets: list[np.ndarray]) -> np.ndarray:
+    """The columns of the table. The simultaneous band's width is its mean, times the root of n."""
+    fine = model if isinstance(model, jc.Copula) else jc.project(model, 1000)
     truths, cdf = {"kendall_tau": fine.kendall_tau(), "spearman_rho": fine.spearman_rho()}, model.cdf(POINTS)
 
-    def inside(band: tuple[Any, Any], truth: Any) -> np.ndarray:
-        return np.asarray((band[0] - 1e-12 <= truth) & (truth <= band[1] + 1e-12))
+    def one(posterior: jc.Posterior) -> list[ArrayLike]:
+        measures = [_inside(posterior.interval(name), truth) for name, truth in truths.items()]
+        pointwise, (low, high) = posterior.cdf_band(POINTS), posterior.cdf_band(POINTS, simultaneous=True)
+        # The chance of exceeding both 95% quantiles is the cdf there, less 0.9.
+        corner = _inside(posterior.cdf_band(HIGH), model.cdf(HIGH)).item()
+        width = np.mean(high - low) * np.sqrt(len(datasets[0]))
+        return [*measures, _inside(pointwise, cdf).mean(), _inside((low, high), cdf).all(), corner, width]
 
-    def one(posterior: Any) -> list[Any]:
-        measures = [inside(posterior.interval(name), truth) for name, truth in truths.items()]
-        pointwise, simultaneous = (inside(posterior.cdf_band(POINTS, simultaneous=both), cdf) for both in (False, True))
-        return [*measures, pointwise.mean(), simultaneous.all()]
-
-    # A quarter of a default fit's draws, which costs the intervals about 0.01 of their coverage.
-    return np.mean([one(posterior) for posterior in jc.fit_many(samples, chains=1, draws=150)], axis=0).tolist()
+    return np.array([one(posterior) for posterior in jc.fit_many(datasets, **SHORT_RUN)]).mean(0)

@@ -1,78 +1,149 @@
-"""Copulas beyond the paper's families. The smooth prior's weights were not fitted to those in `HELD_OUT`."""
+"""The copulas of the benchmark. The prior and its allowances were set on the paper's families and on `TUNING` alone."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-import pyvinecopulib as pv
+from experiments.accuracy.constructions import (
+    Bumps,
+    Galambos,
+    Glued,
+    HuslerReiss,
+    Khoudraji,
+    Mixture,
+    OrdinalSum,
+    Plackett,
+    Truth,
+    Wave,
+)
+from jaxcopula.families import BB1, BB6, BB7, BB8, Clayton, Frank, Gaussian, Gumbel, Joe, Rotated, Student, Tawn
 
-from jaxcopula.families import Clayton, Frank, Gaussian, Gumbel
-
-
-@dataclass(frozen=True)
-class Vine:
-    """A family of pyvinecopulib."""
-
-    family: str
-    parameters: tuple[float, ...]
-    rotation: int = 0
-
-    def sample(self, n: int, seed: int) -> np.ndarray:
-        points = np.random.default_rng(seed).random((n, 2))
-        return np.column_stack([points[:, 0], self._bicop().hinv1(points)])
-
-    def cdf(self, points: np.ndarray) -> np.ndarray:
-        return self._bicop().cdf(points)
-
-    def _bicop(self) -> Any:
-        return pv.Bicop(getattr(pv.BicopFamily, self.family), self.rotation, np.array(self.parameters, float)[:, None])
+Models = dict[str, Truth]
+INDEPENDENT, COMONOTONE, COUNTERMONOTONE = Gaussian(0.0), Gaussian(1.0), Gaussian(-1.0)
 
 
-@dataclass(frozen=True)
-class Mixture:
-    first: Any
-    second: Any
-    weight: float  # of the first
-
-    def sample(self, n: int, seed: int) -> np.ndarray:
-        rng = np.random.default_rng(seed)
-        first, second = (one.sample(n, int(rng.integers(2**31))) for one in (self.first, self.second))
-        return np.where(rng.random((n, 1)) < self.weight, first, second)
-
-    def cdf(self, points: np.ndarray) -> np.ndarray:
-        return self.weight * self.first.cdf(points) + (1 - self.weight) * self.second.cdf(points)
+class Collection(NamedTuple):
+    families: Models  # those of pyvinecopulib
+    no_family: Models
+    tails: Models  # for the upper corner, with and without tail dependence
 
 
-@dataclass(frozen=True)
-class Khoudraji:
-    """u^(1 - a) v^(1 - b) C(u^a, v^b), which is asymmetric. With C comonotone it is Marshall and Olkin's copula."""
-
-    base: Any
-    powers: tuple[float, float]
-
-    def sample(self, n: int, seed: int) -> np.ndarray:
-        rng, powers = np.random.default_rng(seed), np.array([self.powers])
-        dependent = self.base.sample(n, int(rng.integers(2**31)))
-        return np.maximum(dependent ** (1 / powers), rng.random((n, 2)) ** (1 / (1 - powers)))
-
-    def cdf(self, points: np.ndarray) -> np.ndarray:
-        powers = np.array([self.powers])
-        return (points ** (1 - powers)).prod(1) * self.base.cdf(points**powers)
+def _named(*copulas: Truth) -> Models:
+    return {repr(copula): copula for copula in copulas}
 
 
-HELD_OUT: dict[str, Any] = {
-    "Student, 3 df": Vine("student", (0.6, 3)),
-    "Student, 2 df, negative": Vine("student", (-0.8, 2)),
-    "Joe": Vine("joe", (2.5,)),
-    "Joe, rotated 90": Vine("joe", (3.5,), 90),
-    "BB1": Vine("bb1", (0.6, 1.6)),
-    "BB7, rotated 270": Vine("bb7", (2.0, 1.5), 270),
-    "BB8": Vine("bb8", (5.0, 0.8)),
-    "Tawn": Vine("tawn", (0.9, 0.5, 4.0)),
-    "Tawn, rotated 180": Vine("tawn", (0.5, 1.0, 3.0), 180),
-    "Khoudraji Gaussian": Khoudraji(Gaussian(0.95), (0.55, 0.9)),
-    "Marshall-Olkin": Khoudraji(Gaussian(1.0), (0.5, 0.8)),
-    "Clayton + Gumbel": Mixture(Clayton(4.0), Gumbel(1.5), 0.5),
-    "Gaussian + negative Gaussian": Mixture(Gaussian(0.85), Gaussian(-0.5), 0.75),
-    "Frank + rotated Joe": Mixture(Frank(-8.0), Vine("joe", (2.0,), 270), 0.4),
-}
+HELD_OUT = Collection(
+    families=_named(
+        Gaussian(0.55),
+        Student(0.6, 3),
+        Student(-0.8, 2),
+        Frank(-6.5),
+        Clayton(1.3),
+        Gumbel(2.4),
+        Joe(2.5),
+        Rotated(Joe(3.5), 90),
+        BB1(0.6, 1.6),
+        BB6(1.5, 1.5),
+        Rotated(BB7(2, 1.5), 270),
+        BB8(5, 0.8),
+        Tawn(4, 0.9, 0.5),
+        Rotated(Tawn(3, 0.5, 1), 180),
+    ),
+    no_family={
+        "Khoudraji Gaussian": Khoudraji(Gaussian(0.95), (0.55, 0.9)),
+        "Khoudraji Frank": Khoudraji(Frank(18.0), (0.95, 0.6)),
+        "V-shaped ridge": Glued(Gumbel(2.5), Frank(-7.0), 0.6),
+        "Winding ridge": Wave(3, 0.9),
+        "Clayton + Gumbel": Mixture(Clayton(4.0), Gumbel(1.5), 0.5),
+        "Gaussian + negative Gaussian": Mixture(Gaussian(0.85), Gaussian(-0.5), 0.75),
+        "Frank + rotated Joe": Mixture(Frank(-8.0), Rotated(Joe(2.0), 270), 0.4),
+        "Marshall-Olkin": Khoudraji(COMONOTONE, (0.5, 0.8)),
+        "Frank + comonotone": Mixture(Frank(2.0), COMONOTONE, 0.75),
+        "Two blocks": OrdinalSum(Gaussian(-0.3), Clayton(1.0), 0.35),
+        "Bumps": Bumps((0.65, 0.4), 0.33),
+        "Gumbel + bumps": Mixture(Gumbel(3.0), Bumps((0.3, 0.7), 0.28), 0.5),
+    },
+    tails={
+        **_named(
+            Gumbel(1.7),
+            Gumbel(3.0),
+            Joe(2.2),
+            Student(0.6, 3),
+            Student(0.3, 8),
+            BB1(0.6, 1.6),
+            Rotated(Clayton(1.3), 180),
+            Tawn(2.5, 0.9, 0.5),
+            HuslerReiss(1.6),
+            Gaussian(0.55),
+            Gaussian(0.85),
+            Frank(6.5),
+            Clayton(1.3),
+            Rotated(Gumbel(1.7), 180),
+            BB8(5, 0.8),
+            Plackett(12.0),
+        ),
+        "Clayton + Gumbel": Mixture(Clayton(4.0), Gumbel(1.5), 0.5),
+        "Frank + Student": Mixture(Frank(5.0), Student(0.7, 3), 0.6),
+        "Marshall-Olkin": Khoudraji(COMONOTONE, (0.5, 0.8)),
+        "Khoudraji Frank": Khoudraji(Frank(18.0), (0.95, 0.6)),
+    },
+)
+
+TUNING = Collection(
+    families=_named(
+        Gaussian(0.3),
+        Gaussian(-0.8),
+        Student(0.5, 4),
+        Frank(4.0),
+        Clayton(3.0),
+        Rotated(Gumbel(1.5), 90),
+        Gumbel(2.0),
+        Joe(2.0),
+        BB1(1.0, 1.3),
+        BB6(2, 1.3),
+        BB7(1.5, 0.8),
+        BB8(3, 0.9),
+        BB8(6, 0.6),
+        Tawn(2.5, 1, 0.4),
+        Tawn(5, 0.6, 0.8),
+    ),
+    no_family={
+        "Khoudraji Clayton": Khoudraji(Clayton(6.0), (0.9, 0.5)),
+        "Khoudraji Gaussian": Khoudraji(Gaussian(0.9), (0.95, 0.7)),
+        "Tent": Glued(Gaussian(0.9), Gaussian(-0.9), 0.35),
+        "Winding ridge": Wave(2),
+        "Gaussian + Joe": Mixture(Gaussian(-0.6), Joe(4.0), 0.4),
+        "Clayton + survival Clayton": Mixture(Clayton(3.0), Rotated(Clayton(1.5), 180), 0.6),
+        "Frank + Frank": Mixture(Frank(15.0), Frank(-4.0), 0.5),
+        "Marshall-Olkin": Khoudraji(COMONOTONE, (0.7, 0.3)),
+        "Frechet": Mixture(Mixture(COMONOTONE, COUNTERMONOTONE, 0.7), INDEPENDENT, 0.5),
+        "Negative Clayton": Clayton(-0.6),
+        "Two blocks": OrdinalSum(INDEPENDENT, Gumbel(1.5), 0.55),
+        "Bumps": Bumps((0.3, 0.3), 0.28),
+        "Gaussian + bumps": Mixture(Gaussian(0.7), Bumps((0.7, 0.3), 0.3), 0.4),
+    },
+    tails={
+        **_named(
+            Gumbel(1.3),
+            Gumbel(2.0),
+            Joe(1.3),
+            Joe(1.6),
+            Joe(3.0),
+            Student(0.5, 4),
+            Student(0.7, 12),
+            BB7(1.5, 0.8),
+            Galambos(1.0),
+            Gaussian(0.0),
+            Gaussian(0.3),
+            Gaussian(0.7),
+            Gaussian(-0.3),
+            Frank(4.0),
+            Clayton(3.0),
+            BB8(3, 0.9),
+            Plackett(6.0),
+        ),
+        "Gaussian + Gumbel": Mixture(Gaussian(0.5), Gumbel(2.0), 0.6),
+        "Frank + Joe": Mixture(Frank(5.0), Joe(3.0), 0.75),
+        "Khoudraji Gaussian": Khoudraji(Gaussian(0.9), (0.95, 0.7)),
+        "Khoudraji Clayton": Khoudraji(Clayton(6.0), (0.9, 0.5)),
+        "Two blocks": OrdinalSum(INDEPENDENT, Gumbel(1.5), 0.55),
+    },
+)

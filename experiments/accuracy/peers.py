@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pyvinecopulib as pv
@@ -10,14 +9,19 @@ import pyvinecopulib as pv
 import jaxcopula as jc
 
 
-def tll(method: str, data: np.ndarray) -> Any:
+def aic(data: np.ndarray) -> pv.Bicop:
+    """pyvinecopulib's default, which picks among all its families and TLL by AIC."""
+    return pv.Bicop.from_data(np.asfortranarray(jc.pseudo_observations(data)))
+
+
+def tll(method: str, data: np.ndarray) -> pv.Bicop:
     """pyvinecopulib's transformation local likelihood estimator, with its default bandwidth."""
     controls = pv.FitControlsBicop(family_set=[pv.BicopFamily.tll], nonparametric_method=method)
     return pv.Bicop.from_data(np.asfortranarray(jc.pseudo_observations(data)), controls)
 
 
-TLL: dict[str, Callable[[np.ndarray], Any]] = {
+PEERS: dict[str, Callable[[np.ndarray], pv.Bicop]] = {
+    "aic": aic,
     "tll constant": partial(tll, "constant"),
     "tll quadratic": partial(tll, "quadratic"),
 }
-PEERS: dict[str, Any] = {**TLL, "beta": "beta"}

@@ -1,13 +1,14 @@
 """The cross-validated log score on real data."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
+from pyvinecopulib import Bicop
 
 import jaxcopula as jc
-from experiments.accuracy.peers import TLL
+from experiments.accuracy.peers import PEERS
 from experiments.report import print_table
 
 FOLDS = 5
@@ -22,7 +23,7 @@ def log_scores(files: Sequence[Path]) -> None:
             yield name, len(pair), *_cells(scores[-1])
         yield "**mean**", "", *_cells(np.mean(scores, axis=0))
 
-    print_table("Five-fold log score", ("pair", "rows", "default fit", *TLL, "lead over the better TLL"), rows())
+    print_table("Five-fold log score", ("pair", "rows", "default fit", *PEERS, "lead over the best peer"), rows())
 
 
 def _cells(scores: np.ndarray) -> list[str]:
@@ -42,6 +43,6 @@ def _score(pair: np.ndarray) -> np.ndarray:
     rng = np.random.default_rng(0)
     ranks = [np.argsort(np.lexsort((rng.random(len(pair)), column))) for column in pair.T]
     points, fold = (np.transpose(ranks) + 1) / (len(pair) + 1), rng.permutation(len(pair)) % FOLDS
-    methods = [lambda data: jc.fit(data).copula, *TLL.values()]
+    methods: list[Callable[[np.ndarray], jc.Copula | Bicop]] = [lambda data: jc.fit(data).copula, *PEERS.values()]
     logs = [[np.log(fit(points[fold != k]).pdf(points[fold == k])).sum() for fit in methods] for k in range(FOLDS)]
     return np.sum(logs, axis=0) / len(pair)

@@ -8,6 +8,7 @@ from jaxcopula.answers.condition import Condition
 from jaxcopula.answers.questions import EXTRAPOLATE, Fitted, checked_numbers, checked_thresholds, questions
 from jaxcopula.checks import ModelWarning, probability, warn
 from jaxcopula.copulas.bases import Basis
+from jaxcopula.draws import corners
 
 
 def conditional_exceedance(
@@ -47,7 +48,9 @@ def conditional_exceedance(
         return np.minimum((weights * basis.survival(v)).sum(-1), 1)
 
     low, high = condition.span(post, asked.second, asked.draw)
-    chances = post.copula_draws.evaluate(chance, low, high, other.cdf(asked.first, asked.draw))
+    v = other.cdf(asked.first, asked.draw)
+    corners.check_points(post.copula_draws, _innermost(low, high), np.median(v, 0))
+    chances = post.copula_draws.evaluate(chance, low, high, v)
     return Answer.from_draws(asked.shaped(chances), level)
 
 
@@ -87,10 +90,17 @@ def conditional_quantile(
     def quantile(basis: Basis, mass: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         return basis.quantile(condition.weights(basis, mass, low, high), np.broadcast_to(asked.first, low.shape))
 
-    uniform = post.copula_draws.evaluate(quantile, *condition.span(post, asked.second, asked.draw))
-    draws = other.quantile(uniform.reshape(len(asked.draw), -1), asked.draw)
+    low, high = condition.span(post, asked.second, asked.draw)
+    uniform = post.copula_draws.evaluate(quantile, low, high).reshape(len(asked.draw), -1)
+    corners.check_points(post.copula_draws, _innermost(low, high), np.median(uniform, 0))
+    draws = other.quantile(uniform, asked.draw)
     # Without interpolation, ordinal answers stay levels and infinite ones make no NaN.
     parts = np.quantile(draws, [0.5, tail, 1 - tail], axis=0, method="inverted_cdf")
     if np.isinf(parts).any():
         warn(f"a quantile of {other.name!r} or its bound is outside the data, so infinite; {EXTRAPOLATE}", ModelWarning)
     return Answer.of(*parts.reshape(3, *asked.shape))
+
+
+def _innermost(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """For each question, the point of its condition that is typically furthest from the square's edges."""
+    return np.median(np.clip(0.5, low, high), 0)

@@ -9,6 +9,7 @@ from jaxcopula.answers.answer import Answer
 from jaxcopula.answers.questions import Fitted, checked_thresholds, questions
 from jaxcopula.checks import one_of
 from jaxcopula.copulas.bases import Basis
+from jaxcopula.draws import corners
 
 
 def exceedance(post: Fitted, x: ArrayLike, y: ArrayLike, how: str = "and", *, level: float = 0.9) -> Answer:
@@ -41,6 +42,7 @@ def exceedance(post: Fitted, x: ArrayLike, y: ArrayLike, how: str = "and", *, le
         return both if how == "and" else np.minimum((1 - u) + (1 - v) - both, 1)
 
     u, v = first.cdf(asked.first, asked.draw), second.cdf(asked.second, asked.draw)
+    corners.check_points(post.copula_draws, np.median(u, 0), np.median(v, 0))
     return Answer.from_draws(asked.shaped(post.copula_draws.evaluate(chance, u, v)), level)
 
 

@@ -7,6 +7,7 @@ from jaxcopula.answers.condition import Condition
 from jaxcopula.answers.questions import Fitted
 from jaxcopula.checks import MAX_ROWS, whole_number
 from jaxcopula.copulas.bases import Basis
+from jaxcopula.draws import corners
 from jaxcopula.seeds import HostSeed, generator
 
 _ALWAYS = Condition(0, np.array(-np.inf), above=True)
@@ -52,6 +53,9 @@ def sample(
     slots = rng.choice(count * each, n, replace=False)
     draw = slots // each
     low, high = condition.span(post, condition.value, draw)
+    if n:  # rows under a condition that lies in an outer cell are wanted for their corner
+        innermost = np.clip(0.5, low, high)
+        corners.check_points(post.copula_draws, innermost, innermost, every=True)
     leading = np.full(count * each, 0.5)
     leading[slots] = low + (high - low) * rng.random(n)
 

@@ -11,7 +11,7 @@ from scipy import special
 from jaxcopula.arrays import read_only
 from jaxcopula.checks import MAX_ORDER, one_of, whole_number
 from jaxcopula.copulas import foreign, measures
-from jaxcopula.copulas.base import Copula
+from jaxcopula.copulas.base import Copula, Corners
 from jaxcopula.copulas.bases import Basis, named_basis
 from jaxcopula.polytope.geometry import doubly_stochastic
 
@@ -24,6 +24,7 @@ class MatrixCopula(Copula):
     ----------
     matrix : the doubly stochastic P, whose rows belong to u
     basis : "indicator" or "bernstein". With a `Basis`, `matrix` is its size times the mixture weights, unchecked.
+    tail_dependence : of the copula that the matrix stands for. A bounded density has none of its own.
 
     Examples
     --------
@@ -33,12 +34,16 @@ class MatrixCopula(Copula):
 
     basis: Basis
     mass: np.ndarray
+    tail_dependence: Corners
 
-    def __init__(self, matrix: ArrayLike, basis: str | Basis = "indicator") -> None:
+    def __init__(
+        self, matrix: ArrayLike, basis: str | Basis = "indicator", *, tail_dependence: Corners | None = None
+    ) -> None:
         if not isinstance(basis, Basis):
             matrix = doubly_stochastic(matrix)
             basis = named_basis(basis, len(matrix))
         object.__setattr__(self, "basis", basis)
+        object.__setattr__(self, "tail_dependence", tail_dependence or Corners())
         object.__setattr__(self, "mass", read_only(np.asarray(matrix, np.float64) / basis.size))
 
     def __repr__(self) -> str:
@@ -54,6 +59,12 @@ class MatrixCopula(Copula):
 
     def spearman_rho(self) -> float:
         return float(measures.spearman_rho(self.basis, self.mass))
+
+    def _corner_dependence(self) -> Corners:
+        return self.tail_dependence
+
+    def _survival(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return (self.basis.survival(u) @ self.mass * self.basis.survival(v)).sum(-1)
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return (self.basis.cdf(u) @ self.mass * self.basis.cdf(v)).sum(-1)

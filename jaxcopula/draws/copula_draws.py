@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class CopulaDraws:
     mean: np.ndarray
     coefficients: np.ndarray | None
     orders: np.ndarray | None = None
+    has_tails: ClassVar[bool] = False  # whether a draw can be tail dependent
 
     @property
     def kept(self) -> bool:
@@ -39,6 +40,16 @@ class CopulaDraws:
         """How many draws there are, over all chains."""
         chains, draws = self._coefficients().shape[:2]
         return chains * draws
+
+    @property
+    def corner(self) -> float:
+        """The width of the corner cells, inside which the basis and not the data decides."""
+        return self.basis.corner
+
+    @property
+    def tail_dependence(self) -> np.ndarray:
+        """(chains, draws, 4) in the order of `Corners`."""
+        return np.zeros((*self._coefficients().shape[:2], 4))
 
     @cached_property
     def estimate(self) -> MatrixCopula:
@@ -52,27 +63,30 @@ class CopulaDraws:
             return self.basis.to_matrix(self._coefficients())
         return self.evaluate(lambda basis, mass: basis.project(mass * basis.size, self.basis.order))
 
+    def unseen_error(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """The size of an error of the cdf that simultaneous bands allow for, beyond the draws' spread."""
+        return np.zeros_like(u)
+
     def evaluate(self, function: Callable[..., np.ndarray], *extras: np.ndarray) -> np.ndarray:
         """`function(basis, mass, *extras)` at every draw, in bounded memory; see `Posterior.evaluate`."""
-        kept = self._coefficients()
-        flat = kept.reshape(-1, *kept.shape[2:])
+        run = self._coefficients().shape[:2]
         result = None
         for basis, positions in self._by_basis():
             # The first draw goes alone, to show how much memory each one needs.
             start, step = 0, 1
             while start < len(positions):
                 part = positions[start : start + step]
-                mass = flat[part, : basis.size, : basis.size].astype(np.float64) / basis.size
+                mass = self._masses(basis, part)
                 values = np.asarray(function(basis, mass, *(extra[part] for extra in extras)))
                 if result is None:
-                    storable("the values at every draw", 8 * len(flat) * values[0].size, "ask for fewer points")
-                    result = np.empty((len(flat), *values.shape[1:]))
+                    storable("the values at every draw", 8 * self.count * values[0].size, "ask for fewer points")
+                    result = np.empty((self.count, *values.shape[1:]))
                 result[part] = values
                 start += step
                 numbers_each = basis.size * max(basis.size, values[0].size)
                 step = max(1, _BLOCK_NUMBERS // numbers_each)
         assert result is not None
-        return result.reshape(*kept.shape[:2], *result.shape[1:])
+        return result.reshape(*run, *result.shape[1:])
 
     def _by_basis(self) -> Iterator[tuple[Basis, np.ndarray]]:
         """Each basis in use, with the positions of its draws."""
@@ -81,6 +95,12 @@ class CopulaDraws:
         else:
             for m in np.unique(self.orders):
                 yield Indicator(int(m)), np.flatnonzero(self.orders == m)
+
+    def _masses(self, basis: Basis, positions: np.ndarray) -> np.ndarray:
+        kept = self._coefficients()
+        return (
+            kept[(*divmod(positions, kept.shape[1]), slice(basis.size), slice(basis.size))].astype(float) / basis.size
+        )
 
     def _coefficients(self) -> np.ndarray:
         if self.coefficients is None:

@@ -8,13 +8,19 @@ from numpy.typing import ArrayLike
 from jaxcopula.arrays import Floats, plain
 from jaxcopula.checks import one_of
 from jaxcopula.copulas import measures
-from jaxcopula.copulas.base import Copula, frechet_clip, unit_points
+from jaxcopula.copulas.base import Copula, Corners, frechet_clip, unit_points
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.copulas.matrix import MatrixCopula
-from jaxcopula.draws import bands
+from jaxcopula.draws import bands, corners
 from jaxcopula.draws.copula_draws import Sampled
 
 Measure = str | Callable[[Copula], ArrayLike]
+TAIL_MEASURES = {f"{side}_tail_dependence": Corners._fields.index(side) for side in ("lower", "upper")}
+
+
+def measure_names(post: Sampled) -> list[str]:
+    """The named measures that the fit estimates."""
+    return [*measures.MEASURES, *(TAIL_MEASURES if post.copula_draws.has_tails else ())]
 
 
 def values(post: Sampled, measure: Measure) -> np.ndarray:
@@ -22,7 +28,8 @@ def values(post: Sampled, measure: Measure) -> np.ndarray:
 
     Parameters
     ----------
-    measure : "kendall_tau", "spearman_rho", "blomqvist_beta", or a function of a copula
+    measure : "kendall_tau", "spearman_rho", "blomqvist_beta", "lower_tail_dependence", "upper_tail_dependence", or a
+        function of a copula
 
     Returns
     -------
@@ -34,13 +41,21 @@ def values(post: Sampled, measure: Measure) -> np.ndarray:
     >>> post.values("kendall_tau").shape
     (4, 150)
     """
-    if not callable(measure):
-        return post.copula_draws.evaluate(measures.MEASURES[one_of("measure", measure, measures.MEASURES)])
+    draws = post.copula_draws
+    if callable(measure):
 
-    def one_by_one(basis: Basis, masses: np.ndarray) -> np.ndarray:
-        return np.array([measure(MatrixCopula(mass * basis.size, basis)) for mass in masses])
+        def one_by_one(basis: Basis, masses: np.ndarray, dependence: np.ndarray) -> np.ndarray:
+            copulas = (
+                MatrixCopula(mass * basis.size, basis, tail_dependence=Corners(*limits))
+                for mass, limits in zip(masses, dependence.tolist(), strict=True)
+            )
+            return np.array([measure(copula) for copula in copulas])
 
-    return post.copula_draws.evaluate(one_by_one)
+        return draws.evaluate(one_by_one, draws.tail_dependence.reshape(-1, 4))
+    if one_of("measure", measure, [*measures.MEASURES, *TAIL_MEASURES]) in measures.MEASURES:
+        return draws.evaluate(measures.MEASURES[measure])
+    corners.check_tail_dependence(draws)
+    return draws.tail_dependence[..., TAIL_MEASURES[measure]]
 
 
 def interval(post: Sampled, measure: Measure, level: float = 0.9) -> tuple[Floats, Floats]:
@@ -85,6 +100,7 @@ def cdf_draws(post: Sampled, u: ArrayLike) -> np.ndarray:
     """
     points = unit_points(u)
     first, second = points.reshape(-1, 2).T
+    corners.check_points(post.copula_draws, first, second, every=True)
     flat = post.copula_draws.evaluate(lambda basis, mass: measures.cdf(basis, mass, first, second))
     return flat.reshape(flat.shape[:2] + points.shape[:-1])
 
@@ -111,7 +127,9 @@ def cdf_band(
     >>> (low < high).tolist()
     [True, True]
     """
-    band = bands.simultaneous if simultaneous else bands.pointwise
-    low, high = band(cdf_draws(post, u), level)
-    first, second = np.moveaxis(unit_points(u), -1, 0)
+    draws, (first, second) = cdf_draws(post, u), np.moveaxis(unit_points(u), -1, 0)
+    if simultaneous:
+        low, high = bands.simultaneous(draws, level, post.copula_draws.unseen_error(first, second))
+    else:
+        low, high = bands.pointwise(draws, level)
     return frechet_clip(low, first, second), frechet_clip(high, first, second)

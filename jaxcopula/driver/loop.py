@@ -26,6 +26,7 @@ from jaxcopula.progress import progress_bar
 from jaxcopula.seeds import seed_words
 
 Item = TypeVar("Item")
+MOST_ESSENTIAL_DRAWS = 1000  # of a data set, when its draws are not kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,11 @@ class _Job:
         self.cancelled = Event()
         self.kept = {}
         for name, like in self.programs.kept.items():
-            shape = (len(indices), options.chains, options.draws, *like.shape[3:])
+            chains, draws = options.chains, options.draws
+            if name in sampler.essential and not options.keep_draws:
+                chains = min(chains, MOST_ESSENTIAL_DRAWS)
+                draws = min(draws, MOST_ESSENTIAL_DRAWS // chains)
+            shape = (len(indices), chains, draws, *like.shape[3:])
             storable(f"the draws of the {name}", math.prod(shape) * like.dtype.itemsize, "ask for fewer draws")
             self.kept[name] = np.empty(shape, like.dtype)
 
@@ -133,13 +138,21 @@ class _Job:
                         totals[name] = totals.get(name, 0) + np.asarray(value)
                 for name, value in kept.items():
                     for share, part in zip(shares, np.asarray(value), strict=False):
-                        self.kept[name][(*share, draws)] = self._trim(part, share)[:, :, : _length(draws)]
+                        self._keep(self.kept[name], share, draws, self._trim(part, share))
                 report(lanes * int(steps.sum()))
             halves.append((totals, span))
         return [
             (share, reduce(Tally.merge, (self._tally(*half, i, share) for half in halves)))
             for i, share in enumerate(shares)
         ]
+
+    def _keep(self, store: np.ndarray, share: Share, draws: slice, values: np.ndarray) -> None:
+        """`store` may have room for only the first chains, and their last draws."""
+        dropped = self.options.draws - store.shape[2]
+        first = max(draws.start, dropped)
+        if first < draws.stop:
+            room = store[share.groups, share.chains, first - dropped : draws.stop - dropped]
+            room[:] = values[:, : room.shape[1], first - draws.start : _length(draws)]
 
     def _tally(self, totals: dict[str, np.ndarray], length: int, device: int, share: Share) -> Tally:
         sums = {name: self._trim(np.moveaxis(value[device], -1, 0), share) for name, value in totals.items()}

@@ -77,7 +77,7 @@ def advance(spec: Spec, block: Block, steps: Array) -> tuple[PyTree, Array, dict
         record = lanes.record(fold(block.key, done + np.uint32(RECORD_COUNTERS)), state, block.target)
         matrix = record["value"].astype(np.float64)
         terms = {"value": matrix, "value_square": matrix**2}
-        kept = record if spec.keep_draws else {}
+        kept = record if spec.keep_draws else {name: record[name] for name in spec.sampler.essential}
         if spec.sampler.monitor is not None:
             watched = jax.vmap(spec.sampler.monitor, -1, -1)(matrix)
             terms |= {"monitor": watched, "monitor_square": watched**2}

@@ -31,6 +31,7 @@ class GaussianDiamond(Family):
         return Corners()
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        u, v = np.broadcast_arrays(u, v)
         # The cross is symmetric about u = 1/2, so the shift is also a reflection of each half.
         value = v / 2 + np.sign(u - 0.5) * self._cross.cdf(_folded(u, v))
         thin = u < 1e-8  # here the difference is mostly rounding, and the midpoint rule is better
@@ -53,4 +54,4 @@ class GaussianDiamond(Family):
 
 
 def _folded(u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    return np.stack([np.abs(u - 0.5), v], axis=-1)
+    return np.stack(np.broadcast_arrays(np.abs(u - 0.5), v), axis=-1)

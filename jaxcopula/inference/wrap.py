@@ -48,6 +48,7 @@ def posterior_of(model: Model, solution: Solution, row: int, rows: Observations 
         margin_draws=kept.get("margins"),
         statistic_mean=running.get("statistic"),
         statistic_draws=kept.get("statistic"),
+        shapes=model.shapes_of(problem, row, kept),
     )
 
 

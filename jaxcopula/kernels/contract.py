@@ -56,6 +56,7 @@ class Sampler:
     ----------
     proposer : lets a few chains of a wide kernel draw many steps' proposals at once
     monitor : from a recorded value to what convergence is judged on, if that is not the value itself
+    essential : what of the record is kept for the last draws, even when the draws as a whole are not
     """
 
     kernel: Kernel
@@ -63,6 +64,7 @@ class Sampler:
     batching: Batching
     proposer: Proposer | None = None
     monitor: Callable[[Array], Array] | None = None
+    essential: tuple[str, ...] = ()
 
 
 class HasMatrix(Protocol):

@@ -14,103 +14,111 @@ from jaxcopula import variates
 from jaxcopula.kernels.base import accepts, choose
 from jaxcopula.kernels.contract import Info
 from jaxcopula.priors import Prior
-from jaxcopula.smooth import likelihood
+from jaxcopula.smooth import allowances, likelihood
 from jaxcopula.smooth.binning import Binned
+from jaxcopula.smooth.constants import BLEND_SIZE, Constants, constants
+from jaxcopula.smooth.decoding import encode
 from jaxcopula.smooth.laplace import Laplace, approximate
-from jaxcopula.smooth.prior import Design, design
+from jaxcopula.smooth.prior import TILT_FLOOR
 
 TUNING_STEPS = 25  # the angle of a leap adapts over these, and is then fixed
 MOST_LEAPS = 6
-# With rank margins. A shape that is only nearly right biases a fit a little, and the edges' error is first-order;
-# without this allowance, 90% intervals for tau and rho cover about 87% of the time.
-WIDENING = 1.1
 QUARTER_TURN = jnp.pi / 2
 
 
 class Target(NamedTuple):
     data: Binned
-    laplace: Laplace
-    design: Design
+    blends: Laplace
+    tilts: Laplace
 
 
 class Position(NamedTuple):
-    component: Array
-    x: Array
+    component: Array  # the blends come first, and then the tilts
+    x: Array  # as long as a tilt's theta; a blend uses the first few
     excess: Array  # the log posterior, less its Laplace approximation
     force: Array  # the gradient of that
 
 
 class State(NamedTuple):
     position: Position
-    matrix: Array  # the basis size times the mixture weights
     angle: Array
     steps: Array
 
 
+class _Flight(NamedTuple):
+    held: Position  # the chain's own
+    moving: Position
+    momentum: Array
+    accepted: Array
+
+
 def prepare(data: Binned, prior: Prior | None = None) -> Target:
     """The work that is done once for a data set binned by `jaxcopula.smooth.binning`. It needs float64."""
-    constants = jax.tree.map(jnp.asarray, design(data.shares.shape[-1]))
-    return Target(data, approximate(data, constants), constants)
+    return Target(data, *approximate(data, _constants(data)))
 
 
 def init(key: Array, target: Target) -> State:
     """Start with no position: the first jump picks a component and goes near its mode."""
-    x, margin = jnp.zeros_like(target.laplace.mode[0]), jnp.asarray(target.design.margin)
+    x = jnp.zeros_like(target.tilts.mode[0])
     position = Position(jnp.int32(0), x, jnp.array(-jnp.inf, x.dtype), x)
-    return State(position, jnp.outer(margin, margin) / len(margin), jnp.array(QUARTER_TURN / 2, x.dtype), jnp.int32(0))
+    return State(position, jnp.array(QUARTER_TURN / 2, x.dtype), jnp.int32(0))
 
 
 def step(key: Array, state: State, target: Target) -> tuple[State, Info]:
-    """A jump, a Hamiltonian move, and the matrix at the result plus a draw of the margins' error.
+    """A jump, and then a Hamiltonian move.
 
-    A jump proposes a component by its Laplace evidence, with either a fresh position or the present one. The three
-    stages share one loop, so that the likelihood is compiled once.
+    A jump proposes a component by its Laplace evidence, with either a fresh position or the present one. The two share
+    one loop, so that the likelihood is compiled once.
     """
-    laplace, size = target.laplace, len(state.position.x)
-    uniform, other = variates.uniforms(
-        variates.words(key), 0, (size + target.data.counts.size + 5,), laplace.mode.dtype
-    )
-    first, second = variates.normals(uniform[5:], other[5:])
-    momenta, tests, (pick, fresh, vary) = jnp.stack([first[:size], second[:size]]), jnp.log(uniform[:2]), uniform[2:5]
-    chances = jnp.cumsum(jax.nn.softmax(laplace.log_evidence))
+    x = state.position.x
+    uniform, other = variates.uniforms(variates.words(key), 0, (len(x) + 5,), x.dtype)
+    momenta = jnp.stack(variates.normals(uniform[5:], other[5:]))
+    tests, (pick, fresh, vary) = jnp.log(uniform[:2]), uniform[2:5]
+    chances = jnp.cumsum(jax.nn.softmax(jnp.append(target.blends.log_evidence, target.tilts.log_evidence)))
     destination = (chances < pick * chances[-1]).sum(dtype=jnp.int32)
-    jump_angle = QUARTER_TURN * jnp.where(state.position.excess > -jnp.inf, fresh < 0.75, 0.25)
+    jump_angle = QUARTER_TURN * jnp.where(state.position.excess > -jnp.inf, jnp.where(fresh < 0.75, 1.0, 0.0), 0.25)
     leap_angle = state.angle * (0.7 + 0.6 * vary)
     leaps = jnp.clip(jnp.round(QUARTER_TURN / state.angle), 1, MOST_LEAPS).astype(int)
-    edge_error = _edge_error(first[size:].reshape(target.data.counts.shape), target.data)
 
-    def evaluate(
-        stage: Array, carry: tuple[Position, Position, Array, Array, Array]
-    ) -> tuple[Position, Position, Array, Array, Array]:
-        held, moving, v, accepted, matrix = carry
-        jump, last, move = stage == 0, stage > leaps, jnp.minimum(stage, 1)
-        moving, v = choose((stage <= 1) | last, (held, momenta[move]), (moving, v))
-        angle, kick = jnp.where(jump, jump_angle, leap_angle * ~last), jnp.where(jump, 0, leap_angle / 2)
+    def advance(stage: Array, flight: _Flight) -> _Flight:
+        held, jump, move = flight.held, stage == 0, jnp.minimum(stage, 1)
+        moving, v = choose(stage <= 1, (held, momenta[move]), (flight.moving, flight.momentum))
+        angle, kick = jnp.where(jump, jump_angle, leap_angle), jnp.where(jump, 0, leap_angle / 2)
         v += kick * moving.force
         x, v = moving.x * jnp.cos(angle) + v * jnp.sin(angle), v * jnp.cos(angle) - moving.x * jnp.sin(angle)
-        x *= jnp.where(last & (target.data.edge_variance > 0), WIDENING, 1)
-        component = jnp.where(jump, destination, held.component)
-        moving, new_matrix = _visit(component, x, WIDENING * edge_error * last, target)
+        moving = _visit(jnp.where(jump, destination, held.component), x, target)
         v += kick * moving.force
         before = held.excess - (held.x @ held.x + momenta[move] @ momenta[move]) / 2
-        sound = jnp.isfinite(moving.excess + v @ v)
-        accept = accepts(tests[move], moving.excess - (x @ x + v @ v) / 2, before) & sound & (jump | (stage == leaps))
-        accepted = jnp.where(stage == leaps, accept, accepted)
-        return choose(accept, moving, held), moving, v, accepted, jnp.where(accept | last & sound, new_matrix, matrix)
+        after = moving.excess - (x @ x + v @ v) / 2
+        accept = accepts(tests[move], after, before) & jnp.isfinite(after) & (jump | (stage == leaps))
+        return _Flight(choose(accept, moving, held), moving, v, accept)
 
-    start = state.position, state.position, momenta[0], jnp.array(False), state.matrix
-    position, _, _, accepted, matrix = lax.fori_loop(0, leaps + 2, evaluate, start)
-    gain = (state.steps < TUNING_STEPS) * 1.5 * lax.rsqrt(state.steps + 2.0).astype(matrix.dtype)
+    flight = lax.fori_loop(0, leaps + 1, advance, _Flight(state.position, state.position, x, jnp.array(False)))
+    accepted = flight.accepted.astype(x.dtype)
+    gain = jnp.where(state.steps < TUNING_STEPS, 1.5 * lax.rsqrt(state.steps.astype(x.dtype) + 2), 0)
     angle = jnp.minimum(state.angle * jnp.exp(gain * (accepted - 0.75)), QUARTER_TURN)
-    return State(position, matrix, angle, state.steps + 1), Info(accepted.astype(matrix.dtype))
+    return State(flight.held, angle, state.steps + 1), Info(accepted)
 
 
 def record(key: Array, state: State, target: Target) -> dict[str, Array]:
-    """The matrix, turned back to the data's orientation."""
-    rows, columns, transpose = target.data.turn
-    matrix = jnp.where(rows, state.matrix[::-1], state.matrix)
-    matrix = jnp.where(columns, matrix[:, ::-1], matrix)
-    return {"value": jnp.where(transpose, matrix.T, matrix)}
+    """A draw: the position, with the allowances for what the likelihood cannot see.
+
+    "value" is its table in the data's orientation, and "shape" the numbers that define it in the standard one.
+    """
+    data, prior = target.data, _constants(target.data)
+    allowed = allowances.draw(key, data, prior)
+    is_tilt, tilt, laplace = _component(state.position.component, target)
+    theta = laplace.mode + laplace.root @ (allowed.widening * state.position.x) + laplace.drift @ allowed.edge_error
+    fitted = jnp.where(is_tilt, jnp.asarray(prior.tilts.scales)[tilt] * theta[BLEND_SIZE:], 0)
+    deviation, floor = fitted + allowed.deviation, jnp.where(is_tilt, TILT_FLOOR, 0)
+
+    log_factor = likelihood.deviation_table(deviation, prior) + allowances.corner_table(allowed, prior)
+    table = likelihood.blend_table(theta[:BLEND_SIZE], laplace.blend, len(prior.margin))
+    table, _ = likelihood.tilted(table, log_factor, floor, prior)
+    turned = table.matrix.ravel()[jnp.asarray(prior.lattice.orders)[data.turn]].reshape(table.matrix.shape)
+    means, scales = (jnp.asarray(rows)[laplace.blend] for rows in (prior.blends.means, prior.blends.scales))
+    coordinates = means + scales * theta[:BLEND_SIZE]
+    return {"value": turned, "shape": encode(laplace.blend, floor, coordinates, allowed.corners, deviation)}
 
 
 def monitor(matrix: Array) -> Array:
@@ -119,19 +127,36 @@ def monitor(matrix: Array) -> Array:
     return below @ matrix @ below.T
 
 
-def _edge_error(normals: Array, data: Binned) -> Array:
-    """The true bin edges less the sample's: the two margins of a Brownian bridge with the sample's dependence."""
-    noise = jnp.sqrt(data.counts * (data.edge_variance / jnp.maximum(data.counts.sum(), 1))) * normals
-    below = jnp.tri(len(noise) - 1, len(noise), dtype=noise.dtype)
-    return (jnp.stack([noise.sum(1), noise.sum(0)]) @ below.T - noise.sum() * data.edges[:, 1:-1]).ravel()
+def _constants(data: Binned) -> Constants:
+    return constants(data.shares.shape[-1])
 
 
-def _visit(component: Array, x: Array, edge_error: Array, target: Target) -> tuple[Position, Array]:
-    data, design = target.data, target.design
-    laplace = jax.tree.map(lambda leaf: lax.dynamic_index_in_dim(leaf, component, keepdims=False), target.laplace)
-    theta = laplace.mode + laplace.root @ x + laplace.drift @ edge_error
-    point = likelihood.evaluate(theta, component, data, design)
-    offset = design.log_weights[component] + laplace.log_det - laplace.log_evidence
-    excess = point.log_likelihood + offset + (x @ x - theta @ theta) / 2
-    force = (likelihood.gradient(point, component, data, design) - theta) @ laplace.root + x
-    return Position(component, x, excess, force), point.matrix
+def _component(component: Array, target: Target) -> tuple[Array, Array, Laplace]:
+    """Whether it is a tilt, its place among those, and its approximation at a tilt's size."""
+    count = len(target.blends.blend)
+    is_tilt, tilt = component >= count, jnp.maximum(component - count, 0)
+    blend = jax.tree.map(lambda leaf: leaf[jnp.minimum(component, count - 1)], target.blends)
+    whole = jax.tree.map(lambda leaf: leaf[tilt], target.tilts)
+    extra = (0, len(whole.mode) - BLEND_SIZE)
+    padded = blend._replace(
+        mode=jnp.pad(blend.mode, extra),
+        root=jnp.eye(len(whole.mode)).at[:BLEND_SIZE, :BLEND_SIZE].set(blend.root),
+        drift=jnp.pad(blend.drift, (extra, (0, 0))),
+    )
+    return is_tilt, tilt, choose(is_tilt, whole, padded)
+
+
+def _visit(component: Array, x: Array, target: Target) -> Position:
+    data, prior = target.data, _constants(target.data)
+    is_tilt, tilt, laplace = _component(component, target)
+    theta = laplace.mode + laplace.root @ x
+    table = likelihood.blend_table(theta[:BLEND_SIZE], laplace.blend, len(prior.margin))
+
+    def weigh(tilt_scales: Array | None) -> tuple[Array, Array]:
+        point = likelihood.evaluate(table, theta, tilt_scales, data, prior)
+        slope = likelihood.gradient(point, tilt_scales, data, prior)
+        return point.log_likelihood, jnp.pad(slope, (0, len(x) - len(slope)))
+
+    value, slope = lax.cond(is_tilt, lambda: weigh(jnp.asarray(prior.tilts.scales)[tilt]), lambda: weigh(None))
+    excess = value - laplace.log_peak + (x @ x - theta @ theta) / 2
+    return Position(component, x, excess, (slope - theta) @ laplace.root + x)

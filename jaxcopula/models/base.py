@@ -12,6 +12,7 @@ from jaxcopula.models.problem import Problem
 from jaxcopula.models.pull import Pull
 from jaxcopula.models.request import Request
 from jaxcopula.priors import Prior
+from jaxcopula.shapes.draws import ShapeDraws
 
 
 class Model(ABC):
@@ -50,6 +51,10 @@ class Model(ABC):
     def margins_of(self, rows: Observations) -> Margins:
         """The margins, with whatever the data decide filled in."""
         return self.margins
+
+    def shapes_of(self, problem: Problem, row: int, kept: dict[str, np.ndarray]) -> ShapeDraws | None:
+        """The draws of a problem's `row`-th data set, from what was `kept`, if they are more than coefficients."""
+        return None
 
     def require_sound(self, draws: np.ndarray) -> None:
         """Raise an error if the `draws` (data sets, chains, draws, size, size) show that the model is ill defined."""

@@ -1,9 +1,11 @@
 """The default model: the smooth prior, on a basis of its own."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
+from jaxcopula.copulas import measures
 from jaxcopula.copulas.bases import Hats, Indicator
 from jaxcopula.data.assumptions import is_known, to_uniform
 from jaxcopula.data.observations import Observations
@@ -14,11 +16,13 @@ from jaxcopula.models.problem import Lengths, Method, Problem, grouped
 from jaxcopula.models.pull import Pull
 from jaxcopula.models.request import Request
 from jaxcopula.priors import Smooth
+from jaxcopula.shapes.draws import ShapeDraws
 from jaxcopula.smooth import binning
+from jaxcopula.smooth.decoding import decode, deep_basis
 from jaxcopula.smooth.prior import default_size
 
 ORDERS = range(9, 130)
-SAMPLER = Sampler(smooth, Smooth(), Batching.SERIAL, monitor=smooth.monitor)
+SAMPLER = Sampler(smooth, Smooth(), Batching.SERIAL, monitor=smooth.monitor, essential=("shape",))
 LENGTHS = Lengths(chains=4, draws=150, warmup=smooth.TUNING_STEPS)
 
 
@@ -41,11 +45,16 @@ class SmoothModel(Model):
     def pose_counts(self, counts: np.ndarray) -> list[Problem]:
         return grouped(map(_bin_counts, counts))
 
+    def shapes_of(self, problem: Problem, row: int, kept: dict[str, np.ndarray]) -> ShapeDraws:
+        recorded = kept["shape"].reshape(-1, kept["shape"].shape[-1])
+        data: binning.Binned = problem.data
+        return decode(recorded, cast(Hats, problem.method.basis), int(data.turn[row]), float(data.counts[row].sum()))
+
     def warn_of(self, pull: Pull) -> None:
-        """Only where the basis can reach no further."""
-        rho = pull.rho
-        capped = (np.abs(rho.sample) > rho.reach) & (np.abs(rho.estimate) > rho.reach - 0.01)
-        pull.warn(capped, cause="the grid", remedy="a larger m")
+        """Only where the finest basis can reach no further."""
+        finest = deep_basis(Hats(int(self.request.m or ORDERS[0])), strength=np.inf)
+        reach = measures.spearman_rho(finest, np.diag(finest.masses))
+        pull.warn(np.abs(pull.rho.sample) > reach, cause="the grid", remedy="a larger m")
 
     def _bin_rows(self, rows: Observations) -> tuple[Method, binning.Binned]:
         basis = Hats(int(self.request.m or default_size(len(rows))))

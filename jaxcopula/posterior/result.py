@@ -23,6 +23,7 @@ class Posterior(Record):
     settings : how it was made
     running : the mean, spread and diagnostics of the coefficients, which need no kept draws
     coefficients : (chains, draws, size, size) draws in `basis`, or None if they were not kept
+    shapes : under the smooth prior, the numbers that define each draw; its `coefficients` are only a coarse view
     orders : with m="average", each draw's m; its matrix is then the leading m x m block of its coefficients
     observations : the rows that were fitted, or None for a posterior from counts
     counts : the table of cell counts, where the likelihood depends on one

@@ -2,8 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from jaxcopula.copulas.measures import MEASURES
-from jaxcopula.draws.measures import values
+from jaxcopula.draws.measures import measure_names, values
 from jaxcopula.reports.record import Record
 from jaxcopula.version import __version__
 
@@ -38,7 +37,7 @@ def to_arviz(post: Record) -> Any:  # the class differs between ArviZ's versions
     except ImportError as error:
         raise ImportError("to_arviz needs ArviZ: pip install arviz") from error
 
-    draws = {"P": post.copula_draws.matrices} | {name: values(post, name) for name in MEASURES}
+    draws = {"P": post.copula_draws.matrices} | {name: values(post, name) for name in measure_names(post)}
     optional = {"m": post.orders, "margin_cdf": post.margin_draws, "statistic": post.statistic_draws}
     groups = {"posterior": draws | {name: array for name, array in optional.items() if array is not None}}
     if post.observations is not None:

@@ -86,10 +86,11 @@ def density(post: Record, ax: Axes | None = None, *, margins: str = "uniform") -
     ax = _axes(ax)
     low, high = (-3.2, 3.2) if normal else (0, 1)
     x = low + (high - low) * (np.arange(240) + 0.5) / 240
-    functions = post.basis.pdf(special.ndtr(x) if normal else x)
+    estimate = post.copula_draws.estimate
+    functions = estimate.basis.pdf(special.ndtr(x) if normal else x)
     if normal:
         functions = functions * np.exp(-(x[:, None] ** 2) / 2) / np.sqrt(2 * np.pi)
-    height = (functions @ post.copula_draws.estimate.mass @ functions.T).T
+    height = (functions @ estimate.mass @ functions.T).T
     # A peak in a corner would otherwise take up the whole colour scale.
     norm = PowerNorm(0.7, 0, height.max() if normal else max(2, np.quantile(height, 0.995)))
     image = ax.imshow(height, "Blues", norm, aspect="auto", origin="lower", extent=(low, high, low, high))

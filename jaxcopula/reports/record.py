@@ -11,9 +11,11 @@ from jaxcopula.copulas.bases import Basis
 from jaxcopula.data.assumptions import Margins, margins_kind
 from jaxcopula.data.observations import Observations
 from jaxcopula.draws.copula_draws import CopulaDraws
+from jaxcopula.draws.deep_draws import DeepDraws
 from jaxcopula.draws.measures import values
 from jaxcopula.draws.running import Averaging, Running
 from jaxcopula.margins.base import Margin, Source
+from jaxcopula.shapes.draws import ShapeDraws
 
 
 class Settings(NamedTuple):
@@ -46,6 +48,7 @@ class Record:
     margin_draws: np.ndarray | None = None
     statistic_mean: np.ndarray | None = None
     statistic_draws: np.ndarray | None = None
+    shapes: ShapeDraws | None = None
 
     @property
     def names(self) -> tuple[str, str]:
@@ -55,6 +58,8 @@ class Record:
     @cached_property
     def copula_draws(self) -> CopulaDraws:
         """The copula, as it is under each draw."""
+        if self.shapes is not None:
+            return DeepDraws(self.basis, self.running.mean, self.coefficients, shapes=self.shapes)
         return CopulaDraws(self.basis, self.running.mean, self.coefficients, self.orders)
 
     @cached_property
@@ -71,6 +76,13 @@ class Record:
     def m_probabilities(self) -> dict[int, float]:
         """The posterior probability of each m."""
         return dict(self.averaging.probabilities) if self.averaging else {self.basis.order: 1.0}
+
+    @property
+    def shape_probabilities(self) -> dict[str, float]:
+        """Under the smooth prior, the posterior probability of each parametric shape, from the largest down."""
+        if self.shapes is None:
+            raise ValueError("shape probabilities need the smooth prior, and a fit that was not saved in format 1")
+        return self.shapes.probabilities()
 
     @property
     def log_bayes_factor(self) -> float:

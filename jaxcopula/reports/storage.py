@@ -12,12 +12,12 @@ from jaxcopula.copulas.bases import Basis, Bernstein, Hats, Indicator, Refinemen
 from jaxcopula.data.assumptions import NAMES, Distribution, Histogram
 from jaxcopula.data.observations import Observations
 from jaxcopula.draws.running import Averaging, Running
-from jaxcopula.reports import archive
+from jaxcopula.reports import archive, saved_shapes
 from jaxcopula.reports.record import Record, Settings
 from jaxcopula.version import __version__
 
 FORMAT = "jaxcopula posterior"
-VERSION = 1
+VERSION = 2
 _BASES: dict[str, type[Basis]] = {kind.__name__.lower(): kind for kind in (Indicator, Bernstein, Hats, Refinement)}
 _OPTIONAL = ("coefficients", "orders", "counts", "margin_draws", "statistic_mean", "statistic_draws")
 _BY_ORDER = ("probabilities", "log_evidence", "log_evidence_mcse")
@@ -58,6 +58,10 @@ def save(post: Record, path: str | os.PathLike[str]) -> None:
     if post.averaging is not None:
         arrays |= {name: np.array(list(getattr(post.averaging, name).items())) for name in _BY_ORDER}
         arrays["log_bayes_factor"] = post.averaging.log_bayes_factor
+    shapes = None
+    if post.shapes is not None:
+        shapes, shape_arrays = saved_shapes.describe(post.shapes)
+        arrays |= shape_arrays
     arrays = {name: array for name, array in arrays.items() if array is not None}
     header = {
         "format": FORMAT,
@@ -66,6 +70,7 @@ def save(post: Record, path: str | os.PathLike[str]) -> None:
         "settings": post.settings._asdict() | {"margins": described},
         "basis": {"kind": type(post.basis).__name__.lower()} | asdict(post.basis),
         "observations": None if rows is None else {"names": rows.names, "dropped": rows.dropped},
+        "shapes": shapes,
         "arrays": list(arrays),
     }
     archive.write(path, header, arrays)
@@ -95,7 +100,10 @@ def _build(kind: type[R], header: archive.Header, arrays: dict[str, np.ndarray])
     settings = _settings(header["settings"], arrays)
     basis = _basis(header["basis"], len(arrays["mean"]))
     _require_consistent(arrays, settings, basis)
-    rows = averaging = None
+    rows = averaging = shapes = None
+    if header["version"] > 1 and header["shapes"] is not None:
+        count = settings.chains * settings.draws if "coefficients" in arrays else None
+        shapes = saved_shapes.rebuild(header["shapes"], arrays, basis, count)
     if about := header["observations"]:
         first, second = map(str, about["names"])
         rows = Observations(arrays["observations"], (first, second), whole_number("dropped", about["dropped"]))
@@ -104,7 +112,7 @@ def _build(kind: type[R], header: archive.Header, arrays: dict[str, np.ndarray])
         averaging = Averaging(**by_order, log_bayes_factor=float(arrays["log_bayes_factor"]))
     running = Running(arrays["mean"], arrays["sd"], arrays["mcse"], float(arrays["rhat"]), float(arrays["acceptance"]))
     optional = {name: arrays.get(name) for name in _OPTIONAL}
-    return kind(settings, basis, running, observations=rows, averaging=averaging, **optional)
+    return kind(settings, basis, running, observations=rows, averaging=averaging, shapes=shapes, **optional)
 
 
 def _settings(described: archive.Header, arrays: dict[str, np.ndarray]) -> Settings:

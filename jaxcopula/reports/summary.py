@@ -12,14 +12,20 @@ import numpy as np
 from jaxcopula import diagnostics
 from jaxcopula.checks import probability
 from jaxcopula.copulas.bases import Indicator
-from jaxcopula.copulas.measures import MEASURES
 from jaxcopula.data.assumptions import margins_kind
 from jaxcopula.data.ranks import pseudo_observations, sample_rho, sample_tau
 from jaxcopula.draws import bands
-from jaxcopula.draws.measures import values
+from jaxcopula.draws.measures import measure_names, values
 from jaxcopula.reports.record import Record
 
-LABELS = {"kendall_tau": "Kendall's tau", "spearman_rho": "Spearman's rho", "blomqvist_beta": "Blomqvist's beta"}
+LABELS = {
+    "kendall_tau": "Kendall's tau",
+    "spearman_rho": "Spearman's rho",
+    "blomqvist_beta": "Blomqvist's beta",
+    "lower_tail_dependence": "Lower tail dependence",
+    "upper_tail_dependence": "Upper tail dependence",
+}
+_LEAST_SHOWN = 0.01  # of a shape's probability
 _FORMATS = {
     "estimate": ".3f",
     "low": ".3f",
@@ -57,6 +63,7 @@ class Summary:
         for name, found in facts["measures"].items():
             rows.append([LABELS[name], *(_cell(found[key], form) for key, form in _FORMATS.items())])
         lines.append(_aligned(rows))
+        lines += ["", textwrap.fill(_shapes_line(facts["shape_probabilities"]), 100, subsequent_indent="  ")]
         if facts["m_probabilities"]:
             likely = ", ".join(f"P(m={m})={p:.3f}" for m, p in facts["m_probabilities"].items() if p >= 0.0005)
             factor = f"exp({_cell(facts['log_bayes_factor'], '.2f')})"
@@ -99,7 +106,7 @@ def summarise(post: Record, level: float = 0.9) -> Summary:
     level = probability("level", level)
     settings, rows = post.settings, post.observations
     sample, measures = _sample_measures(post), {}
-    for name in MEASURES:
+    for name in measure_names(post):
         found = {"estimate": getattr(post.copula_draws.estimate, name)(), "sample": sample.get(name)}
         if post.coefficients is not None:
             draws = values(post, name)
@@ -119,6 +126,7 @@ def summarise(post: Record, level: float = 0.9) -> Summary:
         "level": level,
         "measures": measures,
         "sampler": run | {"acceptance": post.running.acceptance},
+        "shape_probabilities": None if post.shapes is None else post.shape_probabilities,
         "m_probabilities": post.m_probabilities if post.averaging else None,
         "bayes_factor": post.bayes_factor if post.averaging else None,
         "log_bayes_factor": post.log_bayes_factor if post.averaging else None,
@@ -127,13 +135,20 @@ def summarise(post: Record, level: float = 0.9) -> Summary:
 
 
 def headline(post: Record) -> str:
-    """One line, which needs no pass over the draws."""
+    """One line."""
     rows = post.observations
     dropped = f" ({rows.dropped:,} dropped)" if rows is not None and rows.dropped else ""
     return (
         f"<Posterior {_subject(None if rows is None else rows.names, _rows_used(post))}{dropped}, "
         f"{post.settings.prior} prior, m = {post.settings.m}, tau = {post.copula_draws.estimate.kendall_tau():.3f}>"
     )
+
+
+def _shapes_line(probabilities: dict[str, float] | None) -> str:
+    if probabilities is None:
+        return "Tails: independent by construction; a fit with the default prior estimates them"
+    shown = [f"{name} ({chance:.0%})" for name, chance in probabilities.items() if chance >= _LEAST_SHOWN]
+    return "Shapes: " + ", ".join(shown[:6])
 
 
 def _cell(value: float | None, form: str) -> str:

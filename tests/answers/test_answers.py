@@ -5,6 +5,8 @@ from scipy import stats
 
 import jaxcopula as jc
 
+pytestmark = pytest.mark.filterwarnings("ignore:this question lies inside a corner cell")
+
 X, Y = stats.expon(scale=10).ppf, stats.norm(5, 2).ppf
 
 

@@ -131,7 +131,7 @@ def test_closed_forms_of_rho_agree_with_quadrature(copula):
 )
 def test_from_tau(family, theta):
     assert family.from_tau(2 / 3).theta == pytest.approx(theta, abs=5e-5)
-    for tau in [0, 1e-12, 0.0055, 0.3, 0.999999] + ([] if family is Gumbel else [-0.9]):
+    for tau in [0, 1e-12, 0.0055, 0.3, 0.999999] + ([] if family in (Gumbel, Joe) else [-0.9]):
         assert family.from_tau(tau).kendall_tau() == pytest.approx(tau, abs=1e-10)
 
 

@@ -11,6 +11,8 @@ from scipy import stats
 
 import jaxcopula as jc
 
+pytestmark = pytest.mark.filterwarnings("ignore:this question lies inside a corner cell")
+
 COMMITTED = Path(__file__).with_name("version1.fit")
 
 
@@ -53,6 +55,26 @@ def test_the_committed_file_loads():
     assert post.mean[0, 1] == pytest.approx(0.60167595)
 
 
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("families", lambda x: x + 100),
+        ("turns", lambda x: x + 8),
+        ("parameters", lambda x: x - 100),
+        ("shares", lambda x: x + 2),
+        ("deviations", lambda x: x[:, 1:]),
+        ("corners", lambda x: x * np.nan),
+        ("reach", lambda x: 0.0),
+    ],
+)
+def test_shapes_that_make_no_copula_are_refused(kind, tmp_path, name, change):
+    post = kind("shapes")
+    shapes = dataclasses.replace(post.shapes, **{name: change(getattr(post.shapes, name))})
+    dataclasses.replace(post, shapes=shapes).save(tmp_path / "fit")
+    with pytest.raises(ValueError, match="is damaged"):
+        jc.load(tmp_path / "fit")
+
+
 def test_damage_is_reported_or_harmless(tmp_path):
     whole, expected, path = COMMITTED.read_bytes(), plain(jc.load(COMMITTED)), tmp_path / "fit"
     for place in range(0, len(whole), 13):
@@ -69,7 +91,7 @@ def test_damage_is_reported_or_harmless(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda h: {"version": 2}, "version 2.*upgrade"),
+        (lambda h: {"version": 3}, "version 3.*upgrade"),
         (lambda h: {"format": "other"}, "not a saved"),
         (lambda h: {"basis": {"kind": "hats", "size": 10**12, "grid": 0}}, "limit"),
         (lambda h: {"basis": {"kind": "refinement", "orders": [10**12]}}, "limit"),

@@ -6,48 +6,101 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import jaxcopula as jc
-from experiments.accuracy.models import Khoudraji
+from experiments.accuracy.constructions import Khoudraji
 from jaxcopula.copulas.bases import Hats
 from jaxcopula.families import Clayton, Gaussian
-from jaxcopula.kernels.smooth import WIDENING
-from jaxcopula.smooth import binning, likelihood, prior
+from jaxcopula.kernels import smooth as kernel
+from jaxcopula.shapes import turns
+from jaxcopula.shapes.catalogue import SHAPES
+from jaxcopula.smooth import allowances, binning, likelihood, prior
+from jaxcopula.smooth.allowances import WIDENING
+from jaxcopula.smooth.constants import constants
 from tests.support import STANDARD_ERRORS, assert_doubly_stochastic, assert_mean
 
 LOPSIDED = Khoudraji(Clayton(5.0), (0.9, 0.5))
 
 
-def test_derivatives_against_finite_differences(x64):
-    data = jax.tree.map(jnp.asarray, binning.bin_ranks(LOPSIDED.sample(200, 0).round(1), Hats(13), True))
-    constants, component = jax.tree.map(jnp.asarray, prior.design(13)), jnp.int32(18)
-    theta = np.random.default_rng(0).normal(size=12) * 0.6
-    point = likelihood.evaluate(theta, component, data, constants)
-    moved = [
-        [likelihood.evaluate(theta + sign * step, component, data, constants) for sign in (1, -1)]
-        for step in 1e-5 * np.eye(12)
-    ]
-    slope = [(up.log_likelihood - down.log_likelihood) / 2e-5 for up, down in moved]
-    assert_allclose(jax.jit(likelihood.gradient)(point, component, data, constants), slope, atol=1e-5)
-    scores = np.stack([np.log(up.bin_mass / down.bin_mass) / 2e-5 for up, down in moved], axis=-1)
-    assert_allclose(jax.jit(likelihood.scores)(point, component, data, constants), scores, atol=1e-5)
-
-
-def test_the_posterior_against_importance_sampling_from_the_prior(x64):
-    points, basis = LOPSIDED.sample(15, 0), Hats(9)
-    binned = binning.bin_uniform(points, basis)
-    # The prior is that of the standard orientation, so turn the points to it.
-    guides, points = binned.guides, np.abs(binned.turn[None, :2] - points[:, :: 1 - 2 * binned.turn[2]])
-    rng, constants = np.random.default_rng(0), jax.tree.map(jnp.asarray, prior.design(9))
-    components = rng.choice(len(prior.COMPONENTS), 60_000, p=np.exp(prior.design(9).log_weights))
-    drawn = jax.jit(jax.vmap(lambda *x: likelihood.coefficients(*x, guides, constants)[0]))(
-        rng.normal(size=(60_000, 7)), components
+def place(first, second=None):
+    return next(
+        i for i, one in enumerate(prior.BLENDS) if (one.first.shape, one.second and one.second.shape) == (first, second)
     )
-    edges = np.r_[0, (basis.knots[:-1] + basis.knots[1:]) / 2, 1]
-    first, second = np.diff(basis.cdf(edges), axis=0)[np.searchsorted(edges, points.T) - 1]
-    weights = np.einsum("ni,kij,nj->kn", first, drawn, second, optimize=True).prod(1)
-    pool = basis.project(np.asarray(drawn), 9)
-    mean = np.average(pool, 0, weights)
-    error = np.sqrt(np.tensordot(weights**2, (pool - mean) ** 2, 1)) / weights.sum()
-    assert_mean(jc.fit(points, m=9, margins="uniform", draws=3000).draws, mean, error)
+
+
+@pytest.mark.parametrize("tilt", [None, 2])
+@pytest.mark.parametrize("blend", [place("tawn") + 5, place("bb7") + 1, place("student", "frank") + 1])
+def test_derivatives_against_finite_differences(x64, blend, tilt):
+    data, fixed = binning.bin_ranks(LOPSIDED.sample(200, 0).round(1), Hats(13), True), constants(13)
+    scales = None if tilt is None else fixed.tilts.scales[tilt]
+    theta = np.random.default_rng(0).normal(size=5 if tilt is None else 14) * 0.6
+
+    @jax.jit
+    def at(theta):
+        return likelihood.evaluate(likelihood.blend_table(theta[:5], blend, 13), theta, scales, data, fixed)
+
+    moved = [[at(theta + sign * step) for sign in (1, -1)] for step in 1e-5 * np.eye(len(theta))]
+    slope = [(up.log_likelihood - down.log_likelihood) / 2e-5 for up, down in moved]
+    assert_allclose(jax.jit(lambda p: likelihood.gradient(p, scales, data, fixed))(at(theta)), slope, atol=1e-5)
+    scores = np.stack([np.log(up.bin_mass / down.bin_mass) / 2e-5 for up, down in moved], axis=-1)
+    filled = np.outer(*np.diff(data.edges)) > 0
+    found = jax.jit(lambda p: likelihood.scores(p, scales, data, fixed))(at(theta))
+    assert_allclose(found[filled], scores[filled], atol=1e-5)
+
+
+@pytest.mark.parametrize("name", SHAPES)
+def test_the_lattice_gives_each_familys_own_masses_between_its_nodes(x64, name):
+    blend, edges = place(name), binning.cell_edges(Hats(25))
+    for theta in np.random.default_rng(0).uniform(-1, 1, (5, 5)):
+        coordinates = constants(25).blends.means[blend] + constants(25).blends.scales[blend] * theta
+        shape = SHAPES[name]
+        member = shape.family(*shape.parameters(*coordinates[: len(shape.axes)]))
+        exact = np.maximum(np.diff(np.diff(member.cdf_grid(edges, edges), axis=0), axis=1), 0)
+        # A thousand rows could not tell the two apart.
+        assert 1000 * special.kl_div(exact, likelihood.blend_table(theta, blend, 25).matrix / 25).sum() < 1
+
+
+def test_the_prior_is_the_same_in_every_turn(x64):
+    weights = special.softmax(constants(13).blends.log_weights)
+    kept = [i for i, one in enumerate(prior.BLENDS) if one.first.shape != "diamond"]
+    mean = sum(weights[i] * np.asarray(likelihood.blend_table(np.zeros(5), i, 13).matrix) for i in kept)
+    for turn in turns.ALL:
+        assert_allclose(turns.turned(mean, turn), mean, rtol=1e-3)
+
+
+def test_the_posterior_against_importance_sampling_from_the_prior(x64, monkeypatch):
+    """With the allowances off, and only the tilts whose base does not depend on the data."""
+    points, basis, fixed = LOPSIDED.sample(15, 0), Hats(9), constants(9)
+    data, rng, count = binning.bin_uniform(points, basis), np.random.default_rng(0), 60_000
+    tilts = jax.tree.map(lambda x: x[~fixed.tilts.ranked], fixed.tilts)
+    monkeypatch.setattr(kernel, "constants", lambda size: fixed._replace(tilts=tilts))
+    for name in ("UNRESOLVED", "CORNER_SD", "LEAST_CORNER_SD"):
+        monkeypatch.setattr(allowances, name, 0.0)
+
+    blends = np.append(np.arange(len(prior.BLENDS)), tilts.bases)
+    log_weights = fixed.blends.log_weights[blends] + np.pad(tilts.log_weights, (len(prior.BLENDS), 0))
+    scales = np.pad(tilts.scales, ((len(prior.BLENDS), 0), (0, 0)))
+    picks = rng.choice(len(blends), count, p=special.softmax(log_weights))
+
+    def draw(inputs):
+        theta, blend, scale = inputs
+        return likelihood.evaluate(likelihood.blend_table(theta[:5], blend, 9), theta, scale, data, fixed)
+
+    pool = jax.lax.map(draw, (rng.normal(size=(count, 9)), blends[picks], scales[picks]))
+    weights, matrices = special.softmax(np.asarray(pool.log_likelihood)), np.asarray(pool.matrix)
+    mean = np.average(matrices, 0, weights)
+    error = np.sqrt(np.tensordot(weights**2, (matrices - mean) ** 2, 1))
+
+    @jax.jit
+    def chains(keys):
+        target = kernel.prepare(jax.tree.map(jnp.asarray, data))
+
+        def step(state, key):
+            state, _ = kernel.step(key, state, target)
+            return state, kernel.record(key, state, target)["value"]
+
+        return jax.lax.map(lambda own: jax.lax.scan(step, kernel.init(own[0], target), own)[1], keys)
+
+    draws = np.asarray(chains(jax.random.split(jax.random.key(0), (4, 3000))))[:, 50:]
+    assert_mean(draws, turns.turned(mean, data.turn), turns.turned(error, data.turn))
 
 
 def test_the_fit_turns_with_the_data():

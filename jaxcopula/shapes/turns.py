@@ -1,0 +1,24 @@
+"""The eight symmetries of the square. A turn is a number from 0 to 7, whose bits say what it does, in this order."""
+
+import numpy as np
+
+FLIP_ROWS, FLIP_COLUMNS, TRANSPOSE = 1, 2, 4
+ALL = tuple(range(8))
+REFLECTIONS = ALL[:4]  # all that an exchangeable copula needs
+TO_CORNERS = (0, FLIP_COLUMNS, FLIP_ROWS, FLIP_ROWS | FLIP_COLUMNS)  # from the lower one, in the order of `Corners`
+
+
+def turned(table: np.ndarray, turn: int) -> np.ndarray:
+    """A view of a table whose rows belong to u."""
+    table = table[::-1] if turn & FLIP_ROWS else table
+    table = table[:, ::-1] if turn & FLIP_COLUMNS else table
+    return table.T if turn & TRANSPOSE else table
+
+
+def _composed(first: int, second: int) -> int:
+    corners = np.arange(4).reshape(2, 2)
+    return next(turn for turn in ALL if (turned(corners, turn) == turned(turned(corners, first), second)).all())
+
+
+THEN = np.array([[_composed(first, second) for second in ALL] for first in ALL])  # by the first turn and the second
+INVERSE = THEN.argmin(1)

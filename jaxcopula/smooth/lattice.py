@@ -1,0 +1,95 @@
+"""Every shape's masses in the sampler's cells, tabulated on a lattice of its coordinates and interpolated between."""
+
+from functools import cache, partial
+from itertools import product
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcopula.copulas.bases import Hats
+from jaxcopula.shapes import turns
+from jaxcopula.shapes.catalogue import SHAPES, Axis, Shape
+from jaxcopula.smooth.binning import cell_edges
+from jaxcopula.variates import HostOrDevice
+
+MOST_AXES = 3
+# The nodes around a point, as steps along each axis, so ordered that k axes need only the first 4^k.
+_STEPS = np.array(list(product(range(4), repeat=MOST_AXES)), np.float64).T[::-1]
+_CUBICS = np.linalg.inv(np.vander(np.arange(4.0), increasing=True))  # by power and node
+_FLOOR, _ROUNDING = 1e-6, 1e-14  # of the density, and of a mass: below these a table would only be harder to follow
+
+
+class Lattice(NamedTuple):
+    tables: HostOrDevice  # (nodes, size^2) log masses, shape after shape, with the last coordinate running fastest
+    owners: HostOrDevice  # (nodes,) the shape of each
+    coordinates: HostOrDevice  # (nodes, 3)
+    offsets: HostOrDevice  # (shapes,) the first node of each
+    axes: HostOrDevice  # (shapes, 3, 3) the fields of each `Axis`; one that is not used has a single node
+    orders: HostOrDevice  # (8, size^2) the cells in the order that each turn gives them
+
+
+@cache
+def lattice(size: int) -> Lattice:
+    axes = [(*shape.axes, *[Axis(0, 1, 1)] * (MOST_AXES - len(shape.axes))) for shape in SHAPES.values()]
+    nodes = [np.array(list(product(*(axis.nodes for axis in own)))) for own in axes]
+    counts = [len(own) for own in nodes]
+    edges = cell_edges(Hats(size))
+    cells = np.arange(size**2, dtype=np.int32).reshape(size, size)
+    return Lattice(
+        np.concatenate([_tabulate(shape, own, edges) for shape, own in zip(SHAPES.values(), nodes, strict=True)]),
+        np.repeat(np.arange(len(counts)), counts),
+        np.concatenate(nodes),
+        np.cumsum([0, *counts[:-1]]),
+        np.array(axes, np.float64),
+        np.array([turns.turned(cells, turn).ravel() for turn in turns.ALL]),
+    )
+
+
+def _tabulate(shape: Shape, nodes: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    floor = _FLOOR * np.outer(np.diff(edges), np.diff(edges)) + _ROUNDING
+    cdf, inner = np.minimum.outer(edges, edges), edges[1:-1]
+
+    @cache
+    def log_masses(*parameters: float) -> np.ndarray:
+        if shape.signed and parameters[0] < 0:
+            return log_masses(-parameters[0], *parameters[1:])[:, ::-1]
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):  # in branches that are not taken
+            cdf[1:-1, 1:-1] = shape.family(*parameters)._cdf(inner[:, None], inner[None])
+        return np.log(np.maximum(np.diff(np.diff(cdf, axis=0), axis=1), 0) + floor).astype(np.float32)
+
+    members = np.transpose(shape.parameters(*nodes.T[: len(shape.axes)])).round(12)
+    return np.array([log_masses(*member).ravel() for member in members.tolist()])
+
+
+def interpolate(grid: Lattice, shapes: Array, turns: Array, coordinates: Array) -> tuple[Array, Array]:
+    """For two shapes at (2, 3) `coordinates`, the log masses and then their derivatives in each coordinate.
+
+    The first result has the shape (4, size^2). The second shape has one coordinate, and its result two rows.
+    """
+    first, last, lengths = jnp.moveaxis(jnp.asarray(grid.axes)[shapes], -1, 0)
+    starts, values, slopes = _stencils(coordinates, first, last, lengths)
+    strides = jnp.stack([lengths[:, 1] * lengths[:, 2], lengths[:, 2], jnp.ones(2)], axis=1)
+    nodes = (jnp.asarray(grid.offsets)[shapes] + (starts * strides).sum(1))[:, None] + strides @ _STEPS
+    # Row r of the weights takes the slopes of axis r - 1, and the values of the others.
+    factors = jnp.where(np.eye(4, 3, -1, bool)[None, :, :, None], slopes[:, None], values[:, None])
+    weights = factors[:, :, 2, :, None, None] * factors[:, :, 1, None, :, None] * factors[:, :, 0, None, None, :]
+    weights, nodes, tables = weights.reshape(2, 4, -1), nodes.astype(jnp.int32), jnp.asarray(grid.tables)
+
+    def combine(part: int, rows: int, count: int) -> Array:
+        return weights[part, :rows, :count] @ tables[nodes[part, :count]].astype(weights.dtype)
+
+    by_axes = [partial(combine, 0, 4, 4**axes) for axes in range(1, MOST_AXES + 1)]
+    orders = jnp.asarray(grid.orders)[turns]
+    return lax.switch((lengths[0, 1:] > 1).sum(), by_axes)[:, orders[0]], combine(1, 2, 4)[:, orders[1]]
+
+
+def _stencils(x: Array, first: Array, last: Array, lengths: Array) -> tuple[Array, Array, Array]:
+    """The first of the four nodes around each x, and the weights of the cubic through them and of its derivative."""
+    per_unit = (lengths - 1) / (last - first)
+    place = (jnp.clip(x, first, last) - first) * per_unit
+    start = jnp.maximum(jnp.minimum(jnp.floor(place) - 1, lengths - 4), 0)
+    t, (a, b, c, d) = (place - start)[..., None], _CUBICS[:, None, None]
+    speed = jnp.where((first < x) & (x < last), per_unit, 0)[..., None]
+    return start, a + t * (b + t * (c + t * d)), speed * (b + t * (2 * c + t * 3 * d))
