@@ -17,11 +17,13 @@ from .copulas.matrix import projection_bound as projection_bound
 from .data.assumptions import Histogram as Histogram
 from .data.counts import cell_counts as cell_counts
 from .data.ranks import pseudo_observations as pseudo_observations
+from .data.tails import Pareto as Pareto
 from .estimators import deheuvels as deheuvels
 from .estimators import empirical_beta as empirical_beta
 from .estimators import gaussian_kernel as gaussian_kernel
 from .estimators.mle import max_likelihood as max_likelihood
 from .estimators.mle import max_likelihood_matrix as max_likelihood_matrix
+from .examples import example_file as example_file
 from .inference.evidence import Estimate as Estimate
 from .inference.evidence import log_marginal_likelihood as log_marginal_likelihood
 from .inference.evidence import log_normalising_constant as log_normalising_constant
@@ -32,6 +34,7 @@ from .inference.fitting import sample_prior as sample_prior
 from .inference.keywords import FitOptions as FitOptions
 from .inference.keywords import RunOptions as RunOptions
 from .inference.pairs import fit_pairs as fit_pairs
+from .margins.laws import Tail as Tail
 from .posterior import Posterior as Posterior
 from .posterior import PosteriorBatch as PosteriorBatch
 from .posterior import load as load

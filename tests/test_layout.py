@@ -14,9 +14,9 @@ from jaxcopula.models import MODELS
 
 ROOT = Path(__file__).parents[1]
 ROOMS = """
-    version arrays checks files hardware progress seeds variates polytope copulas families shapes tables data
-    diagnostics estimators priors smooth latent kernels models driver draws margins answers reports posterior
-    inference study cli __main__
+    version arrays checks examples files hardware progress seeds variates polytope copulas families shapes
+    tables data diagnostics estimators priors smooth latent kernels models driver draws margins answers reports
+    posterior inference study cli __main__
 """.split()  # noqa: SIM905
 SAMPLING = {"priors", "smooth", "latent", "kernels", "models", "driver"}
 STRANGERS = {

@@ -12,35 +12,38 @@ from jaxcopula.tables.selection import locate
 
 
 class Condition(NamedTuple):
-    """The event that one column equals `value` or, if `above`, exceeds it."""
+    """The event that one column is "at" `value`, "above" it, or "below" it, which includes the value itself."""
 
     axis: int
     value: np.ndarray
-    above: bool
+    kind: str
 
     @classmethod
-    def parse(cls, post: Fitted, given: str | int | None, at: ArrayLike | None, above: ArrayLike | None) -> Self:
-        stated = [value for value in (at, above) if value is not None]
+    def parse(cls, post: Fitted, given: str | int | None, **values: ArrayLike | None) -> Self:
+        """`values` are the arguments `at`, `above` and `below`."""
+        stated = {kind: value for kind, value in values.items() if value is not None}
         if given is None or len(stated) != 1:
-            raise ValueError("a condition needs `given`, a column, and exactly one of `at` and `above`, its value")
+            raise ValueError("a condition needs `given`, a column, and exactly one of `at`, `above` and `below`")
+        [(kind, stated_value)] = stated.items()
         axis = locate(given, list(post.names))
-        margin, value = post.scales[axis], checked_numbers(stated[0])
+        margin, value = post.scales[axis], checked_numbers(stated_value)
         low, high = margin.limits
-        outside = value >= high if at is None else (value < low) | (value > high) | np.isinf(value)
-        if outside.any():
-            raise beyond_the_data(margin, value[outside][0])
-        impossible = (margin.span(value)[0] >= 1).any() if at is None else not margin.supports(value)
-        if impossible:
+        outside = {"at": (value < low) | (value > high) | np.isinf(value), "above": value >= high, "below": value < low}
+        if outside[kind].any():
+            raise beyond_the_data(margin, value[outside[kind]][0])
+        start, end = margin.span(value)
+        impossible = {"at": not margin.supports(value), "above": (start >= 1).any(), "below": (end <= 0).any()}
+        if impossible[kind]:
             raise ValueError(f"the condition has no probability under the margin of {margin.name!r}")
-        return cls(axis, value, at is None)
+        return cls(axis, value, kind)
 
     def span(self, post: Fitted, value: np.ndarray, draw: np.ndarray) -> Span:
         """The event on the copula's scale. A tied value is an interval there, and any other a point."""
         margin = post.scales[self.axis]
         reached = margin.cdf(value, draw)
-        if self.above:
+        if self.kind == "above":
             return reached, np.ones_like(reached)
-        return margin.cdf(value, draw, strict=True), reached
+        return margin.cdf(value, draw, strict=True) if self.kind == "at" else np.zeros_like(reached), reached
 
     def weights(self, basis: Basis, mass: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """The other column's law, given that this one is in [low, high], as weights (b, points, size) on the basis."""

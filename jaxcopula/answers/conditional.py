@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 
 from jaxcopula.answers.answer import Answer
 from jaxcopula.answers.condition import Condition
-from jaxcopula.answers.questions import EXTRAPOLATE, Fitted, checked_numbers, checked_thresholds, questions
+from jaxcopula.answers.questions import EXTRAPOLATE, Fitted, checked_probabilities, checked_thresholds, questions
+from jaxcopula.answers.sides import is_upper, mass_beyond
 from jaxcopula.checks import ModelWarning, probability, warn
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.draws import corners
@@ -19,6 +20,8 @@ def conditional_exceedance(
     at: ArrayLike | None = None,
     above: ArrayLike | None = None,
     level: float = 0.9,
+    below: ArrayLike | None = None,
+    side: str = "upper",
 ) -> Answer:
     """The chance that one column exceeds a threshold, under a condition on the other.
 
@@ -26,8 +29,9 @@ def conditional_exceedance(
     ----------
     threshold : in the data's units. It broadcasts with the condition's value.
     given : the column that the condition is on: a name, or a position from 1
-    at, above : the value that this column equals, or exceeds. Give one of them.
+    at, above, below : the value that this column equals, exceeds, or does not exceed. Give one of them.
     level : the probability inside the interval
+    side : "lower" gives the chance of not exceeding the threshold
 
     Returns
     -------
@@ -39,13 +43,14 @@ def conditional_exceedance(
     >>> post.conditional_exceedance(0.8, given="x", above=0.9).low > 0.5
     True
     """
-    condition = Condition.parse(post, given, at, above)
+    condition = Condition.parse(post, given, at=at, above=above, below=below)
     other = post.scales[1 - condition.axis]
-    asked = questions(post, checked_thresholds(other, threshold), condition.value)
+    upper = is_upper(side)
+    asked = questions(post, checked_thresholds(other, threshold, upper), condition.value)
 
     def chance(basis: Basis, mass: np.ndarray, low: np.ndarray, high: np.ndarray, v: np.ndarray) -> np.ndarray:
         weights = condition.weights(basis, mass, low, high)
-        return np.minimum((weights * basis.survival(v)).sum(-1), 1)
+        return np.minimum((weights * mass_beyond(basis, v, upper)).sum(-1), 1)
 
     low, high = condition.span(post, asked.second, asked.draw)
     v = other.cdf(asked.first, asked.draw)
@@ -62,13 +67,14 @@ def conditional_quantile(
     at: ArrayLike | None = None,
     above: ArrayLike | None = None,
     level: float = 0.9,
+    below: ArrayLike | None = None,
 ) -> Answer:
     """A quantile of one column, under a condition on the other.
 
     Parameters
     ----------
     q : probabilities strictly between 0 and 1. They broadcast with the condition's value.
-    given, at, above, level : as for `conditional_exceedance`
+    given, at, above, below, level : as for `conditional_exceedance`
 
     Returns
     -------
@@ -80,12 +86,10 @@ def conditional_quantile(
     >>> post.conditional_quantile(0.5, given=1, at=0.9).low > 0.7
     True
     """
-    condition = Condition.parse(post, given, at, above)
+    condition = Condition.parse(post, given, at=at, above=above, below=below)
     other = post.scales[1 - condition.axis]
     tail = (1 - probability("level", level)) / 2
-    asked = questions(post, checked_numbers(q), condition.value)
-    for share in (asked.first.min(), asked.first.max()):
-        probability("q", float(share))
+    asked = questions(post, checked_probabilities(q), condition.value)
 
     def quantile(basis: Basis, mass: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         return basis.quantile(condition.weights(basis, mass, low, high), np.broadcast_to(asked.first, low.shape))

@@ -6,12 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcopula.arrays import floats
-from jaxcopula.checks import storable
+from jaxcopula.checks import probability, storable
 from jaxcopula.data.observations import Observations
 from jaxcopula.draws.copula_draws import Sampled
 from jaxcopula.margins.base import Margin
 
-EXTRAPOLATE = "to go beyond the data, fit with margins= a pair of distributions"
+EXTRAPOLATE = (
+    'to go beyond the data, fit with tails="pareto", or tails="gev" for block maxima, '
+    "or margins= a pair of distributions"
+)
 
 
 class Fitted(Sampled, Protocol):
@@ -45,7 +48,7 @@ def questions(post: Sampled, first: np.ndarray, second: np.ndarray) -> Questions
     if not first.size:
         raise ValueError("the question is empty: give at least one value")
     count = post.copula_draws.count
-    storable("the answers at every draw", 64 * count * first.size, "ask for fewer at once")
+    storable("the answers at every draw", 16 * count * first.size, "ask for fewer at once")
     return Questions(first.ravel(), second.ravel(), first.shape, np.arange(count)[:, None])
 
 
@@ -56,10 +59,18 @@ def checked_numbers(values: ArrayLike) -> np.ndarray:
     return array
 
 
-def checked_thresholds(margin: Margin, values: ArrayLike) -> np.ndarray:
+def checked_probabilities(values: ArrayLike) -> np.ndarray:
     array = checked_numbers(values)
-    _, highest = margin.limits
-    outside = np.isfinite(array) & (array > highest)
+    if not array.size:
+        raise ValueError("the question is empty: give at least one value")
+    for share in (array.min(), array.max()):
+        probability("q", float(share))
+    return array
+
+
+def checked_thresholds(margin: Margin, values: ArrayLike, upper: bool) -> np.ndarray:
+    array, (lowest, highest) = checked_numbers(values), margin.limits
+    outside = np.isfinite(array) & (array > highest if upper else array < lowest)
     if outside.any():
         raise beyond_the_data(margin, array[outside][0])
     return array

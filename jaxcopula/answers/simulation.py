@@ -10,7 +10,7 @@ from jaxcopula.copulas.bases import Basis
 from jaxcopula.draws import corners
 from jaxcopula.seeds import HostSeed, generator
 
-_ALWAYS = Condition(0, np.array(-np.inf), above=True)
+_ALWAYS = Condition(0, np.array(-np.inf), "above")
 
 
 def sample(
@@ -21,6 +21,7 @@ def sample(
     given: str | int | None = None,
     at: ArrayLike | None = None,
     above: ArrayLike | None = None,
+    below: ArrayLike | None = None,
 ) -> np.ndarray:
     """Posterior predictive rows in the data's units. Empirical margins give only values that were seen.
 
@@ -28,7 +29,7 @@ def sample(
     ----------
     n : how many rows
     seed : an integer, a JAX key or a NumPy generator
-    given, at, above : a condition, as for `conditional_exceedance`, with one value or one for each row
+    given, at, above, below : a condition, as for `conditional_exceedance`, with one value or one for each row
 
     Returns
     -------
@@ -41,8 +42,8 @@ def sample(
     >>> print(rows.shape, rows[:, 1].min() > 0.9)
     (1000, 2) True
     """
-    free = given is None and at is None and above is None
-    condition = _ALWAYS if free else Condition.parse(post, given, at, above)
+    free = given is None and at is None and above is None and below is None
+    condition = _ALWAYS if free else Condition.parse(post, given, at=at, above=above, below=below)
     n = whole_number("n", n, 0, MAX_ROWS)
     rng, count = generator(seed), post.copula_draws.count
     if condition.value.shape not in ((), (n,)):
@@ -69,6 +70,6 @@ def sample(
     for axis, u in ((condition.axis, leading), (1 - condition.axis, following)):
         margin = post.scales[axis]
         rows[:, axis] = np.clip(margin.quantile(u[slots], draw), *margin.limits)
-    if not condition.above:
+    if condition.kind == "at":
         rows[:, condition.axis] = condition.value
     return rows

@@ -2,6 +2,7 @@
 
 import argparse
 
+from jaxcopula.cli.questions import add_condition, add_questions
 from jaxcopula.version import __version__
 
 READER_OPTIONS = ("columns", "delimiter", "decimal", "encoding", "header", "sheet")
@@ -21,18 +22,20 @@ def parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "fit two columns of a file and print a summary")
     _fitting(fit, 2, ("A", "B"), "names, or positions from 1 (default: the first two of data)")
-    _report(fit, plot=True).add_argument("--save", metavar="FIT", help="save the fit, for summary, sample or Python")
+    _report(fit, plot=True).add_argument(
+        "--save", metavar="FIT", help="save the fit, for summary, ask, sample or Python"
+    )
 
     _report(command("summary", "print the summary of a saved fit", saved=True), plot=True)
 
     sample = command("sample", "write new rows from a saved fit as CSV, in the data's units", saved=True)
     sample.add_argument("-n", "--rows", type=int, default=1000, metavar="N", help="how many (default: 1000)")
     sample.add_argument("--seed", type=int, default=0, help="default: 0")
-    sample.add_argument("--given", metavar="COLUMN", help="condition on this column: a name, or 1 or 2")
-    value = sample.add_mutually_exclusive_group()
-    value.add_argument("--at", type=float, metavar="X", help="the given column equals X")
-    value.add_argument("--above", type=float, metavar="X", help="the given column exceeds X")
+    add_condition(sample)
     sample.add_argument("-o", "--output", metavar="CSV", help="default: standard output")
+
+    ask = command("ask", "answer a question from a saved fit, with an interval", saved=True)
+    add_questions(ask, lambda question: _report(question, plot=False))
 
     pairs = command("pairs", "fit every pair of columns and print a line for each")
     _fitting(pairs, "+", "NAME", "names, or positions from 1 (default: all the data columns)")
@@ -59,6 +62,8 @@ def _fitting(command: argparse.ArgumentParser, columns: int | str, metavar: str 
         "--margins", choices=("rank", "empirical", "histogram", "uniform"), help="default: rank if smooth, or empirical"
     )
     add("--basis", choices=("indicator", "bernstein"), help="default: indicator; the smooth prior has its own")
+    add("--tails", nargs="+", choices=("gev", "pareto", "none"), help="laws beyond the data: for all columns, or each")
+    add("--thresholds", nargs="+", type=float, metavar="X", help="where each column's upper Pareto tail begins")
     add("--chains", type=int, metavar="N", help="default: set by the model")
     add("--draws", type=int, metavar="N", help="kept from each chain (default: set by the model)")
     add("--seed", type=int, help="default: 0")

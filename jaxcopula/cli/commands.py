@@ -8,6 +8,7 @@ from typing import Any
 
 import jaxcopula as jc
 from jaxcopula.cli.arguments import MODEL_OPTIONS, READER_OPTIONS
+from jaxcopula.cli.ask import ask
 from jaxcopula.cli.demo import demo
 from jaxcopula.cli.outputs import require_writable
 
@@ -15,7 +16,7 @@ from jaxcopula.cli.outputs import require_writable
 def fit(arguments: Namespace) -> None:
     require_writable(arguments.file, save=arguments.save, plot=arguments.plot)
     table = jc.read_table(arguments.file, width=2, **_given(arguments, READER_OPTIONS))
-    post = jc.fit(table, **_given(arguments, MODEL_OPTIONS))
+    post = jc.fit(table, **_model(arguments, len(table)))
     if arguments.save:
         post.save(arguments.save)
     _report(post, arguments)
@@ -28,22 +29,22 @@ def summary(arguments: Namespace) -> None:
 
 def sample(arguments: Namespace) -> None:
     require_writable(arguments.file, output=arguments.output)
-    if (arguments.given is None) != (arguments.at is None and arguments.above is None):
-        raise ValueError("a condition needs --given COLUMN together with --at X or --above X")
+    if (arguments.given is None) != (arguments.at is None and arguments.above is None and arguments.below is None):
+        raise ValueError("a condition needs --given COLUMN together with --at X, --above X or --below X")
     post = jc.load(arguments.file)
-    rows = post.sample(arguments.rows, **_given(arguments, ("seed", "given", "at", "above")))
+    rows = post.sample(arguments.rows, **_given(arguments, ("seed", "given", "at", "above", "below")))
     with open(arguments.output, "w", encoding="utf-8") if arguments.output else nullcontext(sys.stdout) as stream:
         jc.write_csv(stream, post.names, rows)
 
 
 def pairs(arguments: Namespace) -> None:
     table = jc.read_table(arguments.file, **_given(arguments, READER_OPTIONS))
-    posteriors = jc.fit_pairs(table, **_given(arguments, MODEL_OPTIONS))
+    posteriors = jc.fit_pairs(table, **_model(arguments, len(table)))
     summaries = [post.summary(arguments.level) for post in posteriors.values()]
     print(_json([one.to_dict() for one in summaries]) if arguments.json else summaries[0].table(summaries))
 
 
-COMMANDS = {command.__name__: command for command in (fit, summary, sample, pairs, demo)}
+COMMANDS = {command.__name__: command for command in (fit, summary, sample, ask, pairs, demo)}
 
 
 def _report(post: "jc.Posterior", arguments: Namespace) -> None:
@@ -51,6 +52,23 @@ def _report(post: "jc.Posterior", arguments: Namespace) -> None:
         post.plot().savefig(arguments.plot)
     found = post.summary(arguments.level)
     print(_json(found.to_dict()) if arguments.json else found)
+
+
+def _model(arguments: Namespace, columns: int) -> dict[str, Any]:
+    tails = _tails(arguments, columns)
+    return _given(arguments, MODEL_OPTIONS) | ({} if tails is None else {"tails": tails})
+
+
+def _tails(arguments: Namespace, columns: int) -> "list[str | jc.Pareto | None] | None":
+    laws = arguments.tails or ["pareto" if arguments.thresholds else "none"]
+    laws = laws * columns if len(laws) == 1 else laws
+    if len(laws) != columns:
+        raise ValueError(f"--tails needs one law, or one for each of the {columns} columns")
+    if arguments.thresholds and len(arguments.thresholds) != laws.count("pareto"):
+        raise ValueError(f"--thresholds needs one for each column with Pareto tails: {laws.count('pareto')}")
+    thresholds = iter(arguments.thresholds or [None] * columns)
+    choices = [jc.Pareto(next(thresholds)) if law == "pareto" else None if law == "none" else law for law in laws]
+    return choices if any(choices) else None
 
 
 def _given(arguments: Namespace, names: tuple[str, ...]) -> dict[str, Any]:

@@ -200,16 +200,21 @@ class Hats(Basis):
         return self.project(coefficients, self.order)
 
     def pdf(self, u: np.ndarray) -> np.ndarray:
-        rise, fall = self._progress(u)
-        return (rise - fall) / self.masses
+        cell, along, _ = self._place(u)
+        return _with_pair(
+            np.zeros((*np.shape(u), self.size)), cell, (1 - along) / self.masses[cell], along / self.masses[cell + 1]
+        )
 
     def cdf(self, u: np.ndarray) -> np.ndarray:
-        (left, peak, right), (rise, fall) = self._corners, self._progress(u)
-        return (rise**2 * (peak - left) + fall * (2 - fall) * (right - peak)) / (right - left)
+        cell, along, half = self._place(u)
+        falling, rising = 1 - (1 - along) ** 2 * half / self.masses[cell], along**2 * half / self.masses[cell + 1]
+        falling = np.where(cell == 0, along * (2 - along), falling)  # the same, but with the digits of a small value
+        return _with_pair(np.tri(self.size, k=-1)[np.atleast_1d(cell)], cell, falling, rising)
 
     def survival(self, u: np.ndarray) -> np.ndarray:
-        (left, peak, right), (rise, fall) = self._corners, self._progress(u)
-        return ((1 - rise**2) * (peak - left) + (1 - fall) ** 2 * (right - peak)) / (right - left)
+        cell, along, half = self._place(u)
+        falling, rising = (1 - along) ** 2 * half / self.masses[cell], 1 - along**2 * half / self.masses[cell + 1]
+        return _with_pair((1 - np.tri(self.size))[np.atleast_1d(cell)], cell, falling, rising)
 
     def draw(self, index: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         left, peak, right = (corner[index] for corner in self._corners)
@@ -226,14 +231,22 @@ class Hats(Basis):
     def _corners(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return np.append(0, self.knots[:-1]), self.knots, np.append(self.knots[1:], 1)
 
-    def _progress(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How far up its rising side, and how far down its falling side, each hat is at u."""
-        along = np.clip((u[..., None] - self.knots[:-1]) / np.diff(self.knots), 0, 1)
-        end = np.ones_like(along[..., :1])
-        return np.concatenate([end, along], -1), np.concatenate([along, 0 * end], -1)
+    def _place(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The gap between knots that holds u, how far through it u is, and half its width. Two hats overlap there."""
+        cell = np.asarray(np.searchsorted(self.knots[1:-1], u))
+        width = np.diff(self.knots)[cell]
+        return cell, np.clip((u - self.knots[cell]) / width, 0, 1), width / 2
 
     def _quadrature(self) -> tuple[np.ndarray, np.ndarray]:
         return _gauss(self.knots, 2)
+
+
+def _with_pair(rows: np.ndarray, cell: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """`rows`, with each one's entries at `cell` and the next replaced."""
+    size = rows.shape[-1]
+    flat, places = rows.reshape(-1), np.arange(cell.size) * size + cell.ravel()
+    flat[places], flat[places + 1] = np.ravel(first), np.ravel(second)
+    return flat.reshape(*cell.shape, size)
 
 
 def named_basis(name: str, m: int) -> Basis:

@@ -33,14 +33,14 @@ class Stacked(Sequence[Observations]):
         return Stacked(self.values[index]) if isinstance(index, slice) else Observations(self.values[index])
 
 
-def observe_many(datasets: Iterable[Data], margins: Margins) -> Sequence[Observations]:
+def observe_many(datasets: Iterable[Data], margins: Margins, partial: bool = False) -> Sequence[Observations]:
     """`observe` for each data set, with one warning for all dropped rows; and a check of known `margins`."""
     shape = getattr(datasets, "shape", None)
     if shape is not None and len(shape) != 3 and getattr(datasets, "dtype", None) != np.dtype(object):
         raise ValueError(f"datasets must have shape (k, n, 2), not {tuple(shape)}; use fit for one data set")
     if shape is not None and not isinstance(datasets, np.ndarray):
         datasets = np.asarray(datasets)
-    checked = _stacked(datasets) or _one_by_one(datasets)
+    checked = _stacked(datasets) or _one_by_one(datasets, partial)
     if is_known(margins):
         try:
             for _, values in stacks(checked):
@@ -95,8 +95,8 @@ def _stacked(datasets: object) -> Stacked | None:
     return stacked if sound else None
 
 
-def _one_by_one(datasets: Iterable[Data]) -> list[Observations]:
-    checked = list(numbered(lambda data: observe(data, quiet=True), datasets))
+def _one_by_one(datasets: Iterable[Data], partial: bool) -> list[Observations]:
+    checked = list(numbered(lambda data: observe(data, quiet=True, partial=partial), datasets))
     if not checked:
         raise ValueError("datasets is empty")
     if dropped := [rows.dropped for rows in checked if rows.dropped]:

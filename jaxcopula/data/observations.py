@@ -20,14 +20,21 @@ class Observations:
     values : (n, 2) float64 array, read-only
     names : the two column names
     dropped : how many rows were left out for a missing value
+    partial : (k, 2) those of them that have one value, with NaN for the other. Only a fit with `tails` keeps them.
     """
 
     values: np.ndarray
     names: tuple[str, str] = ("x", "y")
     dropped: int = 0
+    partial: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @property
+    def with_partial(self) -> np.ndarray:
+        """All that is known of the margins."""
+        return self.values if self.partial is None else np.concatenate([self.values, self.partial])
 
 
 class Frame(Protocol):
@@ -40,11 +47,14 @@ class Frame(Protocol):
 Data = ArrayLike | Frame | Mapping[str, ArrayLike] | Observations
 
 
-def observe(data: Data, *, quiet: bool = False) -> Observations:
-    """Check `data` for fitting and drop its incomplete rows, with a warning unless `quiet`."""
+def observe(data: Data, *, quiet: bool = False, partial: bool = False) -> Observations:
+    """Check `data` for fitting and drop its incomplete rows, with a warning unless `quiet`.
+
+    With `partial`, the rows that have one value are set aside for the margins.
+    """
     if isinstance(data, Observations):
         return data
-    rows = complete_rows(data, quiet=quiet)
+    rows = complete_rows(data, quiet=quiet, partial=partial)
     if len(rows) < MIN_ROWS:
         after = f" after dropping {rows.dropped} with a missing value" if rows.dropped else ""
         raise ValueError(f"too few rows: {len(rows)}{after}; a fit needs at least {MIN_ROWS}")
@@ -59,23 +69,25 @@ def sorted_rows(data: Data) -> np.ndarray:
     return standard_order(observe(data).values)
 
 
-def complete_rows(data: Data, *, quiet: bool = False) -> Observations:
+def complete_rows(data: Data, *, quiet: bool = False, partial: bool = False) -> Observations:
     """Like `observe`, without the conditions that only a fit needs."""
     _require_two_columns(data)
     values, names = numeric_columns(data)
     _require_two_columns(values)
     first, second = names or ("x", "y")
-    dropped = 0
+    dropped, halves = 0, None
     if not np.isfinite(values).all():
         if np.isinf(values).any():
             row, column = np.argwhere(np.isinf(values))[0]
             raise ValueError(f"column {(first, second)[column]!r} has an infinite value, at row index {row}")
         complete = ~np.isnan(values).any(axis=1)
         dropped = int((~complete).sum())
+        halves = read_only(values[np.isnan(values).sum(1) == 1]) if partial else None
         if not quiet:
-            warn(f"dropped {dropped} of {len(values)} rows with a missing value", DataWarning)
+            kept = "; a lone value still informs its margin" if halves is not None and len(halves) else ""
+            warn(f"dropped {dropped} of {len(values)} rows with a missing value{kept}", DataWarning)
         values = values[complete]
-    return Observations(read_only(values), (first, second), dropped)
+    return Observations(read_only(values), (first, second), dropped, halves)
 
 
 def numeric_columns(data: Data) -> tuple[np.ndarray, list[str] | None]:

@@ -10,7 +10,14 @@ from jaxcopula.checks import probability
 def pointwise(draws: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
     """The equal-tailed interval of each quantity."""
     tail = (1 - probability("level", level)) / 2
-    low, high = np.quantile(draws, [tail, 1 - tail], axis=(0, 1))
+    # Sorting each quantity's draws side by side is several times quicker than `np.quantile` across them.
+    ordered = np.ascontiguousarray(np.moveaxis(draws.reshape(-1, *draws.shape[2:]), 0, -1))
+    ordered = np.sort(ordered)
+    places = np.array([tail, 1 - tail]) * (ordered.shape[-1] - 1)
+    below, above = ordered[..., np.floor(places).astype(int)], ordered[..., np.ceil(places).astype(int)]
+    with np.errstate(invalid="ignore"):
+        found = np.where(below == above, below, below + (above - below) * (places % 1))
+    low, high = np.moveaxis(np.where(np.isnan(ordered[..., -1:]), np.nan, found), -1, 0)
     return low, high
 
 

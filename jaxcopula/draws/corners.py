@@ -7,7 +7,7 @@ from jaxcopula.copulas.bases import Hats
 from jaxcopula.draws.copula_draws import CopulaDraws
 
 
-def check_points(draws: CopulaDraws, u: np.ndarray, v: np.ndarray, every: bool = False) -> None:
+def check_points(draws: CopulaDraws, u: np.ndarray, v: np.ndarray, *, every: bool = False) -> None:
     """Warn if any point, or `every` one, is inside a corner cell. On an edge of the square, all copulas agree."""
     from_u, from_v = np.minimum(u, 1 - u), np.minimum(v, 1 - v)
     off_edge = np.minimum(from_u, from_v) > 0

@@ -1,6 +1,7 @@
 """The functions that users call to get a posterior."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Unpack, overload
 
 import numpy as np
@@ -12,11 +13,14 @@ from jaxcopula.data.assumptions import Margins
 from jaxcopula.data.counts import OneTable, Table, Tables, checked_counts
 from jaxcopula.data.datasets import observe_many
 from jaxcopula.data.observations import Data, Observations, observe
+from jaxcopula.data.tails import Tails
 from jaxcopula.inference import review
 from jaxcopula.inference.average import fit_average
 from jaxcopula.inference.keywords import FitOptions, RunOptions, checked_model
 from jaxcopula.inference.solve import solve_patiently
+from jaxcopula.inference.tails import fit_tails, plan
 from jaxcopula.inference.wrap import batch_of
+from jaxcopula.kernels import extremes
 from jaxcopula.models.average import AveragedModel
 from jaxcopula.models.base import Model
 from jaxcopula.models.request import Request
@@ -32,6 +36,7 @@ def fit(
     margins: Margins | None = None,
     basis: str | None = None,
     kernel: str = "auto",
+    tails: Tails = None,
     **options: Unpack[FitOptions],
 ) -> Posterior:
     """The posterior of the copula of two columns.
@@ -47,6 +52,8 @@ def fit(
         default is "rank" under the smooth prior and "empirical" otherwise.
     basis : "indicator" (the default) or "bernstein"; the smooth prior has its own.
     kernel : "auto", or "helmert" for the paper's sampler.
+    tails : laws that carry the margins beyond the data: "gev" for block maxima, "pareto" for an empirical body with
+        generalised Pareto tails, or a `Pareto` with thresholds. A pair, or a dict by name, has one for each column.
     **options : chains, draws, warmup, thin, seed and the rest of `FitOptions`.
 
     Returns
@@ -60,8 +67,8 @@ def fit(
     >>> post.names, round(post.copula.kendall_tau(), 1)
     (('rain', 'flow'), 0.5)
     """
-    model = checked_model(Request.checked(prior, m, margins, basis, kernel), options)
-    return _fit(model, [observe(data)], options)[0]
+    model = checked_model(Request.checked(prior, m, margins, basis, kernel, tails), options)
+    return _fit(model, [observe(data, partial=tails is not None)], options)[0]
 
 
 def fit_many(
@@ -72,6 +79,7 @@ def fit_many(
     margins: Margins | None = None,
     basis: str | None = None,
     kernel: str = "auto",
+    tails: Tails = None,
     **options: Unpack[FitOptions],
 ) -> PosteriorBatch:
     """`fit` for many data sets, in one batched run.
@@ -79,7 +87,7 @@ def fit_many(
     Parameters
     ----------
     datasets : a (k, n, 2) array, or a list of data sets of any lengths
-    prior, m, margins, basis, kernel, **options : as for `fit`
+    prior, m, margins, basis, kernel, tails, **options : as for `fit`
 
     Returns
     -------
@@ -91,8 +99,8 @@ def fit_many(
     >>> jc.fit_many(samples, "jeffreys", m=2).mean.shape
     (5, 2, 2)
     """
-    model = checked_model(Request.checked(prior, m, margins, basis, kernel), options)
-    return _fit(model, observe_many(datasets, model.margins), options)
+    model = checked_model(Request.checked(prior, m, margins, basis, kernel, tails), options)
+    return _fit(model, observe_many(datasets, model.margins, partial=tails is not None), options)
 
 
 @overload
@@ -164,6 +172,18 @@ def sample_prior(
 
 
 def _fit(model: Model, datasets: Sequence[Observations], options: FitOptions) -> PosteriorBatch:
+    tails = model.request.tails
+    tasks = [] if tails is None else plan(datasets, tails)  # first, so that its errors cost no sampling
+    batch = _fit_copulas(model, datasets, options)
+    if not tasks:
+        return batch
+    run = batch[0].settings  # the number of draws is the same for every data set
+    draws = run.chains * run.draws if batch[0].copula_draws.kept else extremes.DRAWS
+    laws = fit_tails(tasks, len(datasets), draws, run.seed)
+    return PosteriorBatch(len(batch), lambda index: replace(batch[index], tails=laws[index]))
+
+
+def _fit_copulas(model: Model, datasets: Sequence[Observations], options: FitOptions) -> PosteriorBatch:
     if isinstance(model, AveragedModel):  # which takes many runs, not one
         return fit_average(model, datasets, options)
     solutions = solve_patiently(model.pose(datasets), options)

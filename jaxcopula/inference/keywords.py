@@ -5,7 +5,8 @@ from typing import TypedDict, cast
 from numpy.typing import DTypeLike
 
 from jaxcopula import models
-from jaxcopula.data.assumptions import Margins
+from jaxcopula.data.assumptions import Margins, margins_kind
+from jaxcopula.data.tails import Tails
 from jaxcopula.driver import Options
 from jaxcopula.driver.options import Statistic
 from jaxcopula.models.average import OrderPrior
@@ -63,6 +64,7 @@ class FitArguments(FitOptions, total=False):
     margins: Margins | None
     basis: str | None
     kernel: str
+    tails: Tails
 
 
 _AVERAGING = FitOptions.__optional_keys__ - RunOptions.__optional_keys__
@@ -75,6 +77,8 @@ def run_options(options: FitOptions) -> RunOptions:
 def checked_model(request: Request, options: FitOptions) -> Model:
     """Check every argument but the data, so that a mistake is reported before any work is done."""
     model = models.choose(request)
+    if request.tails is not None and (kind := margins_kind(model.margins)) not in ("rank", "empirical"):
+        raise ValueError(f"tails= extends empirical margins, so it cannot be combined with {kind} ones")
     misplaced = _AVERAGING & options.keys()
     if misplaced and request.m != "average":
         raise ValueError(f'{" and ".join(sorted(misplaced))} can only be used with m="average"')

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxcopula.checks import DataWarning, storable, warn, whole_number
 from jaxcopula.data.observations import Data, numeric_columns, observe
+from jaxcopula.data.tails import ForTable, by_column, candidates, check_tails
 from jaxcopula.inference.fitting import fit_many
 from jaxcopula.inference.keywords import FitArguments
 from jaxcopula.posterior import Posterior
@@ -26,7 +27,8 @@ def fit_pairs(
     Parameters
     ----------
     table : (n, k) array, data frame or dict of columns. An array's columns are called "column 1", "column 2", ...
-    prior, **arguments : as for `fit`, except that `margins` can only be a name
+    prior, **arguments : as for `fit`, except that `margins` can only be a name, and `tails` is for all the
+        columns or for each
 
     Returns
     -------
@@ -48,10 +50,16 @@ def fit_pairs(
     names = names or [f"column {position}" for position in range(1, width + 1)]
     if len(set(names)) < width:
         raise ValueError(f"two columns are called {max(names, key=names.count)!r}; give each its own name")
+    if (tails := arguments.get("tails")) is not None:
+        check_tails(tails)
+        arguments["tails"] = choices = ForTable(zip(names, by_column(tails, names), strict=True))
+        for name, column in zip(names, values.T, strict=True):
+            candidates(name, column, choices[name])  # so that an error names the column, and not a pair's number
     datasets, refused = {}, []
     for i, j in combinations(range(width), 2):
         try:
-            datasets[names[i], names[j]] = observe({names[i]: values[:, i], names[j]: values[:, j]}, quiet=True)
+            pair = {names[i]: values[:, i], names[j]: values[:, j]}
+            datasets[names[i], names[j]] = observe(pair, quiet=True, partial=tails is not None)
         except ValueError as error:
             if np.isinf(values[:, [i, j]]).any():
                 raise

@@ -5,7 +5,7 @@ A new kind of margin is a module with a subclass of `Margin` and a function like
 
 from collections.abc import Callable
 
-from jaxcopula.margins import empirical, histogram, known
+from jaxcopula.margins import extreme, histogram, known
 from jaxcopula.margins.base import Margin, Source
 
 # By what the fit assumed, as `data.assumptions.margins_kind` names it.
@@ -13,6 +13,6 @@ KINDS: dict[str, Callable[[Source], list[Margin]]] = {
     "uniform": known.uniform_margins,
     "known": known.given_margins,
     "histogram": histogram.sampled_margins,
-    "empirical": empirical.resampled_margins,
-    "rank": empirical.resampled_margins,
+    "empirical": extreme.extended_margins,
+    "rank": extreme.extended_margins,
 }

@@ -1,13 +1,15 @@
 """What every margin offers, and what one is built from."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from jaxcopula.data.assumptions import Margins
+from jaxcopula.margins.laws import Tail
 
 Span = tuple[np.ndarray, np.ndarray]
 
@@ -17,10 +19,11 @@ class Source(NamedTuple):
 
     names: tuple[str, str]
     assumed: Margins
-    rows: np.ndarray  # (n, 2), and empty for a fit from counts
+    rows: np.ndarray  # (n, 2), in which one of a row's values may be NaN; empty for a fit from counts
     sampled: np.ndarray | None  # (chains, draws, 2, ...), if the model drew its margins too
     rho: Callable[[], np.ndarray]  # Spearman's rho at every draw, flat; a function, since it takes a pass over them
     seed: int
+    tails: Sequence[Tail] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,7 @@ class Margin(ABC):
     """One margin. `draw` holds positions among all the chains' draws, and broadcasts with the other argument."""
 
     name: str
+    varies: ClassVar[bool] = True  # from draw to draw
 
     @abstractmethod
     def cdf(self, x: np.ndarray, draw: np.ndarray, strict: bool = False) -> np.ndarray:
@@ -45,6 +49,20 @@ class Margin(ABC):
     def limits(self) -> tuple[float, float]:
         """The range within which the fit knows this margin."""
         return -np.inf, np.inf
+
+    @property
+    def steps(self) -> int:
+        """How many values it is a step function of; 0 if it has a density."""
+        return 0
+
+    def density(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
+        """At the quantile `u`, from the slope of the quantile function. A block of ties has none, and counts as 0."""
+        log_odds = special.logit(np.clip(u, 1e-15, 1 - 1e-15))
+        # Steps are smoothed over a window that widens where the values are few.
+        window = np.minimum(2 * (self.steps * u * (1 - u) + 1) ** -0.25, 1) if self.steps else 0.01
+        low, high = special.expit(log_odds - window), special.expit(log_odds + window)
+        width = np.clip(self.quantile(high, draw), *self.limits) - np.clip(self.quantile(low, draw), *self.limits)
+        return np.divide(2 * window * u * (1 - u), width, out=np.zeros(width.shape), where=width > 0)
 
     def supports(self, x: np.ndarray) -> bool:
         """Whether all of `x` are possible values."""

@@ -3,6 +3,8 @@
 Half a row more lies beyond each end, so F(x) is Beta(k + 1/2, n - k + 1/2) at rank k.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from jaxcopula.arrays import slices
@@ -13,21 +15,21 @@ _STREAM = 61
 _BLOCK = 256
 
 
-def margin_draws(rows: np.ndarray, rho: np.ndarray, seed: int) -> list[tuple[np.ndarray, np.ndarray]]:
+def margin_draws(
+    rows: np.ndarray, rho: np.ndarray, seed: int, wanted: Sequence[Sequence[int]]
+) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each column, knots on the scale of ranks, and the cdf at them (draws, knots).
 
     Both margins share the rows' weights, since their errors are as dependent as the data. Rows are pooled between
     knots that crowd toward the ends, so the cost stops growing with n and no answer depends on what else is asked.
     The margins' errors also go with the copula's, so the resamples are matched to the draws in the order of
     Spearman's `rho`, which changes the law of neither.
+
+    A row may lack one value. `wanted` has further ranks, for each column, that must be knots.
     """
-    n, count = len(rows), len(rho)
-    rng = generator(seed, _STREAM)
-    ordered = np.sort(rows.T)
-    from_end = np.concatenate([np.geomspace(1, n / 2, 24), np.linspace(0, n / 2, 17)])
-    cuts = [rank_cuts(column, np.append(from_end, n - from_end)) for column in ordered]
-    first, second = (cut_cells(*each) for each in zip(rows.T, ordered, cuts, strict=True))
-    pools, sizes = np.unique(first * len(cuts[1]) + second, return_counts=True)
+    count, rng = len(rho), generator(seed, _STREAM)
+    cuts, places = zip(*map(_cut, rows.T, wanted), strict=True)
+    pools, sizes = np.unique(places[0] * len(cuts[1]) + places[1], return_counts=True)
     pool_cells = divmod(pools, len(cuts[1]))
 
     # The two outer masses are the half rows; the inner ones are replaced by the pools' weights.
@@ -37,16 +39,26 @@ def margin_draws(rows: np.ndarray, rho: np.ndarray, seed: int) -> list[tuple[np.
         weights = rng.standard_gamma(sizes, (block.stop - block.start, len(sizes)))
         scores = []
         for mass, cells in zip(masses, pool_cells, strict=True):
-            pooled = weights @ np.eye(mass.shape[1] - 2)[cells]
+            pooled = weights @ np.eye(mass.shape[1] - 1, mass.shape[1] - 2)[cells]
             mass[block, 1:-1] = pooled
-            scores.append(_rank_scores(pooled)[:, cells])
+            scores.append(np.pad(_rank_scores(pooled), ((0, 0), (0, 1)))[:, cells])
         resampled_rho[block] = (weights * scores[0] * scores[1]).sum(1)
 
     rank_of_draw = rho.argsort(kind="stable").argsort()
     matched = resampled_rho.argsort()[rank_of_draw]
     return [
-        (np.concatenate([[-1], cut, [n + 1]]), _cdfs(mass[matched])) for cut, mass in zip(cuts, masses, strict=True)
+        (np.concatenate([[-1], cut, [cut[-1] + 1]]), _cdfs(mass[matched]))
+        for cut, mass in zip(cuts, masses, strict=True)
     ]
+
+
+def _cut(column: np.ndarray, wanted: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The knots, and each value's cell between them. A missing value gets a cell past the last."""
+    ordered = np.sort(column[~np.isnan(column)])
+    n = len(ordered)
+    from_end = np.concatenate([np.geomspace(1, n / 2, 24), np.linspace(0, n / 2, 17)])
+    cuts = rank_cuts(ordered, np.concatenate([from_end, n - from_end, wanted]))
+    return cuts, cut_cells(column, ordered, cuts)
 
 
 def _rank_scores(masses: np.ndarray) -> np.ndarray:

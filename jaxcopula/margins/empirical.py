@@ -34,10 +34,24 @@ class Empirical(Margin):
     def limits(self) -> tuple[float, float]:
         return self.ordered[0], self.ordered[-1]
 
+    @property
+    def steps(self) -> int:
+        return len(self.ordered)
 
-def resampled_margins(source: Source) -> list[Margin]:
-    resampled = bootstrap.margin_draws(source.rows, source.rho(), source.seed)
+    def resampled(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each draw's weights (draws, pools) on pools of neighbouring values, and the middle value of each pool."""
+        cuts = self.by_rank.knots[1:-1]
+        return np.diff(self.by_rank.values[:, 1:-1]), self.ordered[(cuts[:-1] + cuts[1:]) // 2]
+
+
+def resampled_margins(source: Source) -> list[Empirical]:
+    columns = [np.sort(column[~np.isnan(column)]) for column in source.rows.T]
+    thresholds: list[list[int]] = [[], []]  # as ranks
+    for tail in source.tails:
+        if tail.law == "pareto":
+            thresholds[tail.axis].append(tail.count if tail.sign < 0 else len(columns[tail.axis]) - tail.count)
+    resampled = bootstrap.margin_draws(source.rows, source.rho(), source.seed, thresholds)
     return [
         Empirical(name, ordered, Piecewise(name, knots, cdfs))
-        for name, ordered, (knots, cdfs) in zip(source.names, np.sort(source.rows.T), resampled, strict=True)
+        for name, ordered, (knots, cdfs) in zip(source.names, columns, resampled, strict=True)
     ]

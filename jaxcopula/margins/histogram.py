@@ -10,7 +10,7 @@ from jaxcopula.margins.piecewise import Piecewise
 
 def sampled_margins(source: Source) -> list[Margin]:
     if source.sampled is None or not isinstance(source.assumed, Histogram):  # the draws were not kept
-        return empirical.resampled_margins(source)
+        return list(empirical.resampled_margins(source))
     cdfs = np.clip(source.sampled.reshape(-1, *source.sampled.shape[2:]), 0, 1)
     return [
         Piecewise(source.names[axis], edges, cdfs[:, axis, : len(edges)])

@@ -11,6 +11,7 @@ from jaxcopula.margins.base import Margin, Source, Span
 @dataclass(frozen=True, eq=False)
 class Known(Margin):
     distribution: Distribution | None = None  # None is uniform
+    varies = False
 
     def cdf(self, x: np.ndarray, draw: np.ndarray, strict: bool = False) -> np.ndarray:
         return self.span(x)[0] + np.zeros(draw.shape)

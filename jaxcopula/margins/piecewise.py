@@ -1,6 +1,7 @@
 """A margin whose cdf is linear between knots."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,10 +21,11 @@ class Piecewise(Margin):
         return self.values[draw, cell] * (cell + 1 - place) + self.values[draw, cell + 1] * (place - cell)
 
     def quantile(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
-        # Lifting each draw above the last one makes a single sorted array, which one search serves.
-        count, size = self.values.shape
-        lifted = (self.values + 2 * np.arange(count)[:, None]).ravel()
-        place = np.searchsorted(lifted, u + 2 * draw) - draw * size
+        size = len(self.knots)
+        if np.ndim(draw) == 0:
+            place = np.searchsorted(self.values[draw], u)
+        else:
+            place = np.searchsorted(self._lifted, u + 2 * draw) - draw * size
         cell = np.clip(place - 1, 0, size - 2)
         low, high = self.values[draw, cell], self.values[draw, cell + 1]
         share = np.clip((u - low) / np.maximum(high - low, 1e-300), 0, 1)
@@ -36,3 +38,8 @@ class Piecewise(Margin):
     @property
     def limits(self) -> tuple[float, float]:
         return self.knots[0], self.knots[-1]
+
+    @cached_property
+    def _lifted(self) -> np.ndarray:
+        """Lifting each draw above the last one makes a single sorted array, which one search serves."""
+        return (self.values + 2 * np.arange(len(self.values))[:, None]).ravel()

@@ -4,6 +4,7 @@ from typing import NamedTuple, Self
 
 from jaxcopula.checks import MAX_ORDER, one_of, whole_number
 from jaxcopula.data.assumptions import Margins, margins_kind
+from jaxcopula.data.tails import Tails, check_tails
 from jaxcopula.priors import Prior, PriorLike, as_prior
 
 
@@ -15,6 +16,7 @@ class Request(NamedTuple):
     margins: Margins | None = None
     basis: str | None = None
     kernel: str = "auto"
+    tails: Tails = None
 
     @classmethod
     def checked(
@@ -24,6 +26,7 @@ class Request(NamedTuple):
         margins: Margins | None = None,
         basis: str | None = None,
         kernel: str = "auto",
+        tails: Tails = None,
     ) -> Self:
         """After checking each argument on its own."""
         one_of("kernel", kernel, ("auto", "helmert"))
@@ -33,9 +36,10 @@ class Request(NamedTuple):
             raise ValueError(f'm must be a whole number or "average", not {m!r}')
         if m is not None and not isinstance(m, str):
             m = whole_number("m", m, 2, MAX_ORDER)
+        check_tails(tails)
         if margins is not None:
             margins_kind(margins)
-        return cls(None if prior is None else as_prior(prior), m, margins, basis, kernel)
+        return cls(None if prior is None else as_prior(prior), m, margins, basis, kernel, tails)
 
     @property
     def margins_kind(self) -> str | None:

@@ -9,6 +9,7 @@ from jaxcopula.copulas import measures
 from jaxcopula.copulas.bases import Hats, Indicator
 from jaxcopula.data.assumptions import is_known, to_uniform
 from jaxcopula.data.observations import Observations
+from jaxcopula.data.tails import by_column
 from jaxcopula.kernels import smooth
 from jaxcopula.kernels.contract import Batching, Sampler
 from jaxcopula.models.base import Model
@@ -62,7 +63,8 @@ class SmoothModel(Model):
             binned = binning.bin_uniform(to_uniform(rows, self.margins), basis)
         else:
             binned = binning.bin_ranks(rows.values, basis, uncertain=self.margins == "rank")
-        return Method(SAMPLER, basis, LENGTHS), binned
+        maxima = by_column(self.request.tails, rows.names) == ["gev", "gev"]
+        return Method(SAMPLER, basis, LENGTHS), binned._replace(maxima=np.array(maxima))
 
 
 def _bin_counts(table: np.ndarray) -> tuple[Method, binning.Binned]:

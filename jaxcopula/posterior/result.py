@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxcopula.answers import conditional, goodness, joint, score, simulation
+from jaxcopula.answers import conditional, goodness, isolines, joint, risk, score, simulation
 from jaxcopula.copulas.matrix import MatrixCopula
 from jaxcopula.draws import convergence, measures
-from jaxcopula.reports import export, plots, storage
+from jaxcopula.reports import export, extreme_plots, plots, storage
 from jaxcopula.reports.record import Record
 from jaxcopula.reports.summary import headline, summarise
 
@@ -24,6 +24,7 @@ class Posterior(Record):
     running : the mean, spread and diagnostics of the coefficients, which need no kept draws
     coefficients : (chains, draws, size, size) draws in `basis`, or None if they were not kept
     shapes : under the smooth prior, the numbers that define each draw; its `coefficients` are only a coarse view
+    tails : with `tails=`, the extreme-value laws of the margins
     orders : with m="average", each draw's m; its matrix is then the leading m x m block of its coefficients
     observations : the rows that were fitted, or None for a posterior from counts
     counts : the table of cell counts, where the likelihood depends on one
@@ -45,6 +46,11 @@ class Posterior(Record):
     return_period = joint.return_period
     conditional_exceedance = conditional.conditional_exceedance
     conditional_quantile = conditional.conditional_quantile
+    quantile = risk.quantile
+    expected_shortfall = risk.expected_shortfall
+    expectation = risk.expectation
+    isoline = isolines.isoline
+    design_event = isolines.design_event
     sample = simulation.sample
     check = goodness.check
     log_score = score.log_score
@@ -56,6 +62,9 @@ class Posterior(Record):
     plot_cdf = plots.cdf
     plot_tails = plots.tails
     plot_trace = plots.trace
+    plot_return_periods = extreme_plots.return_periods
+    plot_return_levels = extreme_plots.return_levels
+    plot_quantiles = extreme_plots.quantiles
     to_arviz = export.to_arviz
     save = storage.save
 

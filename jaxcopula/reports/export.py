@@ -38,6 +38,10 @@ def to_arviz(post: Record) -> Any:  # the class differs between ArviZ's versions
         raise ImportError("to_arviz needs ArviZ: pip install arviz") from error
 
     draws = {"P": post.copula_draws.matrices} | {name: values(post, name) for name in measure_names(post)}
+    for tail in post.tails:
+        for name in ("location", "scale", "shape")[tail.law == "pareto" :]:
+            label = "_".join([tail.column, *[tail.side] * (tail.law == "pareto"), name])
+            draws[label] = getattr(tail, name).reshape(draws["P"].shape[:2])
     optional = {"m": post.orders, "margin_cdf": post.margin_draws, "statistic": post.statistic_draws}
     groups = {"posterior": draws | {name: array for name, array in optional.items() if array is not None}}
     if post.observations is not None:

@@ -1,21 +1,20 @@
-"""Pictures of a posterior. Figures are made without pyplot, so they need no display and touch no global state.
-
-Matplotlib is slow to load, so it is imported on use.
-"""
+"""Pictures of a posterior's copula."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
+from jaxcopula.arrays import grid_points
 from jaxcopula.checks import one_of
 from jaxcopula.data.assumptions import is_known, to_uniform
 from jaxcopula.data.ranks import rank_intervals
 from jaxcopula.draws.measures import Measure, cdf_band, values
+from jaxcopula.reports.drawing import BLUE, RED, TEXT, axes_or_new, dots, labelled, new_figure, thinned
 from jaxcopula.reports.record import Record
 from jaxcopula.reports.summary import LABELS, headline
 from jaxcopula.seeds import generator
@@ -24,17 +23,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_DOTS = 2000
-_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # a column name is never a formula
-_BLUE, _DOTS = "#1f5fa8", "#b5451b"
+_TICKS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
-def overview(post: Record, ax: Axes | Sequence[Axes] | np.ndarray | None = None) -> Figure:
+def overview(post: Record, ax: Axes | Sequence[Axes] | np.ndarray | None = None, *, margins: str = "uniform") -> Figure:
     """An overview: the density on uniform and on normal margins, the tails, the cdf, traces and the data.
 
     Parameters
     ----------
     ax : one or several axes, which get as many of those panels; by default a new figure gets them all
+    margins : "data" draws the first density, the tails and the cdf in the data's units
 
     Returns
     -------
@@ -45,20 +43,26 @@ def overview(post: Record, ax: Axes | Sequence[Axes] | np.ndarray | None = None)
     >>> post = jc.fit(jc.families.Gumbel(2.0).sample(200))
     >>> post.plot().savefig("overview.png")
     """
-    panels: list[Callable[[Record, Axes], Axes]] = [density, partial(density, margins="normal"), tails, cdf]
+    one_of("margins", margins, ("uniform", "data"))
+    panels: list[Callable[[Record, Axes], Axes]] = [
+        partial(density, margins=margins),
+        partial(density, margins="normal"),
+        partial(tails, margins=margins),
+        partial(cdf, margins=margins),
+    ]
     if post.copula_draws.kept:
         panels.append(trace)
     if post.observations is not None:
         panels.append(data)
     if ax is None:
-        figure = _figure(13, 7.6)
-        figure.suptitle(headline(post)[1:-1], **_TEXT)
+        figure = new_figure(13, 7.6)
+        figure.suptitle(headline(post)[1:-1], **TEXT)
         ax = [figure.add_subplot(2, (len(panels) + 1) // 2, i + 1) for i in range(len(panels))]
     axes = np.array(ax, object).ravel()
     if not len(axes):
         raise ValueError("ax holds no axes")
     for panel, each in zip(panels, axes, strict=False):
-        panel(post, _axes(each))
+        panel(post, axes_or_new(each))
     return axes[0].figure.figure  # the second step leads out of a subfigure
 
 
@@ -68,7 +72,7 @@ def density(post: Record, ax: Axes | None = None, *, margins: str = "uniform") -
     Parameters
     ----------
     ax : the axes to draw on; by default those of a new figure
-    margins : "uniform" or "normal"
+    margins : "uniform", "normal", or "data" for the data's units
 
     Returns
     -------
@@ -82,8 +86,10 @@ def density(post: Record, ax: Axes | None = None, *, margins: str = "uniform") -
     """
     from matplotlib.colors import PowerNorm
 
-    normal = one_of("margins", margins, ("uniform", "normal")) == "normal"
-    ax = _axes(ax)
+    normal = one_of("margins", margins, ("uniform", "normal", "data")) == "normal"
+    ax = axes_or_new(ax)
+    if margins == "data":
+        return _density_in_units(post, ax)
     low, high = (-3.2, 3.2) if normal else (0, 1)
     x = low + (high - low) * (np.arange(240) + 0.5) / 240
     estimate = post.copula_draws.estimate
@@ -96,19 +102,20 @@ def density(post: Record, ax: Axes | None = None, *, margins: str = "uniform") -
     image = ax.imshow(height, "Blues", norm, aspect="auto", origin="lower", extent=(low, high, low, high))
     ax.figure.colorbar(image, ax=ax, extend="neither" if normal else "max")
     if post.observations is not None:
-        points = _thinned(_uniform_points(post))
-        _dots(ax, special.ndtri(points) if normal else points)
+        points = thinned(_uniform_points(post))
+        dots(ax, special.ndtri(points) if normal else points)
     ax.set(xlim=(low, high), ylim=(low, high))
-    return _labelled(ax, f"Density on {margins} margins", *post.names)
+    return labelled(ax, f"Density on {margins} margins", *post.names)
 
 
-def cdf(post: Record, ax: Axes | None = None, *, level: float = 0.9) -> Axes:
+def cdf(post: Record, ax: Axes | None = None, *, level: float = 0.9, margins: str = "uniform") -> Axes:
     """The cdf along the diagonal, less that of independence, with pointwise and simultaneous bands.
 
     Parameters
     ----------
     ax : the axes to draw on; by default those of a new figure
     level : the probability inside the bands
+    margins : "uniform", or "data" to mark the diagonal with both columns' quantiles
 
     Returns
     -------
@@ -120,20 +127,21 @@ def cdf(post: Record, ax: Axes | None = None, *, level: float = 0.9) -> Axes:
     >>> post.plot_cdf().get_title()
     'Cdf on the diagonal'
     """
-    ax, t = _axes(ax), np.linspace(0, 1, 101)
+    ax, t = axes_or_new(ax), np.linspace(0, 1, 101)
     _diagonal(post, ax, t, lambda t, diagonal: diagonal - t**2, level, (True, False))
     ax.axhline(0, color="grey", linestyle=":")
     ax.legend(fontsize="small", frameon=False, borderaxespad=1.5)
-    return _labelled(ax, "Cdf on the diagonal", "t", "C(t, t) - t²")
+    return labelled(ax, "Cdf on the diagonal", _diagonal_label(post, ax, margins, "t"), "C(t, t) - t²")
 
 
-def tails(post: Record, ax: Axes | None = None, *, level: float = 0.9) -> Axes:
+def tails(post: Record, ax: Axes | None = None, *, level: float = 0.9, margins: str = "uniform") -> Axes:
     """The lower and upper tail concentration functions, with a pointwise band.
 
     Parameters
     ----------
     ax : the axes to draw on; by default those of a new figure
     level : the probability inside the band
+    margins : "uniform", or "data" to mark the diagonal with both columns' quantiles
 
     Returns
     -------
@@ -145,12 +153,13 @@ def tails(post: Record, ax: Axes | None = None, *, level: float = 0.9) -> Axes:
     >>> post.plot_tails().get_title()
     'Tail concentration'
     """
-    ax, t = _axes(ax), np.linspace(0.01, 0.99, 99)
+    ax, t = axes_or_new(ax), np.linspace(0.01, 0.99, 99)
     _diagonal(post, ax, t, lambda t, diagonal: 1 - (t - diagonal) / np.minimum(t, 1 - t), level, (False,))
     ax.plot(t, np.minimum(t, 1 - t), color="grey", linestyle=":", label="independence")
     ax.set_ylim(0, 1)
     ax.legend(fontsize="small", frameon=False, ncols=2)
-    return _labelled(ax, "Tail concentration", "t (lower tail on the left)", "P(both beyond t | one is)")
+    label = _diagonal_label(post, ax, margins, "t (lower tail on the left)")
+    return labelled(ax, "Tail concentration", label, "P(both beyond t | one is)")
 
 
 def trace(post: Record, ax: Axes | None = None, *, measure: Measure = "spearman_rho") -> Axes:
@@ -174,16 +183,52 @@ def trace(post: Record, ax: Axes | None = None, *, measure: Measure = "spearman_
     chains = values(post, measure)
     if chains.ndim != 2:
         raise ValueError("a trace needs a measure that gives one number")
-    ax, shown = _axes(ax), chains[:8]
+    ax, shown = axes_or_new(ax), chains[:8]
     ax.plot(shown.T, linewidth=0.5, alpha=0.7)
     name = LABELS[measure] if isinstance(measure, str) else "measure"
-    return _labelled(ax, f"Traces of {len(shown)} of {len(chains):,} chains", "draw", name)
+    return labelled(ax, f"Traces of {len(shown)} of {len(chains):,} chains", "draw", name)
 
 
 def data(post: Record, ax: Axes) -> Axes:
     assert post.observations is not None
-    _dots(ax, _thinned(post.observations.values))
-    return _labelled(ax, "Data", *post.names)
+    dots(ax, thinned(post.observations.values))
+    return labelled(ax, "Data", *post.names)
+
+
+def _density_in_units(post: Record, ax: Axes) -> Axes:
+    """On a logarithmic scale, since a skewed law is otherwise one spot."""
+    from matplotlib.colors import LogNorm
+
+    rows = 200 if post.observations is None else len(post.observations)
+    u, draw = special.expit(np.linspace(-1, 1, 121) * np.log(2 * rows)), _some_draws(post)
+    estimate, columns = post.copula_draws.estimate, _typical_quantiles(post, u)
+    first, second = (np.mean(margin.density(u, draw).reshape(-1, len(u)), 0) for margin in post.scales)
+    height = (estimate.pdf(grid_points(u, u)) * np.outer(first, second)).T
+    if height.max() > 0:  # discrete columns have no density
+        peak = 2 * np.quantile(height[height > 0], 0.98)
+        shown = np.maximum(height, peak / 1e3)
+        image = ax.pcolormesh(*columns, shown, cmap="Blues", norm=LogNorm(peak / 1e3, peak), shading="gouraud")
+        ax.figure.colorbar(image, ax=ax, extend="both")
+    if post.observations is not None:
+        dots(ax, thinned(post.observations.values))
+    return labelled(ax, "Density in the data's units", *post.names)
+
+
+def _some_draws(post: Record) -> np.ndarray:
+    count = post.copula_draws.count if post.copula_draws.kept else 1
+    return np.arange(0, count, -(-count // 200))[:, None]
+
+
+def _typical_quantiles(post: Record, u: np.ndarray) -> list[np.ndarray]:
+    draws = (np.clip(margin.quantile(u, _some_draws(post)), *margin.limits) for margin in post.scales)
+    return [np.median(one.reshape(-1, len(u)), 0) for one in draws]
+
+
+def _diagonal_label(post: Record, ax: Axes, margins: str, uniform: str) -> str:
+    if one_of("margins", margins, ("uniform", "data")) == "uniform":
+        return uniform
+    ax.set_xticks(_TICKS, [f"{x:.4g}\n{y:.4g}" for x, y in zip(*_typical_quantiles(post, _TICKS), strict=True)])
+    return "equal quantiles of {} (above) and {}".format(*post.names)
 
 
 def _diagonal(
@@ -199,13 +244,13 @@ def _diagonal(
     for together in kinds if post.copula_draws.kept else ():
         low, high = shown(t, np.array(cdf_band(post, points, level, together)))
         label = f"{100 * level:g}% {'simultaneous' if together else 'pointwise'}"
-        ax.fill_between(t, low, high, color=_BLUE, alpha=0.12 if together else 0.25, linewidth=0, label=label)
-    ax.plot(t, shown(t, post.copula_draws.estimate.cdf(points)), color=_BLUE, label="estimate")
+        ax.fill_between(t, low, high, color=BLUE, alpha=0.12 if together else 0.25, linewidth=0, label=label)
+    ax.plot(t, shown(t, post.copula_draws.estimate.cdf(points)), color=BLUE, label="estimate")
     if post.observations is not None:
         larger = np.sort(_uniform_points(post).max(1))
         n = len(larger)
         t = np.unique(np.clip(np.round(t * n), 1, n - 1)) / n  # between whole ranks the dots would form a sawtooth
-        ax.plot(t, shown(t, np.searchsorted(larger, t, "right") / n), ".", color=_DOTS, markersize=3, label="data")
+        ax.plot(t, shown(t, np.searchsorted(larger, t, "right") / n), ".", color=RED, markersize=3, label="data")
     ax.set_xlim(0, 1)
 
 
@@ -216,32 +261,3 @@ def _uniform_points(post: Record) -> np.ndarray:
         return to_uniform(post.observations, post.settings.margins)
     low, high = rank_intervals(post.observations.values)
     return (generator(0).integers(low, high) + 0.5) / len(low)
-
-
-def _thinned(points: np.ndarray) -> np.ndarray:
-    return points if len(points) <= MOST_DOTS else generator(0).choice(points, MOST_DOTS, replace=False)
-
-
-def _dots(ax: Axes, points: np.ndarray) -> None:
-    ax.scatter(points[:, 0], points[:, 1], np.clip(2500 / len(points), 2, 12), _DOTS, alpha=0.7, linewidths=0)
-
-
-def _figure(width: float, height: float) -> Figure:
-    from matplotlib.figure import Figure
-
-    return Figure(figsize=(width, height), layout="constrained")
-
-
-def _axes(ax: object) -> Axes:
-    from matplotlib.axes import Axes
-
-    if ax is not None and not isinstance(ax, Axes):
-        raise ValueError(f"ax must be Matplotlib axes, not {ax!r}")
-    return _figure(5.4, 4.4).add_subplot() if ax is None else ax
-
-
-def _labelled(ax: Axes, title: str, x: str, y: str) -> Axes:
-    ax.set_title(title, **_TEXT)
-    ax.set_xlabel(x, **_TEXT)
-    ax.set_ylabel(y, **_TEXT)
-    return ax

@@ -15,6 +15,7 @@ from jaxcopula.draws.deep_draws import DeepDraws
 from jaxcopula.draws.measures import values
 from jaxcopula.draws.running import Averaging, Running
 from jaxcopula.margins.base import Margin, Source
+from jaxcopula.margins.laws import Tail
 from jaxcopula.shapes.draws import ShapeDraws
 
 
@@ -49,6 +50,7 @@ class Record:
     statistic_mean: np.ndarray | None = None
     statistic_draws: np.ndarray | None = None
     shapes: ShapeDraws | None = None
+    tails: tuple[Tail, ...] = ()
 
     @property
     def names(self) -> tuple[str, str]:
@@ -68,8 +70,8 @@ class Record:
         assumed: Margins = "uniform"
         rows = np.empty((0, 2))
         if self.observations is not None and self.settings.margins is not None:
-            assumed, rows = self.settings.margins, self.observations.values
-        source = Source(self.names, assumed, rows, self.margin_draws, self._rho, self.settings.seed)
+            assumed, rows = self.settings.margins, self.observations.with_partial
+        source = Source(self.names, assumed, rows, self.margin_draws, self._rho, self.settings.seed, self.tails)
         return margins.KINDS[margins_kind(assumed)](source)
 
     @property

@@ -12,7 +12,7 @@ from jaxcopula.copulas.bases import Basis, Bernstein, Hats, Indicator, Refinemen
 from jaxcopula.data.assumptions import NAMES, Distribution, Histogram
 from jaxcopula.data.observations import Observations
 from jaxcopula.draws.running import Averaging, Running
-from jaxcopula.reports import archive, saved_shapes
+from jaxcopula.reports import archive, saved_shapes, saved_tails
 from jaxcopula.reports.record import Record, Settings
 from jaxcopula.version import __version__
 
@@ -55,6 +55,8 @@ def save(post: Record, path: str | os.PathLike[str]) -> None:
         described = [_describe(one) for one in margins]
     if rows is not None:
         arrays["observations"] = rows.values
+        arrays["partial"] = rows.partial
+    tails, arrays["tail_draws"] = saved_tails.describe(post.tails)
     if post.averaging is not None:
         arrays |= {name: np.array(list(getattr(post.averaging, name).items())) for name in _BY_ORDER}
         arrays["log_bayes_factor"] = post.averaging.log_bayes_factor
@@ -71,6 +73,7 @@ def save(post: Record, path: str | os.PathLike[str]) -> None:
         "basis": {"kind": type(post.basis).__name__.lower()} | asdict(post.basis),
         "observations": None if rows is None else {"names": rows.names, "dropped": rows.dropped},
         "shapes": shapes,
+        "tails": tails,
         "arrays": list(arrays),
     }
     archive.write(path, header, arrays)
@@ -101,18 +104,23 @@ def _build(kind: type[R], header: archive.Header, arrays: dict[str, np.ndarray])
     basis = _basis(header["basis"], len(arrays["mean"]))
     _require_consistent(arrays, settings, basis)
     rows = averaging = shapes = None
-    if header["version"] > 1 and header["shapes"] is not None:
-        count = settings.chains * settings.draws if "coefficients" in arrays else None
+    count = settings.chains * settings.draws if "coefficients" in arrays else None
+    header = header | {"shapes": None, "tails": []} if header["version"] == 1 else header
+    if header["shapes"] is not None:
         shapes = saved_shapes.rebuild(header["shapes"], arrays, basis, count)
     if about := header["observations"]:
         first, second = map(str, about["names"])
-        rows = Observations(arrays["observations"], (first, second), whole_number("dropped", about["dropped"]))
+        dropped = whole_number("dropped", about["dropped"])
+        rows = Observations(arrays["observations"], (first, second), dropped, saved_tails.partial_rows(arrays))
     if "probabilities" in arrays:
         by_order = {name: {int(m): value for m, value in arrays[name].tolist()} for name in _BY_ORDER}
         averaging = Averaging(**by_order, log_bayes_factor=float(arrays["log_bayes_factor"]))
     running = Running(arrays["mean"], arrays["sd"], arrays["mcse"], float(arrays["rhat"]), float(arrays["acceptance"]))
+    tails = saved_tails.rebuild(header["tails"], arrays, rows, count)
     optional = {name: arrays.get(name) for name in _OPTIONAL}
-    return kind(settings, basis, running, observations=rows, averaging=averaging, shapes=shapes, **optional)
+    return kind(
+        settings, basis, running, observations=rows, averaging=averaging, shapes=shapes, tails=tails, **optional
+    )
 
 
 def _settings(described: archive.Header, arrays: dict[str, np.ndarray]) -> Settings:

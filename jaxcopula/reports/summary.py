@@ -16,6 +16,7 @@ from jaxcopula.data.assumptions import margins_kind
 from jaxcopula.data.ranks import pseudo_observations, sample_rho, sample_tau
 from jaxcopula.draws import bands
 from jaxcopula.draws.measures import measure_names, values
+from jaxcopula.margins.laws import Tail
 from jaxcopula.reports.record import Record
 
 LABELS = {
@@ -25,6 +26,7 @@ LABELS = {
     "lower_tail_dependence": "Lower tail dependence",
     "upper_tail_dependence": "Upper tail dependence",
 }
+_TAIL_PARAMETERS = {"gev": ("location", "scale", "shape"), "pareto": ("scale", "shape")}
 _LEAST_SHOWN = 0.01  # of a shape's probability
 _FORMATS = {
     "estimate": ".3f",
@@ -64,6 +66,8 @@ class Summary:
             rows.append([LABELS[name], *(_cell(found[key], form) for key, form in _FORMATS.items())])
         lines.append(_aligned(rows))
         lines += ["", textwrap.fill(_shapes_line(facts["shape_probabilities"]), 100, subsequent_indent="  ")]
+        if facts["tails"]:
+            lines += ["", _tails_table(facts["tails"], facts["level"])]
         if facts["m_probabilities"]:
             likely = ", ".join(f"P(m={m})={p:.3f}" for m, p in facts["m_probabilities"].items() if p >= 0.0005)
             factor = f"exp({_cell(facts['log_bayes_factor'], '.2f')})"
@@ -127,6 +131,7 @@ def summarise(post: Record, level: float = 0.9) -> Summary:
         "measures": measures,
         "sampler": run | {"acceptance": post.running.acceptance},
         "shape_probabilities": None if post.shapes is None else post.shape_probabilities,
+        "tails": [_tail_facts(tail, level) for tail in post.tails],
         "m_probabilities": post.m_probabilities if post.averaging else None,
         "bayes_factor": post.bayes_factor if post.averaging else None,
         "log_bayes_factor": post.log_bayes_factor if post.averaging else None,
@@ -146,9 +151,26 @@ def headline(post: Record) -> str:
 
 def _shapes_line(probabilities: dict[str, float] | None) -> str:
     if probabilities is None:
-        return "Tails: independent by construction; a fit with the default prior estimates them"
+        return "Joint tails: independent by construction; a fit with the default prior estimates them"
     shown = [f"{name} ({chance:.0%})" for name, chance in probabilities.items() if chance >= _LEAST_SHOWN]
     return "Shapes: " + ", ".join(shown[:6])
+
+
+def _tail_facts(tail: Tail, level: float) -> dict[str, object]:
+    facts = {name: getattr(tail, name) for name in ("column", "law", "side", "threshold", "count", "description")}
+    for name in _TAIL_PARAMETERS[tail.law]:
+        found = np.quantile(getattr(tail, name), [0.5, (1 - level) / 2, (1 + level) / 2])
+        facts[name] = dict(zip(("estimate", "low", "high"), found.tolist(), strict=True))
+    return facts
+
+
+def _tails_table(tails: list[dict[str, Any]], level: float) -> str:
+    rows = [["Margins", "", "estimate", *_interval_headings(level)]]
+    for tail in tails:
+        for place, name in enumerate(_TAIL_PARAMETERS[tail["law"]]):
+            numbers = (_cell(value, ".3f" if name == "shape" else "#.4g") for value in tail[name].values())
+            rows.append(["" if place else f"{tail['column']!r}: {tail['description']}", name, *numbers])
+    return _aligned(rows, labels=2)
 
 
 def _cell(value: float | None, form: str) -> str:

@@ -24,6 +24,7 @@ class Binned(NamedTuple):
     heights: HostOrDevice  # (2, bins - 1, size): each hat's density at each inner edge
     edge_variance: HostOrDevice  # 1/n where the edges are sample quantiles whose error counts, and otherwise 0
     turn: HostOrDevice  # the one that leads back to the data's orientation
+    maxima: HostOrDevice  # whether both columns are block maxima, whose copula is likely an extreme-value one
 
 
 def cell_edges(basis: Hats) -> np.ndarray:
@@ -42,7 +43,9 @@ def bin_ranks(values: np.ndarray, basis: Hats, uncertain: bool) -> Binned:
     edges = np.pad(np.cumsum([counts.sum(1), counts.sum(0)], axis=1), ((0, 0), (1, 0))) / n
     # An edge that only rounding keeps from its cell's edge goes there, or strong dependence would be blurred.
     roomy = np.pad(np.minimum(basis.masses[:-1], basis.masses[1:]) * n > 2, 1)
-    edges = np.where(roomy[None] & (np.abs(edges - cells[None]) * n <= 0.5), cells[None], edges)
+    filled = np.diff(edges) > 0
+    alone = np.pad(filled[:, :-1] & filled[:, 1:], ((0, 0), (1, 1)))  # an empty bin's two edges must stay together
+    edges = np.where(roomy[None] & alone & (np.abs(edges - cells[None]) * n <= 0.5), cells[None], edges)
     return _binned(counts, edges, basis, uncertain / n, turn)
 
 
@@ -61,7 +64,15 @@ def bin_table(counts: np.ndarray, basis: Hats, edges: np.ndarray) -> Binned:
 def _binned(counts: np.ndarray, edges: np.ndarray, basis: Hats, variance: float, turn: int) -> Binned:
     cells = cell_edges(basis)
     below = np.clip((edges[..., None] - cells[:-1]) / np.diff(cells), 0, 1)
-    return Binned(counts, edges, np.diff(below, axis=1), basis.pdf(edges[:, 1:-1]), np.array(variance), np.array(turn))
+    return Binned(
+        counts,
+        edges,
+        np.diff(below, axis=1),
+        basis.pdf(edges[:, 1:-1]),
+        np.array(variance),
+        np.array(turn),
+        np.array(False),
+    )
 
 
 def _standard_orientation(counts: np.ndarray) -> tuple[np.ndarray, int]:

@@ -13,8 +13,9 @@ import numpy as np
 from jaxcopula.copulas.bases import Hats
 from jaxcopula.shapes import features
 from jaxcopula.shapes.catalogue import SHAPES
+from jaxcopula.shapes.turns import THEN, TRANSPOSE
 from jaxcopula.smooth.lattice import Lattice, lattice
-from jaxcopula.smooth.prior import BLENDS, INDEPENDENCE, TILTS, Blend
+from jaxcopula.smooth.prior import BLENDS, EXTREME_VALUE_SHAPES, FOR_MAXIMA, INDEPENDENCE, TILTS, Blend
 from jaxcopula.variates import HostOrDevice
 
 BLEND_SIZE = 5
@@ -26,6 +27,7 @@ class Blends(NamedTuple):
     means: HostOrDevice  # (blends, 5)
     scales: HostOrDevice  # (blends, 5), of which the last is 0 where there is no second part
     log_weights: HostOrDevice
+    for_maxima: HostOrDevice  # (blends, 8) what those gain for block maxima, by the turn that leads to the data
 
 
 class Tilts(NamedTuple):
@@ -66,9 +68,10 @@ def blends() -> Blends:
     return Blends(*map(np.array, zip(*map(_row, BLENDS), strict=True)))
 
 
-def _row(blend: Blend) -> tuple[list[int], list[int], list[float], list[float], float]:
+def _row(blend: Blend) -> tuple[list[int], list[int], list[float], list[float], float, np.ndarray]:
     first, second = blend.first, blend.second or INDEPENDENCE.first
     odds_mean, odds_sd = blend.log_odds if blend.second else (0, 0)
+    extreme = first.shape in EXTREME_VALUE_SHAPES and blend.second is None
     axes = len(SHAPES[first.shape].axes)
     return (
         [list(SHAPES).index(part.shape) for part in (first, second)],
@@ -76,4 +79,5 @@ def _row(blend: Blend) -> tuple[list[int], list[int], list[float], list[float], 
         [first.mean, 0, 0, second.mean, odds_mean],
         [first.sd, axes > 1, axes > 2, second.sd, odds_sd],
         np.log(blend.weight),
+        np.log(FOR_MAXIMA) * extreme * np.isin(THEN[first.turn], (0, TRANSPOSE)),
     )

@@ -44,7 +44,8 @@ def approximate(data: Binned, prior: Constants) -> tuple[Laplace, Laplace]:
         result = _fit(*inputs, best - HOPELESS, data, prior)
         return jnp.maximum(best, result.log_evidence), result
 
-    log_weights, starts = jnp.asarray(prior.blends.log_weights), _starts(data, prior)
+    favour = jnp.where(data.maxima, jnp.asarray(prior.blends.for_maxima)[:, data.turn], 0)
+    log_weights, starts = favour + prior.blends.log_weights, _starts(data, prior)
     nothing = jnp.array(-jnp.inf, starts.dtype)
     best, blends = lax.scan(fit, nothing, (jnp.arange(len(starts)), starts, log_weights, None))
 

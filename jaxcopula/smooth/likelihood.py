@@ -39,7 +39,7 @@ class Point(NamedTuple):
 def blend_table(theta: Array, blend: Array, size: int) -> Table:
     """From the blend's five entries of theta."""
     prior = constants(size)
-    shapes, turns, means, scales, _ = jax.tree.map(lambda x: jnp.asarray(x)[blend], prior.blends)
+    shapes, turns, means, scales, *_ = jax.tree.map(lambda x: jnp.asarray(x)[blend], prior.blends)
     coordinates = means + scales * theta
     by_part = jnp.stack([coordinates[:3], jnp.pad(coordinates[3:4], (0, 2))])
     first, second = interpolate(prior.lattice, shapes, turns, by_part)

@@ -91,6 +91,8 @@ TILTS = (
     # No shape at all: these learn any copula in the end.
     *(Tilt(INDEPENDENCE, size, weight) for size, weight in ((1.8, 2), (6, 3), (20, 1))),
 )
+# Block maxima have an extreme-value copula in the limit, so for them these shapes, unrotated, weigh this much more.
+EXTREME_VALUE_SHAPES, FOR_MAXIMA = ("gumbel", "tawn"), 20.0
 TILT_FLOOR = 1e-4  # the share of independence in a tilted blend, so that a deviation can reach every cell
 
 

@@ -135,6 +135,16 @@ def test_ordinal_data_give_the_latent_correlation():
     assert stats.spearmanr(levels).statistic < draws.mean() - 3.5 * draws.std()
 
 
+def test_few_ordinal_rows_keep_their_empty_bins_empty_and_their_intervals_sound():
+    levels = np.searchsorted(special.ndtr([-1.2, -0.6, 0, 0.5, 1.1]), Gaussian(0.8).sample(3000)).reshape(30, 100, 2)
+    for one in levels:
+        binned = binning.bin_ranks(one, Hats(25), True)
+        assert ((binned.shares.sum(2) != 0) == [binned.counts.sum(1) > 0, binned.counts.sum(0) > 0]).all()
+    low, high = np.transpose([one.interval("spearman_rho") for one in jc.fit_many(levels, chains=1)])
+    covered = (low < Gaussian(0.8).spearman_rho()) & (Gaussian(0.8).spearman_rho() < high)
+    assert stats.binomtest(int(covered.sum()), 30, 0.9).pvalue > 0.001 and (high - low).max() < 0.3
+
+
 def test_the_density_is_continuous_and_follows_a_corner():
     copula = jc.fit(Clayton(2.0).sample(2500)).copula
     line = copula.pdf(np.column_stack([np.linspace(0.1, 0.9, 4001), np.full(4001, 0.3)]))

@@ -1,0 +1,169 @@
+"""Quantiles, expected shortfalls and expectations, of a column or of a function of both."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxcopula.answers.answer import Answer
+from jaxcopula.answers.outcomes import Of, Outcome
+from jaxcopula.answers.questions import EXTRAPOLATE, Fitted, checked_probabilities
+from jaxcopula.answers.scenarios import Rows, over_draws
+from jaxcopula.answers.sides import is_upper
+from jaxcopula.checks import ModelWarning, probability, warn
+from jaxcopula.draws import corners
+
+_LEAST_TAIL = 1e-10
+_SENSITIVE = 0.5  # of an interval's width: what values beyond the data may change without a warning
+
+
+def quantile(post: Fitted, q: ArrayLike, of: Of, *, level: float = 0.9) -> Answer:
+    """A quantile of a column, which is a return level, or of a function of both, such as a value at risk.
+
+    Parameters
+    ----------
+    q : probabilities strictly between 0 and 1. The T-year level has q = 1 - 1 / (T times the rows in a year).
+    of : a column's name or position from 1, or a function of two arrays
+    level : the probability inside the interval
+
+    Returns
+    -------
+    An `Answer` in the outcome's units, whose estimate is the posterior median.
+
+    Examples
+    --------
+    >>> post = jc.fit(np.random.default_rng(0).gumbel(size=(60, 2)), tails="gev")
+    >>> post.quantile(0.99, of="x").estimate < post.quantile(0.99, of=lambda x, y: x + y).estimate
+    True
+    """
+    shares, outcome, level = checked_probabilities(q), Outcome.parse(post, of), probability("level", level)
+    if outcome.only is None:
+
+        def quantiles(rows: Rows) -> np.ndarray:
+            return _weighted_quantiles(outcome.values(rows).open, rows.weights, shares.ravel())
+
+        draws = over_draws(post, quantiles, _depth(post, outcome, shares), None)
+    else:
+        every = np.arange(post.copula_draws.count)[:, None]
+        draws = post.scales[outcome.only].quantile(shares.ravel(), every) + np.zeros(every.shape)
+    parts = _ordered_summary(draws, level)
+    if (lost := np.isinf(parts[0])).any():
+        raise ValueError(f"the {shares.ravel()[lost][0]:g} quantile of {outcome.name} is past the data; {EXTRAPOLATE}")
+    if np.isinf(parts).any():
+        warn(f"a bound on the quantile of {outcome.name} is outside the data, so infinite; {EXTRAPOLATE}", ModelWarning)
+    return Answer.of(*parts.reshape(3, *shares.shape))
+
+
+def expected_shortfall(post: Fitted, q: ArrayLike, of: Of, *, side: str = "upper", level: float = 0.9) -> Answer:
+    """The mean of an outcome beyond its quantile.
+
+    Parameters
+    ----------
+    q, of, level : as for `quantile`
+    side : "upper" for the mean of the highest share 1 - q, or "lower" for that of the lowest share q
+
+    Returns
+    -------
+    An `Answer`. Its estimate is the posterior median or, with a warning, infinite if any draw's shortfall is.
+
+    Examples
+    --------
+    >>> post = jc.fit(np.random.default_rng(0).normal(size=(500, 2)), tails="pareto")
+    >>> post.expected_shortfall(0.01, of=1, side="lower").estimate < post.quantile(0.01, of=1).estimate
+    True
+    """
+    shares, outcome, level = checked_probabilities(q), Outcome.parse(post, of), probability("level", level)
+    sign = 1 if is_upper(side) else -1
+    tails = 1 - shares.ravel() if sign > 0 else shares.ravel()
+
+    def shortfall(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        starts = _weighted_quantiles(sign * values, weights, 1 - tails)
+        return sign * (starts + np.maximum(sign * values - starts[:, None], 0) @ weights / tails)
+
+    def shortfalls(rows: Rows) -> np.ndarray:
+        held, far, stretched = outcome.values(rows)
+        found = shortfall(held, rows.weights)
+        unknown = rows.weights @ (sign * far == np.inf) / tails
+        return np.stack([found, found if stretched is held else shortfall(stretched, rows.weights), unknown])
+
+    draws, moved, unknown = over_draws(post, shortfalls, _depth(post, outcome, shares), outcome.only).swapaxes(0, 1)
+    infinite = outcome.diverges(post)[sign > 0]
+    if not infinite.any() and (np.median(unknown, 0) > 0.5).any():
+        raise ValueError(f"that tail of {outcome.name} lies mostly past the data; {EXTRAPOLATE}")
+    parts = _ordered_summary(np.where(infinite[:, None], sign * np.inf, draws), level)
+    if infinite.any():
+        parts[0] = sign * np.inf
+        _warn_infinite(f"expected shortfall of {outcome.name}", infinite)
+    elif (np.median(np.abs(moved - draws), 0) > _SENSITIVE * (parts[2] - parts[1])).any():
+        _warn_sensitive(f"expected shortfall of {outcome.name}")
+    return Answer.of(*parts.reshape(3, *shares.shape))
+
+
+def expectation(post: Fitted, of: Of, *, level: float = 0.9) -> Answer:
+    """The mean of a column, or of a function of both such as a reinsurance layer.
+
+    Parameters
+    ----------
+    of, level : as for `quantile`
+
+    Returns
+    -------
+    An `Answer`, whose estimate is the posterior mean. With a warning, that is infinite if any draw's mean is, and NaN
+    if it can be infinite both ways.
+
+    Examples
+    --------
+    >>> post = jc.fit(np.random.default_rng(0).exponential(size=(500, 2)), tails="pareto")
+    >>> estimate, low, high = post.expectation(lambda x, y: np.clip(x + y - 8, 0, 4))
+    >>> 0 < low < estimate < high < 0.1
+    True
+    """
+    outcome, level = Outcome.parse(post, of), probability("level", level)
+
+    def means(rows: Rows) -> np.ndarray:
+        held, far, stretched = outcome.values(rows)
+        with np.errstate(invalid="ignore"):
+            return np.array([rows.weights @ held, rows.weights @ stretched, (far != held).any()])
+
+    draws, moved, open_ended = over_draws(post, means, 9, outcome.only).T
+    negative, positive = outcome.diverges(post)
+    low = _ordered_summary(np.where(negative, -np.inf, np.where(positive, np.inf, draws)), level)[1]
+    high = _ordered_summary(np.where(positive, np.inf, np.where(negative, -np.inf, draws)), level)[2]
+    estimate = sum(value for value, where in ((-math.inf, negative), (math.inf, positive)) if where.any())
+    if estimate:
+        _warn_infinite(f"expectation of {outcome.name}", negative | positive)
+    elif np.median(np.abs(moved - draws)) > _SENSITIVE * (high - low) or (low == high and open_ended.any()):
+        _warn_sensitive(f"expectation of {outcome.name}")
+    return Answer(float(estimate or draws.mean()), float(low), float(high))
+
+
+def _depth(post: Fitted, outcome: Outcome, shares: np.ndarray) -> int:
+    """The log odds to which the rows must be dense, after checking that the fit reaches that far."""
+    tails = np.minimum(shares, 1 - shares).ravel()
+    if tails.min() < _LEAST_TAIL:
+        raise ValueError(f"q must be at least {_LEAST_TAIL:g} from 0 and 1 here, since the answer is simulated")
+    if outcome.only is None:
+        corners.check_points(post.copula_draws, tails, tails)
+    return math.ceil(1 - math.log(tails.min()))
+
+
+def _weighted_quantiles(values: np.ndarray, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    order = values.argsort()
+    return values[order[np.minimum(np.searchsorted(weights[order].cumsum(), shares), len(order) - 1)]]
+
+
+def _ordered_summary(draws: np.ndarray, level: float) -> np.ndarray:
+    """The median and the bounds. Without interpolation, levels stay levels and infinities make no NaN."""
+    return np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
+
+
+def _warn_infinite(what: str, infinite: np.ndarray) -> None:
+    warn(
+        f"the {what} is infinite under {infinite.mean():.1%} of the draws, whose tails are too heavy for a mean; ask "
+        "for a quantile, or cap the outcome",
+        ModelWarning,
+    )
+
+
+def _warn_sensitive(what: str) -> None:
+    warn(f"the {what} leaves out values beyond the data, which could well change it; {EXTRAPOLATE}", ModelWarning)

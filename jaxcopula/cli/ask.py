@@ -1,0 +1,57 @@
+"""The `ask` command: one question to a saved fit."""
+
+import json
+import math
+from argparse import Namespace
+
+import numpy as np
+
+import jaxcopula as jc
+from jaxcopula.cli.expressions import outcome
+from jaxcopula.cli.outputs import require_writable
+
+_OWN = ("command", "file", "question", "json", "plot")
+
+
+def ask(arguments: Namespace) -> None:
+    plot = getattr(arguments, "plot", None)
+    require_writable(arguments.file, plot=plot)
+    post = jc.load(arguments.file)
+    asked = {name: value for name, value in vars(arguments).items() if name not in _OWN and value is not None}
+    for name in ("q", "side"):
+        if isinstance(asked.get(name), list) and len(asked[name]) == 1:
+            asked[name] = asked[name][0]
+    keywords = asked | ({"of": outcome(asked["of"], post.names)} if "of" in asked else {})
+    answer: jc.Answer = getattr(post, arguments.question.replace("-", "_"))(**keywords)
+    if plot:
+        settings = {name: value for name, value in asked.items() if name != "period"}
+        post.plot_return_periods(arguments.period, **settings).figure.figure.savefig(plot)
+    if arguments.json:
+        facts = {"question": arguments.question, "columns": post.names, **asked, **answer._asdict()}
+        print(json.dumps({name: _strict(value) for name, value in facts.items()}, indent=2, allow_nan=False))
+    else:
+        print(_table(arguments, post.names, np.array(answer)))
+
+
+def _strict(value: object) -> object:
+    """JSON has no numbers for these, and null would hide that a mean is infinite: so "inf", "-inf" and "nan"."""
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _table(arguments: Namespace, names: tuple[str, str], parts: np.ndarray) -> str:
+    headings = ["estimate", *(f"{50 * (1 + sign * arguments.level):g}%" for sign in (-1, 1))]
+    if arguments.question == "isoline":
+        header = [f"{name}, {part}" for part in ("estimate", "low", "high") for name in names]
+        rows = [header, *([f"{value:.5g}" for value in row] for row in np.concatenate(parts, axis=1))]
+    else:
+        subject = arguments.question.replace("-", " ")
+        labels = [f"{q:g} {subject}" for q in arguments.q] if "q" in arguments else [subject]
+        labels = list(names) if arguments.question == "design-event" else labels
+        numbers = parts.reshape(3, -1).T
+        rows = [["", *headings]]
+        rows += [[label, *(f"{value:.5g}" for value in row)] for label, row in zip(labels, numbers, strict=True)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)

@@ -1,0 +1,69 @@
+"""The questions of `jaxcopula ask`, and their options."""
+
+import argparse
+from collections.abc import Callable
+
+SIDES = ("upper", "lower")
+
+
+def add_questions(ask: argparse.ArgumentParser, report: Callable[[argparse.ArgumentParser], object]) -> None:
+    """Each question is named for the method that answers it, and its options for that method's arguments."""
+    questions = ask.add_subparsers(dest="question", required=True, metavar="QUESTION")
+
+    def question(name: str, purpose: str, *groups: Callable[[argparse.ArgumentParser], object]) -> None:
+        sub = questions.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        for add in (*groups, report):
+            add(sub)
+
+    question("quantile", "a return level, or a value at risk", _probabilities, _outcome)
+    question("expected-shortfall", "the mean beyond a quantile", _probabilities, _outcome, _side)
+    question("expectation", "the mean of a column or a formula", _outcome)
+    question("exceedance", "the chance of a joint event", _thresholds, _scenario)
+    question("return-period", "the mean years between joint events", _thresholds, _scenario, _rate)
+    question("conditional-exceedance", "the chance for one column, given the other", _threshold, add_condition, _side)
+    question("conditional-quantile", "a quantile of one column, given the other", _probabilities, add_condition)
+    question("isoline", "the pairs of values that have a return period", _period, _scenario, _rate)
+    question("design-event", "the likeliest pair that has a return period", _period, _scenario, _rate)
+
+
+def add_condition(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--given", metavar="COLUMN", help="condition on this column: a name, or 1 or 2")
+    value = command.add_mutually_exclusive_group()
+    value.add_argument("--at", type=float, metavar="X", help="the given column equals X")
+    value.add_argument("--above", type=float, metavar="X", help="the given column exceeds X")
+    value.add_argument("--below", type=float, metavar="X", help="the given column does not exceed X")
+
+
+def _probabilities(command: argparse.ArgumentParser) -> None:
+    command.add_argument("q", type=float, nargs="+", metavar="Q", help="one or more probabilities, such as 0.99")
+
+
+def _outcome(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--of", required=True, help='a column, or a formula such as "clip(x + y - 100, 0, 50)"')
+
+
+def _side(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--side", choices=SIDES, help="default: upper")
+
+
+def _threshold(command: argparse.ArgumentParser) -> None:
+    command.add_argument("threshold", type=float, metavar="X", help="for the column that is not given")
+
+
+def _thresholds(command: argparse.ArgumentParser) -> None:
+    for name, which in (("x", "first"), ("y", "second")):
+        command.add_argument(name, type=float, metavar=name.upper(), help=f"the {which} column's threshold")
+
+
+def _scenario(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--how", choices=("and", "or", "kendall"), help="default: and")
+    command.add_argument("--side", nargs="+", choices=SIDES, help="for both columns, or for each (default: upper)")
+
+
+def _rate(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--per-year", type=float, metavar="N", help="independent rows in a year (default: 1)")
+
+
+def _period(command: argparse.ArgumentParser) -> None:
+    command.add_argument("period", type=float, metavar="YEARS", help="the return period")
+    command.add_argument("--plot", metavar="IMAGE", help="save the isoline over the data as .png, .pdf or .svg")

@@ -1,0 +1,137 @@
+"""Fit the extreme-value laws that `tails=` asks for, all the data sets' in one batch."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcopula import hardware
+from jaxcopula.arrays import read_only, slices
+from jaxcopula.checks import ConvergenceWarning, ModelWarning, among, storable, warn
+from jaxcopula.data.datasets import numbered
+from jaxcopula.data.observations import Observations
+from jaxcopula.data.tails import GROUPS, Excesses, Tails, by_column, candidates, group
+from jaxcopula.kernels import extremes
+from jaxcopula.margins.laws import Tail
+from jaxcopula.seeds import Seed, generator
+
+# Of Anderson and Darling's statistic. A true law passes the first about 98% of the time, and all but always the second.
+DOUBTFUL, PLAINLY_WRONG = 1.0, 3.0
+LEAST_PLAIN_GAP = 0.03  # with enough rows any law is rejected, even one that serves
+LEAST_ACCEPTANCE = 0.1
+_STREAM = 63
+
+
+class Task(NamedTuple):
+    dataset: int
+    column: str
+    axis: int
+    tries: list[Excesses]
+
+
+class _Fitted(NamedTuple):
+    tail: Tail
+    acceptance: float
+    misfit: float
+    gap: float
+
+
+def plan(datasets: Sequence[Observations], tails: Tails) -> list[Task]:
+    """What is to be fitted, or the error that says why it cannot be."""
+
+    def of_one(rows: Observations) -> list[tuple[str, int, list[Excesses]]]:
+        choices = by_column(tails, rows.names)
+        return [
+            (name, axis, tries)
+            for axis, (name, column) in enumerate(zip(rows.names, rows.with_partial.T, strict=True))
+            for tries in candidates(name, column, choices[axis])
+        ]
+
+    found = numbered(of_one, datasets) if len(datasets) > 1 else map(of_one, datasets)
+    return [Task(index, *each) for index, laws in enumerate(found) for each in laws]
+
+
+def fit_tails(tasks: Sequence[Task], count: int, draws: int, seed: Seed) -> list[tuple[Tail, ...]]:
+    """For each of `count` data sets, its laws with so many `draws`. A Pareto tail in doubt tries a higher threshold."""
+    storable("the tails' draws", 24 * draws * len(tasks), "ask for fewer chains or draws")
+    fitted: dict[int, _Fitted] = {}
+    waiting = list(range(len(tasks)))
+    while waiting:
+        attempts = [tasks[index] for index in waiting]
+        fitted |= zip(waiting, _run(attempts, draws, seed), strict=True)
+        waiting = [index for index in waiting if fitted[index].misfit > DOUBTFUL and len(tasks[index].tries) > 1]
+        tasks = [task._replace(tries=task.tries[1:] or task.tries) for task in tasks]
+    _review(tasks, [fitted[index] for index in range(len(tasks))], count)
+    by_dataset: list[list[Tail]] = [[] for _ in range(count)]
+    for index, task in enumerate(tasks):
+        by_dataset[task.dataset].append(fitted[index].tail)
+    return list(map(tuple, by_dataset))
+
+
+def _run(tasks: Sequence[Task], draws: int, seed: Seed) -> list[_Fitted]:
+    """Each task's first try."""
+    chains, groups = -(-draws // extremes.DRAWS), [group(task.tries[0]) for task in tasks]
+    inputs = [
+        extremes.Data(one.bounds, one.counts.astype(np.float64), one.tied, np.array(task.tries[0].side == "both"))
+        for task, one in zip(tasks, groups, strict=True)
+    ]
+    streams = [generator(seed, _STREAM, task.dataset, task.axis, task.tries[0].side == "lower") for task in tasks]
+    keys = np.concatenate([rng.integers(2**32, size=(chains, 2), dtype=np.uint32) for rng in streams])
+    result = _sample_all(keys, jax.tree.map(lambda *leaves: np.repeat(leaves, chains, axis=0), *inputs))
+    by_task = jax.tree.map(lambda x: x.reshape(len(tasks), chains, *x.shape[1:]), result)
+
+    fitted = []
+    for task, one, parameters, acceptance, misfit, gap in zip(tasks, groups, *by_task, strict=True):
+        excesses, (location, scale, shape) = task.tries[0], parameters.reshape(-1, 3)[:draws].T
+        location = one.origin + one.width * location if excesses.side == "both" else np.full(draws, excesses.threshold)
+        arrays = map(read_only, (location, one.width * scale, shape.copy()))
+        tail = Tail(task.column, task.axis, excesses.side, len(excesses.values), *arrays)
+        fitted.append(_Fitted(tail, acceptance.min(), misfit[0], gap[0]))
+    return fitted
+
+
+def _sample_all(keys: np.ndarray, data: extremes.Data) -> extremes.Result:
+    """In blocks of one size, so that one program serves every batch."""
+    device = hardware.devices()[0]
+    width, threads = (1, hardware.cores()) if device.platform == "cpu" else (256, 2)
+    program = _program(device, width)
+
+    def run(block: slice) -> extremes.Result:
+        lanes = np.minimum(block.start + np.arange(width), block.stop - 1)
+        with jax.enable_x64(True):
+            result = program(*jax.device_put((keys[lanes], jax.tree.map(lambda x: x[lanes], data)), device))
+        return jax.tree.map(lambda x: np.asarray(x)[: block.stop - block.start], result)
+
+    with ThreadPoolExecutor(threads) as pool:
+        return jax.tree.map(lambda *parts: np.concatenate(parts), *pool.map(run, slices(len(keys), width)))
+
+
+@cache
+def _program(device: jax.Device, width: int) -> Callable[[jax.Array, extremes.Data], extremes.Result]:
+    def sample(words: jax.Array, data: extremes.Data) -> extremes.Result:
+        return extremes.sample(jax.random.wrap_key_data(words, impl="threefry2x32"), data)
+
+    options = hardware.compiler_options(device.platform, hardware.Effort.LITTLE)
+    blank = jax.tree.map(lambda x: np.repeat(x[None], width, 0), (np.zeros(2, np.uint32), extremes.blank(GROUPS)))
+    with jax.enable_x64(True):
+        return jax.jit(jax.vmap(sample), compiler_options=options).lower(*jax.device_put(blank, device)).compile()
+
+
+def _review(tasks: Sequence[Task], fitted: Sequence[_Fitted], count: int) -> None:
+    def first_of(failing: list[int]) -> tuple[_Fitted, str]:
+        one, datasets = fitted[failing[0]], sorted({tasks[index].dataset for index in failing})
+        return one, f"the {one.tail.description} of column {one.tail.column!r}{among(datasets, count)}"
+
+    if wrong := [i for i, one in enumerate(fitted) if one.misfit > PLAINLY_WRONG and one.gap > LEAST_PLAIN_GAP]:
+        one, subject = first_of(wrong)
+        remedy = 'if these are not block maxima, use tails="pareto"' if one.tail.law == "gev" else "set the threshold"
+        warn(
+            f"{subject} does not fit: its cdf is off by up to {one.gap:.2f}, so answers beyond the data may be far "
+            f"out; look at plot_quantiles, and {remedy}",
+            ModelWarning,
+        )
+    if stuck := [i for i, one in enumerate(fitted) if not one.acceptance > LEAST_ACCEPTANCE]:
+        warn(f"the sampler mixes poorly for {first_of(stuck)[1]}, so its intervals are rough", ConvergenceWarning)

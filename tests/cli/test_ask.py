@@ -1,0 +1,65 @@
+import json
+
+import numpy as np
+import pytest
+
+import jaxcopula as jc
+from jaxcopula.cli import main
+
+FLOODS = [str(jc.example_file("floods.csv")), "--columns", "peak", "volume", "--chains", "1", "--draws", "60"]
+pytestmark = pytest.mark.filterwarnings("ignore::jaxcopula.DataWarning")
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = str(tmp_path_factory.mktemp("ask") / "floods.fit")
+    assert main(["fit", *FLOODS, "--tails", "gev", "--save", path]) == 0
+    return path
+
+
+@pytest.mark.parametrize(
+    ("words", "ask"),
+    [
+        ("quantile 0.9 0.99 --of volume", lambda p: p.quantile([0.9, 0.99], "volume")),
+        ("quantile 0.99 --of peak+2*y --level 0.5", lambda p: p.quantile(0.99, lambda x, y: x + 2 * y, level=0.5)),
+        ("expected-shortfall 0.1 --of 1 --side lower", lambda p: p.expected_shortfall(0.1, 1, side="lower")),
+        (
+            "expectation --of max(x-900,0)*(y>-1)",
+            lambda p: p.expectation(lambda x, y: np.maximum(x - 900, 0) * (y > -1)),
+        ),
+        ("exceedance 900 50 --side upper lower", lambda p: p.exceedance(900, 50, side=("upper", "lower"))),
+        ("return-period 900 99 --how kendall --per-year 2", lambda p: p.return_period(900, 99, "kendall", per_year=2)),
+        ("conditional-exceedance 50 --given 1 --below 400", lambda p: p.conditional_exceedance(50, given=1, below=400)),
+        ("conditional-quantile 0.5 --given peak --at 2000", lambda p: p.conditional_quantile(0.5, given=1, at=2000)),
+        ("isoline 100 --how or", lambda p: p.isoline(100, "or")),
+        ("design-event 100", lambda p: p.design_event(100)),
+    ],
+)
+def test_each_question_gives_what_python_does(saved, capsys, words, ask):
+    expected = ask(jc.load(saved))
+    assert main(["ask", saved, *words.split(), "--json"]) == 0
+    facts = json.loads(capsys.readouterr().out)
+    np.testing.assert_allclose([facts[part] for part in expected._fields], expected)
+    assert main(["ask", saved, *words.split()]) == 0
+    assert f"{np.ravel(expected.high)[-1]:.5g}" in capsys.readouterr().out
+
+
+@pytest.mark.filterwarnings("default::jaxcopula.ModelWarning")
+def test_an_infinite_mean_survives_json(saved, capsys):
+    assert main(["ask", saved, "expectation", "--of", "abs(x)**40", "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert json.loads(out)["estimate"] == "inf" and "infinite under" in err
+
+
+@pytest.mark.parametrize("formula", ["x.real", "round(x)", "x +", "z", "clip(x, 1)", "[x]", "9" * 400, "-" * 600 + "x"])
+def test_a_formula_is_only_arithmetic(saved, capsys, formula):
+    assert main(["ask", saved, "expectation", f"--of={formula}"]) == 2
+    assert "Give a column, or a formula in peak and volume" in capsys.readouterr().err
+
+
+def test_tails_and_thresholds_for_each_column(capsys):
+    assert main(["pairs", *FLOODS, "--tails", "none", "pareto", "--thresholds", "75", "--json"]) == 0
+    [facts] = json.loads(capsys.readouterr().out)
+    assert (facts["tails"][0]["column"], facts["tails"][0]["threshold"]) == ("volume", 75)
+    assert main(["fit", *FLOODS, "--tails", "gev", "--thresholds", "75"]) == 2
+    assert "one for each column with Pareto tails" in capsys.readouterr().err
