@@ -34,6 +34,11 @@ def standard_order(rows: np.ndarray) -> np.ndarray:
     return rows[np.lexsort(rows.T[::-1])]
 
 
+def sorted_present(column: np.ndarray) -> np.ndarray:
+    """The values that are not missing, in order."""
+    return np.sort(column[~np.isnan(column)])
+
+
 def slices(count: int, size: int) -> Iterator[slice]:
     """Slices that cover `count` items, `size` at a time."""
     return (slice(start, min(start + size, count)) for start in range(0, count, size))

@@ -9,7 +9,7 @@ from jaxcopula.answers.questions import EXTRAPOLATE, Fitted, checked_probabiliti
 from jaxcopula.answers.sides import is_upper, mass_beyond
 from jaxcopula.checks import ModelWarning, probability, warn
 from jaxcopula.copulas.bases import Basis
-from jaxcopula.draws import corners
+from jaxcopula.draws import bands, corners
 
 
 def conditional_exceedance(
@@ -88,7 +88,7 @@ def conditional_quantile(
     """
     condition = Condition.parse(post, given, at=at, above=above, below=below)
     other = post.scales[1 - condition.axis]
-    tail = (1 - probability("level", level)) / 2
+    level = probability("level", level)
     asked = questions(post, checked_probabilities(q), condition.value)
 
     def quantile(basis: Basis, mass: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -98,8 +98,7 @@ def conditional_quantile(
     uniform = post.copula_draws.evaluate(quantile, low, high).reshape(len(asked.draw), -1)
     corners.check_points(post.copula_draws, _innermost(low, high), np.median(uniform, 0))
     draws = other.quantile(uniform, asked.draw)
-    # Without interpolation, ordinal answers stay levels and infinite ones make no NaN.
-    parts = np.quantile(draws, [0.5, tail, 1 - tail], axis=0, method="inverted_cdf")
+    parts = bands.median_and_bounds(draws, level)
     if np.isinf(parts).any():
         warn(f"a quantile of {other.name!r} or its bound is outside the data, so infinite; {EXTRAPOLATE}", ModelWarning)
     return Answer.of(*parts.reshape(3, *asked.shape))

@@ -106,7 +106,7 @@ def design_event(
         margin.quantile(special.expit(_at(special.logit(u.clip(1e-15, 1 - 1e-15)), peak)), draw[:, 0])
         for margin, u in zip(post.scales, own, strict=True)
     ]
-    low, high = np.quantile(columns, [(1 - level) / 2, (1 + level) / 2], axis=1, method="inverted_cdf")
+    _, low, high = bands.median_and_bounds(np.transpose(columns), level)
     if np.isinf([low, high]).any():
         warn(f"a bound on the design event is outside the data, so infinite; {EXTRAPOLATE}", ModelWarning)
     return Answer(estimate, low, high)

@@ -11,7 +11,7 @@ from jaxcopula.answers.questions import EXTRAPOLATE, Fitted, checked_probabiliti
 from jaxcopula.answers.scenarios import Rows, over_draws
 from jaxcopula.answers.sides import is_upper
 from jaxcopula.checks import ModelWarning, probability, warn
-from jaxcopula.draws import corners
+from jaxcopula.draws import bands, corners
 
 _LEAST_TAIL = 1e-10
 _SENSITIVE = 0.5  # of an interval's width: what values beyond the data may change without a warning
@@ -46,7 +46,7 @@ def quantile(post: Fitted, q: ArrayLike, of: Of, *, level: float = 0.9) -> Answe
     else:
         every = np.arange(post.copula_draws.count)[:, None]
         draws = post.scales[outcome.only].quantile(shares.ravel(), every) + np.zeros(every.shape)
-    parts = _ordered_summary(draws, level)
+    parts = bands.median_and_bounds(draws, level)
     if (lost := np.isinf(parts[0])).any():
         raise ValueError(f"the {shares.ravel()[lost][0]:g} quantile of {outcome.name} is past the data; {EXTRAPOLATE}")
     if np.isinf(parts).any():
@@ -90,7 +90,7 @@ def expected_shortfall(post: Fitted, q: ArrayLike, of: Of, *, side: str = "upper
     infinite = outcome.diverges(post)[sign > 0]
     if not infinite.any() and (np.median(unknown, 0) > 0.5).any():
         raise ValueError(f"that tail of {outcome.name} lies mostly past the data; {EXTRAPOLATE}")
-    parts = _ordered_summary(np.where(infinite[:, None], sign * np.inf, draws), level)
+    parts = bands.median_and_bounds(np.where(infinite[:, None], sign * np.inf, draws), level)
     if infinite.any():
         parts[0] = sign * np.inf
         _warn_infinite(f"expected shortfall of {outcome.name}", infinite)
@@ -127,8 +127,8 @@ def expectation(post: Fitted, of: Of, *, level: float = 0.9) -> Answer:
 
     draws, moved, open_ended = over_draws(post, means, 9, outcome.only).T
     negative, positive = outcome.diverges(post)
-    low = _ordered_summary(np.where(negative, -np.inf, np.where(positive, np.inf, draws)), level)[1]
-    high = _ordered_summary(np.where(positive, np.inf, np.where(negative, -np.inf, draws)), level)[2]
+    low = bands.median_and_bounds(np.where(negative, -np.inf, np.where(positive, np.inf, draws)), level)[1]
+    high = bands.median_and_bounds(np.where(positive, np.inf, np.where(negative, -np.inf, draws)), level)[2]
     estimate = sum(value for value, where in ((-math.inf, negative), (math.inf, positive)) if where.any())
     if estimate:
         _warn_infinite(f"expectation of {outcome.name}", negative | positive)
@@ -150,11 +150,6 @@ def _depth(post: Fitted, outcome: Outcome, shares: np.ndarray) -> int:
 def _weighted_quantiles(values: np.ndarray, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
     order = values.argsort()
     return values[order[np.minimum(np.searchsorted(weights[order].cumsum(), shares), len(order) - 1)]]
-
-
-def _ordered_summary(draws: np.ndarray, level: float) -> np.ndarray:
-    """The median and the bounds. Without interpolation, levels stay levels and infinities make no NaN."""
-    return np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
 
 
 def _warn_infinite(what: str, infinite: np.ndarray) -> None:

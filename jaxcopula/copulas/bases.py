@@ -183,6 +183,11 @@ class Hats(Basis):
         return np.concatenate([[0], special.ndtr(scores), [1]])
 
     @cached_property
+    def cell_edges(self) -> np.ndarray:
+        """Of cells that have the hats' masses."""
+        return np.concatenate([[0], (self.knots[:-1] + self.knots[1:]) / 2, [1]])
+
+    @cached_property
     def masses(self) -> np.ndarray:
         left, _, right = self._corners
         return (right - left) / 2

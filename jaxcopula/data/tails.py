@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxcopula.arrays import sorted_present
 from jaxcopula.data.ranks import rank_cuts
 from jaxcopula.tables.selection import locate
 
@@ -88,7 +89,7 @@ def by_column(tails: Tails, names: Sequence[str]) -> list[Choice]:
 
 def candidates(name: str, column: np.ndarray, choice: Choice) -> list[list[Excesses]]:
     """For each law that the column gets, the values to try it on, in the order of preference."""
-    ordered = np.sort(column[~np.isnan(column)])
+    ordered = sorted_present(column)
     if choice is None:
         return []
     if choice == "gev":

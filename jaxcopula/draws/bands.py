@@ -21,6 +21,12 @@ def pointwise(draws: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
     return low, high
 
 
+def median_and_bounds(draws: np.ndarray, level: float) -> np.ndarray:
+    """Over the first axis alone. Without interpolation, ordinal answers stay levels and infinite ones make no NaN."""
+    tail = (1 - probability("level", level)) / 2
+    return np.quantile(draws, [0.5, tail, 1 - tail], axis=0, method="inverted_cdf")
+
+
 def simultaneous(draws: np.ndarray, level: float, error: Floats = 0.0) -> tuple[np.ndarray, np.ndarray]:
     """The pointwise band, stretched about the median until a share `level` of the draws lie wholly inside.
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxcopula.arrays import slices
+from jaxcopula.arrays import slices, sorted_present
 from jaxcopula.data.ranks import cut_cells, rank_cuts
 from jaxcopula.seeds import generator
 
@@ -54,7 +54,7 @@ def margin_draws(
 
 def _cut(column: np.ndarray, wanted: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
     """The knots, and each value's cell between them. A missing value gets a cell past the last."""
-    ordered = np.sort(column[~np.isnan(column)])
+    ordered = sorted_present(column)
     n = len(ordered)
     from_end = np.concatenate([np.geomspace(1, n / 2, 24), np.linspace(0, n / 2, 17)])
     cuts = rank_cuts(ordered, np.concatenate([from_end, n - from_end, wanted]))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxcopula.arrays import sorted_present
 from jaxcopula.margins import bootstrap
 from jaxcopula.margins.base import Margin, Source, Span
 from jaxcopula.margins.piecewise import Piecewise
@@ -45,7 +46,7 @@ class Empirical(Margin):
 
 
 def resampled_margins(source: Source) -> list[Empirical]:
-    columns = [np.sort(column[~np.isnan(column)]) for column in source.rows.T]
+    columns = [sorted_present(column) for column in source.rows.T]
     thresholds: list[list[int]] = [[], []]  # as ranks
     for tail in source.tails:
         if tail.law == "pareto":

@@ -12,7 +12,9 @@ from jaxcopula.answers.isolines import design_event, isoline
 from jaxcopula.answers.joint import checked_rate
 from jaxcopula.answers.questions import checked_numbers
 from jaxcopula.answers.sides import Sides, beyond, both_sides, is_upper
+from jaxcopula.arrays import sorted_present
 from jaxcopula.checks import probability
+from jaxcopula.draws import bands
 from jaxcopula.reports.drawing import BLUE, axes_or_new, dots, labelled, thinned
 from jaxcopula.reports.record import Record
 from jaxcopula.tables.selection import locate
@@ -157,7 +159,7 @@ def quantiles(post: Record, of: str | int = 1, *, level: float = 0.9, ax: Axes |
 def _plotting_positions(post: Record, axis: int) -> tuple[np.ndarray, np.ndarray]:
     """Ranks over n + 1, and the values that have them."""
     column = np.empty(0) if post.observations is None else post.observations.with_partial[:, axis]
-    ordered = np.sort(column[~np.isnan(column)])
+    ordered = sorted_present(column)
     n, places = len(ordered), np.arange(len(ordered))
     if n > _MOST_VALUES:
         from_end = np.geomspace(1, n / 2, _MOST_VALUES // 2).astype(int) - 1
@@ -167,7 +169,7 @@ def _plotting_positions(post: Record, axis: int) -> tuple[np.ndarray, np.ndarray
 
 def _quantile_band(post: Record, axis: int, u: np.ndarray, level: float) -> np.ndarray:
     """The median and the bounds, with NaN where they are past the data."""
-    draw, tail = np.arange(post.copula_draws.count)[:, None], (1 - probability("level", level)) / 2
+    draw = np.arange(post.copula_draws.count)[:, None]
     draws = post.scales[axis].quantile(u, draw) + np.zeros(draw.shape)
-    found = np.quantile(draws, [0.5, tail, 1 - tail], axis=0, method="inverted_cdf")
+    found = bands.median_and_bounds(draws, level)
     return np.where(np.isinf(found), np.nan, found)

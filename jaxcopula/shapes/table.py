@@ -16,7 +16,6 @@ _MOST_STEPS = 200
 
 class _Grid(NamedTuple):
     nodes: np.ndarray  # where a density is read
-    edges: np.ndarray  # of cells with the hats' masses
     areas: np.ndarray
 
 
@@ -24,8 +23,7 @@ class _Grid(NamedTuple):
 def _grid(basis: DeepHats) -> _Grid:
     # Half way from each knot to its hat's mean, the masses are a quadrature rule of the fourth order.
     nodes = (basis.knots + basis.means) / 2
-    edges = np.concatenate([[0], (basis.knots[:-1] + basis.knots[1:]) / 2, [1]])
-    return _Grid(nodes, edges, np.outer(basis.masses, basis.masses))
+    return _Grid(nodes, np.outer(basis.masses, basis.masses))
 
 
 def nodes(basis: DeepHats) -> np.ndarray:
@@ -41,7 +39,7 @@ def shape_weights(copula: Family, basis: DeepHats) -> np.ndarray:
     blur = 1 / 12
     # A ridge off the diagonals could pass between the nodes unseen.
     if isinstance(copula, GaussianDiamond) or (isinstance(copula, Tawn) and copula.theta > 4):
-        masses = np.diff(np.diff(copula.cdf_grid(grid.edges, grid.edges), axis=0), axis=1)
+        masses = np.diff(np.diff(copula.cdf_grid(basis.cell_edges, basis.cell_edges), axis=0), axis=1)
         weights, blur = np.where(masses > 1e-13, masses, np.minimum(weights, 1e-13)), 1 / 8
     # A ridge that is narrower than a cell is overrated at the nodes.
     rows, columns = (np.sqrt(basis.masses / weights.sum(axis)) for axis in (1, 0))

@@ -27,14 +27,9 @@ class Binned(NamedTuple):
     maxima: HostOrDevice  # whether both columns are block maxima, whose copula is likely an extreme-value one
 
 
-def cell_edges(basis: Hats) -> np.ndarray:
-    """Of cells that have the hats' masses."""
-    return np.concatenate([[0], (basis.knots[:-1] + basis.knots[1:]) / 2, [1]])
-
-
 def bin_ranks(values: np.ndarray, basis: Hats, uncertain: bool) -> Binned:
     """Bin (n, 2) `values` by rank. A group of ties stays whole, so an ordinal level is one bin."""
-    n, cells = len(values), cell_edges(basis)
+    n, cells = len(values), basis.cell_edges
     low, high = rank_intervals(values)
     # Counted from the nearer end, so that negating a column mirrors the bins exactly.
     from_end = np.searchsorted(cells[1:-1], np.minimum(low + high, 2 * n - low - high) / (2 * n))
@@ -51,7 +46,7 @@ def bin_ranks(values: np.ndarray, basis: Hats, uncertain: bool) -> Binned:
 
 def bin_uniform(points: np.ndarray, basis: Hats) -> Binned:
     """Bin (n, 2) points with known margins."""
-    edges = cell_edges(basis)
+    edges = basis.cell_edges
     return bin_table(tabulate(np.searchsorted(edges[1:-1], points)[None], basis.size)[0], basis, edges)
 
 
@@ -62,7 +57,7 @@ def bin_table(counts: np.ndarray, basis: Hats, edges: np.ndarray) -> Binned:
 
 
 def _binned(counts: np.ndarray, edges: np.ndarray, basis: Hats, variance: float, turn: int) -> Binned:
-    cells = cell_edges(basis)
+    cells = basis.cell_edges
     below = np.clip((edges[..., None] - cells[:-1]) / np.diff(cells), 0, 1)
     return Binned(
         counts,

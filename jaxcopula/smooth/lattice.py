@@ -11,7 +11,6 @@ from jax import Array, lax
 from jaxcopula.copulas.bases import Hats
 from jaxcopula.shapes import turns
 from jaxcopula.shapes.catalogue import SHAPES, Axis, Shape
-from jaxcopula.smooth.binning import cell_edges
 from jaxcopula.variates import HostOrDevice
 
 MOST_AXES = 3
@@ -35,7 +34,7 @@ def lattice(size: int) -> Lattice:
     axes = [(*shape.axes, *[Axis(0, 1, 1)] * (MOST_AXES - len(shape.axes))) for shape in SHAPES.values()]
     nodes = [np.array(list(product(*(axis.nodes for axis in own)))) for own in axes]
     counts = [len(own) for own in nodes]
-    edges = cell_edges(Hats(size))
+    edges = Hats(size).cell_edges
     cells = np.arange(size**2, dtype=np.int32).reshape(size, size)
     return Lattice(
         np.concatenate([_tabulate(shape, own, edges) for shape, own in zip(SHAPES.values(), nodes, strict=True)]),

@@ -48,7 +48,7 @@ def test_derivatives_against_finite_differences(x64, blend, tilt):
 
 @pytest.mark.parametrize("name", SHAPES)
 def test_the_lattice_gives_each_familys_own_masses_between_its_nodes(x64, name):
-    blend, edges = place(name), binning.cell_edges(Hats(25))
+    blend, edges = place(name), Hats(25).cell_edges
     for theta in np.random.default_rng(0).uniform(-1, 1, (5, 5)):
         coordinates = constants(25).blends.means[blend] + constants(25).blends.scales[blend] * theta
         shape = SHAPES[name]
