@@ -10,7 +10,7 @@ from scipy.stats.distributions import rv_frozen
 
 import jaxcopula as jc
 from experiments.accuracy.coverage import SHORT_RUN, samples
-from experiments.accuracy.models import Collection
+from experiments.accuracy.models import TUNING, Collection
 from experiments.report import print_table
 from jaxcopula.families import BB1, Gaussian, Gumbel, Joe, Student
 
@@ -44,13 +44,22 @@ CASES = {
     "approximate: normal, Weibull": Case("pareto", 1000, 10, Gaussian(0.55), stats.norm(), stats.weibull_min(1.5)),
 }
 
+TUNING_CASES = {
+    "maxima, shapes 0.1 and 0.3": _maxima(Gumbel(2.0), 0.1, 0.3),
+    "maxima, shapes -0.1 and 0.05": _maxima(Joe(1.8), -0.1, 0.05),
+    "maxima, shapes 0.15 and -0.15": _maxima(Gaussian(0.4), 0.15, -0.15),
+    "heavy: Pareto 0.2 and 0.6": Case("pareto", 1000, 10, Joe(2.0), stats.genpareto(0.2), stats.genpareto(0.6)),
+    "approximate: Frechet, logistic": Case("pareto", 1000, 10, Gumbel(2.0), stats.invweibull(3), stats.logistic()),
+    "approximate: Gumbel, chi": Case("pareto", 1000, 10, Student(0.5, 4), stats.gumbel_r(), stats.chi(3)),
+}
+
 
 def extremes(copulas: Collection, out: Path, quick: bool) -> None:
-    count = 2 if quick else 150
+    count = 2 if quick else 300
 
     def rows() -> Iterator[list[str]]:
         shares = []
-        for name, case in CASES.items():
+        for name, case in (TUNING_CASES if copulas is TUNING else CASES).items():
             shares.append(_covered(name, case, count))
             yield [name, f"{case.n:,}", *(f"{share:.2f}" for share in shares[-1])]
         yield ["**mean**", "", *(f"{share:.2f}" for share in np.mean(shares, axis=0))]

@@ -22,6 +22,9 @@ from jaxcopula.seeds import Seed, generator
 DOUBTFUL, PLAINLY_WRONG = 1.0, 3.0
 LEAST_PLAIN_GAP = 0.03  # with enough rows any law is rejected, even one that serves
 LEAST_ACCEPTANCE = 0.1
+# A joint probability is near the smaller of two uncertain ones, which an exact posterior puts too low. Spreading the
+# draws by this factor, set from simulated coverage, makes up for that.
+WIDENING = 1.1
 _STREAM = 63
 
 
@@ -97,7 +100,7 @@ def _sample_all(keys: np.ndarray, data: extremes.Data) -> extremes.Result:
     """In blocks of one size, so that one program serves every batch."""
     device = hardware.devices()[0]
     width, threads = (1, hardware.cores()) if device.platform == "cpu" else (256, 2)
-    program = _program(device, width)
+    program = _program(device, width, WIDENING)
 
     def run(block: slice) -> extremes.Result:
         lanes = np.minimum(block.start + np.arange(width), block.stop - 1)
@@ -110,9 +113,9 @@ def _sample_all(keys: np.ndarray, data: extremes.Data) -> extremes.Result:
 
 
 @cache
-def _program(device: jax.Device, width: int) -> Callable[[jax.Array, extremes.Data], extremes.Result]:
+def _program(device: jax.Device, width: int, widening: float) -> Callable[[jax.Array, extremes.Data], extremes.Result]:
     def sample(words: jax.Array, data: extremes.Data) -> extremes.Result:
-        return extremes.sample(jax.random.wrap_key_data(words, impl="threefry2x32"), data)
+        return extremes.sample(jax.random.wrap_key_data(words, impl="threefry2x32"), data, widening)
 
     options = hardware.compiler_options(device.platform, hardware.Effort.LITTLE)
     blank = jax.tree.map(lambda x: np.repeat(x[None], width, 0), (np.zeros(2, np.uint32), extremes.blank(GROUPS)))

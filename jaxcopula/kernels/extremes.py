@@ -50,8 +50,11 @@ def blank(groups: int) -> Data:
     return Data(np.zeros((2, groups)), np.zeros(groups), np.zeros(groups, bool), np.array(False))
 
 
-def sample(key: Array, data: Data) -> Result:
-    """Independence Metropolis, from a Student proposal that starts at the mode and adapts. It needs float64."""
+def sample(key: Array, data: Data, widening: float = 1.0) -> Result:
+    """Independence Metropolis, from a Student proposal that starts at the mode and adapts. It needs float64.
+
+    The draws are then spread `widening` times as far from their mean, which keeps the data inside their support.
+    """
     words = variates.words(key)
 
     def adapt(round_: Array, proposal: _Proposal) -> _Proposal:
@@ -74,7 +77,9 @@ def sample(key: Array, data: Data) -> Result:
     steps = jnp.arange(len(points))
     _, path = lax.scan(step, jnp.argmax(log_weights[:THIN]), steps)
     draws = points[path[-DRAWS * THIN :: THIN]]
-    return Result(_parameters(draws), (path == steps).mean(), *_misfit(draws.mean(0), data))
+    centre = draws.mean(0)
+    spread = centre[None] + widening * (draws - centre[None])
+    return Result(_parameters(spread), (path == steps).mean(), *_misfit(centre, data))
 
 
 def _parameters(points: Array) -> Array:

@@ -27,6 +27,7 @@ LABELS = {
     "upper_tail_dependence": "Upper tail dependence",
 }
 _TAIL_PARAMETERS = {"gev": ("location", "scale", "shape"), "pareto": ("scale", "shape")}
+_MOST_RHAT = 1.05
 _LEAST_SHOWN = 0.01  # of a shape's probability
 _FORMATS = {
     "estimate": ".3f",
@@ -65,6 +66,8 @@ class Summary:
         for name, found in facts["measures"].items():
             rows.append([LABELS[name], *(_cell(found[key], form) for key, form in _FORMATS.items())])
         lines.append(_aligned(rows))
+        if rough := [LABELS[name] for name, found in facts["measures"].items() if (found["rhat"] or 0) > _MOST_RHAT]:
+            lines.append(f"Still rough, as the chains disagree: {', '.join(rough)}. More draws would settle that.")
         lines += ["", textwrap.fill(_shapes_line(facts["shape_probabilities"]), 100, subsequent_indent="  ")]
         if facts["tails"]:
             lines += ["", _tails_table(facts["tails"], facts["level"])]

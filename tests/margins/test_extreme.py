@@ -23,6 +23,11 @@ def fit(first, tails, **options):
     )
 
 
+@pytest.fixture
+def exact(monkeypatch):
+    monkeypatch.setattr("jaxcopula.inference.tails.WIDENING", 1.0)
+
+
 def assert_posterior(draws, grids, log_likelihood):
     """`grids` are equally spaced, and end with the log scale and the shape."""
     weights = special.softmax(log_likelihood + stats.t.logpdf(grids[-1], 4, scale=0.4))
@@ -31,6 +36,7 @@ def assert_posterior(draws, grids, log_likelihood):
 
 
 @pytest.mark.parametrize("shape", [0.3, 0.0, -0.3])
+@pytest.mark.usefixtures("exact")
 def test_the_gev_posterior_against_quadrature(shape):
     values = stats.genextreme(-shape, 5, 2).rvs(40, random_state=0)
     [law] = fit(values, "gev").tails
@@ -42,6 +48,7 @@ def test_the_gev_posterior_against_quadrature(shape):
 
 @pytest.mark.parametrize(("shape", "step", "n"), [(0.4, 0, 40), (-0.3, 0, 40), (0.1, 0.5, 60), (0.1, 0, 600)])
 @pytest.mark.parametrize("side", ["upper", "lower"])
+@pytest.mark.usefixtures("exact")
 def test_the_pareto_posterior_against_quadrature(shape, step, n, side):
     excesses, sign = stats.genpareto(shape, 0, 2).rvs(n, random_state=1), 1 if side == "upper" else -1
     excesses = (excesses // step + 0.5) * step if step else excesses
@@ -53,6 +60,14 @@ def test_the_pareto_posterior_against_quadrature(shape, step, n, side):
     exact, half = stats.genpareto(grids[1], 0, np.exp(grids[0])), max(step, 1e-6) / 2
     with np.errstate(divide="ignore"):
         assert_posterior(draws, grids, sum(np.log(exact.sf(x - half) - exact.sf(x + half)) for x in excesses))
+
+
+def test_the_draws_are_a_tenth_wider_than_the_exact_posterior(request):
+    values = stats.gumbel_r.rvs(size=40, random_state=0)
+    [law] = fit(values, "gev").tails
+    request.getfixturevalue("exact")
+    [plain] = fit(values, "gev").tails
+    assert_allclose([law.shape.mean(), law.shape.std()], [plain.shape.mean(), 1.1 * plain.shape.std()])
 
 
 def test_the_margins_formulas_are_scipys():

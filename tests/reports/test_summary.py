@@ -1,7 +1,11 @@
 import json
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from scipy import stats
+
+import jaxcopula as jc
 
 
 def test_summary_of_every_kind(post):
@@ -25,3 +29,11 @@ def test_summary_of_an_average(kind):
     summary = kind("average").summary(0.5)
     assert all(part in str(summary) for part in ("25%", "m = average", "P(m=3)=0.600", "exp(900.00)"))
     assert summary.to_dict()["bayes_factor"] is None  # it overflows
+
+
+def test_the_summary_names_the_measures_on_which_the_chains_disagree():
+    post = jc.sample_posterior([[7, 1], [1, 1]])
+    assert "Still rough" not in str(post.summary())
+    by_size = np.argsort(post.draws[..., 0, 0], axis=None)
+    apart = replace(post, coefficients=post.draws.reshape(-1, 2, 2)[by_size].reshape(post.draws.shape))
+    assert "chains disagree: Kendall's tau, Spearman's rho" in str(apart.summary())
