@@ -133,6 +133,8 @@ def _tail(name: str, side: str, ordered: np.ndarray, given: float | None) -> Ite
     for count in (usual, usual // 2, usual // 4):
         tail = beyond(_threshold(ordered, count))
         if count == usual:
+            if len(tail.values) >= FEWEST and len(np.unique(tail.values)) < FEWEST_DISTINCT:
+                return  # so coarse an end stays empirical, which must not cost the other its law
             yield _enough(name, tail)
         elif len(tail.values) >= 3 * FEWEST and len(np.unique(tail.values)) >= FEWEST_DISTINCT:
             yield tail

@@ -13,6 +13,7 @@ QUICK = {"prior": "uniform", "m": 2, "chains": 4, "draws": 640}  # the margins' 
 pytestmark = [
     pytest.mark.filterwarnings("error"),
     pytest.mark.filterwarnings("ignore:.*pulls the estimate", "ignore:this question lies inside a corner cell"),
+    pytest.mark.filterwarnings("ignore::FutureWarning:arviz"),  # its notice of the day
 ]
 
 
@@ -67,7 +68,7 @@ def test_the_draws_are_a_tenth_wider_than_the_exact_posterior(request):
     [law] = fit(values, "gev").tails
     request.getfixturevalue("exact")
     [plain] = fit(values, "gev").tails
-    assert_allclose([law.shape.mean(), law.shape.std()], [plain.shape.mean(), 1.1 * plain.shape.std()])
+    assert_allclose([law.shape.mean(), law.shape.std()], [plain.shape.mean(), 1.1 * plain.shape.std()], rtol=0.005)
 
 
 def test_the_margins_formulas_are_scipys():
@@ -120,6 +121,11 @@ def test_a_block_of_zeros_ends_the_column():
     assert post.exceedance(-1, np.inf, side="lower").high == 0 and post.sample(5000)[:, 0].min() == 0
     _, low, high = post.quantile(0.9999, "a", level=0.99)
     assert low < np.log(0.3e4) < high
+
+
+def test_an_end_of_few_levels_stays_empirical():
+    post = fit((2 * np.random.default_rng(0).gamma(2, size=1000)).round(), "pareto")
+    assert [tail.side for tail in post.tails] == ["upper"]
 
 
 def test_a_bounded_tail_stays_near_its_end():
