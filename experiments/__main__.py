@@ -5,6 +5,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from jaxcopula.files import save_figure
+
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments", description=__doc__)
@@ -28,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for number in FIGURES if given.figure == "all" else [int(given.figure)]:
         print(f"Figure {number}", file=sys.stderr)
         request = Request(given.out / f"figure{number}", given.quick, given.kernel)
-        FIGURES[number](request).savefig(request.stem.with_suffix(".png"), dpi=100)
+        save_figure(FIGURES[number](request), request.stem.with_suffix(".png"), dpi=100)
         print(f"{request.stem}.png, {request.stem}.csv", flush=True)
 
 

@@ -6,6 +6,8 @@ so that importing the package, or asking the command line for help, does not sta
 
 import lazy_loader
 
+from jaxcopula import forks
 from jaxcopula.version import __version__ as __version__
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+forks.watch()

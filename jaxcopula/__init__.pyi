@@ -1,10 +1,12 @@
 from . import diagnostics as diagnostics
 from . import families as families
+from . import files as files
 from . import hardware as hardware
 from . import kernels as kernels
 from . import polytope as polytope
 from . import priors as priors
 from . import study as study
+from . import text as text
 from .answers.answer import Answer as Answer
 from .answers.goodness import Check as Check
 from .checks import ConvergenceWarning as ConvergenceWarning
@@ -34,6 +36,7 @@ from .inference.fitting import sample_prior as sample_prior
 from .inference.keywords import FitOptions as FitOptions
 from .inference.keywords import RunOptions as RunOptions
 from .inference.pairs import fit_pairs as fit_pairs
+from .inference.pairs import iter_pairs as iter_pairs
 from .margins.laws import Tail as Tail
 from .posterior import Posterior as Posterior
 from .posterior import PosteriorBatch as PosteriorBatch

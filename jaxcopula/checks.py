@@ -4,16 +4,19 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 MIN_ROWS = 3
 MAX_ROWS = 50_000_000
 MAX_ORDER = 256
 MAX_STORED_BYTES = 8 * 2**30
+_PAIRS: ContextVar[Sequence[tuple[str, str]]] = ContextVar("pairs", default=())
 
 
 class DataWarning(UserWarning):
-    """Part of the input was not used."""
+    """Part of the input was not used, or may not mean what it was taken to."""
 
 
 class ConvergenceWarning(UserWarning):
@@ -34,7 +37,20 @@ def warn(message: str, category: type[Warning]) -> None:
 
 def among(indices: list[int], count: int) -> str:
     """Words that say which data sets of a batch a message is about."""
+    if pairs := _PAIRS.get():
+        first = "{!r} and {!r}".format(*pairs[indices[0]])
+        return f" for {first}" + (f", and {len(indices) - 1:,} more pairs" if len(indices) > 1 else "")
     return "" if count == 1 else f" for {len(indices):,} of {count:,} data sets (the first is number {indices[0]})"
+
+
+@contextmanager
+def about_pairs(names: Sequence[tuple[str, str]]) -> Iterator[None]:
+    """Let `among` call the data sets by the names of their columns."""
+    token = _PAIRS.set(names)
+    try:
+        yield
+    finally:
+        _PAIRS.reset(token)
 
 
 def whole_number(name: str, value: object, least: int = 0, most: int | None = None) -> int:

@@ -1,6 +1,7 @@
 """Convergence diagnostics after Vehtari, Gelman, Simpson, Carpenter & Buerkner (2021), as ArviZ computes them.
 
-Each takes draws of shape (chains, draws, ...) and returns shape (...), or NaN with fewer than 4 draws a chain.
+Each takes draws of shape (chains, draws, ...) and returns shape (...), or NaN with fewer than 4 draws a chain
+or with a draw that is NaN.
 """
 
 from collections.abc import Callable
@@ -24,6 +25,7 @@ def _by_quantity(function: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.n
         with np.errstate(divide="ignore", invalid="ignore"):
             for part in blocks(flat.shape[2] * (flat.shape[1] >= 4), flat.shape[0] * flat.shape[1], 2**20):
                 result[part] = function(np.ascontiguousarray(np.moveaxis(flat[..., part], -1, 0), np.float64))
+                result[part][np.isnan(flat[..., part]).any((0, 1))] = np.nan
         return result.reshape(draws.shape[2:])[()]
 
     return apply

@@ -7,6 +7,9 @@ from typing import TypeVar
 
 import jax
 
+from jaxcopula import forks
+from jaxcopula.quota import cpu_quota
+
 Tree = TypeVar("Tree")
 CompilerOptions = dict[str, bool | int | str]
 
@@ -48,6 +51,7 @@ def computed_once(values: Tree, users: object) -> Tree:
 
 def devices() -> tuple[jax.Device, ...]:
     """This process's devices, or the one that `jax.default_device` names."""
+    forks.require_usable()
     chosen = jax.config.values["jax_default_device"]
     if chosen is None or isinstance(chosen, str):
         return tuple(jax.local_devices(backend=chosen))
@@ -55,13 +59,14 @@ def devices() -> tuple[jax.Device, ...]:
 
 
 def cores() -> int:
-    """The cores that this process may run on; the environment variable JAXCOPULA_THREADS overrides it."""
+    """The cores that this process may use, within any CPU quota; the variable JAXCOPULA_THREADS overrides it."""
     setting = os.environ.get("JAXCOPULA_THREADS")
     if setting:
         if not setting.isdigit() or int(setting) < 1:
             raise ValueError(f"JAXCOPULA_THREADS must be a positive whole number, not {setting!r}")
         return int(setting)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(visible, cpu_quota() or visible)
 
 
 @cache

@@ -121,6 +121,8 @@ def as_prior(prior: PriorLike) -> Prior:
         return _NAMED[prior]
     if callable(prior) and not isinstance(prior, type):
         return Custom(prior)
+    if hasattr(prior, "__len__") and not isinstance(prior, str | type):
+        raise ValueError('the second argument is the prior, not a column; to fit two columns, pass {"x": x, "y": y}')
     raise ValueError(f"prior must be {', '.join(map(repr, _NAMED))}, a prior object or a function, not {prior!r}")
 
 

@@ -4,6 +4,7 @@ import warnings
 from pathlib import Path
 
 import jaxcopula as jc
+from experiments.accuracy.alarms import alarms
 from experiments.accuracy.coverage import coverage, ordinal
 from experiments.accuracy.extremes import extremes
 from experiments.accuracy.mise import average, mise
@@ -12,7 +13,7 @@ from experiments.accuracy.scores import log_scores
 from experiments.accuracy.tails import tails
 from experiments.report import parser
 
-PARTS = {part.__name__: part for part in (tails, extremes, mise, average, coverage, ordinal)}
+PARTS = {part.__name__: part for part in (tails, extremes, mise, average, coverage, ordinal, alarms)}
 
 if __name__ == "__main__":
     arguments = parser("accuracy", __doc__, [*PARTS, "scores"])

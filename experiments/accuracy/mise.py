@@ -12,6 +12,7 @@ from experiments.accuracy.models import Collection
 from experiments.accuracy.peers import PEERS
 from experiments.paper.mise import FAMILIES, UNKNOWN_MARGINS, parameter_grids
 from experiments.report import print_table
+from jaxcopula.files import save_figure
 from jaxcopula.study import Bayes, MiseTable, Row
 
 Estimators = Mapping[str, str | Bayes | Callable[[np.ndarray], Any]]
@@ -53,7 +54,7 @@ def mise(copulas: Collection, out: Path, quick: bool) -> None:
     header = "models", "n", "samples each", *RIVALS, "best in each model", "worst model"
     rows = (_summary(*key, table) for key, table in tables.items())
     print_table("MISE of the default fit over each peer's", header, rows)
-    _figure(tables).savefig(out / "accuracy.png", dpi=100)
+    save_figure(_figure(tables), out / "accuracy.png", dpi=100)
 
 
 def average(copulas: Collection, out: Path, quick: bool) -> None:

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
+from jaxcopula.files import replacing_text
+
 
 class Request(NamedTuple):
     stem: Path  # of the figure's files
@@ -16,7 +18,7 @@ class Request(NamedTuple):
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with path.open("w", newline="") as stream:
+    with replacing_text(path) as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(header)
         writer.writerows([f"{value:.6g}" if isinstance(value, float) else value for value in row] for row in rows)

@@ -6,9 +6,13 @@ import jaxcopula as jc
 from experiments.report import parser
 from experiments.speed.cores import cores
 from experiments.speed.fits import demo, figures, fits
+from experiments.speed.reading import reading
 from experiments.speed.sampler import batch, chains, float32, kernels, nuts, scaling
 
-PARTS = {part.__name__: part for part in (kernels, nuts, cores, scaling, chains, batch, float32, fits, demo, figures)}
+PARTS = {
+    part.__name__: part
+    for part in (kernels, nuts, cores, scaling, chains, batch, float32, fits, reading, demo, figures)
+}
 
 if __name__ == "__main__":
     given = parser("speed", __doc__, PARTS).parse_args()

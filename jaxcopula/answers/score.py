@@ -3,7 +3,10 @@
 import numpy as np
 
 from jaxcopula.answers.questions import Fitted
+from jaxcopula.checks import DataWarning, warn
+from jaxcopula.data.frames import UNNAMED, named_columns
 from jaxcopula.data.observations import Data, complete_rows
+from jaxcopula.tables.selection import listed
 
 _BLOCK_ROWS = 16384
 
@@ -13,7 +16,8 @@ def log_score(post: Fitted, data: Data) -> float:
 
     Parameters
     ----------
-    data : two columns in the data's units, in any form that `fit` takes
+    data : two columns in the data's units, in any form that `fit` takes. Where both they and the fit's
+        have names, they are matched by those.
 
     Returns
     -------
@@ -25,11 +29,10 @@ def log_score(post: Fitted, data: Data) -> float:
     >>> post.log_score(jc.families.Gumbel(2.0).sample(500, seed=1)) > 0.2
     True
     """
-    rows = complete_rows(data)
+    rows = complete_rows(_matched(data, post.names))
     if not len(rows):
         raise ValueError("there are no complete rows to score")
-    swapped = rows.names == post.names[::-1] != post.names
-    values = rows.values[:, ::-1] if swapped else rows.values
+    values = rows.values
     for margin, column in zip(post.scales, values.T, strict=True):
         if not margin.supports(column):
             raise ValueError(f"a held-out value of {margin.name!r} lies outside its known margin")
@@ -40,3 +43,18 @@ def log_score(post: Fitted, data: Data) -> float:
         with np.errstate(divide="ignore"):
             total += np.log(density).sum()
     return float(total / len(values))
+
+
+def _matched(data: Data, names: tuple[str, str]) -> Data:
+    named = named_columns(data)
+    if named is None:
+        return data
+    columns, given = dict(named), [name for name, _ in named]
+    if names[0] != names[1] and all(given.count(name) == 1 for name in names):
+        return {name: columns[name] for name in names}
+    if len(given) == 2 and tuple(given) != names and names not in (UNNAMED, ("u", "v")):
+        if len(columns) == 2 and (given[0] == names[1] or given[1] == names[0]):
+            given.reverse()
+            data = {name: columns[name] for name in given}
+        warn(f"the fit is of {listed(names)}, so {listed(given)} are scored as those, in that order", DataWarning)
+    return data

@@ -71,7 +71,8 @@ def _exit_if_interrupted(unraisable: "sys.UnraisableHookArgs") -> None:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    _say(f"warning: {message}")
+    if not cache.mend(str(message)):
+        _say(f"warning: {message}")
 
 
 def _say(message: str) -> None:

@@ -1,16 +1,25 @@
 """The commands and their options."""
 
 import argparse
+import re
+from contextlib import suppress
+from typing import Any
 
 from jaxcopula.cli.questions import add_condition, add_questions
 from jaxcopula.version import __version__
 
-READER_OPTIONS = ("columns", "delimiter", "decimal", "encoding", "header", "sheet")
+READER_OPTIONS = ("columns", "delimiter", "decimal", "encoding", "header", "sheet", "missing")
 MODEL_OPTIONS = ("prior", "m", "margins", "basis", "chains", "draws", "seed")
 
 
+class _Parser(argparse.ArgumentParser):
+    def parse_known_args(self, *arguments: Any, **keywords: Any) -> Any:
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # as from Python 3.14, so that -1e30 is no option
+        return super().parse_known_args(*arguments, **keywords)
+
+
 def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(prog="jaxcopula", description="Bayesian estimation of a bivariate copula.")
+    top = _Parser(prog="jaxcopula", description="Bayesian estimation of a bivariate copula.")
     top.add_argument("--version", action="version", version=f"jaxcopula {__version__}")
     commands = top.add_subparsers(dest="command", required=True)
 
@@ -29,7 +38,7 @@ def parser() -> argparse.ArgumentParser:
     _report(command("summary", "print the summary of a saved fit", saved=True), plot=True)
 
     sample = command("sample", "write new rows from a saved fit as CSV, in the data's units", saved=True)
-    sample.add_argument("-n", "--rows", type=int, default=1000, metavar="N", help="how many (default: 1000)")
+    sample.add_argument("-n", "--rows", type=_count, default=1000, metavar="N", help="how many (default: 1000)")
     sample.add_argument("--seed", type=int, default=0, help="default: 0")
     add_condition(sample)
     sample.add_argument("-o", "--output", metavar="CSV", help="default: standard output")
@@ -47,14 +56,17 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _fitting(command: argparse.ArgumentParser, columns: int | str, metavar: str | tuple[str, ...], about: str) -> None:
-    command.add_argument("file", metavar="FILE", help="delimited text or .xlsx; - for standard input")
+    command.add_argument(
+        "file", metavar="FILE", help="delimited text, .xlsx or Parquet, perhaps compressed; - for standard input"
+    )
     add = command.add_argument_group("reading (detected unless given)").add_argument
     add("--columns", nargs=columns, metavar=metavar, help=about)
     add("--delimiter", help='a character, "tab" or "space"')
     add("--decimal", metavar="MARK", help='"." or ","')
     add("--encoding", help="such as utf-8 or cp1250")
     add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")
-    add("--sheet", help="a workbook sheet's name, or position from 1")
+    add("--sheet", help="a workbook's sheet or a zip archive's file: a name, or a position from 1")
+    add("--missing", nargs="+", action="extend", type=_code, metavar="CODE", help="such as -999, M or flow=99")
     add = command.add_argument_group("model").add_argument
     add("--prior", choices=("smooth", "jeffreys", "uniform", "permutations"), help="default: smooth")
     add("--m", type=_order, help='the order of the matrix, or "average" (default: 6, or by the rows if smooth)')
@@ -64,8 +76,8 @@ def _fitting(command: argparse.ArgumentParser, columns: int | str, metavar: str 
     add("--basis", choices=("indicator", "bernstein"), help="default: indicator; the smooth prior has its own")
     add("--tails", nargs="+", choices=("gev", "pareto", "none"), help="laws beyond the data: for all columns, or each")
     add("--thresholds", nargs="+", type=float, metavar="X", help="where each column's upper Pareto tail begins")
-    add("--chains", type=int, metavar="N", help="default: set by the model")
-    add("--draws", type=int, metavar="N", help="kept from each chain (default: set by the model)")
+    add("--chains", type=_count, metavar="N", help="default: set by the model")
+    add("--draws", type=_count, metavar="N", help="kept from each chain (default: set by the model)")
     add("--seed", type=int, help="default: 0")
 
 
@@ -76,6 +88,19 @@ def _report(command: argparse.ArgumentParser, plot: bool) -> argparse._ArgumentG
     if plot:
         group.add_argument("--plot", metavar="IMAGE", help="save an overview as .png, .pdf or .svg")
     return group
+
+
+def _code(text: str) -> str | dict[str, str]:
+    column, _, code = text.rpartition("=")
+    return {column: code} if column else text
+
+
+def _count(text: str) -> int:
+    """Also as 1e5."""
+    with suppress(ValueError):
+        if float(text).is_integer():
+            return int(float(text))
+    raise argparse.ArgumentTypeError(f"must be a whole number, not {text!r}")
 
 
 def _order(text: str) -> int | str:

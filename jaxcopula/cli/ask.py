@@ -9,6 +9,8 @@ import numpy as np
 import jaxcopula as jc
 from jaxcopula.cli.expressions import outcome
 from jaxcopula.cli.outputs import require_writable
+from jaxcopula.files import save_figure
+from jaxcopula.text import aligned, shortened
 
 _OWN = ("command", "file", "question", "json", "plot")
 
@@ -25,7 +27,7 @@ def ask(arguments: Namespace) -> None:
     answer: jc.Answer = getattr(post, arguments.question.replace("-", "_"))(**keywords)
     if plot:
         settings = {name: value for name, value in asked.items() if name != "period"}
-        post.plot_return_periods(arguments.period, **settings).figure.figure.savefig(plot)
+        save_figure(post.plot_return_periods(arguments.period, **settings).figure.figure, plot)
     if arguments.json:
         facts = {"question": arguments.question, "columns": post.names, **asked, **answer._asdict()}
         print(json.dumps({name: _strict(value) for name, value in facts.items()}, indent=2, allow_nan=False))
@@ -44,14 +46,13 @@ def _strict(value: object) -> object:
 def _table(arguments: Namespace, names: tuple[str, str], parts: np.ndarray) -> str:
     headings = ["estimate", *(f"{50 * (1 + sign * arguments.level):g}%" for sign in (-1, 1))]
     if arguments.question == "isoline":
-        header = [f"{name}, {part}" for part in ("estimate", "low", "high") for name in names]
+        header = [f"{shortened(name)}, {part}" for part in ("estimate", "low", "high") for name in names]
         rows = [header, *([f"{value:.5g}" for value in row] for row in np.concatenate(parts, axis=1))]
     else:
         subject = arguments.question.replace("-", " ")
         labels = [f"{q:g} {subject}" for q in arguments.q] if "q" in arguments else [subject]
-        labels = list(names) if arguments.question == "design-event" else labels
+        labels = list(map(shortened, names)) if arguments.question == "design-event" else labels
         numbers = parts.reshape(3, -1).T
         rows = [["", *headings]]
         rows += [[label, *(f"{value:.5g}" for value in row)] for label, row in zip(labels, numbers, strict=True)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)
+    return aligned(rows, labels=int(arguments.question != "isoline"))

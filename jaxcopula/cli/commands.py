@@ -11,6 +11,7 @@ from jaxcopula.cli.arguments import MODEL_OPTIONS, READER_OPTIONS
 from jaxcopula.cli.ask import ask
 from jaxcopula.cli.demo import demo
 from jaxcopula.cli.outputs import require_writable
+from jaxcopula.files import replacing_text, save_figure
 
 
 def fit(arguments: Namespace) -> None:
@@ -33,14 +34,14 @@ def sample(arguments: Namespace) -> None:
         raise ValueError("a condition needs --given COLUMN together with --at X, --above X or --below X")
     post = jc.load(arguments.file)
     rows = post.sample(arguments.rows, **_given(arguments, ("seed", "given", "at", "above", "below")))
-    with open(arguments.output, "w", encoding="utf-8") if arguments.output else nullcontext(sys.stdout) as stream:
+    with replacing_text(arguments.output) if arguments.output else nullcontext(sys.stdout) as stream:
         jc.write_csv(stream, post.names, rows)
 
 
 def pairs(arguments: Namespace) -> None:
     table = jc.read_table(arguments.file, **_given(arguments, READER_OPTIONS))
-    posteriors = jc.fit_pairs(table, **_model(arguments, len(table)))
-    summaries = [post.summary(arguments.level) for post in posteriors.values()]
+    posteriors = jc.iter_pairs(table, **_model(arguments, len(table)))
+    summaries = [post.summary(arguments.level) for _, post in posteriors]
     print(_json([one.to_dict() for one in summaries]) if arguments.json else summaries[0].table(summaries))
 
 
@@ -49,14 +50,15 @@ COMMANDS = {command.__name__: command for command in (fit, summary, sample, ask,
 
 def _report(post: "jc.Posterior", arguments: Namespace) -> None:
     if arguments.plot:  # first, so that a closed pipe does not cost the picture
-        post.plot().savefig(arguments.plot)
+        save_figure(post.plot(), arguments.plot)
     found = post.summary(arguments.level)
     print(_json(found.to_dict()) if arguments.json else found)
 
 
 def _model(arguments: Namespace, columns: int) -> dict[str, Any]:
     tails = _tails(arguments, columns)
-    return _given(arguments, MODEL_OPTIONS) | ({} if tails is None else {"tails": tails})
+    # The reader has already dealt with codes, and warned of any that it suspects.
+    return _given(arguments, MODEL_OPTIONS) | {"missing": []} | ({} if tails is None else {"tails": tails})
 
 
 def _tails(arguments: Namespace, columns: int) -> "list[str | jc.Pareto | None] | None":

@@ -9,6 +9,7 @@ import numpy as np
 
 import jaxcopula as jc
 from jaxcopula.cli.outputs import require_writable
+from jaxcopula.files import save_figure
 
 _FITS = {'The paper\'s estimator: fit(data, prior="jeffreys")': "jeffreys", "The default: fit(data)": None}
 # Fixed, since an automatic layout would draw everything twice.
@@ -40,5 +41,5 @@ def demo(arguments: Namespace) -> None:
         print(f"{title}\n\n{post.summary()}\n", flush=True)
         row.suptitle(title, fontweight="bold")
         post.plot(row.subplots(1, 4, gridspec_kw=_SPACING))
-    figure.savefig(arguments.plot, dpi=90)
+    save_figure(figure, arguments.plot, dpi=90)
     print(f"Saved {arguments.plot}", file=sys.stderr)

@@ -23,7 +23,7 @@ class MatrixCopula(Copula):
     Parameters
     ----------
     matrix : the doubly stochastic P, whose rows belong to u
-    basis : "indicator" or "bernstein". With a `Basis`, `matrix` is its size times the mixture weights, unchecked.
+    basis : "indicator" or "bernstein". With a `Basis`, `matrix` is its size times the mixture weights, `mass`.
     tail_dependence : of the copula that the matrix stands for. A bounded density has none of its own.
 
     Examples
@@ -42,6 +42,8 @@ class MatrixCopula(Copula):
         if not isinstance(basis, Basis):
             matrix = doubly_stochastic(matrix)
             basis = named_basis(basis, len(matrix))
+        else:
+            _require_weights(np.asarray(matrix), basis)
         object.__setattr__(self, "basis", basis)
         object.__setattr__(self, "tail_dependence", tail_dependence or Corners())
         object.__setattr__(self, "mass", read_only(np.asarray(matrix, np.float64) / basis.size))
@@ -90,6 +92,18 @@ class MatrixCopula(Copula):
     def _sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
         cells = rng.choice(self.mass.size, n, p=self.mass.ravel() / self.mass.sum())
         return np.stack([self.basis.draw(index, rng) for index in divmod(cells, self.basis.size)], axis=-1)
+
+
+def _require_weights(matrix: np.ndarray, basis: Basis) -> None:
+    """Where the masses are unequal, a copula's `matrix` is only its projection, and would give another copula."""
+    sums = basis.size * basis.masses
+    square, equal = matrix.shape == (basis.size, basis.size), np.ptp(sums) < 1e-9
+    if square and (equal or all(np.abs(matrix.sum(axis) - sums).max() < 1e-3 for axis in (0, 1))):
+        return
+    raise ValueError(
+        f"this basis needs {basis.size} x {basis.size} weights whose rows and columns sum to its masses; to rebuild a "
+        "copula c, pass c.mass * c.basis.size, as c.matrix is only its projection on equal cells"
+    )
 
 
 def project(copula: foreign.AnyCopula, m: int, basis: str = "indicator") -> MatrixCopula:

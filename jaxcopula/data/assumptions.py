@@ -1,13 +1,14 @@
 """What is assumed of the margins."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcopula.data.observations import Observations
+from jaxcopula.tables.selection import listed, locate
 
 NAMES = ("empirical", "uniform", "rank", "histogram")
 
@@ -48,6 +49,12 @@ class Histogram:
 Margins = str | Histogram | Sequence[Distribution]
 
 
+def check_margins(margins: object) -> None:
+    if margins_kind(margins) == "known":
+        for which, margin in zip(("first", "second"), cast(Sequence[Distribution], margins), strict=True):
+            require_continuous(margin, f"the {which} column")
+
+
 def margins_kind(margins: object) -> str:
     """One of `NAMES`, or "known" for a pair of distributions."""
     if isinstance(margins, str) and margins in NAMES:
@@ -55,10 +62,29 @@ def margins_kind(margins: object) -> str:
     if isinstance(margins, Histogram):
         return "histogram"
     if isinstance(margins, tuple | list) and len(margins) == 2 and all(hasattr(one, "cdf") for one in margins):
-        if any(hasattr(one, "pmf") and not hasattr(one, "pdf") for one in margins):
-            raise ValueError('known margins must be continuous; for discrete data use margins="rank"')
         return "known"
     raise ValueError(f"margins must be {', '.join(map(repr, NAMES))} or a pair of distributions, not {margins!r}")
+
+
+def require_continuous(margin: Distribution, column: str) -> None:
+    """And complete: a family whose parameters are still open is no margin. `column` says which it is."""
+    if isinstance(margin, type) or getattr(margin, "numargs", None):
+        name = getattr(margin, "name", None) or getattr(margin, "__name__", "the family")
+        shapes = getattr(margin, "shapes", None) or "..."
+        raise ValueError(f"the margin of {column} has no parameters yet; pass {name}({shapes}) with their values")
+    pmf, quantile = getattr(margin, "pmf", None), quantile_function(margin)
+    if pmf and (not hasattr(margin, "pdf") or quantile and np.any(pmf(quantile(np.array([0.1, 0.5, 0.9]))))):
+        raise ValueError(
+            f'known margins must be continuous, and that of {column} is not; for discrete data use margins="rank"'
+        )
+
+
+def in_order(margins: Mapping[str, Distribution], names: Sequence[str]) -> list[Distribution]:
+    """Known margins that were given by column."""
+    placed = {locate(column, list(names)): margin for column, margin in margins.items()}
+    if len(placed) < len(names):
+        raise ValueError(f"margins needs a distribution for each of the columns {listed(names)}")
+    return [placed[axis] for axis in range(len(names))]
 
 
 def is_known(margins: Margins) -> bool:
@@ -77,6 +103,16 @@ def support(margin: Distribution | None) -> tuple[float, float]:
     return margin.support() if hasattr(margin, "support") else (-np.inf, np.inf)
 
 
+def impossible(margin: Distribution | None, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """Whether `x`, whose cdf is `u`, lies outside the support, which SciPy gives too wide for some families."""
+    low, high = support(margin)
+    outside, at_an_end = np.array((x < low) | (x > high)), ((u == 0) | (u == 1)) & (low < x) & (x < high)
+    if at_an_end.any() and (logpdf := getattr(margin, "logpdf", None)):
+        with np.errstate(all="ignore"):
+            outside[at_an_end] = np.isneginf(logpdf(x[at_an_end]))
+    return outside
+
+
 def quantile_function(margin: object) -> Callable[[np.ndarray], np.ndarray] | None:
     """By either of SciPy's names for it, or None if the margin has none."""
     return getattr(margin, "ppf", None) or getattr(margin, "icdf", None)
@@ -86,14 +122,16 @@ def to_uniform(rows: Observations, margins: Margins) -> np.ndarray:
     """The rows on the copula's scale, under known margins."""
     columns = []
     for name, column, known in zip(rows.names, rows.values.T, distributions(margins), strict=True):
-        low, high = support(known)
-        outside = (column < low) | (column > high)
-        if outside.any():
+        u = column if known is None else np.asarray(known.cdf(column), np.float64)
+        if (outside := impossible(known, column, u)).any():
+            low, high = support(known)
+            declared = not low <= column[outside][0] <= high
+            where = f"[{low:g}, {high:g}]" if declared else "the range"
             raise ValueError(
-                f"column {name!r} holds {column[outside][0]:g}, outside [{low:g}, {high:g}] where its known margin "
-                "lies; leave `margins` out to use ranks"
+                f"column {name!r} holds {column[outside][0]:g}, outside {where} where its known margin lies "
+                f"({outside.sum():,} such rows); check the margin's unit and column, or leave out `margins` for ranks"
             )
-        columns.append(column if known is None else np.asarray(known.cdf(column), np.float64))
-        if known is not None and not ((columns[-1] >= 0) & (columns[-1] <= 1)).all():
+        if not ((u >= 0) & (u <= 1)).all():
             raise ValueError(f"the margin of column {name!r} gave values outside [0, 1]; check its parameters")
+        columns.append(u)
     return np.stack(columns, axis=1)

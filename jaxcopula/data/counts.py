@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from jaxcopula.arrays import floats
 from jaxcopula.checks import MAX_ORDER, whole_number
 from jaxcopula.copulas.bases import Indicator
-from jaxcopula.data.assumptions import Margins, is_known, margins_kind
+from jaxcopula.data.assumptions import Margins, check_margins, is_known, margins_kind
 from jaxcopula.data.datasets import stack_to_uniform, stacks
+from jaxcopula.data.known import check_known
 from jaxcopula.data.observations import Data, Observations, observe
 from jaxcopula.data.ranks import rank_intervals
 
@@ -38,9 +39,13 @@ def cell_counts(data: Data, m: int = 6, margins: Margins = "empirical") -> Table
     >>> jc.cell_counts([[1, 40], [2, 30], [3, 10], [4, 20]], m=2).tolist()
     [[0.0, 2.0], [2.0, 0.0]]
     """
+    check_margins(margins)
     if margins_kind(margins) in ("rank", "histogram"):
         raise ValueError(f"with {margins_kind(margins)} margins the counts are not fixed; use empirical or known ones")
-    return count_all([observe(data)], whole_number("m", m, 1, MAX_ORDER), margins)[0]
+    datasets, m = [observe(data)], whole_number("m", m, 1, MAX_ORDER)
+    if is_known(margins):
+        check_known(datasets, margins)
+    return count_all(datasets, m, margins)[0]
 
 
 def count_all(datasets: Sequence[Observations], m: int, margins: Margins) -> np.ndarray:

@@ -7,9 +7,11 @@ from typing import TypeVar, overload
 import numpy as np
 
 from jaxcopula.arrays import blocks, read_only
-from jaxcopula.checks import MAX_ROWS, MIN_ROWS, DataWarning, warn
-from jaxcopula.data.assumptions import Margins, is_known, to_uniform
+from jaxcopula.checks import MAX_ROWS, MIN_ROWS, DataWarning, among, warn
+from jaxcopula.data.assumptions import Margins, to_uniform
 from jaxcopula.data.observations import Data, Observations, observe
+from jaxcopula.tables.missing import Codes, Missing, all_codes, is_watchful
+from jaxcopula.tables.suspects import describe, looks_like_code
 
 Given = TypeVar("Given")
 Made = TypeVar("Made")
@@ -33,23 +35,25 @@ class Stacked(Sequence[Observations]):
         return Stacked(self.values[index]) if isinstance(index, slice) else Observations(self.values[index])
 
 
-def observe_many(datasets: Iterable[Data], margins: Margins, partial: bool = False) -> Sequence[Observations]:
-    """`observe` for each data set, with one warning for all dropped rows; and a check of known `margins`."""
+def observe_many(datasets: Iterable[Data], missing: Missing = None, partial: bool = False) -> Sequence[Observations]:
+    """`observe` for each data set, with one warning of each kind for all of them."""
     shape = getattr(datasets, "shape", None)
     if shape is not None and len(shape) != 3 and getattr(datasets, "dtype", None) != np.dtype(object):
         raise ValueError(f"datasets must have shape (k, n, 2), not {tuple(shape)}; use fit for one data set")
     if shape is not None and not isinstance(datasets, np.ndarray):
         datasets = np.asarray(datasets)
-    checked = _stacked(datasets) or _one_by_one(datasets, partial)
-    if is_known(margins):
-        try:
-            for _, values in stacks(checked):
-                stack_to_uniform(values, margins)
-        except ValueError:
-            for _ in numbered(lambda rows: to_uniform(rows, margins), checked):  # to name the data set and its column
-                pass
-            raise
+    checked = (None if all_codes(missing) != Codes() else _stacked(datasets)) or _one_by_one(datasets, missing, partial)
+    if is_watchful(missing):
+        _warn_of_codes(checked)
     return checked
+
+
+def warn_of_dropped(datasets: Sequence[Observations], called: str) -> None:
+    if dropped := [rows.dropped for rows in datasets if rows.dropped]:
+        warn(
+            f"dropped {sum(dropped)} rows with a missing value, in {len(dropped)} of {len(datasets)} {called}",
+            DataWarning,
+        )
 
 
 def numbered(function: Callable[[Given], Made], datasets: Iterable[Given]) -> Iterator[Made]:
@@ -95,13 +99,28 @@ def _stacked(datasets: object) -> Stacked | None:
     return stacked if sound else None
 
 
-def _one_by_one(datasets: Iterable[Data], partial: bool) -> list[Observations]:
-    checked = list(numbered(lambda data: observe(data, quiet=True, partial=partial), datasets))
+def _one_by_one(datasets: Iterable[Data], missing: Missing, partial: bool) -> list[Observations]:
+    checked = list(numbered(lambda data: observe(data, missing, quiet=True, partial=partial), datasets))
     if not checked:
         raise ValueError("datasets is empty")
-    if dropped := [rows.dropped for rows in checked if rows.dropped]:
+    warn_of_dropped(checked, "data sets")
+    names = checked[0].names
+    if swapped := [index for index, rows in enumerate(checked) if rows.names == names[::-1] != names]:
         warn(
-            f"dropped {sum(dropped)} rows with a missing value, in {len(dropped)} of {len(checked)} data sets",
+            f"the columns are in the order {names[1]!r}, {names[0]!r}{among(swapped, len(checked))}, unlike the "
+            "first's; each data set is fitted in its own order",
             DataWarning,
         )
     return checked
+
+
+def _warn_of_codes(datasets: Sequence[Observations]) -> None:
+    worth_a_look = np.zeros((len(datasets), 2), bool)
+    for positions, values in stacks(datasets):
+        worth_a_look[positions] = looks_like_code(values.min(1)) | looks_like_code(values.max(1))
+    found: dict[int, str] = {}
+    for index, axis in np.argwhere(worth_a_look).tolist():
+        if message := describe(datasets[index].names[axis], datasets[index].values[:, axis]):
+            found.setdefault(index, message)
+    if found:
+        warn(f"a value looks like a code{among(list(found), len(datasets))}: {found[min(found)]}", DataWarning)

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from jaxcopula.data.frames import numeric_columns
+from jaxcopula.data.observations import Data
+
 
 def rank_intervals(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For `values` of shape (..., n, 2), integers `(low, high)` of that shape.
@@ -23,24 +26,30 @@ def rank_intervals(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.swapaxes(low, -1, -2), np.swapaxes(high, -1, -2)
 
 
-def pseudo_observations(values: np.ndarray) -> np.ndarray:
+def pseudo_observations(values: Data) -> np.ndarray:
     """Mid-ranks over n + 1, within each column.
 
     Parameters
     ----------
-    values : an array of shape (..., n, 2)
+    values : an array of shape (..., n, 2), or a table in any form that `fit` takes
 
     Returns
     -------
-    An array of that shape, with values strictly between 0 and 1.
+    An array of that shape, with values strictly between 0 and 1. A missing value stays NaN, and is not counted in n.
 
     Examples
     --------
     >>> jc.pseudo_observations(np.array([[5, 1], [7, 1], [6, 0]])).tolist()
     [[0.25, 0.625], [0.75, 0.625], [0.5, 0.25]]
     """
-    low, high = rank_intervals(values)
-    return (low + high + 1) / (2 * (values.shape[-2] + 1))
+    # Whole numbers are ranked as they are, since floats would tie large ones.
+    exact = isinstance(values, np.ndarray) and values.dtype.kind in "biu" and not np.ma.isMaskedArray(values)
+    table = np.asarray(values) if exact else numeric_columns(values).values
+    if table.ndim == 1:
+        return pseudo_observations(table[:, None])[:, 0]
+    low, high = rank_intervals(table)  # NaN sorts last
+    absent = np.isnan(table)
+    return np.where(absent, np.nan, (low + high + 1) / (2 * ((~absent).sum(-2, keepdims=True) + 1)))
 
 
 def sample_rho(values: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ from tqdm import tqdm
 
 from jaxcopula.arrays import read_only, slices
 from jaxcopula.checks import storable
+from jaxcopula.driver.behaviour import behaviour, prior_behaviour
 from jaxcopula.driver.moments import Moments, Tally
 from jaxcopula.driver.options import Options
 from jaxcopula.driver.plan import make_plan, schedule
@@ -78,7 +79,8 @@ class _Job:
     def __init__(self, sampler: Sampler, data: PyTree, order: int, options: Options, indices: np.ndarray) -> None:
         self.data, self.options, self.indices = data, options, indices.astype(np.uint32)
         self.plan = make_plan(sampler, options, len(indices), order)
-        spec = Spec(sampler, self.plan, options.statistic, options.keep_draws, options.keep_statistic)
+        behaviours = prior_behaviour(sampler.prior, order), behaviour(options.statistic, order)
+        spec = Spec(sampler, self.plan, options.statistic, options.keep_draws, options.keep_statistic, behaviours)
         self.programs = compile_programs(spec, data)
         self.seed = seed_words(options.seed)
         self.cancelled = Event()

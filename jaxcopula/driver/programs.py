@@ -34,6 +34,7 @@ class Spec(NamedTuple):
     statistic: Statistic | None
     keep_draws: bool
     keep_statistic: bool
+    behaviours: tuple[str, ...] = ()  # of the functions that the user gave
 
 
 class Block(NamedTuple):

@@ -8,6 +8,7 @@ from jaxcopula.copulas.matrix import MatrixCopula
 from jaxcopula.data.assumptions import Margins
 from jaxcopula.data.counts import cell_counts, checked_counts
 from jaxcopula.data.observations import Data
+from jaxcopula.forks import require_usable
 from jaxcopula.polytope.centre import centre
 
 _BLOCK = 64
@@ -56,6 +57,7 @@ def max_likelihood_matrix(counts: ArrayLike) -> np.ndarray:
     alpha = tables + 1e-11 * np.maximum(tables.sum((1, 2), keepdims=True), 1)
     width = 1 if len(tables) == 1 else _BLOCK
     result = np.empty_like(alpha)
+    require_usable()
     with jax.enable_x64(True):
         for start in range(0, len(alpha), width):
             rows = np.minimum(start + np.arange(width), len(alpha) - 1)

@@ -12,6 +12,7 @@ from jaxcopula.arrays import blocks
 from jaxcopula.checks import MAX_ORDER, ConvergenceWarning, warn, whole_number
 from jaxcopula.data.counts import OneTable, Tables, checked_counts
 from jaxcopula.driver import Batching, Options, Sampler, run
+from jaxcopula.driver.behaviour import prior_behaviour
 from jaxcopula.kernels import importance
 from jaxcopula.priors import DensityPrior, PriorLike, density_prior
 from jaxcopula.seeds import Seed, generator, seed_words
@@ -103,7 +104,7 @@ def log_normalising_constant(
     """
     m = whole_number("m", m, 2, MAX_ORDER)
     draws = whole_number("draws", draws, 100)
-    value, error, effective = _prior_integral(m, density_prior(prior), draws, tuple(seed_words(seed)))
+    value, error, effective = _prior_integral(m, density_prior(prior), draws, seed)
     warn_if_unreliable(effective)
     return Estimate(value, error)
 
@@ -112,7 +113,7 @@ def log_evidence(tables: np.ndarray, prior: DensityPrior, draws: int, seed: Seed
     """For tables (k, m, m), an array (3, k): the log marginal likelihoods, their errors and their effective draws."""
     m = tables.shape[-1]
     top, top_error, top_effective = _log_integrals(tables, prior, draws, seed, indices)
-    bottom, bottom_error, bottom_effective = _prior_integral(m, prior, draws, tuple(seed_words(seed)))
+    bottom, bottom_error, bottom_effective = _prior_integral(m, prior, draws, seed)
     empty = ~tables.any((1, 2))
     value = np.where(empty, 0, top - bottom + tables.sum((1, 2)) * math.log(m))
     error = np.where(empty, 0, np.hypot(top_error, bottom_error))
@@ -128,8 +129,12 @@ def warn_if_unreliable(effective: float) -> None:
         )
 
 
+def _prior_integral(m: int, prior: DensityPrior, draws: int, seed: Seed) -> np.ndarray:
+    return _kept_integral(m, prior, prior_behaviour(prior, m) if m > 1 else "", draws, tuple(seed_words(seed)))
+
+
 @lru_cache(maxsize=1024)
-def _prior_integral(m: int, prior: DensityPrior, draws: int, seed: tuple[int, ...]) -> np.ndarray:
+def _kept_integral(m: int, prior: DensityPrior, behaviour: str, draws: int, seed: tuple[int, ...]) -> np.ndarray:
     return _log_integrals(np.zeros((1, m, m)), prior, draws, np.array(seed, np.uint32), np.array([2**32 - 1]))[:, 0]
 
 

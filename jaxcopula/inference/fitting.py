@@ -1,6 +1,6 @@
 """The functions that users call to get a posterior."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Unpack, overload
 
@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from jaxcopula import models
 from jaxcopula.checks import MAX_ORDER, whole_number
-from jaxcopula.data.assumptions import Margins
+from jaxcopula.data.assumptions import Distribution, Margins, in_order, is_known
 from jaxcopula.data.counts import OneTable, Table, Tables, checked_counts
 from jaxcopula.data.datasets import observe_many
+from jaxcopula.data.known import check_known
 from jaxcopula.data.observations import Data, Observations, observe
 from jaxcopula.data.tails import Tails
 from jaxcopula.inference import review
@@ -26,6 +27,7 @@ from jaxcopula.models.base import Model
 from jaxcopula.models.request import Request
 from jaxcopula.posterior import Posterior, PosteriorBatch
 from jaxcopula.priors import PriorLike, Smooth
+from jaxcopula.tables.missing import Missing
 
 
 def fit(
@@ -33,10 +35,11 @@ def fit(
     prior: PriorLike | None = None,
     *,
     m: int | str | None = None,
-    margins: Margins | None = None,
+    margins: Margins | Mapping[str, Distribution] | None = None,
     basis: str | None = None,
     kernel: str = "auto",
     tails: Tails = None,
+    missing: Missing = None,
     **options: Unpack[FitOptions],
 ) -> Posterior:
     """The posterior of the copula of two columns.
@@ -44,16 +47,19 @@ def fit(
     Parameters
     ----------
     data : (n, 2) array, list, data frame or dict of two columns. Rows with a missing value are dropped.
+        Series are paired by their index, ordered categories count by their order, and durations in seconds.
     prior : "smooth", "jeffreys", "uniform", "permutations", a prior object, or a JAX function giving the log density
-        of P. The default is "smooth", or "jeffreys" when another argument belongs to the paper's model alone.
+        of P. The default is "smooth", or, with a warning, "jeffreys" if another argument suits only that.
     m : the order of the matrix, or "average" for a prior over it (set with `m_prior` and `m_max`). The default is 6,
         and grows with n under the smooth prior.
-    margins : "empirical", "rank", "histogram", "uniform" (data in [0, 1]) or a pair of SciPy distributions. The
-        default is "rank" under the smooth prior and "empirical" otherwise.
+    margins : "empirical", "rank", "histogram", "uniform" (data in [0, 1]) or two SciPy distributions, as a pair or
+        a dict by name. The default is "rank" under the smooth prior and "empirical" otherwise.
     basis : "indicator" (the default) or "bernstein"; the smooth prior has its own.
     kernel : "auto", or "helmert" for the paper's sampler.
     tails : laws that carry the margins beyond the data: "gev" for block maxima, "pareto" for an empirical body with
         generalised Pareto tails, or a `Pareto` with thresholds. A pair, or a dict by name, has one for each column.
+    missing : codes and marks for a missing value, such as [-999], or a dict of them by column. A value that looks like
+        another code gets a warning, unless this is [].
     **options : chains, draws, warmup, thin, seed and the rest of `FitOptions`.
 
     Returns
@@ -67,8 +73,9 @@ def fit(
     >>> post.names, round(post.copula.kendall_tau(), 1)
     (('rain', 'flow'), 0.5)
     """
-    model = checked_model(Request.checked(prior, m, margins, basis, kernel, tails), options)
-    return _fit(model, [observe(data, partial=tails is not None)], options)[0]
+    model = checked_model(Request.checked(prior, m, _as_given(margins), basis, kernel, tails), options)
+    datasets = [observe(data, missing, partial=tails is not None)]
+    return fit_observed(_by_name(model, margins, datasets), datasets, options)[0]
 
 
 def fit_many(
@@ -76,10 +83,11 @@ def fit_many(
     prior: PriorLike | None = None,
     *,
     m: int | str | None = None,
-    margins: Margins | None = None,
+    margins: Margins | Mapping[str, Distribution] | None = None,
     basis: str | None = None,
     kernel: str = "auto",
     tails: Tails = None,
+    missing: Missing = None,
     **options: Unpack[FitOptions],
 ) -> PosteriorBatch:
     """`fit` for many data sets, in one batched run.
@@ -87,7 +95,7 @@ def fit_many(
     Parameters
     ----------
     datasets : a (k, n, 2) array, or a list of data sets of any lengths
-    prior, m, margins, basis, kernel, tails, **options : as for `fit`
+    prior, m, margins, basis, kernel, tails, missing, **options : as for `fit`
 
     Returns
     -------
@@ -99,8 +107,9 @@ def fit_many(
     >>> jc.fit_many(samples, "jeffreys", m=2).mean.shape
     (5, 2, 2)
     """
-    model = checked_model(Request.checked(prior, m, margins, basis, kernel, tails), options)
-    return _fit(model, observe_many(datasets, model.margins, partial=tails is not None), options)
+    model = checked_model(Request.checked(prior, m, _as_given(margins), basis, kernel, tails), options)
+    observed = observe_many(datasets, missing, partial=tails is not None)
+    return fit_observed(_by_name(model, margins, observed), observed, options)
 
 
 @overload
@@ -171,7 +180,22 @@ def sample_prior(
     return sample_posterior(no_counts, prior, kernel=kernel, **options)
 
 
-def _fit(model: Model, datasets: Sequence[Observations], options: FitOptions) -> PosteriorBatch:
+def _as_given(margins: Margins | Mapping[str, Distribution] | None) -> Margins | None:
+    """For the checks that come before the columns' names are known."""
+    return list(margins.values()) if isinstance(margins, Mapping) else margins
+
+
+def _by_name(model: Model, margins: object, datasets: Sequence[Observations]) -> Model:
+    if not isinstance(margins, Mapping):
+        return model
+    if any(rows.names != datasets[0].names for rows in datasets):
+        raise ValueError("margins by name need the same columns, in the same order, in every data set")
+    return models.choose(model.request._replace(margins=in_order(margins, datasets[0].names)))
+
+
+def fit_observed(model: Model, datasets: Sequence[Observations], options: FitOptions) -> PosteriorBatch:
+    if is_known(model.margins):
+        check_known(datasets, model.margins)
     tails = model.request.tails
     tasks = [] if tails is None else plan(datasets, tails)  # first, so that its errors cost no sampling
     batch = _fit_copulas(model, datasets, options)
@@ -185,6 +209,7 @@ def _fit(model: Model, datasets: Sequence[Observations], options: FitOptions) ->
 
 def _fit_copulas(model: Model, datasets: Sequence[Observations], options: FitOptions) -> PosteriorBatch:
     if isinstance(model, AveragedModel):  # which takes many runs, not one
+        review.check_pull(model, [], datasets)
         return fit_average(model, datasets, options)
     solutions = solve_patiently(model.pose(datasets), options)
     review.check_convergence(model, [solutions], len(datasets))

@@ -1,10 +1,11 @@
 """The keyword arguments of the sampling functions, as editors and type checkers see them, and their early check."""
 
-from typing import TypedDict, cast
+from typing import Any, TypedDict, cast
 
 from numpy.typing import DTypeLike
 
 from jaxcopula import models
+from jaxcopula.checks import ModelWarning, warn
 from jaxcopula.data.assumptions import Margins, margins_kind
 from jaxcopula.data.tails import Tails
 from jaxcopula.driver import Options
@@ -12,7 +13,10 @@ from jaxcopula.driver.options import Statistic
 from jaxcopula.models.average import OrderPrior
 from jaxcopula.models.base import Model
 from jaxcopula.models.request import Request
+from jaxcopula.models.smooth import obstacle
+from jaxcopula.priors import PriorLike
 from jaxcopula.seeds import Seed
+from jaxcopula.tables.missing import Missing
 
 
 class RunOptions(TypedDict, total=False):
@@ -65,6 +69,7 @@ class FitArguments(FitOptions, total=False):
     basis: str | None
     kernel: str
     tails: Tails
+    missing: Missing
 
 
 _AVERAGING = FitOptions.__optional_keys__ - RunOptions.__optional_keys__
@@ -72,6 +77,13 @@ _AVERAGING = FitOptions.__optional_keys__ - RunOptions.__optional_keys__
 
 def run_options(options: FitOptions) -> RunOptions:
     return cast(RunOptions, {name: value for name, value in options.items() if name not in _AVERAGING})
+
+
+def split_arguments(prior: PriorLike | None, arguments: FitArguments) -> tuple[Request, Missing, FitOptions]:
+    """Those that choose the model, those that describe the rows, and the rest."""
+    given: dict[str, Any] = dict(arguments)
+    request = Request.checked(prior, **{name: given.pop(name) for name in Request._fields if name in given})
+    return request, given.pop("missing", None), cast(FitOptions, given)
 
 
 def checked_model(request: Request, options: FitOptions) -> Model:
@@ -83,4 +95,10 @@ def checked_model(request: Request, options: FitOptions) -> Model:
     if misplaced and request.m != "average":
         raise ValueError(f'{" and ".join(sorted(misplaced))} can only be used with m="average"')
     Options.resolve(run_options(options), chains=1, draws=1, warmup=0)
+    if request.prior is None and (reason := obstacle(request)):
+        warn(
+            f"used the Jeffreys prior, which is less accurate and tail independent, since the default one cannot take "
+            f'{reason}. To choose it, pass prior="jeffreys"',
+            ModelWarning,
+        )
     return model

@@ -1,28 +1,57 @@
 """Every pair of columns of a wide table."""
 
+from collections.abc import Iterator
 from itertools import combinations
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from jaxcopula.checks import DataWarning, storable, warn, whole_number
-from jaxcopula.data.observations import Data, numeric_columns, observe
-from jaxcopula.data.tails import ForTable, by_column, candidates, check_tails
-from jaxcopula.inference.fitting import fit_many
-from jaxcopula.inference.keywords import FitArguments
+from jaxcopula.arrays import slices
+from jaxcopula.checks import DataWarning, about_pairs, storable, warn
+from jaxcopula.data.datasets import warn_of_dropped
+from jaxcopula.data.frames import numbered_names, numeric_columns
+from jaxcopula.data.observations import Data, Observations, observe, require_finite
+from jaxcopula.data.tails import ForTable, by_column, candidates
+from jaxcopula.driver import Options
+from jaxcopula.inference.fitting import fit_observed
+from jaxcopula.inference.keywords import FitArguments, FitOptions, checked_model, run_options, split_arguments
+from jaxcopula.models.base import Model
 from jaxcopula.posterior import Posterior
 from jaxcopula.priors import PriorLike
+from jaxcopula.progress import progress_bar
+from jaxcopula.seeds import generator
+from jaxcopula.tables.missing import is_watchful
+from jaxcopula.tables.suspects import warn_of_codes
 
 MAX_COLUMNS = 500
+BATCH_BYTES = 2**28
+_SEED_STREAM = 5
+
+Names = tuple[str, str]
 
 
-def fit_pairs(
-    table: Data, prior: PriorLike | None = None, **arguments: Unpack[FitArguments]
-) -> dict[tuple[str, str], Posterior]:
-    """The posterior of each pair of columns, by their names in the table's order, from one `fit_many` call.
+class PairFits(dict[Names, Posterior]):
+    """Its keys are in the table's order. The other order gives the transposed fit."""
 
-    A row is dropped only from the pairs where it has a missing value. A pair that cannot be fitted, having too few
-    rows or a constant column, is left out with a warning.
+    def __missing__(self, names: Names) -> Posterior:
+        if not isinstance(names, tuple) or (other := self.get(names[::-1])) is None:
+            raise KeyError(names)
+        return other.transposed()
+
+
+class _Job(NamedTuple):
+    model: Model
+    options: FitOptions
+    columns: dict[str, np.ndarray]
+    pairs: list[Names]
+    bytes_each: int
+
+
+def fit_pairs(table: Data, prior: PriorLike | None = None, **arguments: Unpack[FitArguments]) -> PairFits:
+    """The posterior of each pair of columns, by their names in the table's order, from one batched run.
+
+    A row is dropped only from the pairs where it has a missing value. Columns of dates or text are left out with a
+    warning, as is a pair that has too few rows or a constant column.
 
     Parameters
     ----------
@@ -32,7 +61,7 @@ def fit_pairs(
 
     Returns
     -------
-    A dict from pairs of names to posteriors.
+    A dict from pairs of names to posteriors. A pair in the other order gives the transposed posterior.
 
     Examples
     --------
@@ -40,32 +69,105 @@ def fit_pairs(
     >>> list(jc.fit_pairs({"rain": rain, "flow": flow, "wind": wind}))
     [('rain', 'flow'), ('rain', 'wind'), ('flow', 'wind')]
     """
+    job = _plan(table, prior, arguments)
+    storable(
+        f"the fits of {len(job.pairs):,} pairs",
+        job.bytes_each * len(job.pairs),
+        "choose fewer columns, or take the fits in turn with iter_pairs or `jaxcopula pairs`",
+    )
+    return PairFits(_fit_all(job, len(job.pairs)))
+
+
+def iter_pairs(
+    table: Data, prior: PriorLike | None = None, **arguments: Unpack[FitArguments]
+) -> Iterator[tuple[Names, Posterior]]:
+    """`fit_pairs` a batch at a time, so that memory stays bounded if the posteriors are not kept.
+
+    Parameters
+    ----------
+    table, prior, **arguments : as for `fit_pairs`
+
+    Returns
+    -------
+    An iterator over the pairs of names, each with its posterior.
+
+    Examples
+    --------
+    >>> table = np.random.default_rng(0).random((100, 3))
+    >>> [abs(post.copula.kendall_tau()) < 0.2 for names, post in jc.iter_pairs(table)]
+    [True, True, True]
+    """
+    job = _plan(table, prior, arguments)
+    return _fit_all(job, max(BATCH_BYTES // job.bytes_each, 1))
+
+
+def _plan(table: Data, prior: PriorLike | None, arguments: FitArguments) -> _Job:
     if not isinstance(arguments.get("margins"), str | None):
         raise ValueError("fit_pairs takes margins by name only, since a pair of margins suits just two columns")
-    values, names = numeric_columns(table)
+    request, missing, options = split_arguments(prior, arguments)
+    values, names = numeric_columns(table, missing, sift=True)
     if values.ndim != 2 or values.shape[1] < 2:
         raise ValueError(f"the table must have shape (n, k) with at least two columns, not {values.shape}")
-    width = whole_number("columns", values.shape[1], most=MAX_COLUMNS)
-    storable("the pairs' rows", values.nbytes * (width - 1), "choose fewer columns")
-    names = names or [f"column {position}" for position in range(1, width + 1)]
+    width = values.shape[1]
+    if width > MAX_COLUMNS:
+        raise ValueError(f"{width:,} columns are above the limit of {MAX_COLUMNS}; choose some of them (--columns)")
+    names = names or numbered_names(width)
     if len(set(names)) < width:
         raise ValueError(f"two columns are called {max(names, key=names.count)!r}; give each its own name")
-    if (tails := arguments.get("tails")) is not None:
-        check_tails(tails)
-        arguments["tails"] = choices = ForTable(zip(names, by_column(tails, names), strict=True))
-        for name, column in zip(names, values.T, strict=True):
+    require_finite(values, names)
+    columns = dict(zip(names, values.T, strict=True))
+    if is_watchful(missing):
+        for name, column in columns.items():
+            warn_of_codes(name, column)
+    if request.tails is not None:
+        request = request._replace(
+            tails=(choices := ForTable(zip(names, by_column(request.tails, names), strict=True)))
+        )
+        for name, column in columns.items():
             candidates(name, column, choices[name])  # so that an error names the column, and not a pair's number
-    datasets, refused = {}, []
-    for i, j in combinations(range(width), 2):
+    model = checked_model(request, options)
+    rows_bytes = 24 * len(values)
+    return _Job(
+        model, options, columns, list(combinations(names, 2)), rows_bytes + _draws_bytes(model, options, len(values))
+    )
+
+
+def _draws_bytes(model: Model, options: FitOptions, rows: int) -> int:
+    """About what one fit holds."""
+    size, lengths = model.extent(rows)
+    run = Options.resolve(run_options(options), **lengths._asdict())
+    return run.chains * run.draws * model.draw_bytes(size, run.keep_draws) + 100 * size**2
+
+
+def _fit_all(job: _Job, batch: int) -> Iterator[tuple[Names, Posterior]]:
+    refused: list[str] = []
+    options, several = job.options.copy(), batch < len(job.pairs)
+    seeds = generator(0 if (seed := options.get("seed")) is None else seed, _SEED_STREAM)
+    with progress_bar("pairs", "pair", len(job.pairs), several and options.get("progress") is not False) as bar:
+        for part in slices(len(job.pairs), batch):
+            if several:
+                options["progress"], options["seed"] = False, int(seeds.integers(2**63))
+            datasets = _observed(job, job.pairs[part], refused)
+            if part.stop == len(job.pairs) and refused:
+                if len(refused) == len(job.pairs):
+                    raise ValueError(f"no pair can be fitted; for {refused[0]}")
+                warn(f"left out {len(refused)} of {len(job.pairs)} pairs, such as {refused[0]}", DataWarning)
+            warn_of_dropped(list(datasets.values()), "pairs")
+            if datasets:
+                with about_pairs(list(datasets)):
+                    posteriors = fit_observed(job.model, list(datasets.values()), options)
+                for item in zip(datasets, posteriors, strict=True):
+                    yield item
+                    bar.update()
+
+
+def _observed(job: _Job, pairs: list[Names], refused: list[str]) -> dict[Names, Observations]:
+    """Those that can be fitted. The reasons of the others are added to `refused`."""
+    datasets, partial = {}, job.model.request.tails is not None
+    for first, second in pairs:
         try:
-            pair = {names[i]: values[:, i], names[j]: values[:, j]}
-            datasets[names[i], names[j]] = observe(pair, quiet=True, partial=tails is not None)
+            pair = {first: job.columns[first], second: job.columns[second]}
+            datasets[first, second] = observe(pair, quiet=True, partial=partial)
         except ValueError as error:
-            if np.isinf(values[:, [i, j]]).any():
-                raise
-            refused.append(f"{names[i]!r} and {names[j]!r}: {error}")
-    if not datasets:
-        raise ValueError(f"no pair can be fitted; for {refused[0]}")
-    if refused:
-        warn(f"left out {len(refused)} of {len(refused) + len(datasets)} pairs, such as {refused[0]}", DataWarning)
-    return dict(zip(datasets, fit_many(list(datasets.values()), prior, **arguments), strict=True))
+            refused.append(f"{first!r} and {second!r}: {error}")
+    return datasets

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxcopula.data.assumptions import Distribution, distributions, quantile_function, support
+from jaxcopula.data.assumptions import Distribution, distributions, impossible, quantile_function
 from jaxcopula.margins.base import Margin, Source, Span
 
 
@@ -28,8 +28,7 @@ class Known(Margin):
         return u, u
 
     def supports(self, x: np.ndarray) -> bool:
-        low, high = support(self.distribution)
-        return bool(((low <= x) & (x <= high)).all())
+        return not impossible(self.distribution, x, self.span(x)[0]).any()
 
 
 def uniform_margins(source: Source) -> list[Margin]:

@@ -10,6 +10,7 @@ from jaxcopula.data.counts import count_all
 from jaxcopula.data.observations import Observations
 from jaxcopula.models.paper.base import PaperModel
 from jaxcopula.models.problem import Lengths, Problem
+from jaxcopula.models.pull import Pull
 from jaxcopula.models.request import Request
 
 HORIZON = 5000  # orders over which the prior is normalised
@@ -33,6 +34,9 @@ class AveragedModel(PaperModel):
     def lengths(self) -> Lengths:
         """The default run, which is the same at every order."""
         return self.moves.for_counts(2).lengths
+
+    def warn_of(self, pull: Pull) -> None:
+        self.warn_of_ties(pull)
 
     def count(self, datasets: Sequence[Observations], indices: np.ndarray, m: int) -> np.ndarray:
         """The counts at one order of the data sets with these `indices`."""

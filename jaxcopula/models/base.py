@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxcopula.data.assumptions import Margins
 from jaxcopula.data.observations import Observations
-from jaxcopula.models.problem import Problem
+from jaxcopula.models.problem import Lengths, Problem
 from jaxcopula.models.pull import Pull
 from jaxcopula.models.request import Request
 from jaxcopula.priors import Prior
@@ -38,6 +38,14 @@ class Model(ABC):
     @abstractmethod
     def pose(self, datasets: Sequence[Observations]) -> list[Problem]:
         """The data sets as input for the kernel."""
+
+    def extent(self, rows: int) -> tuple[int, Lengths]:
+        """About the size of a draw, and the default run, for so many rows."""
+        return int(self.request.m or 1), Lengths(chains=8, draws=500, warmup=0)
+
+    def draw_bytes(self, size: int, kept: bool) -> int:
+        """About what a fit holds for each draw."""
+        return 8 * size**2 * kept
 
     def pose_counts(self, counts: np.ndarray) -> list[Problem]:
         """The same for tables of cell counts, (k, m, m)."""

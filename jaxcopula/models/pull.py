@@ -12,7 +12,7 @@ from jaxcopula.copulas import measures
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.data.datasets import stacks
 from jaxcopula.data.observations import Observations
-from jaxcopula.data.ranks import sample_rho
+from jaxcopula.data.ranks import pseudo_observations, sample_tau
 
 
 class Estimates(NamedTuple):
@@ -23,13 +23,12 @@ class Estimates(NamedTuple):
     means: np.ndarray
 
 
-class Rhos(NamedTuple):
+class Sample(NamedTuple):
     """Arrays over the data sets."""
 
-    sample: np.ndarray
-    sample_error: np.ndarray
-    estimate: np.ndarray
-    reach: np.ndarray  # the largest that the basis can show
+    rho: np.ndarray
+    error: np.ndarray
+    untied: np.ndarray  # the product of the variances of the two columns' ranks, over what it is without ties
 
 
 class Pull:
@@ -39,16 +38,26 @@ class Pull:
         self._datasets, self._estimates = datasets, estimates
 
     @cached_property
-    def rho(self) -> Rhos:
-        sample, sizes, estimate, reach = np.empty((4, len(self._datasets)))
+    def sample(self) -> Sample:
+        rho, sizes, untied = np.empty((3, len(self._datasets)))
         for positions, values in stacks(self._datasets):
-            sample[positions] = sample_rho(values)
-            sizes[positions] = values.shape[1]
+            n, centred = values.shape[1], pseudo_observations(values) - 0.5
+            variances = (centred**2).mean(1).prod(1)
+            rho[positions], sizes[positions] = centred.prod(2).mean(1) / np.sqrt(variances), n
+            untied[positions] = variances * (12 * (n + 1) / (n - 1)) ** 2
+        return Sample(rho, (1 - rho**2) / np.sqrt(sizes), untied)
+
+    @cached_property
+    def estimate(self) -> np.ndarray:
+        """Spearman's rho of each."""
+        rho = np.empty(len(self._datasets))
         for basis, indices, means in self._estimates:
             for part in blocks(len(indices), basis.size**2):
-                estimate[indices[part]] = measures.spearman_rho(basis, means[part] / basis.size)
-            reach[indices] = measures.spearman_rho(basis, np.diag(basis.masses))
-        return Rhos(sample, (1 - sample**2) / np.sqrt(sizes), estimate, reach)
+                rho[indices[part]] = measures.spearman_rho(basis, means[part] / basis.size)
+        return rho
+
+    def sample_tau(self, index: int) -> float:
+        return sample_tau(self._datasets[index].values)
 
     def warn(self, pulled: np.ndarray, cause: str, remedy: str) -> None:
         """Warn about the data sets where `pulled` holds, if there are any."""
@@ -56,7 +65,7 @@ class Pull:
             first = indices[0]
             warn(
                 f"{cause} pulls the estimate toward independence{among(indices, len(pulled))}: "
-                f"Spearman's rho is {self.rho.estimate[first]:.3f}, but the sample's rank correlation is "
-                f"{self.rho.sample[first]:.3f}. Intervals may miss the truth; {remedy} does better",
+                f"Spearman's rho is {self.estimate[first]:.3f}, but the sample's rank correlation is "
+                f"{self.sample.rho[first]:.3f}. Intervals may miss the truth; {remedy} does better",
                 ModelWarning,
             )

@@ -3,7 +3,7 @@
 from typing import NamedTuple, Self
 
 from jaxcopula.checks import MAX_ORDER, one_of, whole_number
-from jaxcopula.data.assumptions import Margins, margins_kind
+from jaxcopula.data.assumptions import Margins, check_margins, margins_kind
 from jaxcopula.data.tails import Tails, check_tails
 from jaxcopula.priors import Prior, PriorLike, as_prior
 
@@ -38,7 +38,7 @@ class Request(NamedTuple):
             m = whole_number("m", m, 2, MAX_ORDER)
         check_tails(tails)
         if margins is not None:
-            margins_kind(margins)
+            check_margins(margins)
         return cls(None if prior is None else as_prior(prior), m, margins, basis, kernel, tails)
 
     @property

@@ -1,10 +1,12 @@
 """The default model: the smooth prior, on a basis of its own."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import cast
 
 import numpy as np
 
+from jaxcopula.checks import ModelWarning, among, warn
 from jaxcopula.copulas import measures
 from jaxcopula.copulas.bases import Hats, Indicator
 from jaxcopula.data.assumptions import is_known, to_uniform
@@ -34,11 +36,11 @@ class SmoothModel(Model):
     @classmethod
     def claims(cls, request: Request) -> bool:
         """With no prior named, it steps aside if another argument belongs to the paper's model alone."""
-        return _obstacle(request) is None if request.prior is None else request.prior == Smooth()
+        return obstacle(request) is None if request.prior is None else request.prior == Smooth()
 
     def refusal(self) -> str | None:
-        obstacle = _obstacle(self.request)
-        return obstacle and f'prior="smooth" cannot be combined with {obstacle}; use prior="jeffreys"'
+        reason = obstacle(self.request)
+        return reason and f'prior="smooth" cannot be combined with {reason}; use prior="jeffreys"'
 
     def pose(self, datasets: Sequence[Observations]) -> list[Problem]:
         return grouped(map(self._bin_rows, datasets))
@@ -53,9 +55,23 @@ class SmoothModel(Model):
 
     def warn_of(self, pull: Pull) -> None:
         """Only where the finest basis can reach no further."""
-        finest = deep_basis(Hats(int(self.request.m or ORDERS[0])), strength=np.inf)
-        reach = measures.spearman_rho(finest, np.diag(finest.masses))
-        pull.warn(np.abs(pull.rho.sample) > reach, cause="the grid", remedy="a larger m")
+        cap = _most_tau(int(self.request.m or ORDERS[0]))
+        candidates = np.flatnonzero(np.abs(pull.sample.rho) > 1.5 * cap - 0.5).tolist()  # by Daniels' inequality
+        taus = {index: tau for index in candidates if abs(tau := pull.sample_tau(index)) > cap}
+        if taus:
+            finer = f"; m={ORDERS[-1]} reaches {_most_tau(ORDERS[-1]):.3f}" if self.request.m != ORDERS[-1] else ""
+            warn(
+                f"the grid pulls the estimate toward independence{among(list(taus), len(pull.estimate))}: it caps "
+                f"Kendall's tau at about {cap:.3f}, and the sample's is {taus[min(taus)]:.3f}. Intervals may miss the "
+                f"truth{finer}",
+                ModelWarning,
+            )
+
+    def extent(self, rows: int) -> tuple[int, Lengths]:
+        return int(self.request.m or default_size(rows)), LENGTHS
+
+    def draw_bytes(self, size: int, kept: bool) -> int:
+        return super().draw_bytes(size, kept) + size**2 // 3  # its shape is always kept
 
     def _bin_rows(self, rows: Observations) -> tuple[Method, binning.Binned]:
         basis = Hats(int(self.request.m or default_size(len(rows))))
@@ -67,12 +83,18 @@ class SmoothModel(Model):
         return Method(SAMPLER, basis, LENGTHS), binned._replace(maxima=np.array(maxima))
 
 
+@cache
+def _most_tau(m: int) -> float:
+    finest = deep_basis(Hats(m), strength=np.inf)
+    return float(measures.kendall_tau(finest, np.diag(finest.masses)))
+
+
 def _bin_counts(table: np.ndarray) -> tuple[Method, binning.Binned]:
     basis = Hats(default_size(table.sum()), grid=len(table))
     return Method(SAMPLER, basis, LENGTHS), binning.bin_table(table, basis, Indicator(len(table)).edges)
 
 
-def _obstacle(request: Request) -> str | None:
+def obstacle(request: Request) -> str | None:
     if request.m == "average":
         return 'm="average": it already averages over its own flexibility'
     if request.m is not None and request.m not in ORDERS:

@@ -33,6 +33,9 @@ class PosteriorBatch(Sequence[Posterior]):
             raise IndexError(f"there are {self._count} posteriors, so no number {index}")
         return self._build(operator.index(index) % self._count)
 
+    def __reduce__(self) -> tuple[type["PosteriorBatch"], tuple[int, Callable[[int], Posterior]]]:
+        return PosteriorBatch, (self._count, list(self).__getitem__)
+
     def __repr__(self) -> str:
         return f"<PosteriorBatch of {self._count:,} posteriors>"
 

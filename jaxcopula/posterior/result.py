@@ -9,7 +9,7 @@ import numpy as np
 from jaxcopula.answers import conditional, goodness, isolines, joint, risk, score, simulation
 from jaxcopula.copulas.matrix import MatrixCopula
 from jaxcopula.draws import convergence, measures
-from jaxcopula.reports import export, extreme_plots, plots, storage
+from jaxcopula.reports import export, extreme_plots, plots, storage, transposing
 from jaxcopula.reports.record import Record
 from jaxcopula.reports.summary import headline, summarise
 
@@ -67,6 +67,7 @@ class Posterior(Record):
     plot_quantiles = extreme_plots.quantiles
     to_arviz = export.to_arviz
     save = storage.save
+    transposed = transposing.transposed
 
     @property
     def copula(self) -> MatrixCopula:

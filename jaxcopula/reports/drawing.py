@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcopula.seeds import generator
+from jaxcopula.text import shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +49,12 @@ def axes_or_new(ax: object, size: tuple[float, float] = (5.4, 4.4)) -> Axes:
 
 
 def labelled(ax: Axes, title: str, x: str, y: str) -> Axes:
-    ax.set_title(title, **TEXT)
-    ax.set_xlabel(x, **TEXT)
-    ax.set_ylabel(y, **TEXT)
+    ax.set_title(shortened(title, 56), **TEXT)
+    ax.set_xlabel(_label(x), **TEXT)
+    ax.set_ylabel(_label(y), **TEXT)
     return ax
+
+
+def _label(text: str) -> str:
+    """The plots' own words always fit. A long name is cut well short, to leave room for the axis's exponent."""
+    return text if shortened(text, 43) == text else shortened(text, 26)

@@ -18,6 +18,7 @@ from jaxcopula.reports.drawing import BLUE, RED, TEXT, axes_or_new, dots, labell
 from jaxcopula.reports.record import Record
 from jaxcopula.reports.summary import LABELS, headline
 from jaxcopula.seeds import generator
+from jaxcopula.text import shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -227,8 +228,13 @@ def _typical_quantiles(post: Record, u: np.ndarray) -> list[np.ndarray]:
 def _diagonal_label(post: Record, ax: Axes, margins: str, uniform: str) -> str:
     if one_of("margins", margins, ("uniform", "data")) == "uniform":
         return uniform
-    ax.set_xticks(_TICKS, [f"{x:.4g}\n{y:.4g}" for x, y in zip(*_typical_quantiles(post, _TICKS), strict=True)])
-    return "equal quantiles of {} (above) and {}".format(*post.names)
+    ax.set_xticks(_TICKS, [f"{_brief(x)}\n{_brief(y)}" for x, y in zip(*_typical_quantiles(post, _TICKS), strict=True)])
+    return "quantiles of {} over {}".format(*(shortened(name, 12) for name in post.names))
+
+
+def _brief(value: float) -> str:
+    """Three digits, with no exponent below a million."""
+    return f"{float(f'{value:.3g}'):g}"
 
 
 def _diagonal(

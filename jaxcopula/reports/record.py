@@ -1,6 +1,6 @@
 """All that a fit leaves behind, which is what every report reads and what is saved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
 
@@ -51,6 +51,10 @@ class Record:
     statistic_draws: np.ndarray | None = None
     shapes: ShapeDraws | None = None
     tails: tuple[Tail, ...] = ()
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without what has been cached, which can be far larger."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def names(self) -> tuple[str, str]:

@@ -18,6 +18,7 @@ from jaxcopula.draws import bands
 from jaxcopula.draws.measures import measure_names, values
 from jaxcopula.margins.laws import Tail
 from jaxcopula.reports.record import Record
+from jaxcopula.text import aligned, shortened
 
 LABELS = {
     "kendall_tau": "Kendall's tau",
@@ -65,7 +66,7 @@ class Summary:
         rows = [["", "estimate", *_interval_headings(facts["level"]), "sample", "R-hat", "ESS", "MC error"]]
         for name, found in facts["measures"].items():
             rows.append([LABELS[name], *(_cell(found[key], form) for key, form in _FORMATS.items())])
-        lines.append(_aligned(rows))
+        lines.append(aligned(rows))
         if rough := [LABELS[name] for name, found in facts["measures"].items() if (found["rhat"] or 0) > _MOST_RHAT]:
             lines.append(f"Still rough, as the chains disagree: {', '.join(rough)}. More draws would settle that.")
         lines += ["", textwrap.fill(_shapes_line(facts["shape_probabilities"]), 100, subsequent_indent="  ")]
@@ -85,12 +86,12 @@ class Summary:
         for facts in (summary._facts for summary in summaries):
             bounds = _interval_headings(facts["level"])
             rows = rows or [["first", "second", "rows", "tau", *bounds, "rho", *bounds, "R-hat"]]
-            names = [repr(name)[1:-1] for name in facts["columns"] or ("-", "-")]
+            names = [shortened(repr(name)[1:-1]) for name in facts["columns"] or ("-", "-")]
             measures = [facts["measures"][name] for name in ("kendall_tau", "spearman_rho")]
             numbers = [found[key] for found in measures for key in ("estimate", "low", "high")]
             numbers.append(facts["sampler"]["rhat"])
             rows.append([*names, _cell(facts["rows_used"], ","), *(_cell(number, ".3f") for number in numbers)])
-        return _aligned(rows, labels=2)
+        return aligned(rows, labels=2)
 
 
 def summarise(post: Record, level: float = 0.9) -> Summary:
@@ -172,8 +173,8 @@ def _tails_table(tails: list[dict[str, Any]], level: float) -> str:
     for tail in tails:
         for place, name in enumerate(_TAIL_PARAMETERS[tail["law"]]):
             numbers = (_cell(value, ".3f" if name == "shape" else "#.4g") for value in tail[name].values())
-            rows.append(["" if place else f"{tail['column']!r}: {tail['description']}", name, *numbers])
-    return _aligned(rows, labels=2)
+            rows.append(["" if place else f"{shortened(tail['column'])!r}: {tail['description']}", name, *numbers])
+    return aligned(rows, labels=2)
 
 
 def _cell(value: float | None, form: str) -> str:
@@ -184,16 +185,9 @@ def _interval_headings(level: float) -> list[str]:
     return [f"{50 * (1 + sign * level):g}%" for sign in (-1, 1)]
 
 
-def _aligned(rows: list[list[str]], labels: int = 1) -> str:
-    """A table whose first `labels` columns are flush left, and the others flush right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    pads = [str.ljust] * labels + [str.rjust] * (len(widths) - labels)
-    return "\n".join("  ".join(pads[i](text, widths[i]) for i, text in enumerate(row)) for row in rows)
-
-
 def _subject(names: Sequence[str] | None, rows: int | None) -> str:
     if names:
-        return f"of {names[0]!r} and {names[1]!r}: {rows:,} rows"
+        return f"of {shortened(names[0])!r} and {shortened(names[1])!r}: {rows:,} rows"
     return "from counts" if rows is None else f"from counts: {rows:,} rows"
 
 

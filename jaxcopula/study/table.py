@@ -9,6 +9,7 @@ from typing import NamedTuple, overload
 import numpy as np
 
 from jaxcopula.arrays import read_only
+from jaxcopula.files import replacing_text
 from jaxcopula.study.bayes import noise_share
 
 
@@ -75,7 +76,7 @@ class MiseTable(Sequence[Row]):
         return mean, se
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        with open(path, "w", newline="", encoding="utf-8") as stream:
+        with replacing_text(path) as stream:
             csv.writer(stream, lineterminator="\n").writerows([Row._fields, *self.rows])
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
@@ -25,6 +25,7 @@ class Table:
     delimiter: str | None  # None for a workbook, whose cells cannot slip into another column
     head: list[Row]
     rest: Iterator[Row]
+    other_names: list[list[str]] = field(default_factory=list)  # the further rows of its header
 
     def gather(self, positions: list[int]) -> tuple[np.ndarray, list[np.ndarray]]:
         """The row numbers, and the cells of some columns as compact string arrays. This uses the rows up."""

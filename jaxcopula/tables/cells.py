@@ -12,6 +12,8 @@ MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "(null)", "\\n"]
     + ["#n/a", "#na", "#nv", "#null!", "?", ".", "..", "...", "-", "--", "\u2013", "\u2014"]
 )
+# Those of NOAA's buoys, the US Geological Survey, Eurostat and Bloomberg. Their case matters: mm is a unit.
+AGENCY_MARKS = frozenset(["MM", "Ice", "Eqp", "Ssn", "Dis", "Mnt", "***", "---", ":", "(NA)", "#N/A N/A"])
 _SIGNS = str.maketrans("\u2212\u2013\u2019", "--'", "\u200b\u200e\u200f")
 _CURRENCY = re.compile(r"^([-+]?)(?:US|[RAC])?[$€£¥₹] ?| ?[$€£¥₹]$")
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}|\d{4}-\d\d$|\d\d?:\d\d")
@@ -29,8 +31,13 @@ def _grammar(point: str, group: str) -> re.Pattern[str]:
 _NUMBER = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 
+class Marked(str):
+    """A cell that the user has named as missing. It keeps its text, in case it turns out to be a column's name."""
+
+
 def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in MISSING
+    bare = cell.strip()
+    return bare.lower() in MISSING or bare in AGENCY_MARKS or isinstance(cell, Marked)
 
 
 def is_number(cell: str) -> bool:
@@ -113,4 +120,4 @@ def trimmed_cells(cells: list[str]) -> list[str]:
 
 
 def filled_cells(cells: list[str]) -> list[str]:
-    return [cell.strip() for cell in cells if cell.strip()]
+    return [cell if isinstance(cell, Marked) else cell.strip() for cell in cells if cell.strip()]

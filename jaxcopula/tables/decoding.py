@@ -3,6 +3,8 @@
 import codecs
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import IO, AnyStr, cast
 
 from jaxcopula.checks import DataWarning, warn
@@ -20,10 +22,9 @@ _MARKS = {
 }
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook; save it as .xlsx or CSV, with no password",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"\xfd7zXZ": "compressed with xz; unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard; unpack it first",
+    b"7z\xbc\xaf": "a 7-Zip archive; unpack it first",
     b"%PDF-": "a PDF document; save its table as CSV",
-    b"PAR1\x15": "a Parquet file; save it as CSV",
     b"\x93NUMPY": "a NumPy array; open it with numpy.load, or save it as CSV",
 }
 
@@ -38,6 +39,16 @@ def load(source: Source) -> bytes | str:
     if not hasattr(source, "read"):
         raise ValueError(f"source must be a path, '-' or an open file, not {type(source).__name__}")
     return _drain(cast(IO[bytes], source))  # or text, which `decode` takes too
+
+
+@contextmanager
+def reporting_damage(what: str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:  # the unpackers and parsers share no narrower class
+        raise ValueError(f"the {what} is damaged ({error}); download or save it again") from None
 
 
 def _drain(stream: IO[AnyStr]) -> AnyStr | str:
@@ -67,6 +78,8 @@ def _text(content: bytes, encoding: str | None) -> str:
     for start, description in _OTHER_FORMATS.items():
         if content.startswith(start):
             raise ValueError(f"the file is {description}")
+    if content[257:263] in (b"ustar\0", b"ustar "):
+        raise ValueError("the file is a tar archive; unpack it first")
     encoding = encoding or _evident_encoding(content)
     try:
         return content.decode(encoding or "utf-8")

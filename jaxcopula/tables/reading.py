@@ -1,25 +1,17 @@
 """The reader: a source, its rows, its layout, then the numbers of the chosen columns."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from jaxcopula.checks import DataWarning, one_of, warn, whole_number
-from jaxcopula.tables import decoding, delimited, limits, workbook
-from jaxcopula.tables.body import Table
-from jaxcopula.tables.cells import evident_mark, is_number, number, parse
+from jaxcopula.tables import decoding, delimited, limits, parquet, unpacking, workbook
+from jaxcopula.tables.column import Column, Source, Wanted
 from jaxcopula.tables.header import HEAD_ROWS, find_table
-from jaxcopula.tables.selection import is_monotone, listed, locate, not_data, not_numeric
-
-
-@dataclass(frozen=True)
-class _Column:
-    """A parsed column. Its fault is raised only if the column is used."""
-
-    name: str
-    values: np.ndarray
-    fault: str | None
+from jaxcopula.tables.missing import Missing, all_codes, codes_by_column, is_watchful
+from jaxcopula.tables.parsing import Cells
+from jaxcopula.tables.selection import clock_columns, is_monotone, listed, locate, not_data
+from jaxcopula.tables.suspects import warn_of_codes
 
 
 def read_table(
@@ -32,8 +24,9 @@ def read_table(
     encoding: str | None = None,
     header: bool | None = None,
     sheet: str | int | None = None,
+    missing: Missing = None,
 ) -> dict[str, np.ndarray]:
-    """Read columns of numbers from delimited text or an .xlsx workbook.
+    """Read columns of numbers from delimited text, an .xlsx workbook or Parquet, which may be compressed.
 
     Parameters
     ----------
@@ -41,7 +34,9 @@ def read_table(
     columns : names, or positions from 1. By default all but the date, row-index and text columns.
     width : how many columns are wanted; of more data columns the first are taken, with a warning
     delimiter, decimal, encoding, header : what to use instead of detecting it
-    sheet : a workbook sheet's name, or position from 1
+    sheet : a workbook's sheet or a zip archive's file, by name or by position from 1
+    missing : codes and marks for a missing value, such as [-999, "M"], or a dict of them by column. A value that looks
+        like another code gets a warning, unless this is [].
 
     Returns
     -------
@@ -59,32 +54,40 @@ def read_table(
         decimal = one_of("--decimal", {"point": ".", "dot": ".", "comma": ","}.get(decimal, decimal), ".,")
     if header not in (None, True, False) or type(header) is int:
         raise ValueError(f"header must be True, False or None, not {header!r}")
-    table = _open(source, delimiter, encoding, header, sheet)
-    if columns is None:
-        chosen = _data_columns(table, width, decimal)
+    content = decoding.load(source)
+    if isinstance(content, bytes):
+        content, sheet = unpacking.unpack(content, sheet)
+    is_workbook = isinstance(content, bytes) and content.startswith(unpacking.ZIP)
+    if sheet is not None and not is_workbook:
+        raise ValueError("--sheet applies to workbooks and archives, not to a text file or Parquet; leave it out")
+    table: Source
+    if isinstance(content, bytes) and is_workbook:
+        table = Cells(find_table(workbook.sheet_rows(content, sheet), None, header, all_codes(missing)), decimal)
+    elif isinstance(content, bytes) and content.startswith(parquet.SIGNATURE):
+        table = parquet.Parquet(content)
     else:
-        chosen = _asked_columns(table, [columns] if isinstance(columns, str | int) else list(columns), width, decimal)
+        content = decoding.decode(content, encoding)
+        # An early bound that allows for titles; the rows of data are counted exactly as they are read.
+        limits.require_shape(content.count("\n") - HEAD_ROWS)
+        table = Cells(find_table(*delimited.split(content, delimiter), header, all_codes(missing)), decimal)
+    del content
+
+    names = _distinct(_labels(table))
+    every = list(map(Wanted, range(len(names)), names, codes_by_column(missing, names)))
+    if columns is None:
+        chosen = _data_columns(table, every, width)
+    else:
+        asked = [columns] if isinstance(columns, str | int) else list(columns)
+        chosen = list(table.columns(_asked_columns(table, every, asked, width), sift=False))
     for column in chosen:
         if column.fault:
             raise ValueError(column.fault)
+        if is_watchful(missing):
+            warn_of_codes(column.name, column.values)
     return {column.name: column.values for column in chosen}
 
 
-def _open(
-    source: decoding.Source, delimiter: str | None, encoding: str | None, header: bool | None, sheet: str | int | None
-) -> Table:
-    content = decoding.load(source)
-    if isinstance(content, bytes) and content.startswith(workbook.SIGNATURE):
-        return find_table(workbook.sheet_rows(content, sheet), None, header)
-    if sheet is not None:
-        raise ValueError("--sheet applies to .xlsx workbooks, but this is a text file; leave it out")
-    text = decoding.decode(content, encoding)
-    # An early bound that allows for titles; the rows of data are counted exactly as they are read.
-    limits.require_shape(text.count("\n") - HEAD_ROWS)
-    return find_table(*delimited.split(text, delimiter), header)
-
-
-def _labels(table: Table) -> list[str]:
+def _labels(table: Source) -> list[str]:
     return [name or f"column {position}" for position, name in enumerate(table.names, 1)]
 
 
@@ -97,39 +100,53 @@ def _distinct(names: Iterable[str]) -> list[str]:
     return list(seen)
 
 
-def _asked_columns(table: Table, wanted: list[str | int], width: int | None, decimal: str | None) -> list[_Column]:
+def _asked_columns(table: Source, every: list[Wanted], wanted: list[str | int], width: int | None) -> list[Wanted]:
     if not wanted or len(wanted) != (width or len(wanted)):
         raise ValueError(f"--columns must name {width or 'one or more'} columns, not {len(wanted)}")
     labels = _labels(table)
-    positions = [locate(each, labels) for each in wanted]
+
+    def find(asked: str | int) -> Wanted:
+        for row in table.other_names:
+            if (
+                isinstance(asked, str)
+                and not asked.isdecimal()
+                and asked not in labels
+                and row[: len(labels)].count(asked) == 1
+            ):
+                return every[row.index(asked)]._replace(name=asked)
+        return every[locate(asked, labels)]
+
+    found = list(map(find, wanted))
+    positions = [each.position for each in found]
     if len(set(positions)) < len(positions):
         raise ValueError(f"--columns names the same column twice ({listed([labels[i] for i in positions])})")
-    names = _distinct(labels)
-    lines, cells = table.gather(positions)
-    return [_column(names[i], each, lines, table, decimal) for i, each in zip(positions, cells, strict=True)]
+    return found
 
 
-def _data_columns(table: Table, width: int | None, decimal: str | None) -> list[_Column]:
-    lines, columns = table.gather(list(range(len(table.names))))
-    data: list[_Column] = []
+def _data_columns(table: Source, every: list[Wanted], width: int | None) -> list[Column]:
+    data: list[Column] = []
     left_out: list[str] = []
-    for name, label in zip(table.names, _distinct(_labels(table)), strict=True):
-        cells, first = columns.pop(0), not data and not left_out
-        reason = not_numeric(cells)
-        if reason == "empty" and not name:
+    clock = clock_columns(table.names)
+    for position, column in enumerate(table.columns(every, sift=True)):
+        name, values, first = table.names[position], column.values, not data and not left_out
+        if column.kind == "empty" and not name:
             continue
         if first and table.has_header and not name:
-            reason = "row index"
-        if not reason:
-            column = _column(label, cells, lines, table, decimal)
-            reason = not_data(name, column.values, first)
+            reason: str | None = "row index"
+        else:
+            reason = "dates" if position in clock else column.kind or not_data(name, values, first)
         if reason:
-            left_out.append(f"{label!r} ({reason})")
+            left_out.append(f"{column.name!r} ({reason})")
             continue
         data.append(column)
-        if first and len(lines) >= 10 and is_monotone(column.values) and (column.values == column.values.round()).all():
-            warn(f"{label!r} is read as data but runs like a row index; --columns chooses others", DataWarning)
+        if first and len(values) >= 10 and is_monotone(values) and (values == values.round()).all():
+            warn(f"{column.name!r} is read as data but runs like a row index; --columns chooses others", DataWarning)
 
+    # Where there is a choice, a station's number on every row is not what was meant.
+    varied = [column for column in data if not (column.values == column.values[:1]).all()]
+    if width and len(varied) >= width:
+        left_out += [f"{column.name!r} (constant)" for column in data if not any(column is each for each in varied)]
+        data = varied
     names = [column.name for column in data]
     omitted = ", ".join(left_out[:12]) + (", ..." if len(left_out) > 12 else "")
     if len(data) < (width or 1):
@@ -143,36 +160,3 @@ def _data_columns(table: Table, width: int | None, decimal: str | None) -> list[
     if width and len(data) > width:
         warn(f"took {listed(names[:width])} and not {listed(names[width:])}; --columns chooses others", DataWarning)
     return data[:width]
-
-
-def _column(name: str, cells: np.ndarray, lines: np.ndarray, table: Table, decimal: str | None) -> _Column:
-    mark, doubtful = (decimal, None) if decimal else _decimal_mark(cells, table)
-    values, bad = parse(cells, mark)
-    position = bad[0] if bad else doubtful
-    if position is None:
-        return _Column(name, values, None)
-    cell = cells[position].strip()
-    if not bad:
-        problem = (
-            f"could be {number(cell, '.'):g} or {number(cell, ','):g}; "
-            "give the decimal mark, as --decimal . or --decimal ,"
-        )
-    elif is_number(cell):
-        problem = f"is not a number with the decimal mark {mark!r}; write the column one way, or set --decimal"
-    else:
-        more = f" (the first of {len(bad):,} such cells)" if len(bad) > 1 else ""
-        problem = f"is not a number{more}; correct it, or leave it empty if the value is missing"
-    return _Column(name, values, f"row {lines[position]}, column {name!r}: {cell[:60]!r} {problem}")
-
-
-def _decimal_mark(cells: np.ndarray, table: Table) -> tuple[str, int | None]:
-    """A column's decimal mark and, if nothing in the table settles it, the position of an ambiguous cell."""
-    commas = np.strings.find(cells, ",") >= 0
-    # Programs that separate by commas or spaces write points and no thousands.
-    if not commas.any() and table.delimiter in (",", " ", None):
-        return ".", None
-    marked = np.flatnonzero(commas | (np.strings.find(cells, ".") >= 0))
-    if not len(marked):
-        return ".", None
-    mark = evident_mark(cells[i] for i in marked) or evident_mark(cell for _, row in table.head for cell in row)
-    return (mark, None) if mark else (".", next((int(i) for i in marked if is_number(cells[i])), None))

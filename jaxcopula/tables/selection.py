@@ -5,14 +5,16 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import takewhile
 
 import numpy as np
 
+from jaxcopula.checks import DataWarning, warn
 from jaxcopula.tables.cells import is_date, is_missing, is_number
 
 _INDEX_NAME = re.compile(
     r"(.*[ _.-])?(id|idx|index|key)|id[ _.-].*|unnamed: ?\d+|#|(row|obs|case|record|serial)([ _.]?(names?|no|number))?"
-    r"|(no|nr)\.?|rowid|level_0|\.\.\.1"
+    r"|(no|nr)\.?|rowid|level_0|__index_level_\d+__|\.\.\.1"
 )
 _TIME_NAME = re.compile(r"t|time|step|period|week|hour|(.*[ _.-])?(year|date)")
 _CALENDAR = {
@@ -21,6 +23,7 @@ _CALENDAR = {
     r"day": (1, 31),
     r"(.*[ _.-])?(date|datum|datetime|timestamp)": (0, np.inf),
 }
+_CLOCK = ("yy|yyyy|yr|year", "mm|mo|mon|month", "dd|dy|da|day", "hh|hr|hour", "mm|mn|mi|min|minute", "ss|sec|second")
 
 
 def _folded(name: str) -> str:
@@ -50,9 +53,25 @@ def locate(wanted: str | int, names: list[str], what: str = "column") -> int:
             raise ValueError(f"no {what} is called {wanted!r}{hint}; the {what}s are {listed(names)}")
     elif isinstance(wanted, bool) or not isinstance(wanted, numbers.Integral):
         raise ValueError(f"a {what} is chosen by name or by position, not by {wanted!r}")
-    if not 1 <= int(wanted) <= len(names):
-        raise ValueError(f"there is no {what} {wanted}: positions run from 1 to {len(names)} ({listed(names)})")
-    return int(wanted) - 1
+    position, label = int(wanted), str(wanted)
+    by_name = f'for the one called {label}, give its name as text: "{label}"'
+    if not 1 <= position <= len(names):
+        hint = f"; {by_name}" if label in names else ""
+        raise ValueError(f"there is no {what} {wanted}: positions run from 1 to {len(names)} ({listed(names)}){hint}")
+    if label in names and names[position - 1] != label:
+        warn(f"took {position} as a position from 1, so as {what} {names[position - 1]!r}; {by_name}", DataWarning)
+    return position - 1
+
+
+def clock_columns(names: Sequence[str]) -> range:
+    """The positions of a date that is spread over several columns, such as YY MM DD hh mm."""
+    for start in range(len(names)):
+        matches = (
+            re.fullmatch(part, _folded(name)) for part, name in zip(_CLOCK, names[start : start + 6], strict=False)
+        )
+        if (length := len(list(takewhile(bool, matches)))) >= 3:
+            return range(start, start + length)
+    return range(0)
 
 
 def not_numeric(cells: np.ndarray) -> str | None:

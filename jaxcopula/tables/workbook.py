@@ -4,11 +4,11 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from jaxcopula.checks import DataWarning, warn
+from jaxcopula.tables.decoding import reporting_damage
 from jaxcopula.tables.delimited import Row
 from jaxcopula.tables.limits import require_bytes
 from jaxcopula.tables.selection import locate
@@ -16,21 +16,17 @@ from jaxcopula.tables.selection import locate
 if TYPE_CHECKING:
     from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
-SIGNATURE = b"PK\x03\x04"
-
 
 def sheet_rows(content: bytes, sheet: str | int | None) -> Iterator[Row]:
-    with _reporting_damage(), zipfile.ZipFile(io.BytesIO(content)) as archive:
+    with reporting_damage("workbook"), zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
     # zipfile never unpacks more than a member declares, so the declared sizes are a bound.
     require_bytes(sum(member.file_size for member in members), "the unpacked workbook")
-    if not any(member.filename == "xl/workbook.xml" for member in members):
-        raise ValueError("the file is a zip archive but no .xlsx workbook; unpack it, or save it as .xlsx or CSV")
     try:
         import openpyxl
     except ImportError:
         raise ValueError('reading a workbook needs openpyxl: pip install ".[tables]", or save it as CSV') from None
-    with _reporting_damage(), warnings.catch_warnings():
+    with reporting_damage("workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they concern styles and extensions, which are not read
         sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
     if sheet is not None:
@@ -45,17 +41,9 @@ def sheet_rows(content: bytes, sheet: str | int | None) -> Iterator[Row]:
     return _rows(chosen)
 
 
-@contextmanager
-def _reporting_damage() -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:  # zipfile, zlib, the XML parser and openpyxl share no narrower class
-        raise ValueError(f"the workbook is damaged ({error}); save it again, as .xlsx or CSV") from None
-
-
 def _rows(sheet: "ReadOnlyWorksheet") -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs declare a wrong extent, which would cut rows off
-    with _reporting_damage():
+    with reporting_damage("workbook"):
         for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
             yield line, [_cell(value) for value in values]
 

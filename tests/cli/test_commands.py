@@ -63,7 +63,7 @@ def test_options_reach_the_reader_and_the_fit(run, monkeypatch):
     run(f"fit - {reading} --m average --basis bernstein --margins rank --chains 3 --draws 9")
     [((table,), model)] = calls
     assert [column.tolist() for column in table.values()] == [[7, 9, 2], [1.5, 2.25, 3.125]]
-    assert model == {"m": "average", "basis": "bernstein", "margins": "rank", "chains": 3, "draws": 9}
+    assert model == {"m": "average", "basis": "bernstein", "margins": "rank", "chains": 3, "draws": 9, "missing": []}
 
 
 def test_pairs(run):

@@ -15,7 +15,7 @@ SAMPLES = jc.families.Clayton(1.0).sample(600 * 12).reshape(600, 12, 2) ** [1, 2
 @pytest.mark.parametrize("margins", ["empirical", "uniform", (stats.uniform(), stats.beta(0.5, 1))])
 @pytest.mark.parametrize("given", [SAMPLES.round(1), list(SAMPLES.round(1))], ids=["array", "list"])
 def test_stacks_are_counted_as_single_data_sets_are(given, margins):
-    counts = count_all(observe_many(given, margins), 4, margins)
+    counts = count_all(observe_many(given), 4, margins)
     for index in (0, 255, 256, 599):
         np.testing.assert_allclose(counts[index], jc.cell_counts(given[index], 4, margins))
 
@@ -23,7 +23,7 @@ def test_stacks_are_counted_as_single_data_sets_are(given, margins):
 def test_an_array_is_copied_and_costs_nothing_more():
     given = np.tile(SAMPLES, (20, 1, 1))
     tracemalloc.start()
-    checked = observe_many(given, "empirical")
+    checked = observe_many(given)
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     given[:] = 0
@@ -52,5 +52,5 @@ def test_a_fault_names_its_data_set(where, value, margins, message):
 @pytest.mark.parametrize("hide", [np.ma.masked_greater, lambda x, top: np.where(x > top, np.nan, x)])
 def test_missing_values_in_an_array_are_dropped(hide):
     with pytest.warns(jc.DataWarning, match="dropped"):
-        checked = observe_many(hide(SAMPLES, 0.99), "empirical")
+        checked = observe_many(hide(SAMPLES, 0.99))
     assert [len(rows) for rows in checked] == (SAMPLES <= 0.99).all(2).sum(1).tolist()

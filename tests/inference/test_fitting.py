@@ -37,7 +37,7 @@ def test_the_papers_prior_warns_only_when_it_pulls_hard():
 
 
 def test_the_smooth_prior_warns_when_its_grid_is_too_coarse():
-    with pytest.warns(jc.ModelWarning, match="larger m"):
+    with pytest.warns(jc.ModelWarning, match="m=129 reaches"):
         jc.fit(Gaussian(0.999999).sample(100), draws=25)
 
 

@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 
 import jaxcopula as jc
-from jaxcopula.inference import pairs
+from jaxcopula.inference import fitting, pairs
 
 
 def test_pairs_are_one_batch_with_rows_dropped_pair_by_pair(monkeypatch):
     calls = []
-    monkeypatch.setattr(pairs, "fit_many", lambda *a, **k: calls.append(a) or jc.fit_many(*a, **k))
+    monkeypatch.setattr(pairs, "fit_observed", lambda *a: calls.append(a) or fitting.fit_observed(*a))
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(90, 3)), columns=list("abc")).assign(d=1.0)
     table.loc[:4, "a"], table.loc[3:9, "c"] = np.nan, np.nan
     with pytest.warns(jc.DataWarning) as caught:
@@ -36,3 +36,31 @@ def test_pairs_are_one_batch_with_rows_dropped_pair_by_pair(monkeypatch):
 def test_mistakes(table, arguments, message):
     with pytest.raises(ValueError, match=message):
         jc.fit_pairs(table, **arguments)
+
+
+@pytest.mark.parametrize("arguments", [{"tails": {"a": "gev", "b": "pareto"}}, {"prior": "jeffreys"}], ids=str)
+@pytest.mark.filterwarnings("ignore::jaxcopula.ModelWarning")
+def test_the_other_order_gives_the_transposed_fit(arguments, tmp_path):
+    a, b = (-np.log(1 - jc.families.Tawn(4, 0.9, 0.4).sample(200)) * [1, 10]).T
+    fits = jc.fit_pairs({"a": a, "b": b}, **arguments)
+    post, other = fits["a", "b"], fits["b", "a"]
+    assert other.names == ("b", "a") and list(fits) == [("a", "b")]
+    np.testing.assert_allclose(other.draws, post.draws.swapaxes(-1, -2), atol=1e-12)
+    np.testing.assert_allclose(other.exceedance(5, 2), post.exceedance(2, 5), rtol=0.05)
+    assert [tail.column for tail in other.tails] == [other.names[tail.axis] for tail in other.tails]
+    other.save(tmp_path / "fit")
+    assert jc.load(tmp_path / "fit").exceedance(5, 2) == other.exceedance(5, 2)
+    with pytest.raises(KeyError):
+        fits["a", "c"]
+
+
+def test_a_wide_table_is_refused_at_once_or_taken_in_batches(monkeypatch):
+    table = np.random.default_rng(0).random((100, 500))
+    with pytest.raises(ValueError, match="124,750 pairs would take .* iter_pairs"):
+        jc.fit_pairs(table)
+    monkeypatch.setattr("jaxcopula.inference.pairs.BATCH_BYTES", 2**22)
+    table[:, 5] = table[:, 0]
+    pairs = jc.iter_pairs(table, "jeffreys")
+    with pytest.warns(jc.ModelWarning, match="for 'column 1' and 'column 6'"):
+        first = dict(next(pairs) for _ in range(7))
+    assert [post.copula.kendall_tau() > 0.5 for post in first.values()] == [second == "column 6" for _, second in first]

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxcopula.checks import storable
+from jaxcopula.checks import ModelWarning, among, storable, warn
 from jaxcopula.copulas.bases import Indicator
+from jaxcopula.data.assumptions import margins_kind
 from jaxcopula.data.datasets import numbered
 from jaxcopula.data.observations import Observations
 from jaxcopula.kernels.augmented import Augmented, Latent
@@ -43,7 +44,26 @@ class PaperModel(Model):
         self.moves.require_sound(draws)
 
     def warn_of(self, pull: Pull) -> None:
+        self.warn_of_ties(pull)
         self.moves.warn_of(pull)
+
+    def warn_of_ties(self, pull: Pull) -> None:
+        """Spreading tied rows over their ranks weakens the dependence, by about as much again as the ties hid."""
+        if margins_kind(self.margins) not in ("empirical", "histogram"):
+            return
+        sample = pull.sample
+        loss = np.abs(sample.rho) * (1 / np.sqrt(sample.untied) - np.sqrt(sample.untied))
+        weakened = (loss > 0.04) & (np.abs(sample.rho) > 3 * sample.error)
+        if indices := np.flatnonzero(weakened).tolist():
+            warn(
+                f"heavy ties pull the estimate toward independence{among(indices, len(weakened))}, since this model "
+                'takes tied rows for independent within their ranks; the default, prior="smooth", does not',
+                ModelWarning,
+            )
+
+    def extent(self, rows: int) -> tuple[int, Lengths]:
+        size = PAPER_ORDER if self.request.m == "average" else self.m
+        return size, self.moves.for_counts(size).lengths
 
     def pose_tables(self, counts: np.ndarray, indices: np.ndarray) -> list[Problem]:
         """For fixed `counts` (k, m, m) of the data sets with these `indices`."""

@@ -50,9 +50,8 @@ class DensityMoves:
         """Where the estimate falls short of the sample by 0.04 and by two standard errors."""
         if self._is_the_users:  # who may well mean it to pull
             return
-        rho = pull.rho
-        shortfall = (rho.sample - rho.estimate) * np.sign(rho.sample)
-        pulled = shortfall > np.maximum(0.04, 2 * rho.sample_error)
+        shortfall = (pull.sample.rho - pull.estimate) * np.sign(pull.sample.rho)
+        pulled = shortfall > np.maximum(0.04, 2 * pull.sample.error)
         pull.warn(pulled, cause="the prior or the grid", remedy='prior="smooth"')
 
     @property

@@ -1,0 +1,63 @@
+"""How often the warnings about input fire on clean samples."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import jaxcopula as jc
+from experiments.accuracy.models import Collection
+from experiments.report import print_table
+
+CLEAN_COLUMNS: dict[str, Callable[[np.random.Generator, int], np.ndarray]] = {
+    "Cauchy, whole numbers": lambda rng, n: rng.standard_cauchy(n).round(),
+    "Student 2, one decimal": lambda rng, n: (3 * rng.standard_t(2, n)).round(1),
+    "Pareto 0.7, whole numbers": lambda rng, n: rng.pareto(0.7, n).round(),
+    "lognormal, whole numbers": lambda rng, n: rng.lognormal(2, 1.2, n).round(),
+    "normal, whole numbers": lambda rng, n: rng.normal(8, 5, n).round(),
+    "rain, 70% zeros": lambda rng, n: (rng.gamma(0.7, 12, n) * (rng.random(n) < 0.3)).round(1),
+    "counts, 90% zeros": lambda rng, n: 1.0 * rng.poisson(5, n) * (rng.random(n) < 0.1),
+    "losses, limit 1,000,000": lambda rng, n: np.minimum(rng.lognormal(11, 2, n).round(), 1e6),
+    "losses, limit 99,999": lambda rng, n: np.minimum(rng.lognormal(9, 1.5, n).round(), 99_999),
+    "ratings, 1 to 9": lambda rng, n: np.clip(rng.normal(6, 3, n).round(), 1, 9),
+    "scores, 0 to 99": lambda rng, n: np.clip(rng.normal(75, 20, n).round(), 0, 99),
+    "scale, -1 to 3": lambda rng, n: 1.0 * rng.integers(-1, 4, n),
+}
+KNOWN_MARGINS = {
+    "Cauchy": (stats.cauchy(), 12),
+    "Pareto 0.7": (stats.pareto(0.7), 12),
+    "normal, one decimal": (stats.norm(), 1),
+    "exponential, two decimals": (stats.expon(), 2),
+}
+SIZES = 20, 100, 1000
+
+
+def alarms(copulas: Collection, out: Path, quick: bool) -> None:
+    count, rng = 2 if quick else 2000, np.random.default_rng(22)
+
+    def share(check: Callable[[int], object], n: int) -> str:
+        fired = 0
+        for _ in range(count):
+            with warnings.catch_warnings(record=True) as said:
+                warnings.simplefilter("always")
+                try:
+                    check(n)
+                except ValueError as error:
+                    if "constant" not in str(error):
+                        raise
+            fired += bool(said)
+        return f"{fired / count:.2%}"
+
+    def codes(name: str) -> Callable[[int], object]:
+        return lambda n: jc.cell_counts(np.column_stack([CLEAN_COLUMNS[name](rng, n) for _ in "xy"]))
+
+    def known(name: str) -> Callable[[int], object]:
+        law, decimals = KNOWN_MARGINS[name]
+        return lambda n: jc.cell_counts(law.rvs((n, 2), rng).round(decimals), margins=(law, law))
+
+    checks = {f"codes: {name}": codes(name) for name in CLEAN_COLUMNS}
+    checks |= {f"known margins: {name}": known(name) for name in KNOWN_MARGINS}
+    rows = ([name, *(share(check, n) for n in SIZES)] for name, check in checks.items())
+    print_table(f"False alarms, {count:,} samples each", ("both columns", *(f"n = {n:,}" for n in SIZES)), rows)
