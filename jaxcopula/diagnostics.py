@@ -58,6 +58,12 @@ def mcse(x: np.ndarray) -> np.ndarray:
     return x.std(axis=(1, 2), ddof=1) / np.sqrt(_plain_ess(_split(x)))
 
 
+def autocorrelation_time(series: np.ndarray) -> np.ndarray:
+    """How many values of each of some series, (k, n), are worth one independent value."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return series.shape[1] / _plain_ess(series[:, None])
+
+
 def _split(x: np.ndarray) -> np.ndarray:
     half = x.shape[2] // 2
     return np.concatenate([x[..., :half], x[..., -half:]], axis=1)
@@ -79,7 +85,7 @@ def _plain_ess(x: np.ndarray) -> np.ndarray:
     means, size = x.mean(2), fft.next_fast_len(2 * n)
     power = np.abs(fft.rfft(x - means[..., None], size)) ** 2
     covariance = fft.irfft(power.mean(1), size)[:, :n] / n
-    variance = covariance[:, :1] + means.var(1, ddof=1, keepdims=True)
+    variance = covariance[:, :1] + means.var(1, ddof=int(chains > 1), keepdims=True)
     rho = 1 - (covariance[:, :1] * n / (n - 1) - covariance) / variance
     rho[:, 0] = 1
     pairs = (rho[:, 0 : n - 1 : 2] + rho[:, 1::2])[:, : max((n - 1) // 2, 1)]

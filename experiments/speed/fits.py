@@ -8,7 +8,10 @@ import time
 import warnings
 from typing import Any
 
+import numpy as np
+
 import jaxcopula as jc
+from experiments.accuracy.designs import censored, persistent
 from experiments.report import print_table
 from experiments.speed.measure import best_time
 from experiments.speed.processes import in_fresh_process
@@ -62,3 +65,27 @@ def figures(quick: bool) -> None:
         environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
         seconds, _ = best_time(lambda: subprocess.run(command, env=environment, check=True, capture_output=True), 1)
     print_table("Minutes for `make figures`", ("cold",), [(seconds / 60,)])
+
+
+def designs(quick: bool) -> None:
+    """The fits take turns, so that the machine's changes of pace fall on all alike."""
+    rng, copula, n = np.random.default_rng(0), jc.families.Gumbel(1.7), 1000
+    rows, counts = copula.sample(n), rng.integers(1, 4, n)
+    cases = {
+        "plain": (rows, {}),
+        "`serial`": persistent(0.5, copula, n, rng),
+        "`censored`, 40% from above": censored("own", 0.4, copula, n, rng),
+        "`censored`, 40% from both sides": censored("both sides", 0.4, copula, n, rng),
+        "`weights`": (rows, {"weights": counts}),
+        "`frequencies`": (rows, {"frequencies": counts}),
+    }
+
+    def seconds(data: np.ndarray, arguments: dict[str, Any], seed: int) -> tuple[float, float]:
+        fitting, post = best_time(lambda: jc.fit(data, seed=seed, progress=False, **arguments), 1)
+        return fitting, fitting + best_time(lambda: post.exceedance(0.5, 0.5), 1)[0]
+
+    rounds = np.array([[seconds(*case, seed) for case in cases.values()] for seed in range(2 if quick else 10)])[1:]
+    table = (
+        [name, *map(float, ratios)] for name, ratios in zip(cases, np.median(rounds / rounds[:, :1], 0), strict=True)
+    )
+    print_table("Time over a plain fit's, for 1,000 rows", ("rows", "fit", "fit and first answer"), table)

@@ -58,6 +58,9 @@ def check(
     """
     if post.observations is None:
         raise ValueError("a check needs the rows of data, and this posterior was made from counts")
+    design = post.observations.design
+    if design.arrays().keys() - {"frequencies"}:
+        raise ValueError("a check simulates independent, exact rows of equal weight, so it cannot judge these")
     if isinstance(copula, type) or not hasattr(copula, "cdf"):
         raise ValueError(f"a check needs a copula with a cdf, such as families.Clayton(2.0), not {copula!r}")
     replicates = whole_number("replicates", replicates, 19, 100_000)
@@ -67,6 +70,10 @@ def check(
         gaps = cdf_draws(post, grid_points(_LEVELS, _LEVELS)) - foreign.cdf_grid(copula, _LEVELS, _LEVELS)
         distance = Answer.from_draws(np.abs(gaps).max((-2, -1)), level)
     rows = post.observations.values
+    if design.frequencies is not None:
+        total = post.observations.total
+        picks = rng.choice(total, MOST_CHECKED_ROWS, replace=False) if total > MOST_CHECKED_ROWS else np.arange(total)
+        rows = rows[np.searchsorted(design.frequencies.cumsum(), picks, "right")]
     if len(rows) > MOST_CHECKED_ROWS:
         rows = rng.choice(standard_order(rows), MOST_CHECKED_ROWS, replace=False)
     return Check(_p_value(rows, copula, replicates, rng), distance)

@@ -106,7 +106,7 @@ def return_period(
     Parameters
     ----------
     x, y, how, level, side : as for `exceedance`
-    per_year : how many independent rows a year has
+    per_year : how many rows a year has. Where extremes cluster, every row of a cluster counts as an exceedance.
 
     Returns
     -------

@@ -4,12 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcopula.answers.condition import Condition
-from jaxcopula.answers.questions import Fitted
-from jaxcopula.checks import MAX_ROWS, whole_number
+from jaxcopula.answers.questions import EXTRAPOLATE, Fitted
+from jaxcopula.checks import MAX_ROWS, ModelWarning, warn, whole_number
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.draws import corners
 from jaxcopula.seeds import HostSeed, generator
 
+_MOST_HIDDEN = 0.01
 _ALWAYS = Condition(0, np.array(-np.inf), "above")
 
 
@@ -69,6 +70,12 @@ def sample(
     rows = np.empty((n, 2))
     for axis, u in ((condition.axis, leading), (1 - condition.axis, following)):
         margin = post.scales[axis]
+        if margin.hidden > _MOST_HIDDEN and not (condition.kind == "at" and axis == condition.axis):
+            warn(
+                f"censoring hides {margin.hidden:.0%} of {margin.name!r}, which the sample puts at the end of the "
+                f"values seen; {EXTRAPOLATE}",
+                ModelWarning,
+            )
         rows[:, axis] = np.clip(margin.quantile(u[slots], draw), *margin.limits)
     if condition.kind == "at":
         rows[:, condition.axis] = condition.value

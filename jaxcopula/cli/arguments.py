@@ -55,6 +55,10 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
+def given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
 def _fitting(command: argparse.ArgumentParser, columns: int | str, metavar: str | tuple[str, ...], about: str) -> None:
     command.add_argument(
         "file", metavar="FILE", help="delimited text, .xlsx or Parquet, perhaps compressed; - for standard input"
@@ -67,6 +71,17 @@ def _fitting(command: argparse.ArgumentParser, columns: int | str, metavar: str 
     add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")
     add("--sheet", help="a workbook's sheet or a zip archive's file: a name, or a position from 1")
     add("--missing", nargs="+", action="extend", type=_code, metavar="CODE", help="such as -999, M or flow=99")
+    add = command.add_argument_group("rows (COLUMN and FLAGS are columns of the file)").add_argument
+    add("--serial", action=argparse.BooleanOptionalAction, help="whether they are a time series")
+    add(
+        "--censored",
+        nargs="+",
+        metavar="FLAGS",
+        help='1 if truly above, -1 if below: for each column ("none"), or COLUMN=FLAGS',
+    )
+    add("--events", nargs="+", metavar="FLAGS", help="the same, with 1 for an event and 0 for a right-censored time")
+    add("--weights", metavar="COLUMN", help="sampling weights")
+    add("--frequencies", metavar="COLUMN", help="how many rows each stands for")
     add = command.add_argument_group("model").add_argument
     add("--prior", choices=("smooth", "jeffreys", "uniform", "permutations"), help="default: smooth")
     add("--m", type=_order, help='the order of the matrix, or "average" (default: 6, or by the rows if smooth)')

@@ -7,17 +7,18 @@ from contextlib import nullcontext
 from typing import Any
 
 import jaxcopula as jc
-from jaxcopula.cli.arguments import MODEL_OPTIONS, READER_OPTIONS
+from jaxcopula.cli.arguments import MODEL_OPTIONS, given
 from jaxcopula.cli.ask import ask
 from jaxcopula.cli.demo import demo
 from jaxcopula.cli.outputs import require_writable
+from jaxcopula.cli.rows import read_rows
 from jaxcopula.files import replacing_text, save_figure
 
 
 def fit(arguments: Namespace) -> None:
     require_writable(arguments.file, save=arguments.save, plot=arguments.plot)
-    table = jc.read_table(arguments.file, width=2, **_given(arguments, READER_OPTIONS))
-    post = jc.fit(table, **_model(arguments, len(table)))
+    table, about = read_rows(arguments, width=2)
+    post = jc.fit(table, **about, **_model(arguments, len(table)))
     if arguments.save:
         post.save(arguments.save)
     _report(post, arguments)
@@ -33,14 +34,14 @@ def sample(arguments: Namespace) -> None:
     if (arguments.given is None) != (arguments.at is None and arguments.above is None and arguments.below is None):
         raise ValueError("a condition needs --given COLUMN together with --at X, --above X or --below X")
     post = jc.load(arguments.file)
-    rows = post.sample(arguments.rows, **_given(arguments, ("seed", "given", "at", "above", "below")))
+    rows = post.sample(arguments.rows, **given(arguments, ("seed", "given", "at", "above", "below")))
     with replacing_text(arguments.output) if arguments.output else nullcontext(sys.stdout) as stream:
         jc.write_csv(stream, post.names, rows)
 
 
 def pairs(arguments: Namespace) -> None:
-    table = jc.read_table(arguments.file, **_given(arguments, READER_OPTIONS))
-    posteriors = jc.iter_pairs(table, **_model(arguments, len(table)))
+    table, about = read_rows(arguments, width=None)
+    posteriors = jc.iter_pairs(table, **about, **_model(arguments, len(table)))
     summaries = [post.summary(arguments.level) for _, post in posteriors]
     print(_json([one.to_dict() for one in summaries]) if arguments.json else summaries[0].table(summaries))
 
@@ -57,8 +58,7 @@ def _report(post: "jc.Posterior", arguments: Namespace) -> None:
 
 def _model(arguments: Namespace, columns: int) -> dict[str, Any]:
     tails = _tails(arguments, columns)
-    # The reader has already dealt with codes, and warned of any that it suspects.
-    return _given(arguments, MODEL_OPTIONS) | {"missing": []} | ({} if tails is None else {"tails": tails})
+    return given(arguments, MODEL_OPTIONS) | ({} if tails is None else {"tails": tails})
 
 
 def _tails(arguments: Namespace, columns: int) -> "list[str | jc.Pareto | None] | None":
@@ -71,10 +71,6 @@ def _tails(arguments: Namespace, columns: int) -> "list[str | jc.Pareto | None] 
     thresholds = iter(arguments.thresholds or [None] * columns)
     choices = [jc.Pareto(next(thresholds)) if law == "pareto" else None if law == "none" else law for law in laws]
     return choices if any(choices) else None
-
-
-def _given(arguments: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
 def _json(facts: object) -> str:

@@ -12,7 +12,7 @@ from jaxcopula.copulas.bases import Indicator
 from jaxcopula.data.assumptions import Margins, check_margins, is_known, margins_kind
 from jaxcopula.data.datasets import stack_to_uniform, stacks
 from jaxcopula.data.known import check_known
-from jaxcopula.data.observations import Data, Observations, observe
+from jaxcopula.data.observations import Data, Observations, observe, require_plain
 from jaxcopula.data.ranks import rank_intervals
 
 Table = np.ndarray[tuple[int, int], np.dtype[np.float64]]
@@ -42,7 +42,7 @@ def cell_counts(data: Data, m: int = 6, margins: Margins = "empirical") -> Table
     check_margins(margins)
     if margins_kind(margins) in ("rank", "histogram"):
         raise ValueError(f"with {margins_kind(margins)} margins the counts are not fixed; use empirical or known ones")
-    datasets, m = [observe(data)], whole_number("m", m, 1, MAX_ORDER)
+    datasets, m = [require_plain(observe(data), "a table of counts")], whole_number("m", m, 1, MAX_ORDER)
     if is_known(margins):
         check_known(datasets, margins)
     return count_all(datasets, m, margins)[0]
@@ -82,10 +82,10 @@ def rank_counts(samples: np.ndarray, m: int) -> np.ndarray:
     return np.swapaxes(shares[:, 0], 1, 2) @ tabulate(pattern, 2 * m - 1) @ shares[:, 1]
 
 
-def tabulate(cells: np.ndarray, size: int) -> np.ndarray:
-    """Counts (k, size, size) of the integer pairs `cells` (k, n, 2)."""
+def tabulate(cells: np.ndarray, size: int, weights: np.ndarray | None = None) -> np.ndarray:
+    """Counts (k, size, size) of the integer pairs `cells` (k, n, 2), which may have flat `weights`."""
     flat = (np.arange(len(cells))[:, None] * size + cells[..., 0]) * size + cells[..., 1]
-    return np.bincount(flat.ravel(), minlength=len(cells) * size**2).reshape(-1, size, size).astype(np.float64)
+    return np.bincount(flat.ravel(), weights, minlength=len(cells) * size**2).reshape(-1, size, size).astype(np.float64)
 
 
 def checked_counts(counts: ArrayLike | Tables, least_order: int = 2) -> np.ndarray:

@@ -9,8 +9,9 @@ import numpy as np
 from jaxcopula.arrays import blocks, read_only
 from jaxcopula.checks import MAX_ROWS, MIN_ROWS, DataWarning, among, warn
 from jaxcopula.data.assumptions import Margins, to_uniform
+from jaxcopula.data.described import PLAIN, About
 from jaxcopula.data.observations import Data, Observations, observe
-from jaxcopula.tables.missing import Codes, Missing, all_codes, is_watchful
+from jaxcopula.tables.missing import Codes, all_codes, is_watchful
 from jaxcopula.tables.suspects import describe, looks_like_code
 
 Given = TypeVar("Given")
@@ -35,15 +36,16 @@ class Stacked(Sequence[Observations]):
         return Stacked(self.values[index]) if isinstance(index, slice) else Observations(self.values[index])
 
 
-def observe_many(datasets: Iterable[Data], missing: Missing = None, partial: bool = False) -> Sequence[Observations]:
+def observe_many(datasets: Iterable[Data], about: About = PLAIN, partial: bool = False) -> Sequence[Observations]:
     """`observe` for each data set, with one warning of each kind for all of them."""
     shape = getattr(datasets, "shape", None)
     if shape is not None and len(shape) != 3 and getattr(datasets, "dtype", None) != np.dtype(object):
         raise ValueError(f"datasets must have shape (k, n, 2), not {tuple(shape)}; use fit for one data set")
     if shape is not None and not isinstance(datasets, np.ndarray):
         datasets = np.asarray(datasets)
-    checked = (None if all_codes(missing) != Codes() else _stacked(datasets)) or _one_by_one(datasets, missing, partial)
-    if is_watchful(missing):
+    as_it_is = not about.given() and all_codes(about.missing) == Codes()
+    checked = (_stacked(datasets) if as_it_is else None) or _one_by_one(list(datasets), about, partial)
+    if is_watchful(about.missing):
         _warn_of_codes(checked)
     return checked
 
@@ -99,8 +101,9 @@ def _stacked(datasets: object) -> Stacked | None:
     return stacked if sound else None
 
 
-def _one_by_one(datasets: Iterable[Data], missing: Missing, partial: bool) -> list[Observations]:
-    checked = list(numbered(lambda data: observe(data, missing, quiet=True, partial=partial), datasets))
+def _one_by_one(datasets: list[Data], about: About, partial: bool) -> list[Observations]:
+    each = [(data, about.of_dataset(index, len(datasets))) for index, data in enumerate(datasets)]
+    checked = list(numbered(lambda one: observe(*one, quiet=True, partial=partial), each))
     if not checked:
         raise ValueError("datasets is empty")
     warn_of_dropped(checked, "data sets")

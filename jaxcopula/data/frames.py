@@ -2,8 +2,9 @@
 
 import sys
 from collections.abc import Mapping, Sized
+from dataclasses import dataclass
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +17,12 @@ Named = list[tuple[str, Any]]  # a column is whatever its library makes it
 UNNAMED = ("x", "y")
 
 
-class Numbers(NamedTuple):
+@dataclass(frozen=True)
+class Numbers:
     values: np.ndarray  # a float64 copy, with NaN where a value is missing
     names: list[str] | None
+    index: Any = None  # pandas' labels of the rows
+    realigned: bool = False  # whether the columns had different ones
 
 
 def numeric_columns(data: object, missing: Missing = None, *, sift: bool = False) -> Numbers:
@@ -30,10 +34,8 @@ def numeric_columns(data: object, missing: Missing = None, *, sift: bool = False
     named = named_columns(data)
     if named is None:
         return Numbers(_array(data, missing, sift), None)
-    columns, left_out = [], []
-    for (name, column), codes in zip(
-        _paired(named), codes_by_column(missing, [name for name, _ in named]), strict=True
-    ):
+    columns, left_out, paired = [], [], _paired(named)
+    for (name, column), codes in zip(paired, codes_by_column(missing, [name for name, _ in named]), strict=True):
         try:
             columns.append((name, to_floats(column, f"column {name!r}", codes)))
         except NotNumbers as error:
@@ -47,7 +49,10 @@ def numeric_columns(data: object, missing: Missing = None, *, sift: bool = False
     shapes = [column.shape for _, column in columns]
     if len(set(shapes)) != 1 or len(shapes[0]) != 1:
         raise ValueError(f"columns must be flat and of one length, not of shapes {shapes}")
-    return Numbers(np.stack([column for _, column in columns], axis=1), [name for name, _ in columns])
+    values, indexes = np.stack([column for _, column in columns], axis=1), _indexes(paired)
+    index = indexes[0] if indexes and all(each.equals(indexes[0]) for each in indexes) else None
+    realigned = index is not None and not all(each.equals(index) for each in _indexes(named))
+    return Numbers(values, [name for name, _ in columns], index, realigned)
 
 
 def named_columns(data: Any) -> Named | None:
@@ -83,8 +88,7 @@ def _array(data: object, missing: Missing, wide: bool) -> np.ndarray:
 def _paired(named: Named) -> Named:
     """Series whose indexes differ, laid out on all their labels."""
     named = [(name, one.to_series() if library(one) == "xarray" and one.ndim == 1 else one) for name, one in named]
-    pandas = sys.modules.get("pandas")
-    indexes = [one.index for _, one in named if pandas and isinstance(one, pandas.Series)]
+    indexes = _indexes(named)
     if all(index.equals(indexes[0]) for index in indexes[1:]):
         return named
     if len(indexes) < len(named):
@@ -100,6 +104,11 @@ def _paired(named: Named) -> Named:
         raise ValueError(f"{problem}; give them one index")
     warn(f"{problem}, so rows are paired by position; give them one index, or pass arrays", DataWarning)
     return named
+
+
+def _indexes(named: Named) -> list[Any]:
+    pandas = sys.modules.get("pandas")
+    return [one.index for _, one in named if pandas and isinstance(one, pandas.Series)]
 
 
 def _union(indexes: list[Any]) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxcopula.checks import ModelWarning, among, warn
 from jaxcopula.data.assumptions import Distribution, Margins, distributions, quantile_function, support, to_uniform
-from jaxcopula.data.datasets import numbered, stack_to_uniform, stacks
+from jaxcopula.data.datasets import Stacked, numbered, stack_to_uniform, stacks
 from jaxcopula.data.observations import Observations
 from jaxcopula.data.ranks import rank_intervals
 
@@ -30,6 +30,9 @@ def check_known(datasets: Sequence[Observations], margins: Margins) -> None:
             for _ in numbered(lambda rows: to_uniform(rows, margins), datasets):  # to name the data set
                 pass
         raise
+    designed = [] if isinstance(datasets, Stacked) else [index for index, rows in enumerate(datasets) if rows.design]
+    for index in designed:
+        doubted[index] = [_designed_gap(datasets[index], margins, axis, len(datasets)) > 0 for axis in (0, 1)]
     for axis in (0, 1):
         if indices := np.flatnonzero(doubted[:, axis]).tolist():
             rows = datasets[indices[0]]
@@ -40,7 +43,7 @@ def check_known(datasets: Sequence[Observations], margins: Margins) -> None:
             )
 
 
-def _most_gap(n: int, count: int) -> float:
+def _most_gap(n: float, count: int) -> float:
     """By the inequality of Dvoretzky, Kiefer and Wolfowitz, for both columns of `count` data sets."""
     return max(np.sqrt(np.log(4 * count / FALSE_ALARM) / (2 * n)), LEAST_GAP)
 
@@ -52,6 +55,23 @@ def _gaps(values: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(low / n - u, u - high / n).max(-2), (high - low).max(-2)
 
 
+def _designed_gap(rows: Observations, margins: Margins, axis: int, count: int) -> float:
+    """The gap to the weighted Kaplan-Meier cdf if that is plainly too large, and otherwise 0.
+
+    The bound is rough: it goes by the sizes of that cdf's steps and, in a time series, by the first lag.
+    """
+    sample = rows.marginal(axis)
+    low, high = np.array(sample.intervals()) / sample.total
+    u, exact = to_uniform(rows, margins)[:, axis], sample.flags == 0
+    jumps = (high - low)[exact] / sample.rows[sample.cells[exact] - 1]
+    worth = 1 / (sample.counts[exact] @ jumps**2) * (1 - (sample.law[0] + sample.law[-1]) / sample.total) ** 2
+    if rows.design.times is not None:
+        lag = np.clip(np.corrcoef(low[1:], low[:-1])[0, 1], 0, 0.999)
+        worth *= (1 - lag) / (1 + lag) / 2
+    gap = float(np.maximum(low - u, u - high)[exact].max())
+    return gap if gap > _most_gap(worth, count) else 0.0
+
+
 def _far_out(u: np.ndarray, margins: Margins) -> np.ndarray:
     """Toward an endless side. A finite end of the support is no surprise: rounding leads there."""
     low, high = np.transpose([support(margin) for margin in distributions(margins)])
@@ -59,6 +79,8 @@ def _far_out(u: np.ndarray, margins: Margins) -> np.ndarray:
 
 
 def _reason(rows: Observations, margins: Margins, axis: int) -> str:
+    if rows.design:
+        return f"the two cdfs differ by {_designed_gap(rows, margins, axis, 1):.2f}; check its unit and parameters"
     u, column, margin = to_uniform(rows, margins), rows.values[:, axis], distributions(margins)[axis]
     gaps, ties = _gaps(rows.values, u)
     if gaps[axis] > _most_gap(len(rows), 1):

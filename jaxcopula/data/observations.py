@@ -9,9 +9,14 @@ from numpy.typing import ArrayLike
 
 from jaxcopula.arrays import read_only, standard_order
 from jaxcopula.checks import MIN_ROWS, DataWarning, warn
-from jaxcopula.data.frames import UNNAMED, numeric_columns
-from jaxcopula.tables.missing import Missing, is_watchful
+from jaxcopula.data.described import PLAIN, About, described_table
+from jaxcopula.data.design import MOST_FREQUENCY, Design
+from jaxcopula.data.frames import UNNAMED
+from jaxcopula.data.marginal import Marginal
+from jaxcopula.tables.missing import is_watchful
 from jaxcopula.tables.suspects import warn_of_codes
+
+_FEWEST_SORTED = 10  # fewer rows may be in order by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +29,14 @@ class Observations:
     names : the two column names
     dropped : how many rows were left out for a missing value
     partial : (k, 2) those of them that have one value, with NaN for the other. Only a fit with `tails` keeps them.
+    design : the censoring, weights, frequencies and time order of the rows `with_partial`
     """
 
     values: np.ndarray
     names: tuple[str, str] = UNNAMED
     dropped: int = 0
     partial: np.ndarray | None = None
+    design: Design = Design()
 
     def __len__(self) -> int:
         return len(self.values)
@@ -41,7 +48,23 @@ class Observations:
 
     def swapped(self) -> "Observations":
         partial = None if self.partial is None else self.partial[:, ::-1]
-        return replace(self, values=self.values[:, ::-1], names=self.names[::-1], partial=partial)
+        return replace(
+            self,
+            values=self.values[:, ::-1],
+            names=self.names[::-1],
+            partial=partial,
+            design=self.design.of_columns([1, 0]),
+        )
+
+    @property
+    def total(self) -> int:
+        """How many complete rows they stand for."""
+        frequencies = self.design.frequencies
+        return len(self) if frequencies is None else round(frequencies[: len(self)].sum())
+
+    def marginal(self, axis: int) -> Marginal:
+        """Of the complete rows."""
+        return Marginal.of(self.values, self.design.take(slice(len(self))), axis)
 
 
 class Frame(Protocol):
@@ -54,48 +77,84 @@ class Frame(Protocol):
 Data = ArrayLike | Frame | Mapping[str, ArrayLike] | Observations
 
 
-def observe(data: Data, missing: Missing = None, *, quiet: bool = False, partial: bool = False) -> Observations:
+def observe(data: Data, about: About = PLAIN, *, quiet: bool = False, partial: bool = False) -> Observations:
     """Check `data` for fitting and drop its incomplete rows, with warnings unless `quiet`.
 
     With `partial`, the rows that have one value are set aside for the margins.
     """
     if isinstance(data, Observations):
+        if about.given():
+            raise ValueError(f"these rows are already described, so {about.given()[0]} needs their `values` instead")
         return data
-    rows = complete_rows(data, missing, quiet=quiet, partial=partial)
-    if len(rows) < MIN_ROWS:
+    return fit_for_use(complete_rows(data, about, quiet=quiet, partial=partial))
+
+
+def fit_for_use(rows: Observations) -> Observations:
+    """The same rows, after checking that they can show a dependence."""
+    if rows.total < MIN_ROWS:
         after = f" after dropping {rows.dropped} with a missing value" if rows.dropped else ""
-        raise ValueError(f"too few rows: {len(rows)}{after}; a fit needs at least {MIN_ROWS}")
-    for name, column in zip(rows.names, rows.values.T, strict=True):
+        raise ValueError(f"too few rows: {rows.total}{after}; a fit needs at least {MIN_ROWS}")
+    for axis, (name, column) in enumerate(zip(rows.names, rows.values.T, strict=True)):
         if (column == column[0]).all():
             raise ValueError(f"column {name!r} is constant (every value is {column[0]:g}), so it shows no dependence")
+        if rows.design.censored is not None and len(rows.marginal(axis).values) < 2:
+            raise ValueError(f"column {name!r} has under two distinct values that are not censored; 1 means censored")
+        if rows.design.times is not None and len(rows) >= _FEWEST_SORTED and is_sorted(column[:, None]).all():
+            raise ValueError(f"serial=True needs a stationary series in time order, but column {name!r} is sorted")
     return rows
+
+
+def is_sorted(values: np.ndarray) -> np.ndarray:
+    """For (..., n, k) values, whether each column is."""
+    steps = np.diff(values, axis=-2)
+    return np.asarray((steps >= 0).all(-2) | (steps <= 0).all(-2))
 
 
 def sorted_rows(data: Data) -> np.ndarray:
     """The values of `observe(data)` in the standard order."""
-    return standard_order(observe(data).values)
+    return standard_order(require_plain(observe(data), "this estimator").values)
 
 
-def complete_rows(data: Data, missing: Missing = None, *, quiet: bool = False, partial: bool = False) -> Observations:
+def require_plain(rows: Observations, user: str) -> Observations:
+    if rows.design:
+        raise ValueError(f"{user} needs independent, exact rows of equal weight, which these are not")
+    return rows
+
+
+def complete_rows(data: Data, about: About = PLAIN, *, quiet: bool = False, partial: bool = False) -> Observations:
     """Like `observe`, without the conditions that only a fit needs."""
-    _require_two_columns(data)
-    values, names = numeric_columns(data, missing)
-    _require_two_columns(values)
-    first, second = names or UNNAMED
-    if not quiet and is_watchful(missing):
-        warn_of_codes(first, values[:, 0])
-        warn_of_codes(second, values[:, 1])
-    dropped, halves = 0, None
-    if not np.isfinite(values).all():
-        require_finite(values, (first, second))
-        complete = ~np.isnan(values).any(axis=1)
-        dropped = int((~complete).sum())
-        halves = read_only(values[np.isnan(values).sum(1) == 1]) if partial else None
-        if not quiet:
-            kept = "; a lone value still informs its margin" if halves is not None and len(halves) else ""
-            warn(f"dropped {dropped} of {len(values)} rows with a missing value{kept}", DataWarning)
-        values = values[complete]
-    return Observations(read_only(values), (first, second), dropped, halves)
+    if not about.given():  # or some of its columns may only describe the rows
+        _require_two_columns(data)
+    table, design = described_table(data, about)
+    _require_two_columns(table.values)
+    first, second = table.names or UNNAMED
+    require_finite(table.values, (first, second))
+    if not quiet and is_watchful(about.missing):
+        warn_of_codes(first, table.values[:, 0])
+        warn_of_codes(second, table.values[:, 1])
+    rows = usable_rows(table.values, (first, second), design, partial)
+    if rows.dropped and not quiet:
+        kept = "; a lone value still informs its margin" if rows.partial is not None and len(rows.partial) else ""
+        warn(f"dropped {rows.dropped} of {rows.total + rows.dropped} rows with a missing value{kept}", DataWarning)
+    return rows
+
+
+def usable_rows(values: np.ndarray, names: tuple[str, str], design: Design, partial: bool) -> Observations:
+    """Those that are complete, and weigh something. The design follows its rows."""
+    absent = np.isnan(values)
+    if not (design or absent.any()):
+        return Observations(read_only(values), names)
+    counted, lacking = np.ones(len(values), bool), absent.sum(1)
+    for amounts in (design.weights, design.frequencies):
+        counted &= True if amounts is None else amounts != 0
+    complete = np.flatnonzero(counted & (lacking == 0))
+    halves = np.flatnonzero(counted & (lacking == 1) & partial)
+    dropped = round(np.nansum(np.clip(design.counts(len(values))[counted & (lacking > 0)], 0, MOST_FREQUENCY)))
+    if design.censored is not None:
+        design = replace(design, censored=np.where(absent, 0, design.censored))
+    places = np.concatenate([complete, halves])
+    lone = read_only(values[halves]) if partial and absent.any() else None
+    return Observations(read_only(values[complete]), names, dropped, lone, design.take(places).checked(places))
 
 
 def require_finite(values: np.ndarray, names: Sequence[str]) -> None:

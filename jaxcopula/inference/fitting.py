@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Unpack, overload
+from typing import Any, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +11,15 @@ from jaxcopula import models
 from jaxcopula.checks import MAX_ORDER, whole_number
 from jaxcopula.data.assumptions import Distribution, Margins, in_order, is_known
 from jaxcopula.data.counts import OneTable, Table, Tables, checked_counts
-from jaxcopula.data.datasets import observe_many
+from jaxcopula.data.datasets import Stacked, observe_many
+from jaxcopula.data.described import About, ByRow, Censored
 from jaxcopula.data.known import check_known
 from jaxcopula.data.observations import Data, Observations, observe
+from jaxcopula.data.order import warn_of_order
 from jaxcopula.data.tails import Tails
 from jaxcopula.inference import review
 from jaxcopula.inference.average import fit_average
-from jaxcopula.inference.keywords import FitOptions, RunOptions, checked_model
+from jaxcopula.inference.keywords import FitOptions, RunOptions, checked_model, require_support
 from jaxcopula.inference.solve import solve_patiently
 from jaxcopula.inference.tails import fit_tails, plan
 from jaxcopula.inference.wrap import batch_of
@@ -40,6 +42,10 @@ def fit(
     kernel: str = "auto",
     tails: Tails = None,
     missing: Missing = None,
+    serial: bool | None = None,
+    censored: Censored = None,
+    weights: ByRow = None,
+    frequencies: ByRow = None,
     **options: Unpack[FitOptions],
 ) -> Posterior:
     """The posterior of the copula of two columns.
@@ -60,6 +66,12 @@ def fit(
         generalised Pareto tails, or a `Pareto` with thresholds. A pair, or a dict by name, has one for each column.
     missing : codes and marks for a missing value, such as [-999], or a dict of them by column. A value that looks like
         another code gets a warning, unless this is [].
+    serial : True for rows in time order, which are stationary but may be dependent. Without it a fit warns if they look
+        so, unless it is False.
+    censored : (n, 2) flags: True or 1 if the true value is above the one given, and -1 if below. Or a dict from a
+        column to its flags, or to the name of the column of `data` that has them.
+    weights : sampling weights, on any scale; or the name of the column of `data` that has them
+    frequencies : how many rows each row stands for; or such a name
     **options : chains, draws, warmup, thin, seed and the rest of `FitOptions`.
 
     Returns
@@ -73,9 +85,10 @@ def fit(
     >>> post.names, round(post.copula.kendall_tau(), 1)
     (('rain', 'flow'), 0.5)
     """
-    model = checked_model(Request.checked(prior, m, _as_given(margins), basis, kernel, tails), options)
-    datasets = [observe(data, missing, partial=tails is not None)]
-    return fit_observed(_by_name(model, margins, datasets), datasets, options)[0]
+    about = About(missing, serial, censored, weights, frequencies)
+    model = checked_model(Request.checked(prior, m, _as_given(margins), basis, kernel, tails), options, about)
+    datasets = [observe(data, about, partial=tails is not None)]
+    return fit_observed(_by_name(model, margins, datasets), datasets, about, options)[0]
 
 
 def fit_many(
@@ -88,6 +101,10 @@ def fit_many(
     kernel: str = "auto",
     tails: Tails = None,
     missing: Missing = None,
+    serial: bool | None = None,
+    censored: Censored | Sequence[Censored] = None,
+    weights: ByRow | Sequence[ByRow] = None,
+    frequencies: ByRow | Sequence[ByRow] = None,
     **options: Unpack[FitOptions],
 ) -> PosteriorBatch:
     """`fit` for many data sets, in one batched run.
@@ -95,7 +112,8 @@ def fit_many(
     Parameters
     ----------
     datasets : a (k, n, 2) array, or a list of data sets of any lengths
-    prior, m, margins, basis, kernel, tails, missing, **options : as for `fit`
+    prior, m, margins, basis, kernel, tails, missing, serial, **options : as for `fit`
+    censored, weights, frequencies : as for `fit`, with an entry for each data set; or names of columns, for all
 
     Returns
     -------
@@ -107,9 +125,11 @@ def fit_many(
     >>> jc.fit_many(samples, "jeffreys", m=2).mean.shape
     (5, 2, 2)
     """
-    model = checked_model(Request.checked(prior, m, _as_given(margins), basis, kernel, tails), options)
-    observed = observe_many(datasets, missing, partial=tails is not None)
-    return fit_observed(_by_name(model, margins, observed), observed, options)
+    by_row: tuple[Any, ...] = censored, weights, frequencies  # which `observe_many` takes apart
+    about = About(missing, serial, *by_row)
+    model = checked_model(Request.checked(prior, m, _as_given(margins), basis, kernel, tails), options, about)
+    observed = observe_many(datasets, about, partial=tails is not None)
+    return fit_observed(_by_name(model, margins, observed), observed, about, options)
 
 
 @overload
@@ -193,7 +213,11 @@ def _by_name(model: Model, margins: object, datasets: Sequence[Observations]) ->
     return models.choose(model.request._replace(margins=in_order(margins, datasets[0].names)))
 
 
-def fit_observed(model: Model, datasets: Sequence[Observations], options: FitOptions) -> PosteriorBatch:
+def fit_observed(model: Model, datasets: Sequence[Observations], about: About, options: FitOptions) -> PosteriorBatch:
+    if not isinstance(datasets, Stacked) and any(rows.design for rows in datasets):  # those of an earlier fit, perhaps
+        require_support(model, ["rows with serial dependence, censoring, weights or frequencies"])
+    if about.serial is None:
+        warn_of_order(datasets)
     if is_known(model.margins):
         check_known(datasets, model.margins)
     tails = model.request.tails

@@ -7,6 +7,7 @@ from numpy.typing import DTypeLike
 from jaxcopula import models
 from jaxcopula.checks import ModelWarning, warn
 from jaxcopula.data.assumptions import Margins, margins_kind
+from jaxcopula.data.described import PLAIN, About, ByRow, Censored
 from jaxcopula.data.tails import Tails
 from jaxcopula.driver import Options
 from jaxcopula.driver.options import Statistic
@@ -70,6 +71,10 @@ class FitArguments(FitOptions, total=False):
     kernel: str
     tails: Tails
     missing: Missing
+    serial: bool | None
+    censored: Censored
+    weights: ByRow
+    frequencies: ByRow
 
 
 _AVERAGING = FitOptions.__optional_keys__ - RunOptions.__optional_keys__
@@ -79,18 +84,20 @@ def run_options(options: FitOptions) -> RunOptions:
     return cast(RunOptions, {name: value for name, value in options.items() if name not in _AVERAGING})
 
 
-def split_arguments(prior: PriorLike | None, arguments: FitArguments) -> tuple[Request, Missing, FitOptions]:
+def split_arguments(prior: PriorLike | None, arguments: FitArguments) -> tuple[Request, About, FitOptions]:
     """Those that choose the model, those that describe the rows, and the rest."""
     given: dict[str, Any] = dict(arguments)
     request = Request.checked(prior, **{name: given.pop(name) for name in Request._fields if name in given})
-    return request, given.pop("missing", None), cast(FitOptions, given)
+    about = About(**{name: given.pop(name) for name in About._fields if name in given})
+    return request, about, cast(FitOptions, given)
 
 
-def checked_model(request: Request, options: FitOptions) -> Model:
+def checked_model(request: Request, options: FitOptions, about: About = PLAIN) -> Model:
     """Check every argument but the data, so that a mistake is reported before any work is done."""
     model = models.choose(request)
     if request.tails is not None and (kind := margins_kind(model.margins)) not in ("rank", "empirical"):
         raise ValueError(f"tails= extends empirical margins, so it cannot be combined with {kind} ones")
+    require_support(model, about.given())
     misplaced = _AVERAGING & options.keys()
     if misplaced and request.m != "average":
         raise ValueError(f'{" and ".join(sorted(misplaced))} can only be used with m="average"')
@@ -102,3 +109,12 @@ def checked_model(request: Request, options: FitOptions) -> Model:
             ModelWarning,
         )
     return model
+
+
+def require_support(model: Model, arguments: list[str]) -> None:
+    """For these of `serial`, `censored`, `weights` and `frequencies`."""
+    if arguments and not model.takes_designs:
+        cause = obstacle(model.request) if model.request.prior is None else f"the {model.prior.name} prior"
+        raise ValueError(
+            f"{' and '.join(arguments)} can only be used with the default, smooth prior, and not with {cause}"
+        )

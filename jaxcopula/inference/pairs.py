@@ -9,9 +9,13 @@ import numpy as np
 from jaxcopula.arrays import slices
 from jaxcopula.checks import DataWarning, about_pairs, storable, warn
 from jaxcopula.data.datasets import warn_of_dropped
-from jaxcopula.data.frames import numbered_names, numeric_columns
-from jaxcopula.data.observations import Data, Observations, observe, require_finite
-from jaxcopula.data.tails import ForTable, by_column, candidates
+from jaxcopula.data.described import About, described_table
+from jaxcopula.data.design import Design
+from jaxcopula.data.excesses import candidates
+from jaxcopula.data.frames import numbered_names
+from jaxcopula.data.observations import Data, Observations, fit_for_use, require_finite, usable_rows
+from jaxcopula.data.order import is_sorted_by_a_value
+from jaxcopula.data.tails import ForTable, by_column
 from jaxcopula.driver import Options
 from jaxcopula.inference.fitting import fit_observed
 from jaxcopula.inference.keywords import FitArguments, FitOptions, checked_model, run_options, split_arguments
@@ -42,8 +46,11 @@ class PairFits(dict[Names, Posterior]):
 class _Job(NamedTuple):
     model: Model
     options: FitOptions
-    columns: dict[str, np.ndarray]
-    pairs: list[Names]
+    about: About
+    names: list[str]
+    values: np.ndarray
+    design: Design
+    pairs: list[tuple[int, int]]
     bytes_each: int
 
 
@@ -56,8 +63,8 @@ def fit_pairs(table: Data, prior: PriorLike | None = None, **arguments: Unpack[F
     Parameters
     ----------
     table : (n, k) array, data frame or dict of columns. An array's columns are called "column 1", "column 2", ...
-    prior, **arguments : as for `fit`, except that `margins` can only be a name, and `tails` is for all the
-        columns or for each
+    prior, **arguments : as for `fit`, except that `margins` can only be a name, `tails` is for all the
+        columns or for each, and `censored` has k columns or is a dict
 
     Returns
     -------
@@ -104,8 +111,9 @@ def iter_pairs(
 def _plan(table: Data, prior: PriorLike | None, arguments: FitArguments) -> _Job:
     if not isinstance(arguments.get("margins"), str | None):
         raise ValueError("fit_pairs takes margins by name only, since a pair of margins suits just two columns")
-    request, missing, options = split_arguments(prior, arguments)
-    values, names = numeric_columns(table, missing, sift=True)
+    request, about, options = split_arguments(prior, arguments)
+    numbers, design = described_table(table, about, wide=True)
+    values, names = numbers.values, numbers.names
     if values.ndim != 2 or values.shape[1] < 2:
         raise ValueError(f"the table must have shape (n, k) with at least two columns, not {values.shape}")
     width = values.shape[1]
@@ -115,21 +123,26 @@ def _plan(table: Data, prior: PriorLike | None, arguments: FitArguments) -> _Job
     if len(set(names)) < width:
         raise ValueError(f"two columns are called {max(names, key=names.count)!r}; give each its own name")
     require_finite(values, names)
-    columns = dict(zip(names, values.T, strict=True))
-    if is_watchful(missing):
-        for name, column in columns.items():
+    if is_watchful(about.missing):
+        for name, column in zip(names, values.T, strict=True):
             warn_of_codes(name, column)
+    # One column at a time first, so that a fault in the design stops the call, and names no pair.
+    alone = [
+        usable_rows(values[:, [i, i]], (name, name), design.of_columns([i, i]), False)
+        for i, name in enumerate(names)
+        if design or request.tails is not None
+    ]
     if request.tails is not None:
         request = request._replace(
             tails=(choices := ForTable(zip(names, by_column(request.tails, names), strict=True)))
         )
-        for name, column in columns.items():
-            candidates(name, column, choices[name])  # so that an error names the column, and not a pair's number
-    model = checked_model(request, options)
-    rows_bytes = 24 * len(values)
-    return _Job(
-        model, options, columns, list(combinations(names, 2)), rows_bytes + _draws_bytes(model, options, len(values))
-    )
+        for name, rows in zip(names, alone, strict=True):
+            candidates(name, rows.marginal(0), choices[name])
+    model = checked_model(request, options, about)
+    if about.serial is None and is_sorted_by_a_value(values):
+        about = about._replace(serial=False)
+    bytes_each = (24 + 16 * len(design.arrays())) * len(values) + _draws_bytes(model, options, len(values))
+    return _Job(model, options, about, names, values, design, list(combinations(range(width), 2)), bytes_each)
 
 
 def _draws_bytes(model: Model, options: FitOptions, rows: int) -> int:
@@ -155,19 +168,20 @@ def _fit_all(job: _Job, batch: int) -> Iterator[tuple[Names, Posterior]]:
             warn_of_dropped(list(datasets.values()), "pairs")
             if datasets:
                 with about_pairs(list(datasets)):
-                    posteriors = fit_observed(job.model, list(datasets.values()), options)
+                    posteriors = fit_observed(job.model, list(datasets.values()), job.about, options)
                 for item in zip(datasets, posteriors, strict=True):
                     yield item
                     bar.update()
 
 
-def _observed(job: _Job, pairs: list[Names], refused: list[str]) -> dict[Names, Observations]:
+def _observed(job: _Job, pairs: list[tuple[int, int]], refused: list[str]) -> dict[Names, Observations]:
     """Those that can be fitted. The reasons of the others are added to `refused`."""
     datasets, partial = {}, job.model.request.tails is not None
-    for first, second in pairs:
+    for i, j in pairs:
+        first, second = job.names[i], job.names[j]
         try:
-            pair = {first: job.columns[first], second: job.columns[second]}
-            datasets[first, second] = observe(pair, quiet=True, partial=partial)
+            rows = usable_rows(job.values[:, [i, j]], (first, second), job.design.of_columns([i, j]), partial)
+            datasets[first, second] = fit_for_use(rows)
         except ValueError as error:
             refused.append(f"{first!r} and {second!r}: {error}")
     return datasets

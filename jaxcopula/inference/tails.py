@@ -12,8 +12,11 @@ from jaxcopula import hardware
 from jaxcopula.arrays import read_only, slices
 from jaxcopula.checks import ConvergenceWarning, ModelWarning, among, storable, warn
 from jaxcopula.data.datasets import numbered
+from jaxcopula.data.excesses import Excesses, Grouped, candidates, group
+from jaxcopula.data.marginal import Marginal
 from jaxcopula.data.observations import Observations
-from jaxcopula.data.tails import GROUPS, Excesses, Tails, by_column, candidates, group
+from jaxcopula.data.tails import SIGNS, Tails, by_column
+from jaxcopula.effective import law_effect
 from jaxcopula.kernels import extremes
 from jaxcopula.margins.laws import Tail
 from jaxcopula.seeds import Seed, generator
@@ -33,6 +36,7 @@ class Task(NamedTuple):
     column: str
     axis: int
     tries: list[Excesses]
+    rows: Observations
 
 
 class _Fitted(NamedTuple):
@@ -45,12 +49,12 @@ class _Fitted(NamedTuple):
 def plan(datasets: Sequence[Observations], tails: Tails) -> list[Task]:
     """What is to be fitted, or the error that says why it cannot be."""
 
-    def of_one(rows: Observations) -> list[tuple[str, int, list[Excesses]]]:
+    def of_one(rows: Observations) -> list[tuple[str, int, list[Excesses], Observations]]:
         choices = by_column(tails, rows.names)
         return [
-            (name, axis, tries)
-            for axis, (name, column) in enumerate(zip(rows.names, rows.with_partial.T, strict=True))
-            for tries in candidates(name, column, choices[axis])
+            (name, axis, tries, rows)
+            for axis, name in enumerate(rows.names)
+            for tries in candidates(name, Marginal.of(rows.with_partial, rows.design, axis), choices[axis])
         ]
 
     found = numbered(of_one, datasets) if len(datasets) > 1 else map(of_one, datasets)
@@ -77,10 +81,8 @@ def fit_tails(tasks: Sequence[Task], count: int, draws: int, seed: Seed) -> list
 def _run(tasks: Sequence[Task], draws: int, seed: Seed) -> list[_Fitted]:
     """Each task's first try."""
     chains, groups = -(-draws // extremes.DRAWS), [group(task.tries[0]) for task in tasks]
-    inputs = [
-        extremes.Data(one.bounds, one.counts.astype(np.float64), one.tied, np.array(task.tries[0].side == "both"))
-        for task, one in zip(tasks, groups, strict=True)
-    ]
+    slots = max(len(one.counts) for one in groups)
+    inputs = [_input(task, one, slots) for task, one in zip(tasks, groups, strict=True)]
     streams = [generator(seed, _STREAM, task.dataset, task.axis, task.tries[0].side == "lower") for task in tasks]
     keys = np.concatenate([rng.integers(2**32, size=(chains, 2), dtype=np.uint32) for rng in streams])
     result = _sample_all(keys, jax.tree.map(lambda *leaves: np.repeat(leaves, chains, axis=0), *inputs))
@@ -91,16 +93,31 @@ def _run(tasks: Sequence[Task], draws: int, seed: Seed) -> list[_Fitted]:
         excesses, (location, scale, shape) = task.tries[0], parameters.reshape(-1, 3)[:draws].T
         location = one.origin + one.width * location if excesses.side == "both" else np.full(draws, excesses.threshold)
         arrays = map(read_only, (location, one.width * scale, shape.copy()))
-        tail = Tail(task.column, task.axis, excesses.side, len(excesses.values), *arrays)
+        tail = Tail(task.column, task.axis, excesses.side, excesses.count, *arrays)
         fitted.append(_Fitted(tail, acceptance.min(), misfit[0], gap[0]))
     return fitted
+
+
+def _input(task: Task, grouped: Grouped, slots: int) -> extremes.Data:
+    """With its counts scaled to what they are worth, and empty groups to fill the `slots`."""
+    tail, design, counts = task.tries[0], task.rows.design, grouped.counts
+    if design.weights is not None or design.times is not None:
+        inside = tail.sample.column > tail.start
+        effect = law_effect(task.rows.with_partial, design, task.axis, inside, SIGNS.get(tail.side, 1))
+        counts = counts * tail.sample.counts[inside].sum() / tail.sample.masses[inside].sum() / effect
+    spare = (0, slots - len(counts))
+    bounds, seen = np.pad(grouped.bounds, ((0, 0), spare), "edge"), np.pad(grouped.seen, ((0, 0), spare))
+    flags = np.pad(grouped.flags, spare, "edge")
+    return extremes.Data(
+        bounds, np.pad(counts, spare), flags, seen, np.pad(grouped.tied, spare), np.array(tail.side == "both")
+    )
 
 
 def _sample_all(keys: np.ndarray, data: extremes.Data) -> extremes.Result:
     """In blocks of one size, so that one program serves every batch."""
     device = hardware.devices()[0]
     width, threads = (1, hardware.cores()) if device.platform == "cpu" else (256, 2)
-    program = _program(device, width, WIDENING)
+    program = _program(device, width, data.counts.shape[-1], WIDENING)
 
     def run(block: slice) -> extremes.Result:
         lanes = np.minimum(block.start + np.arange(width), block.stop - 1)
@@ -113,12 +130,15 @@ def _sample_all(keys: np.ndarray, data: extremes.Data) -> extremes.Result:
 
 
 @cache
-def _program(device: jax.Device, width: int, widening: float) -> Callable[[jax.Array, extremes.Data], extremes.Result]:
+def _program(
+    device: jax.Device, width: int, groups: int, widening: float
+) -> Callable[[jax.Array, extremes.Data], extremes.Result]:
     def sample(words: jax.Array, data: extremes.Data) -> extremes.Result:
         return extremes.sample(jax.random.wrap_key_data(words, impl="threefry2x32"), data, widening)
 
     options = hardware.compiler_options(device.platform, hardware.Effort.LITTLE)
-    blank = jax.tree.map(lambda x: np.repeat(x[None], width, 0), (np.zeros(2, np.uint32), extremes.blank(GROUPS)))
+    pair, each = np.zeros((width, 2, groups)), np.zeros((width, groups))
+    blank = np.zeros((width, 2), np.uint32), extremes.Data(pair, each, each, pair, each > 0, np.zeros(width, bool))
     with jax.enable_x64(True):
         return jax.jit(jax.vmap(sample), compiler_options=options).lower(*jax.device_put(blank, device)).compile()
 

@@ -29,6 +29,8 @@ _FREEDOM = 4  # of the proposal
 class Data(NamedTuple):
     bounds: HostOrDevice  # (2, groups)
     counts: HostOrDevice
+    flags: HostOrDevice  # 1 for a group of values that lie anywhere above its bounds, and -1 for below
+    seen: HostOrDevice  # (2, groups) the data's cdf at the bounds
     tied: HostOrDevice  # whether a group is one value
     maxima: HostOrDevice  # whether the law is the GEV
 
@@ -43,11 +45,6 @@ class Result(NamedTuple):
 class _Proposal(NamedTuple):
     centre: Array
     root: Array
-
-
-def blank(groups: int) -> Data:
-    """An input of the right shapes, to compile for."""
-    return Data(np.zeros((2, groups)), np.zeros(groups), np.zeros(groups, bool), np.array(False))
 
 
 def sample(key: Array, data: Data, widening: float = 1.0) -> Result:
@@ -105,9 +102,10 @@ def _reduced(point: Array, data: Data) -> Array:
 
 def _log_masses(point: Array, data: Data) -> Array:
     low, high = _reduced(point, data)
-    share, hazard = -jnp.expm1(low - high), jnp.exp(-low)
+    share, hazard = jnp.where(data.flags == 0, -jnp.expm1(low - high), 1), jnp.exp(-low)
     mass = jnp.where(data.maxima, -jnp.expm1(-hazard * share), share)
-    return variates.log(jnp.maximum(mass, 1e-300)) - jnp.where(data.maxima, hazard * (1 - share), low)
+    inside = variates.log(jnp.maximum(mass, 1e-300)) - jnp.where(data.maxima, hazard * (1 - share), low)
+    return jnp.where(data.flags < 0, -hazard, inside)
 
 
 def _log_prior(point: Array, data: Data) -> Array:
@@ -131,7 +129,7 @@ def _terms(point: Array, data: Data) -> tuple[Array, Array]:
 
 def _at_mode(data: Data) -> _Proposal:
     """Newton's method with the outer product of the scores for a Hessian, trying several step lengths at once."""
-    n = data.counts.sum()
+    n = jnp.maximum(data.counts.sum(), 5)
     start = jnp.where(data.maxima, -jnp.log(jnp.log(n)), 0)
     units = jnp.where(data.maxima, 1.0, jnp.array([1e-9, 1, 1]))
     lengths = np.append(2.0 ** -np.arange(7), 0)
@@ -169,10 +167,10 @@ def _misfit(point: Array, data: Data) -> tuple[Array, Array]:
     """A heap of equal values may lie anywhere within its own step of the data's cdf."""
     hazard = jnp.exp(-_reduced(point, data))
     law = jnp.where(data.maxima, jnp.exp(-hazard), 1 - hazard).mean(0)
-    n = data.counts.sum()
-    shares = data.counts / n
-    seen = jnp.cumsum(shares) - shares / 2
+    n = jnp.where(data.flags == 0, data.counts, 0).sum()
+    shares, seen = data.seen[1] - data.seen[0], data.seen.mean(0)
     gaps = jnp.maximum(jnp.abs(law - seen) - jnp.where(data.tied, jnp.maximum(shares - 1 / n, 0) / 2, 0), 0)
     middle = (law + seen) / 2
-    terms = jnp.where(shares > 0, shares * gaps**2 / (middle * (1 - middle)), 0)
-    return n * terms.sum(), jnp.where(shares > 0, gaps, 0).max()
+    # By the rows and not by their shares, which censoring inflates where few rows are left.
+    terms = jnp.where(shares > 0, data.counts * gaps**2 / (middle * (1 - middle)), 0)
+    return terms.sum(), jnp.where(shares > 0, gaps, 0).max()

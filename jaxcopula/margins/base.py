@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from jaxcopula.data.assumptions import Margins
+from jaxcopula.data.design import Design
 from jaxcopula.margins.laws import Tail
 
 Span = tuple[np.ndarray, np.ndarray]
@@ -24,6 +25,7 @@ class Source(NamedTuple):
     rho: Callable[[], np.ndarray]  # Spearman's rho at every draw, flat; a function, since it takes a pass over them
     seed: int
     tails: Sequence[Tail] = ()
+    design: Design = Design()  # of the rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,11 @@ class Margin(ABC):
     def steps(self) -> int:
         """How many values it is a step function of; 0 if it has a density."""
         return 0
+
+    @property
+    def hidden(self) -> float:
+        """The share that censoring puts beyond the `limits`."""
+        return 0.0
 
     def density(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
         """At the quantile `u`, from the slope of the quantile function. A block of ties has none, and counts as 0."""

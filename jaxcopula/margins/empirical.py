@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxcopula.arrays import sorted_present
+from jaxcopula.data.marginal import Marginal
 from jaxcopula.margins import bootstrap
 from jaxcopula.margins.base import Margin, Source, Span
 from jaxcopula.margins.piecewise import Piecewise
@@ -12,47 +12,54 @@ from jaxcopula.margins.piecewise import Piecewise
 
 @dataclass(frozen=True, eq=False)
 class Empirical(Margin):
-    """The sorted values, and draws of the cdf as a function of the rank, from -1 to n + 1."""
+    """The values with their ranks, and draws of the cdf as a function of the rank, from -1 to n + 1."""
 
-    ordered: np.ndarray
+    sample: Marginal
     by_rank: Piecewise
 
     def cdf(self, x: np.ndarray, draw: np.ndarray, strict: bool = False) -> np.ndarray:
-        rank = np.searchsorted(self.ordered, x, "left" if strict else "right")
-        return self.by_rank.cdf(np.where(np.isinf(x), x, rank), draw)
+        return self.by_rank.cdf(np.where(np.isinf(x), x, self._rank(x, strict)), draw)
 
     def quantile(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
-        rank = np.ceil(self.by_rank.quantile(u, draw)).astype(int)
-        return np.concatenate([[-np.inf], self.ordered, [np.inf]])[np.maximum(rank, 0)]
+        place = np.searchsorted(self.sample.ranks, self.by_rank.quantile(u, draw))
+        return np.concatenate([[-np.inf], self.sample.values, [np.inf]])[place]
 
     def span(self, x: np.ndarray) -> Span:
-        below = np.searchsorted(self.ordered, x, "left")
-        reached = np.searchsorted(self.ordered, x, "right")
-        gaps = len(self.ordered) + 1
-        return below / gaps, (reached + 1) / gaps
+        gaps, (low, high) = self.sample.total + 1, self.limits
+        start, end = self._rank(x, strict=True) / gaps, (self._rank(x, strict=False) + 1) / gaps
+        return np.where(x < low, 0, start), np.where(x > high, 1, np.minimum(end, 1))
 
     @property
     def limits(self) -> tuple[float, float]:
-        return self.ordered[0], self.ordered[-1]
+        return self.sample.limits
 
     @property
     def steps(self) -> int:
-        return len(self.ordered)
+        return round(self.sample.rows.sum())
+
+    @property
+    def hidden(self) -> float:
+        return float(self.sample.law[0] + self.sample.law[-1]) / self.sample.total
 
     def resampled(self) -> tuple[np.ndarray, np.ndarray]:
         """Each draw's weights (draws, pools) on pools of neighbouring values, and the middle value of each pool."""
         cuts = self.by_rank.knots[1:-1]
-        return np.diff(self.by_rank.values[:, 1:-1]), self.ordered[(cuts[:-1] + cuts[1:]) // 2]
+        middles = np.searchsorted(self.sample.ranks[1:-1], (cuts[:-1] + cuts[1:]) / 2, "right")
+        return np.diff(self.by_rank.values[:, 1:-1]), self.sample.values[middles]
+
+    def _rank(self, x: np.ndarray, strict: bool) -> np.ndarray:
+        return self.sample.ranks[np.searchsorted(self.sample.values, x, "left" if strict else "right")]
 
 
 def resampled_margins(source: Source) -> list[Empirical]:
-    columns = [sorted_present(column) for column in source.rows.T]
-    thresholds: list[list[int]] = [[], []]  # as ranks
+    marginals = [Marginal.of(source.rows, source.design, axis) for axis in (0, 1)]
+    thresholds: list[list[int]] = [[], []]  # as counts of exact rows
     for tail in source.tails:
         if tail.law == "pareto":
-            thresholds[tail.axis].append(tail.count if tail.sign < 0 else len(columns[tail.axis]) - tail.count)
-    resampled = bootstrap.margin_draws(source.rows, source.rho(), source.seed, thresholds)
+            exact = round(marginals[tail.axis].rows.sum())
+            thresholds[tail.axis].append(tail.count if tail.sign < 0 else exact - tail.count)
+    resampled = bootstrap.margin_draws(source, marginals, thresholds)
     return [
-        Empirical(name, ordered, Piecewise(name, knots, cdfs))
-        for name, ordered, (knots, cdfs) in zip(source.names, columns, resampled, strict=True)
+        Empirical(name, marginal, Piecewise(name, knots, cdfs))
+        for name, marginal, (knots, cdfs) in zip(source.names, marginals, resampled, strict=True)
     ]

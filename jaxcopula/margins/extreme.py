@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxcopula.arrays import blockwise
-from jaxcopula.data.tails import is_block
+from jaxcopula.data.excesses import is_block
 from jaxcopula.margins.base import Margin, Source, Span
 from jaxcopula.margins.empirical import Empirical, resampled_margins
 from jaxcopula.margins.laws import Tail
@@ -76,12 +76,17 @@ class Spliced(Margin):
     def steps(self) -> int:
         return self.body.steps
 
+    @property
+    def hidden(self) -> float:
+        sample = self.body.sample
+        return float(sample.law[[0, -1]] @ np.isfinite(self.limits)) / sample.total
+
     @cached_property
     def _closed_ends(self) -> list[tuple[float, int]]:
         """The ends that have no tail because they are a block of ties, with the sign that leads past each."""
         bare = {-1, 1} - {tail.sign for tail in self.tails}
         ends = [(self.body.limits[sign > 0], sign) for sign in sorted(bare)]
-        return [(end, sign) for end, sign in ends if is_block(self.body.ordered, end)]
+        return [(end, sign) for end, sign in ends if is_block(self.body.sample, sign > 0)]
 
     @cached_property
     def _shares(self) -> dict[str, np.ndarray]:

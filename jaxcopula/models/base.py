@@ -20,6 +20,7 @@ class Model(ABC):
 
     default_prior: ClassVar[Prior]
     default_margins: ClassVar[str]
+    takes_designs: ClassVar[bool] = False  # serial dependence, censoring, weights and frequencies
 
     def __init__(self, request: Request) -> None:
         self.request = request

@@ -12,6 +12,7 @@ from jaxcopula.copulas.bases import Hats, Indicator
 from jaxcopula.data.assumptions import is_known, to_uniform
 from jaxcopula.data.observations import Observations
 from jaxcopula.data.tails import by_column
+from jaxcopula.effective import effective_rows
 from jaxcopula.kernels import smooth
 from jaxcopula.kernels.contract import Batching, Sampler
 from jaxcopula.models.base import Model
@@ -21,6 +22,7 @@ from jaxcopula.models.request import Request
 from jaxcopula.priors import Smooth
 from jaxcopula.shapes.draws import ShapeDraws
 from jaxcopula.smooth import binning
+from jaxcopula.smooth.censoring import Placed, bin_censored
 from jaxcopula.smooth.decoding import decode, deep_basis
 from jaxcopula.smooth.prior import default_size
 
@@ -32,6 +34,7 @@ LENGTHS = Lengths(chains=4, draws=150, warmup=smooth.TUNING_STEPS)
 class SmoothModel(Model):
     default_prior = Smooth()
     default_margins = "rank"
+    takes_designs = True
 
     @classmethod
     def claims(cls, request: Request) -> bool:
@@ -51,7 +54,7 @@ class SmoothModel(Model):
     def shapes_of(self, problem: Problem, row: int, kept: dict[str, np.ndarray]) -> ShapeDraws:
         recorded = kept["shape"].reshape(-1, kept["shape"].shape[-1])
         data: binning.Binned = problem.data
-        return decode(recorded, cast(Hats, problem.method.basis), int(data.turn[row]), float(data.counts[row].sum()))
+        return decode(recorded, cast(Hats, problem.method.basis), int(data.turn[row]), float(data.complete[row].sum()))
 
     def warn_of(self, pull: Pull) -> None:
         """Only where the finest basis can reach no further."""
@@ -74,9 +77,13 @@ class SmoothModel(Model):
         return super().draw_bytes(size, kept) + size**2 // 3  # its shape is always kept
 
     def _bin_rows(self, rows: Observations) -> tuple[Method, binning.Binned]:
-        basis = Hats(int(self.request.m or default_size(len(rows))))
-        if is_known(self.margins):
-            binned = binning.bin_uniform(to_uniform(rows, self.margins), basis)
+        worth = effective_rows(rows) if rows.design else len(rows)
+        basis = Hats(int(self.request.m or default_size(worth)))
+        points = to_uniform(rows, self.margins) if is_known(self.margins) else None
+        if rows.design:
+            binned = _bin_designed(rows, points, worth, basis, uncertain=self.margins == "rank")
+        elif points is not None:
+            binned = binning.bin_uniform(points, basis)
         else:
             binned = binning.bin_ranks(rows.values, basis, uncertain=self.margins == "rank")
         maxima = by_column(self.request.tails, rows.names) == ["gev", "gev"]
@@ -87,6 +94,22 @@ class SmoothModel(Model):
 def _most_tau(m: int) -> float:
     finest = deep_basis(Hats(m), strength=np.inf)
     return float(measures.kendall_tau(finest, np.diag(finest.masses)))
+
+
+def _bin_designed(
+    rows: Observations, points: np.ndarray | None, worth: float, basis: Hats, uncertain: bool
+) -> binning.Binned:
+    """For rows that are `worth` so many plain ones; `points` are theirs under known margins."""
+    marginals = [rows.marginal(axis) for axis in (0, 1)]
+    masses, total = marginals[0].masses, marginals[0].total
+    low, high = np.stack([one.intervals() for one in marginals], axis=-1)
+    if any(one.flags.any() for one in marginals):
+        low, high = (low / total, high / total) if points is None else (points, points)
+        columns = [Placed(low[:, axis], high[:, axis], one.flags) for axis, one in enumerate(marginals)]
+        return bin_censored(columns, masses * (worth / total), basis, points is None, uncertain)
+    if points is not None:
+        return binning.bin_uniform(points, basis, masses * (worth / total))
+    return binning.bin_intervals(low, high, masses, worth, basis, uncertain)
 
 
 def _bin_counts(table: np.ndarray) -> tuple[Method, binning.Binned]:

@@ -31,7 +31,7 @@ def thinned(points: np.ndarray) -> np.ndarray:
 
 
 def dots(ax: Axes, points: np.ndarray, colour: str = RED) -> None:
-    ax.scatter(points[:, 0], points[:, 1], np.clip(2500 / len(points), 2, 12), colour, alpha=0.7, linewidths=0)
+    ax.scatter(points[:, 0], points[:, 1], np.clip(2500 / max(len(points), 1), 2, 12), colour, alpha=0.7, linewidths=0)
 
 
 def new_figure(width: float, height: float) -> Figure:

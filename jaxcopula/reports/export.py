@@ -46,6 +46,7 @@ def to_arviz(post: Record) -> Any:  # the class differs between ArviZ's versions
     groups = {"posterior": draws | {name: array for name, array in optional.items() if array is not None}}
     if post.observations is not None:
         groups["observed_data"] = {"data": post.observations.values}
+        groups["observed_data"] |= post.observations.design.take(slice(len(post.observations))).arrays()
     elif post.counts is not None:
         groups["observed_data"] = {"counts": post.counts}
 
@@ -55,6 +56,8 @@ def to_arviz(post: Record) -> Any:  # the class differs between ArviZ's versions
         "P": [named.row, named.column],
         "counts": [named.row, named.column],
         "data": ["observation", named.variable],
+        "censored": ["observation", named.variable],
+        **{name: ["observation"] for name in ("weights", "frequencies", "times")},
         "margin_cdf": [named.variable, named.edge],
     }
     coords = {named.variable: list(post.names)}

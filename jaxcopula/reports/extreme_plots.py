@@ -12,10 +12,10 @@ from jaxcopula.answers.isolines import design_event, isoline
 from jaxcopula.answers.joint import checked_rate
 from jaxcopula.answers.questions import checked_numbers
 from jaxcopula.answers.sides import Sides, beyond, both_sides, is_upper
-from jaxcopula.arrays import sorted_present
 from jaxcopula.checks import probability
 from jaxcopula.draws import bands
 from jaxcopula.reports.drawing import BLUE, axes_or_new, dots, labelled, thinned
+from jaxcopula.reports.positions import plotting_positions, shown_rows
 from jaxcopula.reports.record import Record
 from jaxcopula.tables.selection import locate
 
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _EVENTS = {"and": "both", "or": "either", "kendall": "Kendall"}
-_MOST_VALUES = 400  # of a column that are drawn, which include the most extreme
 
 
 def return_periods(
@@ -62,7 +61,7 @@ def return_periods(
     shown = [np.asarray(line.estimate) for line in lines]
     if post.observations is not None:
         shown.append(post.observations.values)
-        dots(ax, thinned(post.observations.values), "0.35")
+        dots(ax, thinned(post.observations.values[shown_rows(post.observations)]), "0.35")
     low, high = np.min(np.concatenate(shown), 0), np.max(np.concatenate(shown), 0)
     # A band can be far wider than the lines, so it may run out of the picture.
     outward = np.array(both_sides(side))
@@ -109,8 +108,8 @@ def return_levels(
     'return period, years'
     """
     axis, upper, per_year = locate(of, list(post.names)), is_upper(side), checked_rate(per_year)
-    u, values = _plotting_positions(post, axis)
-    rows = np.geomspace(1.1, max(1000, 20 / u[0] if len(u) else 0), 200)
+    u, values, n = plotting_positions(post.observations, axis)
+    rows = np.geomspace(1.1, max(1000, 20 * (n + 1)), 200)
     middle, low, high = _quantile_band(post, axis, beyond(1 / rows, upper), level)
     ax = axes_or_new(ax)
     ax.fill_between(rows / per_year, low, high, color=BLUE, alpha=0.25, linewidth=0, label=f"{100 * level:g}% band")
@@ -142,11 +141,10 @@ def quantiles(post: Record, of: str | int = 1, *, level: float = 0.9, ax: Axes |
     'Quantiles of y'
     """
     axis, tail = locate(of, list(post.names)), (1 - probability("level", level)) / 2
-    u, values = _plotting_positions(post, axis)
+    u, values, n = plotting_positions(post.observations, axis)
     if not len(u):
         raise ValueError("a quantile plot needs the rows of data, and this posterior was made from counts")
-    ranks = np.round(u / u[0])
-    spread = (special.betaincinv(ranks, ranks[-1] + 1 - ranks, share) for share in (tail, 1 - tail))
+    spread = (special.betaincinv(u * (n + 1), (1 - u) * (n + 1), share) for share in (tail, 1 - tail))
     fitted, low, high = (_quantile_band(post, axis, each, level)[0] for each in (u, *spread))
     ax = axes_or_new(ax)
     ax.fill_between(fitted, low, high, color=BLUE, alpha=0.25, linewidth=0, label=f"{100 * level:g}% band")
@@ -154,17 +152,6 @@ def quantiles(post: Record, of: str | int = 1, *, level: float = 0.9, ax: Axes |
     dots(ax, np.column_stack([fitted, values]))
     ax.legend(fontsize="small", frameon=False)
     return labelled(ax, f"Quantiles of {post.names[axis]}", "fitted", "seen")
-
-
-def _plotting_positions(post: Record, axis: int) -> tuple[np.ndarray, np.ndarray]:
-    """Ranks over n + 1, and the values that have them."""
-    column = np.empty(0) if post.observations is None else post.observations.with_partial[:, axis]
-    ordered = sorted_present(column)
-    n, places = len(ordered), np.arange(len(ordered))
-    if n > _MOST_VALUES:
-        from_end = np.geomspace(1, n / 2, _MOST_VALUES // 2).astype(int) - 1
-        places = np.union1d(from_end, n - 1 - from_end)
-    return (places + 1) / (n + 1), ordered[places]
 
 
 def _quantile_band(post: Record, axis: int, u: np.ndarray, level: float) -> np.ndarray:

@@ -11,13 +11,11 @@ from scipy import special
 
 from jaxcopula.arrays import grid_points
 from jaxcopula.checks import one_of
-from jaxcopula.data.assumptions import is_known, to_uniform
-from jaxcopula.data.ranks import rank_intervals
 from jaxcopula.draws.measures import Measure, cdf_band, values
 from jaxcopula.reports.drawing import BLUE, RED, TEXT, axes_or_new, dots, labelled, new_figure, thinned
+from jaxcopula.reports.positions import shown_rows, uniform_points
 from jaxcopula.reports.record import Record
 from jaxcopula.reports.summary import LABELS, headline
-from jaxcopula.seeds import generator
 from jaxcopula.text import shortened
 
 if TYPE_CHECKING:
@@ -192,15 +190,17 @@ def trace(post: Record, ax: Axes | None = None, *, measure: Measure = "spearman_
 
 def data(post: Record, ax: Axes) -> Axes:
     assert post.observations is not None
-    dots(ax, thinned(post.observations.values))
-    return labelled(ax, "Data", *post.names)
+    dots(ax, thinned(post.observations.values[shown_rows(post.observations)]))
+    return labelled(
+        ax, "Data" if post.observations.design.censored is None else "Data that are not censored", *post.names
+    )
 
 
 def _density_in_units(post: Record, ax: Axes) -> Axes:
     """On a logarithmic scale, since a skewed law is otherwise one spot."""
     from matplotlib.colors import LogNorm
 
-    rows = 200 if post.observations is None else len(post.observations)
+    rows = 200 if post.observations is None else post.observations.total
     u, draw = special.expit(np.linspace(-1, 1, 121) * np.log(2 * rows)), _some_draws(post)
     estimate, columns = post.copula_draws.estimate, _typical_quantiles(post, u)
     first, second = (np.mean(margin.density(u, draw).reshape(-1, len(u)), 0) for margin in post.scales)
@@ -211,7 +211,7 @@ def _density_in_units(post: Record, ax: Axes) -> Axes:
         image = ax.pcolormesh(*columns, shown, cmap="Blues", norm=LogNorm(peak / 1e3, peak), shading="gouraud")
         ax.figure.colorbar(image, ax=ax, extend="both")
     if post.observations is not None:
-        dots(ax, thinned(post.observations.values))
+        dots(ax, thinned(post.observations.values[shown_rows(post.observations)]))
     return labelled(ax, "Density in the data's units", *post.names)
 
 
@@ -252,7 +252,7 @@ def _diagonal(
         label = f"{100 * level:g}% {'simultaneous' if together else 'pointwise'}"
         ax.fill_between(t, low, high, color=BLUE, alpha=0.12 if together else 0.25, linewidth=0, label=label)
     ax.plot(t, shown(t, post.copula_draws.estimate.cdf(points)), color=BLUE, label="estimate")
-    if post.observations is not None:
+    if post.observations is not None and post.observations.design.censored is None:
         larger = np.sort(_uniform_points(post).max(1))
         n = len(larger)
         t = np.unique(np.clip(np.round(t * n), 1, n - 1)) / n  # between whole ranks the dots would form a sawtooth
@@ -261,9 +261,5 @@ def _diagonal(
 
 
 def _uniform_points(post: Record) -> np.ndarray:
-    """The rows on the copula's scale, with ties scattered over their ranks."""
     assert post.observations is not None and post.settings.margins is not None
-    if is_known(post.settings.margins):
-        return to_uniform(post.observations, post.settings.margins)
-    low, high = rank_intervals(post.observations.values)
-    return (generator(0).integers(low, high) + 0.5) / len(low)
+    return uniform_points(post.observations, post.settings.margins)

@@ -9,6 +9,7 @@ import numpy as np
 from jaxcopula import margins
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.data.assumptions import Margins, margins_kind
+from jaxcopula.data.design import Design
 from jaxcopula.data.observations import Observations
 from jaxcopula.draws.copula_draws import CopulaDraws
 from jaxcopula.draws.deep_draws import DeepDraws
@@ -72,10 +73,10 @@ class Record:
     def scales(self) -> list[Margin]:
         """The two margins, as they are under each draw."""
         assumed: Margins = "uniform"
-        rows = np.empty((0, 2))
+        rows, design = np.empty((0, 2)), Design()
         if self.observations is not None and self.settings.margins is not None:
-            assumed, rows = self.settings.margins, self.observations.with_partial
-        source = Source(self.names, assumed, rows, self.margin_draws, self._rho, self.settings.seed, self.tails)
+            assumed, rows, design = self.settings.margins, self.observations.with_partial, self.observations.design
+        source = Source(self.names, assumed, rows, self.margin_draws, self._rho, self.settings.seed, self.tails, design)
         return margins.KINDS[margins_kind(assumed)](source)
 
     @property

@@ -32,7 +32,7 @@ def rebuild(
             whole_number("axis", about["axis"], 0, 1),
             one_of("side", about["side"], ("upper", "lower", "both")),
         )
-        fitted = whole_number("count", about["count"], 1, len(rows.with_partial))
+        fitted = whole_number("count", about["count"], 1, round(rows.design.counts(len(rows.with_partial)).sum()))
         tails.append(Tail(rows.names[axis], axis, side, fitted, *own))
     return tuple(tails)
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, fields, replace
 from typing import TypeVar
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from jaxcopula.checks import MAX_ORDER, one_of, whole_number
 from jaxcopula.copulas.bases import Basis, Bernstein, Hats, Indicator, Refinement
 from jaxcopula.data.assumptions import NAMES, Distribution, Histogram
+from jaxcopula.data.design import Design
 from jaxcopula.data.observations import Observations
 from jaxcopula.draws.running import Averaging, Running
 from jaxcopula.reports import archive, saved_shapes, saved_tails
@@ -56,6 +57,7 @@ def save(post: Record, path: str | os.PathLike[str]) -> None:
     if rows is not None:
         arrays["observations"] = rows.values
         arrays["partial"] = rows.partial
+        arrays |= rows.design.arrays()
     tails, arrays["tail_draws"] = saved_tails.describe(post.tails)
     if post.averaging is not None:
         arrays |= {name: np.array(list(getattr(post.averaging, name).items())) for name in _BY_ORDER}
@@ -112,6 +114,7 @@ def _build(kind: type[R], header: archive.Header, arrays: dict[str, np.ndarray])
         first, second = map(str, about["names"])
         dropped = whole_number("dropped", about["dropped"])
         rows = Observations(arrays["observations"], (first, second), dropped, saved_tails.partial_rows(arrays))
+        rows = replace(rows, design=_design(arrays, len(rows.with_partial)))
     if "probabilities" in arrays:
         by_order = {name: {int(m): value for m, value in arrays[name].tolist()} for name in _BY_ORDER}
         averaging = Averaging(**by_order, log_bayes_factor=float(arrays["log_bayes_factor"]))
@@ -121,6 +124,14 @@ def _build(kind: type[R], header: archive.Header, arrays: dict[str, np.ndarray])
     return kind(
         settings, basis, running, observations=rows, averaging=averaging, shapes=shapes, tails=tails, **optional
     )
+
+
+def _design(arrays: dict[str, np.ndarray], n: int) -> Design:
+    design = Design(**{field.name: arrays.get(field.name) for field in fields(Design)})
+    for name, array in design.arrays().items():
+        if array.shape != ((n, 2) if name == "censored" else (n,)):
+            raise ValueError(f"{name} does not match the rows")
+    return replace(design.checked(np.arange(n)), weights=design.weights)  # which are already scaled
 
 
 def _settings(described: archive.Header, arrays: dict[str, np.ndarray]) -> Settings:

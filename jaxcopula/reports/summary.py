@@ -13,10 +13,12 @@ from jaxcopula import diagnostics
 from jaxcopula.checks import probability
 from jaxcopula.copulas.bases import Indicator
 from jaxcopula.data.assumptions import margins_kind
-from jaxcopula.data.ranks import pseudo_observations, sample_rho, sample_tau
+from jaxcopula.data.observations import Observations
 from jaxcopula.draws import bands
 from jaxcopula.draws.measures import measure_names, values
+from jaxcopula.effective import effective_rows
 from jaxcopula.margins.laws import Tail
+from jaxcopula.reports.positions import sample_measures
 from jaxcopula.reports.record import Record
 from jaxcopula.text import aligned, shortened
 
@@ -58,6 +60,7 @@ class Summary:
         kept = "" if run["draws_kept"] else " (not kept, so no intervals)"
         lines = [
             f"Copula {_subject(facts['columns'], facts['rows_used'])}{dropped}",
+            *_design_line(facts),
             f"Model: {facts['prior']} prior, m = {facts['m']}, {facts['basis']} basis{margins}",
             f"Sampler: {run['chains']:,} chains of {run['draws']:,} draws{kept}, seed {run['seed']}, "
             f"worst split R-hat {_cell(run['rhat'], '.3f')}",
@@ -113,7 +116,7 @@ def summarise(post: Record, level: float = 0.9) -> Summary:
     """
     level = probability("level", level)
     settings, rows = post.settings, post.observations
-    sample, measures = _sample_measures(post), {}
+    sample, measures = sample_measures(rows), {}
     for name in measure_names(post):
         found = {"estimate": getattr(post.copula_draws.estimate, name)(), "sample": sample.get(name)}
         if post.coefficients is not None:
@@ -127,6 +130,8 @@ def summarise(post: Record, level: float = 0.9) -> Summary:
         "columns": None if rows is None else list(rows.names),
         "rows_used": _rows_used(post),
         "rows_dropped": 0 if rows is None else rows.dropped,
+        "effective_rows": _rows_used(post) if rows is None else effective_rows(rows),
+        "design": _design_facts(rows),
         "prior": settings.prior,
         "m": settings.m,
         "basis": "indicator" if isinstance(post.basis, Indicator) else type(post.basis).__name__.lower(),
@@ -193,18 +198,29 @@ def _subject(names: Sequence[str] | None, rows: int | None) -> str:
 
 def _rows_used(post: Record) -> int | None:
     if post.observations is not None:
-        return len(post.observations)
+        return post.observations.total
     return None if post.counts is None else round(float(post.counts.sum()))
 
 
-def _sample_measures(post: Record) -> dict[str, float]:
-    """The data's own rank correlations, with the usual corrections for ties."""
-    if post.observations is None:
-        return {}
-    points = pseudo_observations(post.observations.values)
-    signs = np.sign((points - 0.5).prod(1))
-    beta = signs.sum() / max(np.count_nonzero(signs), 1)
-    return {"kendall_tau": sample_tau(points), "spearman_rho": float(sample_rho(points)), "blomqvist_beta": beta}
+def _design_facts(rows: Observations | None) -> dict[str, object] | None:
+    if rows is None or not rows.design:
+        return None
+    design, n = rows.design.take(slice(len(rows))), len(rows)
+    return {
+        "serial": design.times is not None,
+        "weighted": design.weights is not None,
+        "censored": [round(count) for count in design.counts(n) @ (design.flags(n) != 0)],
+    }
+
+
+def _design_line(facts: dict[str, Any]) -> list[str]:
+    if not (design := facts["design"]):
+        return []
+    kinds = [words for key, words in (("serial", "in time order"), ("weighted", "weighted")) if design[key]]
+    parts = [f"{' and '.join(kinds)}, with an effective number of {facts['effective_rows']:,.0f}"] if kinds else []
+    if any(design["censored"]):
+        parts.append("{:,} censored in the first column and {:,} in the second".format(*design["censored"]))
+    return ["Rows: " + "; ".join(parts)] if parts else []
 
 
 def _plain(value: object) -> Any:

@@ -28,11 +28,11 @@ class Allowances(NamedTuple):
 
 
 def draw(key: Array, data: Binned, prior: Constants) -> Allowances:
-    rows, cells, entries = data.counts.sum(), data.counts.size, prior.decay.size
-    uniforms = variates.uniforms(variates.words(key), 0, (max(cells, entries + 4),), data.counts.dtype)
+    rows, cells, entries = data.complete.sum(), data.complete.size, prior.decay.size
+    uniforms = variates.uniforms(variates.words(key), 0, (max(cells, entries + 4),), data.complete.dtype)
     for_edges, others = variates.normals(*uniforms)
     widening = jnp.where(data.edge_variance > 0, WIDENING, 1)
-    edge_error = widening * _edge_error(for_edges[:cells].reshape(data.counts.shape), data)
+    edge_error = widening * _edge_error(for_edges[:cells].reshape(data.complete.shape), data)
     # In plain cosines, which unlike the features do not swell in the corners. The strength has matched the first.
     sizes = UNRESOLVED * lax.rsqrt(rows + 30) * jnp.sqrt(prior.decay).at[0, 0].set(0)
     deviation = prior.cosines @ (sizes * others[:entries].reshape(sizes.shape)) @ prior.cosines.T
@@ -53,6 +53,6 @@ def corner_table(allowed: Allowances, prior: Constants) -> Array:
 
 def _edge_error(normals: Array, data: Binned) -> Array:
     """The two margins of a Brownian bridge with the sample's dependence."""
-    noise = jnp.sqrt(data.counts * (data.edge_variance / jnp.maximum(data.counts.sum(), 1))) * normals
+    noise = jnp.sqrt(data.complete * (data.edge_variance / jnp.maximum(data.complete.sum(), 1))) * normals
     below = jnp.tri(len(noise) - 1, len(noise), dtype=noise.dtype)
     return (jnp.stack([noise.sum(1), noise.sum(0)]) @ below.T - noise.sum() * data.edges[:, 1:-1]).ravel()

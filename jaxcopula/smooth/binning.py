@@ -25,15 +25,27 @@ class Binned(NamedTuple):
     edge_variance: HostOrDevice  # 1/n where the edges are sample quantiles whose error counts, and otherwise 0
     turn: HostOrDevice  # the one that leads back to the data's orientation
     maxima: HostOrDevice  # whether both columns are block maxima, whose copula is likely an extreme-value one
+    completed: HostOrDevice | None = None  # for censored rows, the counts of exact ones that would tell as much
+
+    @property
+    def complete(self) -> HostOrDevice:
+        """Counts in bins that do not overlap, which come first."""
+        return self.counts if self.completed is None else self.completed
 
 
 def bin_ranks(values: np.ndarray, basis: Hats, uncertain: bool) -> Binned:
     """Bin (n, 2) `values` by rank. A group of ties stays whole, so an ordinal level is one bin."""
-    n, cells = len(values), basis.cell_edges
-    low, high = rank_intervals(values)
+    return bin_intervals(*rank_intervals(values), None, len(values), basis, uncertain)
+
+
+def bin_intervals(
+    low: np.ndarray, high: np.ndarray, masses: np.ndarray | None, worth: float, basis: Hats, uncertain: bool
+) -> Binned:
+    """For rows that hold these ranks and have these `masses`, and together tell as much as `worth` plain rows."""
+    n, cells = len(low) if masses is None else masses.sum(), basis.cell_edges
     # Counted from the nearer end, so that negating a column mirrors the bins exactly.
     from_end = np.searchsorted(cells[1:-1], np.minimum(low + high, 2 * n - low - high) / (2 * n))
-    counts = tabulate(np.where(low + high > n, basis.size - 1 - from_end, from_end)[None], basis.size)[0]
+    counts = tabulate(np.where(low + high > n, basis.size - 1 - from_end, from_end)[None], basis.size, masses)[0]
     counts, turn = _standard_orientation(counts)
     edges = np.pad(np.cumsum([counts.sum(1), counts.sum(0)], axis=1), ((0, 0), (1, 0))) / n
     # An edge that only rounding keeps from its cell's edge goes there, or strong dependence would be blurred.
@@ -41,13 +53,13 @@ def bin_ranks(values: np.ndarray, basis: Hats, uncertain: bool) -> Binned:
     filled = np.diff(edges) > 0
     alone = np.pad(filled[:, :-1] & filled[:, 1:], ((0, 0), (1, 1)))  # an empty bin's two edges must stay together
     edges = np.where(roomy[None] & alone & (np.abs(edges - cells[None]) * n <= 0.5), cells[None], edges)
-    return _binned(counts, edges, basis, uncertain / n, turn)
+    return _binned(counts * (worth / n), np.minimum(edges, 1), basis, uncertain / worth, turn)
 
 
-def bin_uniform(points: np.ndarray, basis: Hats) -> Binned:
+def bin_uniform(points: np.ndarray, basis: Hats, masses: np.ndarray | None = None) -> Binned:
     """Bin (n, 2) points with known margins."""
     edges = basis.cell_edges
-    return bin_table(tabulate(np.searchsorted(edges[1:-1], points)[None], basis.size)[0], basis, edges)
+    return bin_table(tabulate(np.searchsorted(edges[1:-1], points)[None], basis.size, masses)[0], basis, edges)
 
 
 def bin_table(counts: np.ndarray, basis: Hats, edges: np.ndarray) -> Binned:
@@ -56,13 +68,17 @@ def bin_table(counts: np.ndarray, basis: Hats, edges: np.ndarray) -> Binned:
     return _binned(counts, np.stack([edges, edges]), basis, 0.0, turn)
 
 
-def _binned(counts: np.ndarray, edges: np.ndarray, basis: Hats, variance: float, turn: int) -> Binned:
+def shares_below(points: np.ndarray, basis: Hats) -> np.ndarray:
+    """How much of each cell lies below each point."""
     cells = basis.cell_edges
-    below = np.clip((edges[..., None] - cells[:-1]) / np.diff(cells), 0, 1)
+    return np.clip((points[..., None] - cells[:-1]) / np.diff(cells), 0, 1)
+
+
+def _binned(counts: np.ndarray, edges: np.ndarray, basis: Hats, variance: float, turn: int) -> Binned:
     return Binned(
         counts,
         edges,
-        np.diff(below, axis=1),
+        np.diff(shares_below(edges, basis), axis=1),
         basis.pdf(edges[:, 1:-1]),
         np.array(variance),
         np.array(turn),

@@ -90,7 +90,9 @@ def _fit(
         point = likelihood.evaluate(table, theta, scales, data, prior)
         value = point.log_likelihood - theta @ theta / 2
         scores = likelihood.scores(point, scales, data, prior)
-        weighted = (scores * jnp.sqrt(rows * point.bin_mass)[..., None]).reshape(-1, len(theta))
+        # What censored rows to expect depends on how they were censored, so there the rows themselves stand in.
+        expected = rows * point.bin_mass if data.completed is None else data.counts
+        weighted = (scores * jnp.sqrt(expected)[..., None]).reshape(-1, len(theta))
         root = inverse_root(eye + weighted.T @ weighted)
         slope = data.counts.ravel() @ scores.reshape(-1, len(theta)) - theta
         step = root @ (slope @ root)
@@ -114,8 +116,9 @@ def _fit(
 
 def _edge_response(point: likelihood.Point, scores: Array, data: Binned) -> Array:
     """The derivative of the expected score in each inner edge: moving one hands a sliver to the next bin."""
-    weights = data.counts.sum() * point.matrix / len(point.matrix)
-    across_rows = data.heights[0] @ weights @ data.shares[1].T
-    across_columns = data.shares[0] @ weights @ data.heights[1].T
+    weights, bins = data.complete.sum() * point.matrix / len(point.matrix), len(data.complete)
+    scores = scores[:bins, :bins]
+    across_rows = data.heights[0] @ weights @ data.shares[1, :bins].T
+    across_columns = data.shares[0, :bins] @ weights @ data.heights[1].T
     by_row = jnp.einsum("ab,abp->ap", across_rows, jnp.diff(scores, axis=0))
     return jnp.concatenate([by_row, jnp.einsum("ab,abp->bp", across_columns, jnp.diff(scores, axis=1))])

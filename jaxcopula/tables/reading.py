@@ -25,6 +25,7 @@ def read_table(
     header: bool | None = None,
     sheet: str | int | None = None,
     missing: Missing = None,
+    also: Sequence[str | int] = (),
 ) -> dict[str, np.ndarray]:
     """Read columns of numbers from delimited text, an .xlsx workbook or Parquet, which may be compressed.
 
@@ -37,6 +38,7 @@ def read_table(
     sheet : a workbook's sheet or a zip archive's file, by name or by position from 1
     missing : codes and marks for a missing value, such as [-999, "M"], or a dict of them by column. A value that looks
         like another code gets a warning, unless this is [].
+    also : further columns, such as weights, which come last and do not count toward `width`
 
     Returns
     -------
@@ -74,11 +76,15 @@ def read_table(
 
     names = _distinct(_labels(table))
     every = list(map(Wanted, range(len(names)), names, codes_by_column(missing, names)))
+    further = _asked_columns(table, every, list(also), None) if also else []
     if columns is None:
-        chosen = _data_columns(table, every, width)
+        chosen = _data_columns(table, every, width, further)
     else:
         asked = [columns] if isinstance(columns, str | int) else list(columns)
-        chosen = list(table.columns(_asked_columns(table, every, asked, width), sift=False))
+        wanted = _asked_columns(table, every, asked, width) + further
+        if len({each.position for each in wanted}) < len(wanted):
+            raise ValueError("a column cannot both be data and describe the rows")
+        chosen = list(table.columns(wanted, sift=False))
     for column in chosen:
         if column.fault:
             raise ValueError(column.fault)
@@ -123,12 +129,20 @@ def _asked_columns(table: Source, every: list[Wanted], wanted: list[str | int], 
     return found
 
 
-def _data_columns(table: Source, every: list[Wanted], width: int | None) -> list[Column]:
+def _data_columns(table: Source, every: list[Wanted], width: int | None, further: list[Wanted]) -> list[Column]:
+    apart: dict[int, Column] = {}
     data: list[Column] = []
     left_out: list[str] = []
     clock = clock_columns(table.names)
     for position, column in enumerate(table.columns(every, sift=True)):
         name, values, first = table.names[position], column.values, not data and not left_out
+        if any(each.position == position for each in further):
+            apart[position] = (
+                column._replace(fault=f"column {column.name!r} holds no numbers ({column.kind})")
+                if column.kind
+                else column
+            )
+            continue
         if column.kind == "empty" and not name:
             continue
         if first and table.has_header and not name:
@@ -159,4 +173,4 @@ def _data_columns(table: Source, every: list[Wanted], width: int | None) -> list
         warn(f"left out {omitted}; --columns chooses columns by name", DataWarning)
     if width and len(data) > width:
         warn(f"took {listed(names[:width])} and not {listed(names[width:])}; --columns chooses others", DataWarning)
-    return data[:width]
+    return data[:width] + [apart[each.position] for each in further]

@@ -9,7 +9,8 @@ import jaxcopula as jc
 from jaxcopula.families import Gumbel
 from tests.support import assert_mean
 
-QUICK = {"prior": "uniform", "m": 2, "chains": 4, "draws": 640}  # the margins' laws do not depend on the copula's model
+# The margins' laws do not depend on the copula's model, and some columns here are built in order.
+QUICK = {"prior": "uniform", "m": 2, "chains": 4, "draws": 640, "serial": False}
 pytestmark = [
     pytest.mark.filterwarnings("error"),
     pytest.mark.filterwarnings("ignore:.*pulls the estimate", "ignore:this question lies inside a corner cell"),
