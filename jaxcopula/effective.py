@@ -13,10 +13,11 @@ from jaxcopula.data.marginal import Marginal
 from jaxcopula.data.observations import Observations
 
 DOUBT = 8.0  # over the count of independent stretches: what a design effect gains for being an estimate itself
-MEMORY_DOUBT = 20.0  # the same for a long memory, which a series that missed its wild spells understates
+MEMORY_DOUBT = 25.0  # the same for a long memory, which a series that missed its wild spells understates
 LEAST_ROWS = 3.0
 _PROBES = special.expit(np.linspace(-4.5, 4.5, 9))
-_CLEAR_MEMORY, _MEMORY_WINDOW = 0.25, 6
+_CLEAR_MEMORY = 0.25  # a sum of autocorrelations
+_SHORT_MEMORY, _MEMORY_WINDOW = 15, 6  # lags
 _FEWEST_BEYOND = 10  # rows past a probe
 
 
@@ -63,7 +64,8 @@ def serial_effect(scores: np.ndarray, design: Design, columns: np.ndarray) -> np
     memory = _memory(np.abs(special.ndtri(columns)).mean(0)[order])
     if memory.sum() > _CLEAR_MEMORY + 2 * np.sqrt(len(memory) / n):
         shares = _autocorrelations(series)[:, : len(memory)] @ memory / (memory @ memory)
-        effect = np.maximum(effect, 1 + 2 * shares * memory.sum() * (1 + MEMORY_DOUBT * len(memory) / n))
+        doubt = 1 + MEMORY_DOUBT * max(len(memory) - _SHORT_MEMORY, 0) / n
+        effect = np.maximum(effect, 1 + 2 * shares * memory.sum() * doubt)
     effect = np.clip(effect, 1, n / LEAST_ROWS)
     return effect * (1 + DOUBT * (effect - 1) / n)
 
