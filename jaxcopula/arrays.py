@@ -39,6 +39,11 @@ def sorted_present(column: np.ndarray) -> np.ndarray:
     return np.sort(column[~np.isnan(column)])
 
 
+def evenly(count: int, most: int) -> np.ndarray:
+    """The positions of at most `most` of `count` items, at equal steps."""
+    return np.arange(0, count, -(-count // most))
+
+
 def slices(count: int, size: int) -> Iterator[slice]:
     """Slices that cover `count` items, `size` at a time."""
     return (slice(start, min(start + size, count)) for start in range(0, count, size))

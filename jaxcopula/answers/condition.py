@@ -29,8 +29,8 @@ class Condition(NamedTuple):
         margin, value = post.scales[axis], checked_numbers(stated_value)
         low, high = margin.limits
         outside = {"at": (value < low) | (value > high) | np.isinf(value), "above": value >= high, "below": value < low}
-        if outside[kind].any():
-            raise beyond_the_data(margin, value[outside[kind]][0])
+        if (unknown := outside[kind] | margin.is_hidden(value)).any():
+            raise beyond_the_data(margin, value[unknown][0])
         start, end = margin.span(value)
         impossible = {"at": not margin.supports(value), "above": (start >= 1).any(), "below": (end <= 0).any()}
         if impossible[kind]:

@@ -14,6 +14,7 @@ from jaxcopula.answers.answer import Answer
 from jaxcopula.answers.joint import Scenario, checked_rate
 from jaxcopula.answers.questions import EXTRAPOLATE, Fitted
 from jaxcopula.answers.sides import Sides, beyond
+from jaxcopula.arrays import evenly
 from jaxcopula.checks import ModelWarning, probability, warn, whole_number
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.draws import bands, corners
@@ -159,7 +160,7 @@ def _lines(post: Fitted, scenario: Scenario, chance: float, offsets: np.ndarray,
 def _ruler(margin: Margin, upper: bool, draw: np.ndarray) -> np.ndarray:
     """The column's values for `_LOG_ODDS`. Far out they follow the most extreme draws, so they span them all."""
     sign = 1 if upper else -1
-    values = margin.quantile(beyond(special.expit(-_LOG_ODDS), upper), draw[:: -(-len(draw) // 200)])
+    values = margin.quantile(beyond(special.expit(-_LOG_ODDS), upper), draw[evenly(len(draw), 200)])
     ordered = np.sort(sign * np.clip(np.atleast_2d(values), *margin.limits), axis=0)
     chosen = np.round(special.ndtr(_LOG_ODDS / 8) * (len(ordered) - 1)).astype(int)
     return sign * ordered[chosen, np.arange(len(chosen))]

@@ -70,7 +70,7 @@ def checked_probabilities(values: ArrayLike) -> np.ndarray:
 
 def checked_thresholds(margin: Margin, values: ArrayLike, upper: bool) -> np.ndarray:
     array, (lowest, highest) = checked_numbers(values), margin.limits
-    outside = np.isfinite(array) & (array > highest if upper else array < lowest)
+    outside = np.isfinite(array) & (array > highest if upper else array < lowest) | margin.is_hidden(array)
     if outside.any():
         raise beyond_the_data(margin, array[outside][0])
     return array
@@ -78,7 +78,8 @@ def checked_thresholds(margin: Margin, values: ArrayLike, upper: bool) -> np.nda
 
 def beyond_the_data(margin: Margin, value: float) -> ValueError:
     low, high = margin.limits
+    cause = " (censoring hides the rest)" * bool(margin.hidden.any())
     return ValueError(
-        f"the fit knows {margin.name!r} only from {low:g} to {high:g}, so it has no answer at or past {value:g}; "
-        + EXTRAPOLATE
+        f"the fit knows {margin.name!r} only from {low:g} to {high:g}{cause}, so it has no answer at or past "
+        f"{value:g}; {EXTRAPOLATE}"
     )

@@ -13,6 +13,7 @@ from scipy import special
 
 from jaxcopula.answers.cells import cells_of
 from jaxcopula.answers.questions import Fitted
+from jaxcopula.arrays import evenly
 from jaxcopula.copulas.bases import Basis
 
 NODES, STRIDE = 6765, 4181  # Fibonacci numbers, which make the most even lattice
@@ -48,8 +49,7 @@ def rule(depth: int) -> Rule:
 
 
 def used_draws(post: Fitted) -> np.ndarray:
-    count = post.copula_draws.count
-    return np.arange(0, count, -(-count // MOST_DRAWS))
+    return evenly(post.copula_draws.count, MOST_DRAWS)
 
 
 def over_draws(post: Fitted, function: Callable[[Rows], np.ndarray], depth: int, only: int | None) -> np.ndarray:

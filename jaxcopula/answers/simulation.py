@@ -70,10 +70,10 @@ def sample(
     rows = np.empty((n, 2))
     for axis, u in ((condition.axis, leading), (1 - condition.axis, following)):
         margin = post.scales[axis]
-        if margin.hidden > _MOST_HIDDEN and not (condition.kind == "at" and axis == condition.axis):
+        if margin.hidden.sum() > _MOST_HIDDEN and not (condition.kind == "at" and axis == condition.axis):
             warn(
-                f"censoring hides {margin.hidden:.0%} of {margin.name!r}, which the sample puts at the end of the "
-                f"values seen; {EXTRAPOLATE}",
+                f"censoring hides {margin.hidden.sum():.0%} of {margin.name!r}, which the sample puts at the "
+                f"end of the values seen; {EXTRAPOLATE}",
                 ModelWarning,
             )
         rows[:, axis] = np.clip(margin.quantile(u[slots], draw), *margin.limits)

@@ -94,6 +94,10 @@ def fit_for_use(rows: Observations) -> Observations:
     if rows.total < MIN_ROWS:
         after = f" after dropping {rows.dropped} with a missing value" if rows.dropped else ""
         raise ValueError(f"too few rows: {rows.total}{after}; a fit needs at least {MIN_ROWS}")
+    if rows.design.weights is not None:
+        masses, weights = rows.design.masses(len(rows.with_partial))[: len(rows)], rows.design.weights[: len(rows)]
+        if (worth := masses.sum() ** 2 / (masses @ weights)) < MIN_ROWS:
+            raise ValueError(f"the weights are so uneven that the rows are worth {worth:.1f}; a fit needs {MIN_ROWS}")
     for axis, (name, column) in enumerate(zip(rows.names, rows.values.T, strict=True)):
         if (column == column[0]).all():
             raise ValueError(f"column {name!r} is constant (every value is {column[0]:g}), so it shows no dependence")

@@ -42,13 +42,13 @@ def pseudo_observations(values: Data) -> np.ndarray:
     >>> jc.pseudo_observations(np.array([[5, 1], [7, 1], [6, 0]])).tolist()
     [[0.25, 0.625], [0.75, 0.625], [0.5, 0.25]]
     """
-    # Whole numbers are ranked as they are, since floats would tie large ones.
-    exact = isinstance(values, np.ndarray) and values.dtype.kind in "biu" and not np.ma.isMaskedArray(values)
+    # Whole numbers, dates and text are ranked as they are; floats would tie large numbers.
+    exact = isinstance(values, np.ndarray) and values.dtype.kind in "biumMSU" and not np.ma.isMaskedArray(values)
     table = np.asarray(values) if exact else numeric_columns(values).values
     if table.ndim == 1:
         return pseudo_observations(table[:, None])[:, 0]
     low, high = rank_intervals(table)  # NaN sorts last
-    absent = np.isnan(table)
+    absent = table != table
     return np.where(absent, np.nan, (low + high + 1) / (2 * ((~absent).sum(-2, keepdims=True) + 1)))
 
 

@@ -58,9 +58,14 @@ class Margin(ABC):
         return 0
 
     @property
-    def hidden(self) -> float:
-        """The share that censoring puts beyond the `limits`."""
-        return 0.0
+    def hidden(self) -> np.ndarray:
+        """The shares that censoring puts beyond each of the `limits`."""
+        return np.zeros(2)
+
+    def is_hidden(self, x: np.ndarray) -> np.ndarray:
+        """Whether `x` lies among those, so that neither of its sides has a known share."""
+        (low, high), (below, above) = self.limits, self.hidden > 0
+        return np.asarray(np.isfinite(x) & (below & (x < low) | above & (x > high)))
 
     def density(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
         """At the quantile `u`, from the slope of the quantile function. A block of ties has none, and counts as 0."""

@@ -9,6 +9,8 @@ from jaxcopula.margins import bootstrap
 from jaxcopula.margins.base import Margin, Source, Span
 from jaxcopula.margins.piecewise import Piecewise
 
+_TRACE = 1e-9  # what rounding, or an iteration, leaves of a mass that is 0
+
 
 @dataclass(frozen=True, eq=False)
 class Empirical(Margin):
@@ -38,8 +40,9 @@ class Empirical(Margin):
         return round(self.sample.rows.sum())
 
     @property
-    def hidden(self) -> float:
-        return float(self.sample.law[0] + self.sample.law[-1]) / self.sample.total
+    def hidden(self) -> np.ndarray:
+        shares = self.sample.law[[0, -1]] / self.sample.total
+        return np.where(shares > _TRACE, shares, 0)
 
     def resampled(self) -> tuple[np.ndarray, np.ndarray]:
         """Each draw's weights (draws, pools) on pools of neighbouring values, and the middle value of each pool."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxcopula.arrays import blockwise
+from jaxcopula.arrays import blockwise, evenly
 from jaxcopula.data.excesses import is_block
 from jaxcopula.margins.base import Margin, Source, Span
 from jaxcopula.margins.empirical import Empirical, resampled_margins
@@ -77,9 +77,8 @@ class Spliced(Margin):
         return self.body.steps
 
     @property
-    def hidden(self) -> float:
-        sample = self.body.sample
-        return float(sample.law[[0, -1]] @ np.isfinite(self.limits)) / sample.total
+    def hidden(self) -> np.ndarray:
+        return self.body.hidden * np.isfinite(self.limits)
 
     @cached_property
     def _closed_ends(self) -> list[tuple[float, int]]:
@@ -115,5 +114,5 @@ def extended_margins(source: Source) -> list[Margin]:
 
 
 def _mean_cdf(margin: Margin, x: np.ndarray, count: int) -> np.ndarray:
-    draw = np.arange(0, count, -(-count // _SPAN_DRAWS))[:, None]
+    draw = evenly(count, _SPAN_DRAWS)[:, None]
     return blockwise(lambda part: margin.cdf(part, draw).mean(0), len(draw), np.ravel(x)).reshape(np.shape(x))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from jaxcopula.arrays import grid_points
+from jaxcopula.arrays import evenly, grid_points
 from jaxcopula.checks import one_of
 from jaxcopula.draws.measures import Measure, cdf_band, values
 from jaxcopula.reports.drawing import BLUE, RED, TEXT, axes_or_new, dots, labelled, new_figure, thinned
@@ -217,7 +217,7 @@ def _density_in_units(post: Record, ax: Axes) -> Axes:
 
 def _some_draws(post: Record) -> np.ndarray:
     count = post.copula_draws.count if post.copula_draws.kept else 1
-    return np.arange(0, count, -(-count // 200))[:, None]
+    return evenly(count, 200)[:, None]
 
 
 def _typical_quantiles(post: Record, u: np.ndarray) -> list[np.ndarray]:

@@ -91,7 +91,9 @@ class Bayes:
             counts = batch.counts(self.model.counted_order)
             return lambda **options: batch.matrix_cdfs(sample_posterior(counts, prior, kernel=kernel, **options).mean)
         margins = "uniform" if batch.known and self.margins is None else self.margins
-        fits = partial(fit_many, batch.samples, prior, m=m, margins=margins, basis=self.basis, kernel=kernel)
+        fits = partial(
+            fit_many, batch.samples, prior, m=m, margins=margins, basis=self.basis, kernel=kernel, serial=False
+        )
         return lambda **options: batch.grids.cdfs(posterior.copula for posterior in fits(**options))
 
 

@@ -94,6 +94,7 @@ def test_nothing_ranks_a_nan():
     for form in (table, pd.DataFrame(table), np.ma.masked_invalid(table), table.tolist()):
         assert_allclose(jc.pseudo_observations(form), [[1 / 3, 0.25], [np.nan, 0.75], [2 / 3, 0.5]])
     assert_allclose(jc.pseudo_observations(table[:, 0]), [1 / 3, np.nan, 2 / 3])
+    assert_allclose(jc.pseudo_observations(np.array(["2020", "NaT", "2021"], "M8[D]")), [1 / 3, np.nan, 2 / 3])
     draws = Z.reshape(4, 50, 2).copy()
     draws[1, 3, 0] = np.nan
     for diagnostic in (jc.diagnostics.rhat, jc.diagnostics.ess, jc.diagnostics.tail_ess):

@@ -59,7 +59,12 @@ def test_a_hidden_tail_is_refused(rng):
     rows, about = designs.censored("limit", 0.4, TRUTH, 2000, rng)
     with pytest.warns(jc.ModelWarning, match="censoring hides the upper (39|4.)% of column"):
         post = jc.fit(rows, tails="pareto", **about)
-    for question in (lambda: post.exceedance(0.7, 0.5), lambda: post.quantile(0.8, 1)):
+    for question in (
+        lambda: post.exceedance(0.7, 0.5),
+        lambda: post.exceedance(0.7, 0.5, side="lower"),
+        lambda: post.conditional_exceedance(0.5, given=1, below=0.7),
+        lambda: post.quantile(0.8, 1),
+    ):
         with pytest.raises(ValueError, match="past"):
             question()
     with pytest.warns(jc.ModelWarning, match="censoring hides"):
@@ -209,6 +214,7 @@ def test_all_at_once_in_every_entry_point_and_in_a_saved_fit(frame, tmp_path, mo
         ({"weights": np.append(np.ones(19), -2)}, "weights has -2 at row index 19"),
         ({"weights": np.append(np.nan, np.ones(19))}, "weights has a missing value at row index 0"),
         ({"weights": np.zeros(20)}, "too few rows: 0"),
+        ({"weights": np.append(np.ones(19), 1e4)}, "so uneven that the rows are worth 1.0"),
         ({"weights": "w"}, "have no names"),
         ({"frequencies": np.full(20, 0.5)}, "whole number"),
         ({"frequencies": np.ones(20), "serial": True}, "no time order"),
