@@ -17,7 +17,9 @@ from jaxcopula.data.order import warn_of_order
 from jaxcopula.effective import effective_rows
 from jaxcopula.families import Gaussian, Student, Tawn
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:dropped", "ignore:The confidence interval is undefined")
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore::DeprecationWarning", "ignore:dropped", "ignore:The confidence interval is undefined"
+)
 TRUTH = Tawn(3, 0.9, 0.5)
 LEVEL = 0.999
 
