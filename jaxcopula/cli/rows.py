@@ -1,7 +1,7 @@
 """Reading the columns of data, and those that describe their rows."""
 
 from argparse import Namespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,18 @@ from jaxcopula.cli.arguments import READER_OPTIONS, given
 Table = dict[str, np.ndarray]
 
 
+class _Flags(NamedTuple):
+    column: str  # of data; empty if they are given in turn
+    source: str  # the column that holds them, or "none"
+    events: bool  # whether 1 means an event, and not a censored value
+
+
 def read_rows(arguments: Namespace, width: int | None) -> tuple[Table, dict[str, Any]]:
     """The data, and the arguments of `fit` that describe them."""
-    flags = [(entry.rpartition("="), False) for entry in arguments.censored or []]
-    flags += [(entry.rpartition("="), True) for entry in arguments.events or []]
+    flags = _parsed(arguments.censored, events=False) + _parsed(arguments.events, events=True)
     amounts = given(arguments, ("weights", "frequencies"))
-    extra = list(dict.fromkeys([*amounts.values(), *(source for (_, _, source), _ in flags if source != "none")]))
+    sources = [*amounts.values(), *(each.source for each in flags if each.source != "none")]
+    extra = list(dict.fromkeys(sources))
     table = jc.read_table(arguments.file, width=width, also=extra, **given(arguments, READER_OPTIONS))
     describing = {name: table.pop(key) for name, key in zip(extra, list(table)[len(table) - len(extra) :], strict=True)}
 
@@ -24,18 +30,29 @@ def read_rows(arguments: Namespace, width: int | None) -> tuple[Table, dict[str,
     about: dict[str, Any] = {"missing": []} | given(arguments, ("serial",))
     about |= {name: describing[source] for name, source in amounts.items()}
     if flags:
-        named = [column for (column, _, _), _ in flags if column]
-        in_order = not named and len(flags) == len(table) and not (arguments.censored and arguments.events)
-        if not in_order and len(set(named)) < len(flags):
-            raise ValueError(
-                "--censored and --events need flags for each column of data in turn, or COLUMN=FLAGS once each"
-            )
         about["censored"] = {
-            column or name: _censored(describing[source], source) if events else describing[source]
-            for ((column, _, source), events), name in zip(flags, [*table, *[""] * len(flags)], strict=False)
+            column: _censored(describing[source], source) if events else describing[source]
+            for column, source, events in _placed(flags, list(table))
             if source != "none"
         }
     return table, about
+
+
+def _parsed(entries: list[str] | None, events: bool) -> list[_Flags]:
+    parts = (entry.rpartition("=") for entry in entries or [])
+    return [_Flags(column, source, events) for column, _, source in parts]
+
+
+def _placed(flags: list[_Flags], names: list[str]) -> list[_Flags]:
+    """Each with the name of its column."""
+    named, kinds = {each.column for each in flags} - {""}, {each.events for each in flags}
+    if len(named) == len(flags):
+        return flags
+    if named or len(kinds) > 1 or len(flags) != len(names):
+        raise ValueError(
+            "--censored and --events need flags for each column of data in turn, or COLUMN=FLAGS once each"
+        )
+    return [each._replace(column=name) for each, name in zip(flags, names, strict=True)]
 
 
 def _censored(events: np.ndarray, name: str) -> np.ndarray:

@@ -126,23 +126,24 @@ def _plan(table: Data, prior: PriorLike | None, arguments: FitArguments) -> _Job
     if is_watchful(about.missing):
         for name, column in zip(names, values.T, strict=True):
             warn_of_codes(name, column)
-    # One column at a time first, so that a fault in the design stops the call, and names no pair.
-    alone = [
-        usable_rows(values[:, [i, i]], (name, name), design.of_columns([i, i]), False)
-        for i, name in enumerate(names)
-        if design or request.tails is not None
-    ]
+    choices = ForTable(zip(names, by_column(request.tails, names), strict=True))
     if request.tails is not None:
-        request = request._replace(
-            tails=(choices := ForTable(zip(names, by_column(request.tails, names), strict=True)))
-        )
-        for name, rows in zip(names, alone, strict=True):
-            candidates(name, rows.marginal(0), choices[name])
+        request = request._replace(tails=choices)
+    if design or request.tails is not None:
+        _check_each_column(values, design, choices)
     model = checked_model(request, options, about)
     if about.serial is None and is_sorted_by_a_value(values):
         about = about._replace(serial=False)
     bytes_each = (24 + 16 * len(design.arrays())) * len(values) + _draws_bytes(model, options, len(values))
     return _Job(model, options, about, names, values, design, list(combinations(range(width), 2)), bytes_each)
+
+
+def _check_each_column(values: np.ndarray, design: Design, choices: ForTable) -> None:
+    """So that a fault in the design or in a tail stops the call, and is not laid to one pair."""
+    for place, (name, choice) in enumerate(choices.items()):
+        twice = [place, place]
+        rows = usable_rows(values[:, twice], (name, name), design.of_columns(twice), partial=False)
+        candidates(name, rows.marginal(0), choice)
 
 
 def _draws_bytes(model: Model, options: FitOptions, rows: int) -> int:

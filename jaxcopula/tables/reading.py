@@ -112,14 +112,10 @@ def _asked_columns(table: Source, every: list[Wanted], wanted: list[str | int], 
     labels = _labels(table)
 
     def find(asked: str | int) -> Wanted:
-        for row in table.other_names:
-            if (
-                isinstance(asked, str)
-                and not asked.isdecimal()
-                and asked not in labels
-                and row[: len(labels)].count(asked) == 1
-            ):
-                return every[row.index(asked)]._replace(name=asked)
+        if isinstance(asked, str) and not asked.isdecimal() and asked not in labels:
+            for row in table.other_names:
+                if row[: len(labels)].count(asked) == 1:
+                    return every[row.index(asked)]._replace(name=asked)
         return every[locate(asked, labels)]
 
     found = list(map(find, wanted))
@@ -137,11 +133,8 @@ def _data_columns(table: Source, every: list[Wanted], width: int | None, further
     for position, column in enumerate(table.columns(every, sift=True)):
         name, values, first = table.names[position], column.values, not data and not left_out
         if any(each.position == position for each in further):
-            apart[position] = (
-                column._replace(fault=f"column {column.name!r} holds no numbers ({column.kind})")
-                if column.kind
-                else column
-            )
+            fault = column.kind and f"column {column.name!r} holds no numbers ({column.kind})"
+            apart[position] = column._replace(fault=fault or column.fault)
             continue
         if column.kind == "empty" and not name:
             continue
