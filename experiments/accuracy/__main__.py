@@ -6,7 +6,7 @@ from pathlib import Path
 import jaxcopula as jc
 from experiments.accuracy.alarms import alarms
 from experiments.accuracy.coverage import coverage, ordinal
-from experiments.accuracy.designs import designs, order
+from experiments.accuracy.designs import design_tails, designs, order
 from experiments.accuracy.extremes import extremes
 from experiments.accuracy.mise import average, mise
 from experiments.accuracy.models import HELD_OUT, TUNING
@@ -14,7 +14,10 @@ from experiments.accuracy.scores import log_scores
 from experiments.accuracy.tails import tails
 from experiments.report import parser
 
-PARTS = {part.__name__: part for part in (tails, extremes, mise, average, coverage, ordinal, designs, order, alarms)}
+PARTS = {
+    part.__name__: part
+    for part in (tails, extremes, mise, average, coverage, ordinal, designs, design_tails, order, alarms)
+}
 
 if __name__ == "__main__":
     arguments = parser("accuracy", __doc__, [*PARTS, "scores"])

@@ -92,6 +92,11 @@ CASES = {
     "weights by both halves, Gaussian(0.55)": Case(Gaussian(0.55), 500, partial(surveyed, _by_strata)),
     "weights by the product, Joe(2.2)": Case(Joe(2.2), 500, partial(surveyed, _by_product)),
 }
+TAIL_CASES = {
+    "autoregression 0.8": partial(persistent, 0.8),
+    "3% at a limit": partial(censored, "limit", 0.03),
+    "weights by the product": partial(surveyed, _by_product),
+}
 TUNING_CASES = {
     "autoregression 0.75, Clayton(1)": Case(Clayton(1.0), 400, partial(persistent, 0.75)),
     "autoregression 0.85, Gaussian(0.3)": Case(Gaussian(0.3), 600, partial(persistent, 0.85)),
@@ -110,10 +115,15 @@ def designs(copulas: Collection, out: Path, quick: bool) -> None:
     print_table(f"Coverage with a design, {count} samples each", ("rows", "n", "tau", "joint exceedance"), rows)
 
 
-def covered(name: str, case: Case, count: int) -> np.ndarray:
+def _samples(name: str, case: Case, count: int) -> tuple[np.ndarray, dict[str, Any]]:
     rng = np.random.default_rng(zlib.crc32(name.encode()))
     tables, described = zip(*(case.make(case.copula, case.n, rng) for _ in range(count)), strict=True)
     arguments: dict[str, Any] = {key: key == "serial" or [one[key] for one in described] for key in described[0]}
+    return np.array(tables), arguments
+
+
+def covered(name: str, case: Case, count: int) -> np.ndarray:
+    tables, arguments = _samples(name, case, count)
     q = case.threshold
     truths = case.copula.kendall_tau(), 1 - 2 * q + case.copula.cdf([q, q])
 
@@ -122,6 +132,23 @@ def covered(name: str, case: Case, count: int) -> np.ndarray:
         return [bool(low <= truth <= high) for (low, high), truth in zip(intervals, truths, strict=True)]
 
     return np.mean([one(post) for post in jc.fit_many(tables, **arguments, **SHORT_RUN)], axis=0)
+
+
+def design_tails(copulas: Collection, out: Path, quick: bool) -> None:
+    """The same with Pareto tails, for answers beyond the data."""
+    count, law, rarity = 2 if quick else 150, stats.genpareto(0.2), 1e-3
+
+    def row(name: str, case: Case) -> list[str]:
+        tables, arguments = _samples(name, case, count)
+        level, joint = law.isf(rarity), rarity * case.copula.upper_tail_concentration(1 - rarity)
+        inside = []
+        for post in jc.fit_many(law.ppf(tables), tails=jc.Pareto(lower=False), **arguments, **SHORT_RUN):
+            answers = (post.quantile(1 - rarity, of=1), level), (post.exceedance(level, level), joint)
+            inside.append([answer.low <= truth <= answer.high for answer, truth in answers])
+        return [name, *(f"{share:.2f}" for share in np.mean(inside, axis=0))]
+
+    rows = (row(name, Case(Gumbel(1.7), 1000, make)) for name, make in TAIL_CASES.items())
+    print_table(f"Coverage beyond the data, {count} samples each", ("rows", "99.9% quantile", "both above it"), rows)
 
 
 def order(copulas: Collection, out: Path, quick: bool) -> None:

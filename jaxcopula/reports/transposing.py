@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from jaxcopula.arrays import read_only
 from jaxcopula.data.assumptions import Histogram, Margins
 from jaxcopula.reports.record import Record
 from jaxcopula.shapes import turns
@@ -41,7 +42,8 @@ def transposed(post: R) -> R:
 
 
 def _transposed(tables: np.ndarray | None) -> np.ndarray | None:
-    return None if tables is None else np.swapaxes(tables, -1, -2)
+    """Laid out as a saved fit's are, so that even the rounding of its answers survives saving."""
+    return None if tables is None else read_only(np.swapaxes(tables, -1, -2).copy())
 
 
 def _swapped(margins: Margins | None) -> Margins | None:
