@@ -34,11 +34,6 @@ def standard_order(rows: np.ndarray) -> np.ndarray:
     return rows[np.lexsort(rows.T[::-1])]
 
 
-def sorted_present(column: np.ndarray) -> np.ndarray:
-    """The values that are not missing, in order."""
-    return np.sort(column[~np.isnan(column)])
-
-
 def evenly(count: int, most: int) -> np.ndarray:
     """The positions of at most `most` of `count` items, at equal steps."""
     return np.arange(0, count, -(-count // most))

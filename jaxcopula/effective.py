@@ -23,11 +23,10 @@ _FEWEST_BEYOND = 10  # rows past a probe
 
 def effective_rows(rows: Observations) -> float:
     """For the strength of dependence, before any loss to censoring."""
-    n, design = len(rows), rows.design.take(slice(len(rows)))
-    total = float(design.counts(n).sum())
+    n, design, total = len(rows), rows.complete_design, float(rows.total)
     if design.weights is None and design.times is None:
         return total
-    u, v = (Marginal.of(rows.values, design, axis).scores() for axis in (0, 1))
+    u, v = (rows.marginal(axis).scores() for axis in (0, 1))
     scores = np.array(
         [_correlation_score(scale(u), scale(v), design.masses(n)) for scale in (np.asarray, special.ndtri)]
     )

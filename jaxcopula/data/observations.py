@@ -62,9 +62,14 @@ class Observations:
         frequencies = self.design.frequencies
         return len(self) if frequencies is None else round(frequencies[: len(self)].sum())
 
+    @property
+    def complete_design(self) -> Design:
+        """That of the complete rows alone."""
+        return self.design.take(slice(len(self)))
+
     def marginal(self, axis: int) -> Marginal:
         """Of the complete rows."""
-        return Marginal.of(self.values, self.design.take(slice(len(self))), axis)
+        return Marginal.of(self.values, self.complete_design, axis)
 
 
 class Frame(Protocol):
@@ -94,8 +99,8 @@ def fit_for_use(rows: Observations) -> Observations:
     if rows.total < MIN_ROWS:
         after = f" after dropping {rows.dropped} with a missing value" if rows.dropped else ""
         raise ValueError(f"too few rows: {rows.total}{after}; a fit needs at least {MIN_ROWS}")
-    if rows.design.weights is not None:
-        masses, weights = rows.design.masses(len(rows.with_partial))[: len(rows)], rows.design.weights[: len(rows)]
+    if (weights := rows.complete_design.weights) is not None:
+        masses = rows.complete_design.masses(len(rows))
         if (worth := masses.sum() ** 2 / (masses @ weights)) < MIN_ROWS:
             raise ValueError(f"the weights are so uneven that the rows are worth {worth:.1f}; a fit needs {MIN_ROWS}")
     for axis, (name, column) in enumerate(zip(rows.names, rows.values.T, strict=True)):

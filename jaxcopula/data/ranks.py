@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxcopula.data.frames import numeric_columns
+from jaxcopula.data.marginal import cuts_at
 from jaxcopula.data.observations import Data
 
 
@@ -70,9 +71,8 @@ def sample_tau(values: np.ndarray) -> float:
 
 def rank_cuts(ordered: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     """0, n and both ends of the tie group at each of `ranks`: places to cut a sorted column that split no tie."""
-    values = ordered[np.clip(np.round(ranks).astype(int), 1, len(ordered)) - 1]
-    below, reached = (np.searchsorted(ordered, values, side) for side in ("left", "right"))
-    return np.unique(np.concatenate([[0, len(ordered)], below[reached - below > 1], reached]))
+    _, counts = np.unique(ordered, return_counts=True)
+    return np.append(0, counts.cumsum())[cuts_at(counts, ranks)]
 
 
 def cut_cells(column: np.ndarray, ordered: np.ndarray, cuts: np.ndarray) -> np.ndarray:

@@ -64,7 +64,7 @@ class SmoothModel(Model):
         if taus:
             finer = f"; m={ORDERS[-1]} reaches {_most_tau(ORDERS[-1]):.3f}" if self.request.m != ORDERS[-1] else ""
             warn(
-                f"the grid pulls the estimate toward independence{among(list(taus), len(pull.estimate))}: it caps "
+                f"the grid pulls the estimate toward independence{among(list(taus), len(pull.sample.rho))}: it caps "
                 f"Kendall's tau at about {cap:.3f}, and the sample's is {taus[min(taus)]:.3f}. Intervals may miss the "
                 f"truth{finer}",
                 ModelWarning,
@@ -77,7 +77,7 @@ class SmoothModel(Model):
         return super().draw_bytes(size, kept) + size**2 // 3  # its shape is always kept
 
     def _bin_rows(self, rows: Observations) -> tuple[Method, binning.Binned]:
-        worth = effective_rows(rows) if rows.design else len(rows)
+        worth = effective_rows(rows)
         basis = Hats(int(self.request.m or default_size(worth)))
         points = to_uniform(rows, self.margins) if is_known(self.margins) else None
         if rows.design:

@@ -46,7 +46,7 @@ def to_arviz(post: Record) -> Any:  # the class differs between ArviZ's versions
     groups = {"posterior": draws | {name: array for name, array in optional.items() if array is not None}}
     if post.observations is not None:
         groups["observed_data"] = {"data": post.observations.values}
-        groups["observed_data"] |= post.observations.design.take(slice(len(post.observations))).arrays()
+        groups["observed_data"] |= post.observations.complete_design.arrays()
     elif post.counts is not None:
         groups["observed_data"] = {"counts": post.counts}
 

@@ -15,7 +15,7 @@ from jaxcopula.answers.sides import Sides, beyond, both_sides, is_upper
 from jaxcopula.checks import probability
 from jaxcopula.draws import bands
 from jaxcopula.reports.drawing import BLUE, axes_or_new, dots, labelled, thinned
-from jaxcopula.reports.positions import plotting_positions, shown_rows
+from jaxcopula.reports.positions import plotting_positions, shown_values
 from jaxcopula.reports.record import Record
 from jaxcopula.tables.selection import locate
 
@@ -61,7 +61,7 @@ def return_periods(
     shown = [np.asarray(line.estimate) for line in lines]
     if post.observations is not None:
         shown.append(post.observations.values)
-        dots(ax, thinned(post.observations.values[shown_rows(post.observations)]), "0.35")
+        dots(ax, thinned(shown_values(post.observations)), "0.35")
     low, high = np.min(np.concatenate(shown), 0), np.max(np.concatenate(shown), 0)
     # A band can be far wider than the lines, so it may run out of the picture.
     outward = np.array(both_sides(side))

@@ -13,7 +13,7 @@ from jaxcopula.arrays import evenly, grid_points
 from jaxcopula.checks import one_of
 from jaxcopula.draws.measures import Measure, cdf_band, values
 from jaxcopula.reports.drawing import BLUE, RED, TEXT, axes_or_new, dots, labelled, new_figure, thinned
-from jaxcopula.reports.positions import shown_rows, uniform_points
+from jaxcopula.reports.positions import shown_values, uniform_points
 from jaxcopula.reports.record import Record
 from jaxcopula.reports.summary import LABELS, headline
 from jaxcopula.text import shortened
@@ -190,7 +190,7 @@ def trace(post: Record, ax: Axes | None = None, *, measure: Measure = "spearman_
 
 def data(post: Record, ax: Axes) -> Axes:
     assert post.observations is not None
-    dots(ax, thinned(post.observations.values[shown_rows(post.observations)]))
+    dots(ax, thinned(shown_values(post.observations)))
     return labelled(
         ax, "Data" if post.observations.design.censored is None else "Data that are not censored", *post.names
     )
@@ -211,7 +211,7 @@ def _density_in_units(post: Record, ax: Axes) -> Axes:
         image = ax.pcolormesh(*columns, shown, cmap="Blues", norm=LogNorm(peak / 1e3, peak), shading="gouraud")
         ax.figure.colorbar(image, ax=ax, extend="both")
     if post.observations is not None:
-        dots(ax, thinned(post.observations.values[shown_rows(post.observations)]))
+        dots(ax, thinned(shown_values(post.observations)))
     return labelled(ax, "Density in the data's units", *post.names)
 
 

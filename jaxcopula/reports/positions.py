@@ -13,9 +13,13 @@ _MOST_CELLS = 2**22  # of the table behind a weighted tau
 _MOST_VALUES = 400  # of a column that are drawn, which include the most extreme
 
 
-def shown_rows(rows: Observations) -> np.ndarray:
+def shown_values(rows: Observations) -> np.ndarray:
+    return rows.values[_shown_rows(rows)]
+
+
+def _shown_rows(rows: Observations) -> np.ndarray:
     """The places of the rows to draw: none that is censored, and each about as often as it weighs."""
-    design, places = rows.design.take(slice(len(rows))), np.arange(len(rows))
+    design, places = rows.complete_design, np.arange(len(rows))
     if design.weights is not None or design.frequencies is not None:
         count, reached = min(rows.total, _MOST_RESAMPLED), design.masses(len(rows)).cumsum()
         places = np.searchsorted(reached, (np.arange(count) + 0.5) * (reached[-1] / count))
@@ -23,8 +27,8 @@ def shown_rows(rows: Observations) -> np.ndarray:
 
 
 def uniform_points(rows: Observations, margins: Margins) -> np.ndarray:
-    """The `shown_rows` on the copula's scale, with ties scattered over their ranks."""
-    places = shown_rows(rows)
+    """The `shown_values` on the copula's scale, with ties scattered over their ranks."""
+    places = _shown_rows(rows)
     if is_known(margins):
         return to_uniform(rows, margins)[places]
     low, high = np.stack([rows.marginal(axis).intervals() for axis in (0, 1)], axis=-1)[:, places]

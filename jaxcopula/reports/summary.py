@@ -205,7 +205,7 @@ def _rows_used(post: Record) -> int | None:
 def _design_facts(rows: Observations | None) -> dict[str, object] | None:
     if rows is None or not rows.design:
         return None
-    design, n = rows.design.take(slice(len(rows))), len(rows)
+    design, n = rows.complete_design, len(rows)
     return {
         "serial": design.times is not None,
         "weighted": design.weights is not None,

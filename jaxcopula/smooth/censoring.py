@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcopula.copulas.bases import Hats
+from jaxcopula.data.counts import tabulate
 from jaxcopula.data.design import LEFT, RIGHT
 from jaxcopula.smooth.binning import Binned, shares_below
 
@@ -26,9 +27,8 @@ class Placed(NamedTuple):
 
 def bin_censored(columns: list[Placed], masses: np.ndarray, basis: Hats, ranked: bool, uncertain: bool) -> Binned:
     """`masses` sum to the effective rows, before the loss to censoring."""
-    bins = 2 * basis.size
     places, edges, shares = map(np.array, zip(*(_axis(one, masses, basis, ranked) for one in columns), strict=True))
-    counts = np.bincount(places[0] * bins + places[1], masses, bins**2).reshape(bins, bins)
+    counts = tabulate(places.T[None], 2 * basis.size, masses)[0]
     exact_share = np.mean([np.average(column.flags == 0, weights=masses) for column in columns])
     seen = masses.sum() * exact_share**_LOSS
     complete = seen * _completed(counts, shares, basis)

@@ -11,6 +11,7 @@ import numpy as np
 from jaxcopula.arrays import read_only
 from jaxcopula.files import replacing_text
 from jaxcopula.study.bayes import noise_share
+from jaxcopula.text import aligned
 
 
 class Row(NamedTuple):
@@ -54,8 +55,7 @@ class MiseTable(Sequence[Row]):
             parameter = "" if row.parameter is None else f"{row.parameter:g}"
             figures = f"{row.mise:.3e}", f"{row.se:.1e}", f"{row.noise:.2%}" if row.noise else ""
             lines.append((row.model, parameter, str(row.n), row.margins, row.estimator, *figures))
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        return aligned(lines, labels=len(Row._fields))
 
     def select(self, **labels: str | float | None) -> "MiseTable":
         """The rows with these values, as in `select(model="clayton", n=30)`."""

@@ -8,7 +8,7 @@ from jaxcopula.checks import DataWarning, one_of, warn, whole_number
 from jaxcopula.tables import decoding, delimited, limits, parquet, unpacking, workbook
 from jaxcopula.tables.column import Column, Source, Wanted
 from jaxcopula.tables.header import HEAD_ROWS, find_table
-from jaxcopula.tables.missing import Missing, all_codes, codes_by_column, is_watchful
+from jaxcopula.tables.missing import Codes, Missing, all_codes, codes_by_column, is_watchful
 from jaxcopula.tables.parsing import Cells
 from jaxcopula.tables.selection import clock_columns, is_monotone, listed, locate, not_data
 from jaxcopula.tables.suspects import warn_of_codes
@@ -56,24 +56,7 @@ def read_table(
         decimal = one_of("--decimal", {"point": ".", "dot": ".", "comma": ","}.get(decimal, decimal), ".,")
     if header not in (None, True, False) or type(header) is int:
         raise ValueError(f"header must be True, False or None, not {header!r}")
-    content = decoding.load(source)
-    if isinstance(content, bytes):
-        content, sheet = unpacking.unpack(content, sheet)
-    is_workbook = isinstance(content, bytes) and content.startswith(unpacking.ZIP)
-    if sheet is not None and not is_workbook:
-        raise ValueError("--sheet applies to workbooks and archives, not to a text file or Parquet; leave it out")
-    table: Source
-    if isinstance(content, bytes) and is_workbook:
-        table = Cells(find_table(workbook.sheet_rows(content, sheet), None, header, all_codes(missing)), decimal)
-    elif isinstance(content, bytes) and content.startswith(parquet.SIGNATURE):
-        table = parquet.Parquet(content)
-    else:
-        content = decoding.decode(content, encoding)
-        # An early bound that allows for titles; the rows of data are counted exactly as they are read.
-        limits.require_shape(content.count("\n") - HEAD_ROWS)
-        table = Cells(find_table(*delimited.split(content, delimiter), header, all_codes(missing)), decimal)
-    del content
-
+    table = _open(source, delimiter, decimal, encoding, header, sheet, all_codes(missing))
     names = _distinct(_labels(table))
     every = list(map(Wanted, range(len(names)), names, codes_by_column(missing, names)))
     further = _asked_columns(table, every, list(also), None) if also else []
@@ -91,6 +74,30 @@ def read_table(
         if is_watchful(missing):
             warn_of_codes(column.name, column.values)
     return {column.name: column.values for column in chosen}
+
+
+def _open(
+    source: decoding.Source,
+    delimiter: str | None,
+    decimal: str | None,
+    encoding: str | None,
+    header: bool | None,
+    sheet: str | int | None,
+    codes: Codes,
+) -> Source:
+    content = decoding.load(source)
+    if isinstance(content, bytes):
+        content, sheet = unpacking.unpack(content, sheet)
+        if content.startswith(unpacking.ZIP):
+            return Cells(find_table(workbook.sheet_rows(content, sheet), None, header, codes), decimal)
+    if sheet is not None:
+        raise ValueError("--sheet applies to workbooks and archives, not to a text file or Parquet; leave it out")
+    if isinstance(content, bytes) and content.startswith(parquet.SIGNATURE):
+        return parquet.Parquet(content)
+    text = decoding.decode(content, encoding)
+    # An early bound that allows for titles; the rows of data are counted exactly as they are read.
+    limits.require_shape(text.count("\n") - HEAD_ROWS)
+    return Cells(find_table(*delimited.split(text, delimiter), header, codes), decimal)
 
 
 def _labels(table: Source) -> list[str]:
