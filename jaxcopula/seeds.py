@@ -33,3 +33,18 @@ def generator(seed: HostSeed, *stream: int) -> np.random.Generator:
     if isinstance(seed, np.random.Generator):
         return seed
     return np.random.default_rng(np.random.SeedSequence(seed_words(seed).tolist(), spawn_key=stream))
+
+
+def jax_key(seed: HostSeed) -> "Array":
+    """A JAX key, which may be traced, from that or an integer."""
+    import jax
+
+    if isinstance(seed, np.random.Generator):
+        raise ValueError("under jit, vmap or grad, the seed must be an integer or a JAX key, not a NumPy generator")
+    if not isinstance(seed, jax.Array):
+        return jax.random.wrap_key_data(jax.numpy.asarray(seed_words(seed)), impl="threefry2x32")
+    if jax.dtypes.issubdtype(seed.dtype, jax.dtypes.prng_key) and not seed.shape:
+        return seed
+    if seed.dtype == np.uint32 and seed.shape in ((2,), (4,)):
+        return jax.random.wrap_key_data(seed, impl="threefry2x32" if len(seed) == 2 else "rbg")
+    raise ValueError(f"seed must be an integer or one JAX key, not {seed!r}")

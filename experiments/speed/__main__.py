@@ -5,13 +5,28 @@ import jax
 import jaxcopula as jc
 from experiments.report import parser
 from experiments.speed.cores import cores
+from experiments.speed.evaluation import evaluation
 from experiments.speed.fits import demo, designs, figures, fits
 from experiments.speed.reading import reading
 from experiments.speed.sampler import batch, chains, float32, kernels, nuts, scaling
 
 PARTS = {
     part.__name__: part
-    for part in (kernels, nuts, cores, scaling, chains, batch, float32, fits, designs, reading, demo, figures)
+    for part in (
+        kernels,
+        nuts,
+        cores,
+        scaling,
+        chains,
+        batch,
+        float32,
+        fits,
+        evaluation,
+        designs,
+        reading,
+        demo,
+        figures,
+    )
 }
 
 if __name__ == "__main__":

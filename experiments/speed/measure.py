@@ -29,6 +29,11 @@ def best_time(work: Callable[[], Result], repeats: int = 3) -> tuple[float, Resu
     return min(times), result
 
 
+def in_turns(*works: Callable[[], object], rounds: int = 15) -> np.ndarray:
+    """(rounds, works) seconds, after a round that may compile. The machine's changes of pace fall on all alike."""
+    return np.array([[best_time(work, 1)[0] for work in works] for _ in range(rounds + 1)])[1:]
+
+
 def worst_ess(draws: np.ndarray) -> float:
     """The bulk effective sample size of the worst cell, from at most 64 of the chains and scaled to all."""
     return float(jc.diagnostics.ess(draws[:64]).min() * max(1, len(draws) / 64))

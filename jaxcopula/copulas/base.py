@@ -1,17 +1,24 @@
 """The interface that every copula in the package shares."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple, Self
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcopula.arrays import blockwise, floats, grid_points
 from jaxcopula.checks import MAX_ROWS, whole_number
-from jaxcopula.seeds import HostSeed, generator
+from jaxcopula.copulas import traced
+from jaxcopula.copulas.traced import Formula, KeyUniforms, Uniforms
+from jaxcopula.seeds import HostSeed, generator, jax_key
+from jaxcopula.tracing.control import bisect
+from jaxcopula.tracing.dispatch import in_default_float, is_traced, xp
+from jaxcopula.tracing.trees import is_numeric, settled
 
-Pointwise = Callable[[np.ndarray, np.ndarray], np.ndarray]
+if TYPE_CHECKING:
+    from numpyro.distributions import Distribution
 
 
 class Corners(NamedTuple):
@@ -28,44 +35,76 @@ class Copula(ABC):
 
     The public methods check their input and are exact on the edges of the square. A subclass supplies the
     underscored ones, which take two flat arrays with values in [0, 1].
+
+    Under `jit`, `vmap` or `grad`, results are JAX arrays in its default float, and NaN where the checks would fail.
     """
 
     def cdf(self, u: ArrayLike) -> np.ndarray:
         """P(U <= u, V <= v)."""
-        return _at(u, lambda a, b: frechet_clip(self._cdf(a, b), a, b))
+        if is_traced(self, u):
+            return self._at(u, traced.with_slopes(Copula._bounded_cdf, Copula._bounded_hfunc1, Copula._bounded_hfunc2))
+        return self._at(u, Copula._bounded_cdf)
 
     def cdf_grid(self, u: ArrayLike, v: ArrayLike) -> np.ndarray:
         """The cdf at every pair from the flat arrays `u` and `v`, of shape (len(u), len(v))."""
+        if is_traced(self, u, v):
+            axes = (in_default_float(values).ravel() for values in (u, v))
+            return self.cdf(xp.stack(xp.meshgrid(*axes, indexing="ij"), axis=-1))
         a, b = unit_values(u).ravel(), unit_values(v).ravel()
-        return frechet_clip(self._cdf_grid(a, b), a[:, None], b[None, :])
+        return frechet_clip(self._settled()._cdf_grid(a, b), a[:, None], b[None, :])
 
     def pdf(self, u: ArrayLike) -> np.ndarray:
         """The density."""
-        return np.exp(self.logpdf(u))
+        return xp.exp(self.logpdf(u))
 
     def logpdf(self, u: ArrayLike) -> np.ndarray:
         """The log density, -inf where the density is zero."""
-        return _at(u, self._logpdf)
+        return self._at(u, lambda copula, a, b: copula._logpdf(a, b))
 
     def hfunc1(self, u: ArrayLike) -> np.ndarray:
         """P(V <= v | U = u)."""
-        return _at(u, lambda a, b: _pinned(self._hfunc1(a, b), b))
+        return self._at(u, Copula._bounded_hfunc1)
 
     def hfunc2(self, u: ArrayLike) -> np.ndarray:
         """P(U <= u | V = v)."""
-        return _at(u, lambda a, b: _pinned(self._hfunc2(a, b), a))
+        return self._at(u, Copula._bounded_hfunc2)
 
     def hinv1(self, u: ArrayLike) -> np.ndarray:
         """At (u, q), the q-quantile of V given U = u."""
-        return _at(u, lambda a, q: _pinned(self._hinv1(a, q), q))
+        return self._at(u, lambda copula, a, q: _pinned(copula._hinv1(a, q), q))
 
     def hinv2(self, u: ArrayLike) -> np.ndarray:
         """At (q, v), the q-quantile of U given V = v."""
-        return _at(u, lambda q, b: _pinned(self._hinv2(q, b), q))
+        return self._at(u, lambda copula, q, b: _pinned(copula._hinv2(q, b), q))
 
     def sample(self, n: int, seed: HostSeed = 0) -> np.ndarray:
-        """`n` independent points, of shape (n, 2)."""
-        return self._sample(whole_number("n", n, 0, MAX_ROWS), generator(seed))
+        """`n` independent points, of shape (n, 2). A JAX key gives the same ones inside `jit` and out."""
+        n = whole_number("n", n, 0, MAX_ROWS)
+        if is_traced(self, seed) or (isinstance(seed, jax.Array) and is_numeric(self)):
+            return self._transform(n, KeyUniforms(jax_key(seed)))
+        return self._settled()._sample(n, generator(seed))
+
+    def to_numpyro(self, margins: "Sequence[Distribution] | None" = None) -> "Distribution":
+        """The joint law with this copula, for use inside a NumPyro model.
+
+        Parameters
+        ----------
+        margins : two continuous NumPyro distributions with a `cdf` and, for sampling, an `icdf`; by default uniform
+
+        Returns
+        -------
+        A NumPyro distribution with the event shape (2,), and the margins' batch shape.
+
+        Examples
+        --------
+        >>> round(float(jc.families.Frank(0.0).to_numpyro().cdf(np.array([0.5, 0.4]))), 6)
+        0.2
+        """
+        try:
+            from jaxcopula.copulas.distribution import CopulaDistribution
+        except ModuleNotFoundError as error:
+            raise ImportError('to_numpyro needs NumPyro: pip install "jaxcopula[numpyro]"') from error
+        return CopulaDistribution(self, margins)
 
     @abstractmethod
     def kendall_tau(self) -> float:
@@ -87,7 +126,8 @@ class Copula(ABC):
     def upper_tail_concentration(self, t: ArrayLike) -> np.ndarray:
         """P(V > t | U > t); at t = 1, its value just below."""
         t = np.minimum(unit_values(t), 1 - 1e-8)  # any closer, and rounding swamps the numerator
-        return np.clip(_at(np.stack([t, t], axis=-1), self._survival) / (1 - t), 0, 1)
+        both = self._at(np.stack([t, t], axis=-1), lambda copula, a, b: copula._survival(a, b))
+        return np.clip(both / (1 - t), 0, 1)
 
     def lower_tail_dependence(self) -> float:
         """The limit of `lower_tail_concentration` at 0."""
@@ -118,7 +158,7 @@ class Copula(ABC):
 
     def _survival(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """P(U > u, V > v). A subclass may have a form that keeps the digits of a small result."""
-        return (1 - u) - v + frechet_clip(self._cdf(u, v), u, v)
+        return (1 - u) - v + self._bounded_cdf(u, v)
 
     def _cdf_grid(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return self.cdf(grid_points(u, v))
@@ -130,16 +170,48 @@ class Copula(ABC):
         return bisect(lambda u: self._hfunc2(u, v), q)
 
     def _sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        points = rng.random((n, 2))
-        points[:, 1] = self.hinv1(points)
-        return points
+        return self._transform(n, rng)
+
+    def _transform(self, n: int, uniforms: Uniforms) -> np.ndarray:
+        """A sample as a function of uniform variates, which can be traced."""
+        points = uniforms.random((n, 2))
+        return xp.stack([points[:, 0], self.hinv1(points)], axis=-1)
+
+    def _is_valid(self) -> bool | np.bool_:
+        """For parameters that JAX may have changed: whether traced ones are in range. Others raise an error if not."""
+        return True
+
+    def _settled(self) -> Self:
+        """Ready for NumPy, though it may have come out of a JAX function."""
+        copula = settled(self)
+        copula._is_valid()
+        return copula
+
+    def _at(self, points: ArrayLike, formula: Formula[Self]) -> np.ndarray:
+        if is_traced(self, points):
+            copula, array = settled(self), in_default_float(points)
+            _require_pairs(array.shape)
+            return traced.evaluate(copula, formula, array, copula._is_valid())
+        copula, array = self._settled(), unit_points(points)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):  # edge values are replaced afterwards
+            result = blockwise(lambda u, v: formula(copula, u.copy(), v.copy()), 16, *array.reshape(-1, 2).T)
+        return result.reshape(array.shape[:-1])[()]
+
+    def _bounded_cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return frechet_clip(self._cdf(u, v), u, v)
+
+    def _bounded_hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return _pinned(self._hfunc1(u, v), v)
+
+    def _bounded_hfunc2(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return _pinned(self._hfunc2(u, v), u)
 
 
 def unit_values(values: ArrayLike) -> np.ndarray:
     """`values` in float64, after checking that they lie in [0, 1]."""
     array = floats(values)
-    outside = ~((array >= 0) & (array <= 1))
-    if outside.any():
+    if not (array.min(initial=0) >= 0 and array.max(initial=1) <= 1):
+        outside = ~((array >= 0) & (array <= 1))
         raise ValueError(f"a copula takes values in [0, 1], not {array[outside].flat[0]:g}")
     return array
 
@@ -147,34 +219,21 @@ def unit_values(values: ArrayLike) -> np.ndarray:
 def unit_points(points: ArrayLike) -> np.ndarray:
     """Like `unit_values`, for points of shape (..., 2)."""
     array = unit_values(points)
-    if array.shape[-1:] != (2,):
-        raise ValueError(f"points must have shape (..., 2), not {array.shape}")
+    _require_pairs(array.shape)
     return array
+
+
+def _require_pairs(shape: tuple[int, ...]) -> None:
+    if shape[-1:] != (2,):
+        raise ValueError(f"points must have shape (..., 2), not {shape}")
 
 
 def frechet_clip(value: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
     """Hold a cdf within the Frechet-Hoeffding bounds, which meet on the edges and so make them exact."""
-    high = np.minimum(u, v)
-    edge = (high == 0) | (np.maximum(u, v) == 1)
-    return np.where(edge, high, np.clip(value, np.maximum(u + v - 1, 0), high))
-
-
-def bisect(increasing: Callable[[np.ndarray], np.ndarray], target: np.ndarray) -> np.ndarray:
-    """The least x in [0, 1] with increasing(x) >= target, elementwise, to 2^-53."""
-    low, high = np.zeros_like(target), np.ones_like(target)
-    for _ in range(53):
-        middle = (low + high) / 2
-        reached = increasing(middle) >= target
-        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-    return high
+    high = xp.minimum(u, v)
+    edge = (high == 0) | (xp.maximum(u, v) == 1)
+    return xp.where(edge, high, xp.clip(value, xp.maximum(u + v - 1, 0), high))
 
 
 def _pinned(value: np.ndarray, argument: np.ndarray) -> np.ndarray:
-    return np.where((argument == 0) | (argument == 1), argument, np.clip(value, 0, 1))
-
-
-def _at(points: ArrayLike, function: Pointwise) -> np.ndarray:
-    array = unit_points(points)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):  # edge values are replaced afterwards
-        result = blockwise(function, 8, *array.reshape(-1, 2).T)
-    return result.reshape(array.shape[:-1])[()]
+    return xp.where((argument == 0) | (argument == 1), argument, xp.clip(value, 0, 1))

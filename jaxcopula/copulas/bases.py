@@ -5,14 +5,20 @@ H(u)^T W H(v). The paper's two bases have w_i = 1/m, which makes m W doubly stoc
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from jaxcopula.checks import one_of
-from jaxcopula.copulas.base import bisect
+from jaxcopula.copulas.locator import Locator, entries
+from jaxcopula.tracing.control import bisect, rounded_into_unit
+from jaxcopula.tracing.dispatch import xp
+from jaxcopula.tracing.special import tiny, xlog1py, xlogy
 
 
 @dataclass(frozen=True)
@@ -87,8 +93,69 @@ class Basis(ABC):
         """A rule that is exact for the product of a cdf and a density."""
 
 
+class Window(NamedTuple):
+    """For each point, weights on the few places from `first` on."""
+
+    first: np.ndarray
+    weights: tuple[np.ndarray, ...]
+
+
+class LocalBasis(Basis):
+    """Polynomials between `breaks`, of which only one or two are not zero at any point."""
+
+    @property
+    @abstractmethod
+    def breaks(self) -> np.ndarray: ...
+
+    @abstractmethod
+    def shares(self, u: np.ndarray) -> Window:
+        """The partition of unity at u: each density that is not zero there, times its mass."""
+
+    @abstractmethod
+    def cuts(self, u: np.ndarray) -> Window:
+        """The cdfs at u, as a mixture of cuts. At the cut k, the first k cdfs are 1 and the others 0."""
+
+    @abstractmethod
+    def point_in(self, cell: np.ndarray, share: np.ndarray, weight: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Where a mixture, in which each density has its `weight`, has this `share` of its mass in `cell` below."""
+
+    def cell(self, u: np.ndarray) -> np.ndarray:
+        """The gap between breaks that holds u."""
+        return _locator(self)(u)
+
+    def pdf(self, u: np.ndarray) -> np.ndarray:
+        first, shares = self.shares(u)
+        heights = tuple(share / self.masses[first + offset] for offset, share in enumerate(shares))
+        return _written_over(np.zeros((*np.shape(u), self.size)), Window(first, heights))
+
+    def cdf(self, u: np.ndarray) -> np.ndarray:
+        first, weights = self.cuts(u)
+        unfinished = tuple(accumulate(weights[:0:-1]))[::-1]
+        return _written_over(np.tri(self.size, k=-1)[np.atleast_1d(first)], Window(first, unfinished))
+
+    def survival(self, u: np.ndarray) -> np.ndarray:
+        first, weights = self.cuts(u)
+        unfinished = tuple(accumulate(weights[:-1]))
+        return _written_over((1 - np.tri(self.size))[np.atleast_1d(first)], Window(first, unfinished))
+
+    def _place(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cell of u, and how far through it u is."""
+        cell = self.cell(u)
+        along = (u - entries(self.breaks, cell)) * entries(1 / self._widths, cell)
+        return cell, rounded_into_unit(along)
+
+    @cached_property
+    def _widths(self) -> np.ndarray:
+        return np.diff(self.breaks)
+
+
+@lru_cache(maxsize=64)
+def _locator(basis: LocalBasis) -> Locator:
+    return Locator(basis.breaks)
+
+
 @dataclass(frozen=True)
-class Indicator(Basis):
+class Indicator(LocalBasis):
     """Equal cells, closed on the right."""
 
     @cached_property
@@ -99,21 +166,25 @@ class Indicator(Basis):
     def masses(self) -> np.ndarray:
         return np.diff(self.edges)
 
-    def cell(self, u: np.ndarray) -> np.ndarray:
-        return np.searchsorted(self.edges[1:-1], u)
+    @property
+    def breaks(self) -> np.ndarray:
+        return self.edges
 
-    def pdf(self, u: np.ndarray) -> np.ndarray:
-        return (self.cell(u)[..., None] == np.arange(self.size)) / self.masses
+    def shares(self, u: np.ndarray) -> Window:
+        return Window(self.cell(u), (xp.ones_like(u),))
 
-    def cdf(self, u: np.ndarray) -> np.ndarray:
-        return np.clip((u[..., None] - self.edges[:-1]) / self.masses, 0, 1)
+    def cuts(self, u: np.ndarray) -> Window:
+        cell, along = self._place(u)
+        return Window(cell, (1 - along, along))
+
+    def point_in(self, cell: np.ndarray, share: np.ndarray, weight: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        return entries(self.edges, cell) + share * entries(self.masses, cell)
 
     def draw(self, index: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return rng.uniform(self.edges[index], self.edges[index + 1])
 
     def quantile(self, weights: np.ndarray, q: np.ndarray) -> np.ndarray:
-        cell, share = _locate(weights, q)
-        return self.edges[cell] + share * self.masses[cell]
+        return self.point_in(*_locate(weights, q), partial(_at_index, weights))
 
     def _quadrature(self) -> tuple[np.ndarray, np.ndarray]:
         return _gauss(self.edges, 1)
@@ -151,12 +222,14 @@ class Bernstein(Basis):
     """The Beta(i, size + 1 - i) densities."""
 
     def pdf(self, u: np.ndarray) -> np.ndarray:
-        a, b, u = np.arange(self.size), np.arange(self.size)[::-1], u[..., None]
-        return np.exp(special.xlogy(a, u) + special.xlog1py(b, -u) - special.betaln(a + 1, b + 1))
+        u = u[..., None]
+        a = np.arange(self.size, dtype=float).reshape(*[1] * (u.ndim - 1), -1)
+        b = a[..., ::-1]
+        return xp.exp(xlogy(a, u) + xlog1py(b, -u) - special.betaln(a + 1, b + 1))
 
     def cdf(self, u: np.ndarray) -> np.ndarray:
         binomial = Bernstein(self.size + 1).pdf(u) / (self.size + 1)
-        return np.cumsum(binomial[..., :0:-1], axis=-1)[..., ::-1]
+        return xp.cumsum(binomial[..., :0:-1], axis=-1)[..., ::-1]
 
     def draw(self, index: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return rng.beta(index + 1, self.size - index)
@@ -166,7 +239,7 @@ class Bernstein(Basis):
 
 
 @dataclass(frozen=True)
-class Hats(Basis):
+class Hats(LocalBasis):
     """Triangular densities on knots that crowd toward 0 and 1: a continuous density that can follow a corner.
 
     The knots are spread in normal scores, a little closer in the middle, and reach further out as `size` grows.
@@ -204,54 +277,60 @@ class Hats(Basis):
     def to_matrix(self, coefficients: np.ndarray) -> np.ndarray:
         return self.project(coefficients, self.order)
 
-    def pdf(self, u: np.ndarray) -> np.ndarray:
-        cell, along, _ = self._place(u)
-        return _with_pair(
-            np.zeros((*np.shape(u), self.size)), cell, (1 - along) / self.masses[cell], along / self.masses[cell + 1]
-        )
+    @property
+    def breaks(self) -> np.ndarray:
+        return self.knots
 
-    def cdf(self, u: np.ndarray) -> np.ndarray:
-        cell, along, half = self._place(u)
-        falling, rising = 1 - (1 - along) ** 2 * half / self.masses[cell], along**2 * half / self.masses[cell + 1]
-        falling = np.where(cell == 0, along * (2 - along), falling)  # the same, but with the digits of a small value
-        return _with_pair(np.tri(self.size, k=-1)[np.atleast_1d(cell)], cell, falling, rising)
+    def shares(self, u: np.ndarray) -> Window:
+        cell, along = self._place(u)
+        return Window(cell, (1 - along, along))
 
-    def survival(self, u: np.ndarray) -> np.ndarray:
-        cell, along, half = self._place(u)
-        falling, rising = (1 - along) ** 2 * half / self.masses[cell], 1 - along**2 * half / self.masses[cell + 1]
-        return _with_pair((1 - np.tri(self.size))[np.atleast_1d(cell)], cell, falling, rising)
+    def cuts(self, u: np.ndarray) -> Window:
+        cell, along = self._place(u)
+        falling, rising = (entries(shares, cell) for shares in self._shares_in_cells)
+        rest = 1 - along
+        between = (1 - falling) * rest**2 + 2 * rest * along + (1 - rising) * along**2  # 1 less the others, with digits
+        return Window(cell, (falling * rest**2, between, rising * along**2))
+
+    def point_in(self, cell: np.ndarray, share: np.ndarray, weight: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        left, right = (weight(index) / entries(self.masses, index) for index in (cell, cell + 1))
+        a = left / xp.maximum(left + right, tiny(share))
+        height = xp.sqrt(xp.maximum((1 - share) * a**2 + share * (1 - a) ** 2, tiny(share)))
+        return entries(self.knots, cell) + entries(self._widths, cell) * share / (a + height)
 
     def draw(self, index: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         left, peak, right = (corner[index] for corner in self._corners)
         return rng.triangular(left, peak, right)
 
     def quantile(self, weights: np.ndarray, q: np.ndarray) -> np.ndarray:
-        heights, widths = weights / self.masses, np.diff(self.knots)
-        cell, share = _locate((heights[..., :-1] + heights[..., 1:]) * widths / 2, q)
-        a, b = (np.take_along_axis(heights, cell[..., None] + k, -1)[..., 0] for k in (0, 1))
-        root = np.maximum(a + np.sqrt((1 - share) * a * a + share * b * b), 1e-300)
-        return self.knots[cell] + widths[cell] * share * (a + b) / root
+        heights = weights / self.masses
+        in_cells = (heights[..., :-1] + heights[..., 1:]) * self._widths / 2
+        return self.point_in(*_locate(in_cells, q), partial(_at_index, weights))
 
     @cached_property
     def _corners(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return np.append(0, self.knots[:-1]), self.knots, np.append(self.knots[1:], 1)
 
-    def _place(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The gap between knots that holds u, how far through it u is, and half its width. Two hats overlap there."""
-        cell = np.asarray(np.searchsorted(self.knots[1:-1], u))
-        width = np.diff(self.knots)[cell]
-        return cell, np.clip((u - self.knots[cell]) / width, 0, 1), width / 2
+    @cached_property
+    def _shares_in_cells(self) -> tuple[np.ndarray, np.ndarray]:
+        """How much of its mass the hat that falls over each cell has there, and the one that rises."""
+        return self._widths / 2 / self.masses[:-1], self._widths / 2 / self.masses[1:]
 
     def _quadrature(self) -> tuple[np.ndarray, np.ndarray]:
         return _gauss(self.knots, 2)
 
 
-def _with_pair(rows: np.ndarray, cell: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """`rows`, with each one's entries at `cell` and the next replaced."""
-    size = rows.shape[-1]
-    flat, places = rows.reshape(-1), np.arange(cell.size) * size + cell.ravel()
-    flat[places], flat[places + 1] = np.ravel(first), np.ravel(second)
-    return flat.reshape(*cell.shape, size)
+def _written_over(rows: np.ndarray, window: Window) -> np.ndarray:
+    """`rows`, with each one's entries in its window replaced."""
+    size, shape = rows.shape[-1], np.shape(window.first)
+    flat, places = rows.reshape(-1), np.arange(np.size(window.first)) * size + np.ravel(window.first)
+    for offset, weight in enumerate(window.weights):
+        flat[places + offset] = np.ravel(weight)
+    return flat.reshape(*shape, size)
+
+
+def _at_index(values: np.ndarray, index: np.ndarray) -> np.ndarray:
+    return np.take_along_axis(values, index[..., None], -1)[..., 0]
 
 
 def named_basis(name: str, m: int) -> Basis:
@@ -269,5 +348,5 @@ def _locate(masses: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     running = np.cumsum(masses, axis=-1)
     target = q * running[..., -1]
     cell = (running < target[..., None]).sum(-1)
-    end, mass = (np.take_along_axis(x, cell[..., None], -1)[..., 0] for x in (running, masses))
+    end, mass = _at_index(running, cell), _at_index(masses, cell)
     return cell, np.clip(1 - (end - target) / np.maximum(mass, 1e-300), 0, 1)

@@ -13,9 +13,14 @@ from jaxcopula.checks import MAX_ORDER, one_of, whole_number
 from jaxcopula.copulas import foreign, measures
 from jaxcopula.copulas.base import Copula, Corners
 from jaxcopula.copulas.bases import Basis, named_basis
+from jaxcopula.copulas.surfaces import Surface, surface
 from jaxcopula.polytope.geometry import doubly_stochastic
+from jaxcopula.tracing.dispatch import in_default_float, in_jax, is_traced, xp
+from jaxcopula.tracing.special import log_of_density
+from jaxcopula.tracing.trees import pytree
 
 
+@pytree("basis")
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class MatrixCopula(Copula):
     """C(u, v) = m G(u)^T P G(v), the paper's equation (7).
@@ -39,14 +44,18 @@ class MatrixCopula(Copula):
     def __init__(
         self, matrix: ArrayLike, basis: str | Basis = "indicator", *, tail_dependence: Corners | None = None
     ) -> None:
-        if not isinstance(basis, Basis):
-            matrix = doubly_stochastic(matrix)
-            basis = named_basis(basis, len(matrix))
+        if is_traced(matrix):
+            basis, mass = _traced_mass(matrix, basis)
         else:
-            _require_weights(np.asarray(matrix), basis)
+            if isinstance(basis, Basis):
+                _require_weights(np.asarray(matrix), basis)
+            else:
+                matrix = doubly_stochastic(matrix)
+                basis = named_basis(basis, len(matrix))
+            mass = read_only(np.asarray(matrix, np.float64, order="C") / basis.size)
         object.__setattr__(self, "basis", basis)
         object.__setattr__(self, "tail_dependence", tail_dependence or Corners())
-        object.__setattr__(self, "mass", read_only(np.asarray(matrix, np.float64) / basis.size))
+        object.__setattr__(self, "mass", mass)
 
     def __repr__(self) -> str:
         return f"MatrixCopula(m={self.basis.order}, basis={type(self.basis).__name__.lower()})"
@@ -54,44 +63,73 @@ class MatrixCopula(Copula):
     @cached_property
     def matrix(self) -> np.ndarray:
         """The doubly stochastic matrix. For a basis of unequal masses, that of the copula's projection."""
-        return read_only(self.basis.to_matrix(self.mass * self.basis.size))
+        return read_only(self.basis.to_matrix(np.asarray(self.mass, np.float64) * self.basis.size))
+
+    def pdf(self, u: ArrayLike) -> np.ndarray:
+        return self._at(u, lambda copula, a, b: copula._surface(0).pdf(a, b))
 
     def kendall_tau(self) -> float:
-        return float(measures.kendall_tau(self.basis, self.mass))
+        return float(measures.kendall_tau(self.basis, self._settled().mass))
 
     def spearman_rho(self) -> float:
-        return float(measures.spearman_rho(self.basis, self.mass))
+        return float(measures.spearman_rho(self.basis, self._settled().mass))
 
     def _corner_dependence(self) -> Corners:
         return self.tail_dependence
 
+    def _is_valid(self) -> bool:
+        if self.mass.ndim != 2:
+            raise ValueError(f"this is a batch of copulas, with masses of shape {self.mass.shape}; use it under vmap")
+        return True
+
+    def _surface(self, given: int) -> Surface:
+        """With the rows that belong to this axis. Tables made from a traced mass must not outlive their trace."""
+        if in_jax(self.mass):
+            return surface(self.basis, self.mass.T if given else self.mass)
+        return self._surfaces[given]
+
+    @cached_property
+    def _surfaces(self) -> tuple[Surface, Surface]:
+        return surface(self.basis, self.mass), surface(self.basis, self.mass.T.copy())
+
     def _survival(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return (self.basis.survival(u) @ self.mass * self.basis.survival(v)).sum(-1)
+        return self._surface(0).survival(u, v)
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return (self.basis.cdf(u) @ self.mass * self.basis.cdf(v)).sum(-1)
+        return self._surface(0).cdf(u, v)
 
     def _cdf_grid(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return self.basis.cdf(u) @ self.mass @ self.basis.cdf(v).T
 
     def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return np.log((self.basis.pdf(u) @ self.mass * self.basis.pdf(v)).sum(-1))
+        return log_of_density(self._surface(0).pdf(u, v))
 
     def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return (self.basis.pdf(u) @ self.mass * self.basis.cdf(v)).sum(-1)
+        return self._surface(0).hfunc(u, v)
 
     def _hfunc2(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return (self.basis.cdf(u) @ self.mass * self.basis.pdf(v)).sum(-1)
+        return self._surface(1).hfunc(v, u)
 
     def _hinv1(self, u: np.ndarray, q: np.ndarray) -> np.ndarray:
-        return self.basis.quantile(self.basis.pdf(u) @ self.mass, q)
+        return self._surface(0).hinv(u, q)
 
     def _hinv2(self, q: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return self.basis.quantile(self.basis.pdf(v) @ self.mass.T, q)
+        return self._surface(1).hinv(v, q)
 
     def _sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
         cells = rng.choice(self.mass.size, n, p=self.mass.ravel() / self.mass.sum())
         return np.stack([self.basis.draw(index, rng) for index in divmod(cells, self.basis.size)], axis=-1)
+
+
+def _traced_mass(matrix: ArrayLike, basis: str | Basis) -> tuple[Basis, np.ndarray]:
+    """It is NaN unless the margins are right, to within what a finite difference may change."""
+    weights = in_default_float(matrix)
+    size = basis.size if isinstance(basis, Basis) else len(weights) if weights.ndim else 0
+    if not size or weights.shape != (size, size):
+        raise ValueError(f"the matrix must be square and of the basis's size, not of shape {weights.shape}")
+    basis = basis if isinstance(basis, Basis) else named_basis(basis, size)
+    error = xp.abs(xp.stack([weights.sum(0), weights.sum(1)]) - size * basis.masses[None]).max()
+    return basis, xp.where((error < 1e-2) & (weights > -1e-2).all(), weights / size, np.nan)
 
 
 def _require_weights(matrix: np.ndarray, basis: Basis) -> None:

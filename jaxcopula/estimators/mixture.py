@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from jaxcopula.arrays import blocks, blockwise, floats
 from jaxcopula.checks import storable
-from jaxcopula.copulas.base import Copula, bisect, frechet_clip, unit_values
+from jaxcopula.copulas.base import Copula, frechet_clip, unit_values
 from jaxcopula.data.ranks import rank_intervals
+from jaxcopula.tracing.control import bisect
 
 
 class Margin(ABC):

@@ -7,7 +7,9 @@ from abc import abstractmethod
 
 import numpy as np
 
-from jaxcopula.families.base import Exchangeable, inside, tanh_sinh
+from jaxcopula.families.base import Exchangeable, tanh_sinh
+from jaxcopula.tracing.dispatch import xp
+from jaxcopula.tracing.special import inside, softplus
 
 
 class Archimedean(Exchangeable):
@@ -32,7 +34,7 @@ class Archimedean(Exchangeable):
         """1 + 4 times the integral of phi / phi'."""
         nodes, weights = tanh_sinh()
         x = self._log_generator(inside(nodes))
-        return float(1 - 4 * weights @ np.exp(x + self._log_slope(x)))
+        return float(1 - 4 * weights @ xp.exp(x + self._log_slope(x)))
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         *_, both = self._logs(u, v)
@@ -44,7 +46,7 @@ class Archimedean(Exchangeable):
 
     def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         first, _, both = self._logs(u, v)
-        return np.exp(self._log_slope(both) - self._log_slope(first))
+        return xp.exp(self._log_slope(both) - self._log_slope(first))
 
     def _logs(self, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The logarithms of phi(u), phi(v) and their sum."""
@@ -52,17 +54,12 @@ class Archimedean(Exchangeable):
         return first, second, first + softplus(second - first)
 
 
-def softplus(x: np.ndarray) -> np.ndarray:
-    """log(1 + e^x). NumPy's `logaddexp` takes several times as long."""
-    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
-
-
 def log_expm1(log_x: np.ndarray) -> np.ndarray:
     """log(e^x - 1), from log x."""
-    return np.exp(log_x) + log_rise(log_x)
+    return xp.exp(log_x) + log_rise(log_x)
 
 
 def log_rise(log_x: np.ndarray) -> np.ndarray:
     """log(1 - e^-x), from log x. It is good to rounding beside 1, not beside itself."""
-    floored = np.maximum(log_x, -40)
-    return np.log(-np.expm1(-np.exp(floored))) + (log_x - floored)
+    floored = xp.maximum(log_x, -40)
+    return xp.log(-xp.expm1(-xp.exp(floored))) + (log_x - floored)

@@ -2,14 +2,39 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import ClassVar
+from functools import reduce
+from operator import or_
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcopula.arrays import grid_points
 from jaxcopula.copulas.base import Copula
+from jaxcopula.tracing.dispatch import in_default_float, is_traced, xp
+from jaxcopula.tracing.special import inside
+from jaxcopula.tracing.trees import is_numeric
+
+
+class Range(NamedTuple):
+    low: float
+    high: float
+    ends: str = "[]"  # a round bracket leaves that bound out
+
+    def __str__(self) -> str:
+        left, right = self._brackets
+        return f"{left}{self.low:g}, {self.high:g}{right}"
+
+    def holds(self, value: float) -> bool:
+        left, right = self._brackets
+        above = value > self.low if left == "(" else value >= self.low
+        return above & (value < self.high if right == ")" else value <= self.high)
+
+    @property
+    def _brackets(self) -> tuple[str, str]:
+        return "(" if self.low == -math.inf else self.ends[0], ")" if self.high == math.inf else self.ends[1]
 
 
 @dataclass(frozen=True, repr=False)
@@ -18,39 +43,54 @@ class Family(Copula):
 
     theta: float
     bounds: ClassVar[tuple[float, float]]
-    ends: ClassVar[str] = "[]"  # a round bracket leaves that bound out
+    ends: ClassVar[str] = "[]"
+    others: ClassVar[Mapping[str, Range]] = {}  # the further parameters
     singular: ClassVar[tuple[float, ...]] = ()  # the values of theta that have no density
 
     def __post_init__(self) -> None:
-        self._require("theta", *self.bounds, self.ends)
+        for name, allowed in self._ranges().items():
+            object.__setattr__(self, name, self._within(name, getattr(self, name), *allowed))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(repr(getattr(self, field.name)) for field in fields(self))})"
 
     def logpdf(self, u: ArrayLike) -> np.ndarray:
         """The log density, -inf where the density is zero. Raises ValueError at a limit that has none."""
-        if self.theta in self.singular:
+        if is_traced(self.theta):
+            return xp.where(self._is_singular, np.nan, super().logpdf(u))
+        if self._settled()._is_singular:
             raise ValueError(f"{self!r} has no density: all its mass lies on lines; its cdf and samples do exist")
         return super().logpdf(u)
 
     @property
-    def _divisor(self) -> float:
-        """Theta, kept off zero by less than rounding shows, so that independence needs no formulas of its own."""
-        return self.theta if abs(self.theta) > 1e-20 else 1e-20
+    def _is_singular(self) -> bool:
+        return reduce(or_, (self.theta == value for value in self.singular), False)
 
-    def _require(self, name: str, low: float, high: float, ends: str = "[]") -> None:
-        """Check a parameter, and make it a float."""
-        object.__setattr__(self, name, self._within(name, getattr(self, name), low, high, ends))
+    def _is_valid(self) -> bool:
+        if not is_numeric(self):  # a user's subclass is no pytree, so its constructor has seen every value
+            return True
+        valid = True
+        for name, allowed in self._ranges().items():
+            valid &= allowed.holds(self._within(name, getattr(self, name), *allowed))
+        return valid
+
+    @classmethod
+    def _ranges(cls) -> dict[str, Range]:
+        return {"theta": Range(*cls.bounds, cls.ends), **cls.others}
 
     @classmethod
     def _within(cls, name: str, value: float, low: float, high: float, ends: str = "[]") -> float:
-        """`value` as a float, if it lies in the interval; a round bracket in `ends` leaves that end out."""
+        """`value` as a float, if it lies in the range. Of a traced one, only the shape is known."""
         if isinstance(value, bool) or not (isinstance(value, numbers.Real) or np.shape(value) == ()):
             raise ValueError(f"{cls.__name__} needs one number for {name}, not {value!r}")
-        left, right = ("(" if low == -math.inf else ends[0]), (")" if high == math.inf else ends[1])
-        number = float(value) if isinstance(value, numbers.Real) or np.asarray(value).dtype.kind in "iuf" else math.nan
-        if not low <= number <= high or (number, left) == (low, "(") or (number, right) == (high, ")"):
-            raise ValueError(f"{cls.__name__} needs {name} in {left}{low:g}, {high:g}{right}, not {value!r}")
+        if isinstance(value, numbers.Real):
+            number = float(value)
+        elif is_traced(value):
+            return cast(float, in_default_float(value))
+        else:
+            number = float(value) if np.asarray(value).dtype.kind in "iuf" else math.nan
+        if not (allowed := Range(low, high, ends)).holds(number):
+            raise ValueError(f"{cls.__name__} needs {name} in {allowed}, not {value!r}")
         return number
 
 
@@ -80,11 +120,22 @@ def tanh_sinh(per_unit: int = 32) -> tuple[np.ndarray, np.ndarray]:
     return nodes, weights / weights.sum()
 
 
-def inside(u: np.ndarray) -> np.ndarray:
-    """`u` moved just off 0 and 1, where logarithms and normal scores would give inf - inf."""
-    return np.clip(u, 1e-300, 1 - 2**-53)
-
-
 def minus_log(u: np.ndarray) -> np.ndarray:
     """-log u, finite and positive."""
-    return -np.log(inside(u))
+    return -xp.log(inside(u))
+
+
+def norm(a: np.ndarray, b: np.ndarray, power: float) -> np.ndarray:
+    """(a^power + b^power)^(1/power). The larger term is factored out, so that nothing overflows."""
+    larger = xp.maximum(a, b)
+    return larger * (1 + (xp.minimum(a, b) / larger) ** power) ** (1 / power)
+
+
+def sign_of(theta: float) -> float:
+    """1 at zero. Unlike `abs`, a product with it has the derivative of one side there."""
+    return cast(float, xp.where(theta < 0, -1.0, 1.0)[()])
+
+
+def frechet_bound(theta: float, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """The lower one for a negative `theta`, and otherwise the upper."""
+    return xp.where(theta < 0, xp.maximum(u + v - 1, 0), xp.minimum(u, v))

@@ -6,10 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxcopula.copulas.base import Corners
-from jaxcopula.families.archimedean import Archimedean, log_expm1, softplus
-from jaxcopula.families.base import minus_log
+from jaxcopula.families.archimedean import Archimedean, log_expm1
+from jaxcopula.families.base import Range, minus_log
+from jaxcopula.tracing.dispatch import xp
+from jaxcopula.tracing.special import expit, softplus
+from jaxcopula.tracing.trees import pytree
 
 
+@pytree()
 @dataclass(frozen=True, repr=False)
 class BB1(Archimedean):
     """The generator is (u^-theta - 1)^delta, for theta > 0 and delta >= 1. Both tails are dependent.
@@ -20,10 +24,7 @@ class BB1(Archimedean):
     delta: float
     bounds = (0, math.inf)
     ends = "()"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("delta", 1, math.inf)
+    others = {"delta": Range(1, math.inf)}
 
     def kendall_tau(self) -> float:
         """1 - 2 / (delta (theta + 2))."""
@@ -33,15 +34,15 @@ class BB1(Archimedean):
         return Corners(lower=2 ** (-1 / (self.theta * self.delta)), upper=2 - 2 ** (1 / self.delta))
 
     def _log_generator(self, u: np.ndarray) -> np.ndarray:
-        return self.delta * log_expm1(np.log(self.theta * minus_log(u)))
+        return self.delta * log_expm1(xp.log(self.theta * minus_log(u)))
 
     def _psi(self, x: np.ndarray) -> np.ndarray:
-        return np.exp(-softplus(x / self.delta) / self.theta)
+        return xp.exp(-softplus(x / self.delta) / self.theta)
 
     def _log_slope(self, x: np.ndarray) -> np.ndarray:
         root = x / self.delta
-        return root - x - (1 + 1 / self.theta) * softplus(root) - math.log(self.theta * self.delta)
+        return root - x - (1 + 1 / self.theta) * softplus(root) - xp.log(self.theta * self.delta)
 
     def _log_bend(self, x: np.ndarray) -> np.ndarray:
-        share = 1 / (1 + np.exp(-x / self.delta))
-        return np.log(((1 + 1 / self.theta) * share + (self.delta - 1)) / self.delta) - x
+        share = expit(x / self.delta)
+        return xp.log(((1 + 1 / self.theta) * share + (self.delta - 1)) / self.delta) - x

@@ -7,8 +7,13 @@ import numpy as np
 
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families.base import Exchangeable, minus_log
+from jaxcopula.tracing.control import branch
+from jaxcopula.tracing.dispatch import xp
+from jaxcopula.tracing.special import exprel, log1p_ratio, softplus
+from jaxcopula.tracing.trees import pytree
 
 
+@pytree()
 class Clayton(Exchangeable):
     """C(u, v) = max(0, u^-theta + v^-theta - 1)^(-1/theta), for theta >= -1.
 
@@ -35,26 +40,34 @@ class Clayton(Exchangeable):
         return Corners(lower=2 ** (-1 / self.theta)) if self.theta > 0 else Corners()
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return u * np.exp(-self._excess(u, v) / self._divisor)
+        drop, supported = self._drop(-minus_log(u), minus_log(v))
+        return xp.where(supported, u * xp.exp(-drop), 0)
 
     def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        theta, a, b, excess = self._divisor, minus_log(u), minus_log(v), self._excess(u, v)
-        return np.where(excess > -np.inf, np.log1p(theta) + theta * (b - a) + b - (2 + 1 / theta) * excess, -np.inf)
+        theta, a, b = self.theta, minus_log(u), minus_log(v)
+        drop, supported = self._drop(-a, b)
+        return xp.where(supported, xp.log1p(theta) + theta * (b - a) + b - (1 + 2 * theta) * drop, -np.inf)
 
     def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        excess = self._excess(u, v)
-        return np.where(excess > -np.inf, np.exp(-(1 + 1 / self._divisor) * excess), 0)
+        drop, supported = self._drop(-minus_log(u), minus_log(v))
+        return xp.where(supported, xp.exp(-(1 + self.theta) * drop), 0)
 
     def _hinv1(self, u: np.ndarray, q: np.ndarray) -> np.ndarray:
-        theta = self._divisor
-        return np.exp(-self._log1p_product(theta * minus_log(u), theta * minus_log(q) / (1 + theta)) / theta)
+        drop, supported = self._drop(minus_log(u), minus_log(q) / xp.maximum(1 + self.theta, 1e-17))
+        return xp.where(supported, xp.exp(-drop), 0)
 
-    def _excess(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        """log(1 + u^theta (v^-theta - 1)), which is -inf outside the support."""
-        return self._log1p_product(-self._divisor * minus_log(u), self._divisor * minus_log(v))
+    def _drop(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """log(1 + e^(theta x) (e^(theta y) - 1)) / theta, and where it exists. At (log u, -log v): log(u / C)."""
+        theta = self.theta
 
-    def _log1p_product(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """log(1 + e^x (e^y - 1)) without overflow, for y of theta's sign."""
-        if self._divisor > 0:
-            return np.logaddexp(0, x + y + np.log(-np.expm1(-y)))
-        return np.log1p(np.maximum(np.exp(x) * np.expm1(y), -1))
+        def without_overflow() -> tuple[np.ndarray, np.ndarray]:
+            drop = softplus(theta * (x + y) + xp.log(-xp.expm1(-theta * y))) / theta
+            return drop, xp.ones_like(drop, dtype=bool)
+
+        def through_independence() -> tuple[np.ndarray, np.ndarray]:
+            linear = xp.exp(theta * x) * (y * exprel(theta * y))
+            supported = theta * linear > -1
+            linear = xp.where(supported, linear, 0)
+            return linear * log1p_ratio(theta * linear), supported
+
+        return branch(theta > 0.5, without_overflow, through_independence)

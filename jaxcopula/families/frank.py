@@ -4,14 +4,17 @@ import math
 from typing import Self
 
 import numpy as np
-from scipy.special import expit, exprel
 
 from jaxcopula.copulas.base import Corners
-from jaxcopula.families.base import Exchangeable
+from jaxcopula.families.base import Exchangeable, sign_of
+from jaxcopula.tracing.dispatch import xp
+from jaxcopula.tracing.special import expit, exprel, log1p_ratio
+from jaxcopula.tracing.trees import pytree
 
 _SERIES_BELOW = 0.05  # nearer to independence, the Debye forms of tau and rho cancel
 
 
+@pytree()
 class Frank(Exchangeable):
     """C(u, v) = -log(1 + (e^(-theta u) - 1) (e^(-theta v) - 1) / (e^-theta - 1)) / theta, for any real theta.
 
@@ -47,22 +50,23 @@ class Frank(Exchangeable):
         return Corners()
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return self._shrunk_log(np.logaddexp(*self._terms(u, v)), self._rise(1.0), self._rise(u) + self._rise(v))
+        return self._shrunk_log(xp.logaddexp(*self._terms(u, v)), self._rise(1.0), self._rise(u) + self._rise(v))
 
     def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return self._rise(1.0) - self.theta * (u + v) - 2 * np.logaddexp(*self._terms(u, v))
+        return self._rise(1.0) - self.theta * (u + v) - 2 * xp.logaddexp(*self._terms(u, v))
 
     def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return expit(np.subtract(*self._terms(u, v)))
+        return expit(xp.subtract(*self._terms(u, v)))
 
     def _hinv1(self, u: np.ndarray, q: np.ndarray) -> np.ndarray:
-        log_q, rest = np.log(q), np.log1p(-q) - self.theta * u
-        top, bottom = np.logaddexp(log_q - self.theta, rest), np.logaddexp(log_q, rest)
+        log_q, rest = xp.log(q), xp.log1p(-q) - self.theta * u
+        top, bottom = xp.logaddexp(log_q - self.theta, rest), xp.logaddexp(log_q, rest)
         return self._shrunk_log(top, bottom, log_q + self._rise(1.0))
 
     def _rise(self, x: np.ndarray | float) -> np.ndarray:
         """log((1 - e^(-theta x)) / theta), which is log x at independence."""
-        return np.maximum(-self.theta * x, 0) + np.log(x * exprel(-abs(self.theta) * x))
+        sign = sign_of(self.theta)
+        return (sign - 1) / 2 * self.theta * x + xp.log(x * exprel(-sign * self.theta * x))
 
     def _terms(self, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Logs of two positive terms that sum to e^(-theta C) (1 - e^-theta) / theta, so nothing cancels."""
@@ -70,8 +74,10 @@ class Frank(Exchangeable):
 
     def _shrunk_log(self, top: np.ndarray, bottom: np.ndarray, gap: np.ndarray) -> np.ndarray:
         """(bottom - top) / theta, where e^top = e^bottom - theta e^gap; by way of `gap` when the two are close."""
-        change = -self._divisor * np.exp(gap - bottom)
-        return np.where(np.abs(change) < 0.5, -np.log1p(change), bottom - top) / self._divisor
+        linear = xp.exp(xp.minimum(gap - bottom, 60))  # far beyond close, and finite
+        close = xp.abs(self.theta * linear) < 0.5
+        linear, divisor = xp.where(close, linear, 0), xp.where(close, 1, self.theta)
+        return xp.where(close, linear * log1p_ratio(-self.theta * linear), (bottom - top) / divisor)
 
 
 def _debye(k: int, x: float) -> float:

@@ -4,12 +4,16 @@ import math
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri, owens_t
 
 from jaxcopula.copulas.base import Corners
-from jaxcopula.families.base import Exchangeable, inside
+from jaxcopula.families.base import Exchangeable, frechet_bound, sign_of
+from jaxcopula.tracing.control import branch
+from jaxcopula.tracing.dispatch import xp
+from jaxcopula.tracing.special import inside, is_single, ndtr, ndtri, owens_t
+from jaxcopula.tracing.trees import pytree
 
 
+@pytree()
 class Gaussian(Exchangeable):
     """C(u, v) = Phi_theta(Phi^-1(u), Phi^-1(v)), the bivariate normal cdf with correlation theta in [-1, 1].
 
@@ -22,7 +26,7 @@ class Gaussian(Exchangeable):
     @classmethod
     def from_tau(cls, tau: float) -> Self:
         """The member with this Kendall's tau, in [-1, 1]."""
-        return cls(math.sin(math.pi / 2 * cls._within("tau", tau, -1, 1)))
+        return cls(xp.sin(math.pi / 2 * cls._within("tau", tau, -1, 1)))
 
     def kendall_tau(self) -> float:
         """2 arcsin(theta) / pi."""
@@ -35,37 +39,44 @@ class Gaussian(Exchangeable):
     @property
     def _spread(self) -> float:
         """The standard deviation of one normal score given the other."""
-        return math.sqrt((1 - self.theta) * (1 + self.theta))
+        return xp.sqrt((1 - self.theta) * (1 + self.theta))
 
     def _corner_dependence(self) -> Corners:
         along, across = float(self.theta == 1), float(self.theta == -1)
         return Corners(along, across, across, along)
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        if self.theta in self.singular:
-            return np.minimum(u, v) if self.theta > 0 else np.maximum(u + v - 1, 0)
-        # Owen's formula divides by the scores, but is continuous where they vanish.
-        x, y = (np.where(w == 0.5, 1e-100, _score(w)) for w in (u, v))
-        wedges = owens_t(x, self._residual(x, y) / x) + owens_t(y, self._residual(y, x) / y)
-        return (u + v - (x * y < 0)) / 2 - wedges
+        def by_owens_formula() -> np.ndarray:
+            # It divides by the scores, but is continuous where they vanish.
+            x, y = (xp.where(w == 0.5, 1e-9 if is_single(w) else 1e-70, _score(w)) for w in (u, v))
+            wedges = owens_t(x, self._residual(x, y) / x) + owens_t(y, self._residual(y, x) / y)
+            return xp.where(x * y < 0, u + v - 1, u + v) / 2 - wedges
+
+        return branch(self._is_singular, lambda: frechet_bound(self.theta, u, v), by_owens_formula)
 
     def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         y = _score(v)
-        return (y**2 - self._residual(_score(u), y) ** 2) / 2 - math.log(self._spread)
+        return (y**2 - self._residual(_score(u), y) ** 2) / 2 - xp.log(self._spread)
 
     def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        if self.theta in self.singular:
-            return (v >= self._hinv1(u, v)).astype(np.float64)
-        return ndtr(self._residual(_score(u), _score(v)))
+        return branch(
+            self._is_singular,
+            lambda: (v >= self._line(u)).astype(float),
+            lambda: ndtr(self._residual(_score(u), _score(v))),
+        )
 
     def _hinv1(self, u: np.ndarray, q: np.ndarray) -> np.ndarray:
-        if self.theta in self.singular:
-            return u if self.theta > 0 else 1 - u
-        return ndtr(self.theta * _score(u) + self._spread * _score(q))
+        return branch(
+            self._is_singular, lambda: self._line(u), lambda: ndtr(self.theta * _score(u) + self._spread * _score(q))
+        )
+
+    def _line(self, u: np.ndarray) -> np.ndarray:
+        """Where a singular member has its mass."""
+        return xp.where(self.theta > 0, u, 1 - u)
 
     def _residual(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """(y - theta x) / spread, grouped to keep its digits as theta nears -1 or 1."""
-        sign = math.copysign(1, self.theta)
+        sign = sign_of(self.theta)
         return ((y - sign * x) + (sign - self.theta) * x) / self._spread
 
 

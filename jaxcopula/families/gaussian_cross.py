@@ -3,10 +3,14 @@
 import numpy as np
 
 from jaxcopula.copulas.base import Corners
+from jaxcopula.copulas.traced import Uniforms
 from jaxcopula.families.base import Exchangeable
 from jaxcopula.families.gaussian import Gaussian
+from jaxcopula.tracing.dispatch import xp
+from jaxcopula.tracing.trees import pytree
 
 
+@pytree()
 class GaussianCross(Exchangeable):
     """C(u, v) = (G(u, v) + u - G(u, 1 - v)) / 2, with G the Gaussian copula of correlation theta in [-1, 1].
 
@@ -31,15 +35,14 @@ class GaussianCross(Exchangeable):
         return Corners(*[(self.theta in self.singular) / 2] * 4)
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return np.add(*(arm._cdf(u, v) for arm in self._arms)) / 2
+        return xp.add(*(arm._cdf(u, v) for arm in self._arms)) / 2
 
     def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return np.logaddexp(*(arm._logpdf(u, v) for arm in self._arms)) - np.log(2)
+        return xp.logaddexp(*(arm._logpdf(u, v) for arm in self._arms)) - xp.log(2)
 
     def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return np.add(*(arm._hfunc1(u, v) for arm in self._arms)) / 2
+        return xp.add(*(arm._hfunc1(u, v) for arm in self._arms)) / 2
 
-    def _sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        points = Gaussian(self.theta)._sample(n, rng)
-        points[:, 1] = np.where(rng.random(n) < 0.5, points[:, 1], 1 - points[:, 1])
-        return points
+    def _transform(self, n: int, uniforms: Uniforms) -> np.ndarray:
+        u, v = Gaussian(self.theta)._transform(n, uniforms).T
+        return xp.stack([u, xp.where(uniforms.random(n) < 0.5, v, 1 - v)], axis=-1)

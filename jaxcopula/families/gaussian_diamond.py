@@ -3,10 +3,16 @@
 import numpy as np
 
 from jaxcopula.copulas.base import Corners
+from jaxcopula.copulas.traced import Uniforms
 from jaxcopula.families.base import Family
 from jaxcopula.families.gaussian_cross import GaussianCross
+from jaxcopula.tracing.control import branch
+from jaxcopula.tracing.dispatch import xp
+from jaxcopula.tracing.special import is_single
+from jaxcopula.tracing.trees import pytree
 
 
+@pytree()
 class GaussianDiamond(Family):
     """The law of (U + 1/2 mod 1, V), where (U, V) follows the Gaussian cross copula X with theta in [-1, 1].
 
@@ -31,12 +37,13 @@ class GaussianDiamond(Family):
         return Corners()
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        u, v = np.broadcast_arrays(u, v)
+        u, v = xp.broadcast_arrays(u, v)
         # The cross is symmetric about u = 1/2, so the shift is also a reflection of each half.
-        value = v / 2 + np.sign(u - 0.5) * self._cross.cdf(_folded(u, v))
-        thin = u < 1e-8  # here the difference is mostly rounding, and the midpoint rule is better
-        value[thin] = u[thin] * self._hfunc1(u[thin] / 2, v[thin])
-        return value
+        value = v / 2 + xp.sign(u - 0.5) * self._cross.cdf(_folded(u, v))
+        thin = u < (
+            1e-4 if is_single(u) else 1e-8
+        )  # here the difference is mostly rounding, and the midpoint rule is better
+        return branch(thin.any(), lambda: xp.where(thin, u * self._hfunc1(u / 2, v), value), lambda: value)
 
     def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return self._cross.logpdf(_folded(u, v))
@@ -45,13 +52,12 @@ class GaussianDiamond(Family):
         return self._cross.hfunc1(_folded(u, v))
 
     def _hfunc2(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return 0.5 + np.sign(u - 0.5) * self._cross.hfunc2(_folded(u, v))
+        return 0.5 + xp.sign(u - 0.5) * self._cross.hfunc2(_folded(u, v))
 
-    def _sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        points = self._cross._sample(n, rng)
-        points[:, 0] += np.where(points[:, 0] < 0.5, 0.5, -0.5)
-        return points
+    def _transform(self, n: int, uniforms: Uniforms) -> np.ndarray:
+        u, v = self._cross._transform(n, uniforms).T
+        return xp.stack([xp.where(u < 0.5, u + 0.5, u - 0.5), v], axis=-1)
 
 
 def _folded(u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    return np.stack(np.broadcast_arrays(np.abs(u - 0.5), v), axis=-1)
+    return xp.stack(xp.broadcast_arrays(xp.abs(u - 0.5), v), axis=-1)

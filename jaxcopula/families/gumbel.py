@@ -6,9 +6,13 @@ from typing import Self
 import numpy as np
 
 from jaxcopula.copulas.base import Corners
-from jaxcopula.families.base import Exchangeable, minus_log
+from jaxcopula.families.base import Exchangeable, minus_log, norm
+from jaxcopula.tracing.control import held_fixed, repeat
+from jaxcopula.tracing.dispatch import xp
+from jaxcopula.tracing.trees import pytree
 
 
+@pytree()
 class Gumbel(Exchangeable):
     """C(u, v) = exp(-w) with w^theta = (-log u)^theta + (-log v)^theta, for theta >= 1.
 
@@ -30,28 +34,29 @@ class Gumbel(Exchangeable):
         return Corners(upper=2 - 2 ** (1 / self.theta))
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return np.exp(-self._norm(u, v)[2])
+        return xp.exp(-self._norm(u, v)[2])
 
     def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         a, b, w = self._norm(u, v)
-        return a + b - w + (self.theta - 1) * np.log(a * b / w**2) + np.log1p((self.theta - 1) / w)
+        return a + b - w + (self.theta - 1) * xp.log(a * b / w**2) + xp.log1p((self.theta - 1) / w)
 
     def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         a, _, w = self._norm(u, v)
-        return np.exp(a - w) * (a / w) ** (self.theta - 1)
+        return xp.exp(a - w) * (a / w) ** (self.theta - 1)
 
     def _hinv1(self, u: np.ndarray, q: np.ndarray) -> np.ndarray:
         # t = log(w / a) solves a (e^t - 1) + (theta - 1) t = -log q. The left side is convex, so Newton's
         # method descends safely from the point where one term alone reaches the right side.
         a, target, slope = minus_log(u), minus_log(q), self.theta - 1
-        t = np.minimum(np.log1p(target / a), target / slope)
-        for _ in range(10):
-            growth = a * np.expm1(t)
-            t -= (growth + slope * t - target) / (growth + a + slope)
-        return np.exp(-a * np.exp(t) * (-np.expm1(-self.theta * t)) ** (1 / self.theta))
+
+        def newton(t: np.ndarray) -> np.ndarray:
+            growth = a * xp.expm1(t)
+            return t - (growth + slope * t - target) / (growth + a + slope)
+
+        t = repeat(10, newton, held_fixed(xp.minimum(xp.log1p(target / a), target / slope)))
+        return xp.exp(-a * xp.exp(t) * (-xp.expm1(-self.theta * t)) ** (1 / self.theta))
 
     def _norm(self, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """-log u, -log v and w; the larger term is factored out so that no power overflows."""
+        """-log u, -log v and w."""
         a, b = minus_log(u), minus_log(v)
-        larger = np.maximum(a, b)
-        return a, b, larger * (1 + (np.minimum(a, b) / larger) ** self.theta) ** (1 / self.theta)
+        return a, b, norm(a, b, self.theta)

@@ -10,7 +10,11 @@ from typing import Self
 import numpy as np
 
 from jaxcopula.copulas.base import Corners
-from jaxcopula.families.archimedean import Archimedean, log_expm1, log_rise, softplus
+from jaxcopula.families.archimedean import Archimedean, log_expm1, log_rise
+from jaxcopula.families.base import Range
+from jaxcopula.tracing.dispatch import xp
+from jaxcopula.tracing.special import exprel, softplus, tiny
+from jaxcopula.tracing.trees import pytree
 
 
 class _OnJoe(Archimedean):
@@ -21,24 +25,26 @@ class _OnJoe(Archimedean):
 
     def _joe_generator(self, u: np.ndarray) -> np.ndarray:
         """log r, where r = -log(1 - (1 - u)^theta)."""
-        log_power = self.theta * np.log1p(-u)
-        floored = np.maximum(log_power, -40)
-        return np.log(-_log1mexp(floored)) + (log_power - floored)
+        log_power = self.theta * xp.log1p(-u)
+        floored = xp.maximum(log_power, -40)
+        return xp.log(-_log1mexp(floored)) + (log_power - floored)
 
     def _joe(self, log_r: np.ndarray) -> np.ndarray:
-        log_base = np.where(log_r < 0, log_rise(log_r), np.log1p(-np.exp(-np.exp(log_r))))
-        return -np.expm1(log_base / self.theta)
+        small = log_r < 0
+        log_base = xp.where(small, log_rise(log_r), xp.log1p(-xp.exp(-xp.exp(xp.where(small, 0, log_r)))))
+        return -xp.expm1(log_base / self.theta)
 
     def _joe_slope(self, log_r: np.ndarray) -> np.ndarray:
         """log(-J'(r))."""
-        return (1 / self.theta - 1) * log_rise(log_r) - np.exp(log_r) - math.log(self.theta)
+        return (1 / self.theta - 1) * log_rise(log_r) - xp.exp(log_r) - xp.log(self.theta)
 
     def _joe_bend(self, log_r: np.ndarray) -> np.ndarray:
         """-r J''(r) / J'(r)."""
-        r = np.maximum(np.exp(log_r), 1e-300)
-        return (1 - 1 / self.theta) * r / np.expm1(r) + r
+        r = xp.maximum(xp.exp(log_r), tiny(log_r))
+        return (1 - 1 / self.theta) * xp.exp(-r) / exprel(-r) + r
 
 
+@pytree()
 class Joe(_OnJoe):
     """C(u, v) = 1 - (a + b - a b)^(1/theta), with a = (1 - u)^theta and b = (1 - v)^theta, for theta >= 1.
 
@@ -65,18 +71,16 @@ class Joe(_OnJoe):
         return self._joe_slope(x)
 
     def _log_bend(self, x: np.ndarray) -> np.ndarray:
-        return np.log(self._joe_bend(x)) - x
+        return xp.log(self._joe_bend(x)) - x
 
 
+@pytree()
 @dataclass(frozen=True, repr=False)
 class BB6(_OnJoe):
     """Joe's generator to the power delta >= 1, for theta >= 1. Theta = 1 is Gumbel's family, and delta = 1 Joe's."""
 
     delta: float
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("delta", 1, math.inf)
+    others = {"delta": Range(1, math.inf)}
 
     def _corner_dependence(self) -> Corners:
         return Corners(upper=2 - 2 ** (1 / (self.theta * self.delta)))
@@ -89,12 +93,13 @@ class BB6(_OnJoe):
 
     def _log_slope(self, x: np.ndarray) -> np.ndarray:
         log_r = x / self.delta
-        return self._joe_slope(log_r) + log_r - x - math.log(self.delta)
+        return self._joe_slope(log_r) + log_r - x - xp.log(self.delta)
 
     def _log_bend(self, x: np.ndarray) -> np.ndarray:
-        return np.log((self._joe_bend(x / self.delta) + (self.delta - 1)) / self.delta) - x
+        return xp.log((self._joe_bend(x / self.delta) + (self.delta - 1)) / self.delta) - x
 
 
+@pytree()
 @dataclass(frozen=True, repr=False)
 class BB7(_OnJoe):
     """The generator is (1 - (1 - u)^theta)^-delta - 1, for theta >= 1 and delta > 0.
@@ -103,33 +108,31 @@ class BB7(_OnJoe):
     """
 
     delta: float
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("delta", 0, math.inf, "()")
+    others = {"delta": Range(0, math.inf, "()")}
 
     def _corner_dependence(self) -> Corners:
         return super()._corner_dependence()._replace(lower=2 ** (-1 / self.delta))
 
     def _log_generator(self, u: np.ndarray) -> np.ndarray:
-        return log_expm1(self._joe_generator(u) + math.log(self.delta))
+        return log_expm1(self._joe_generator(u) + xp.log(self.delta))
 
     def _psi(self, x: np.ndarray) -> np.ndarray:
         return self._joe(self._log_r(x))
 
     def _log_slope(self, x: np.ndarray) -> np.ndarray:
-        return self._joe_slope(self._log_r(x)) - softplus(x) - math.log(self.delta)
+        return self._joe_slope(self._log_r(x)) - softplus(x) - xp.log(self.delta)
 
     def _log_bend(self, x: np.ndarray) -> np.ndarray:
         log_r = self._log_r(x)
-        return np.log(self._joe_bend(log_r) / self.delta + np.exp(log_r)) - log_r - softplus(x)
+        return xp.log(self._joe_bend(log_r) / self.delta + xp.exp(log_r)) - log_r - softplus(x)
 
     def _log_r(self, x: np.ndarray) -> np.ndarray:
         """r = log(1 + t) / delta."""
-        floored = np.maximum(x, -40)
-        return np.log(softplus(floored) / self.delta) + (x - floored)
+        floored = xp.maximum(x, -40)
+        return xp.log(softplus(floored) / self.delta) + (x - floored)
 
 
+@pytree()
 @dataclass(frozen=True, repr=False)
 class BB8(_OnJoe):
     """The generator is Joe's at delta u, less its value at delta, for theta >= 1 and delta in (0, 1].
@@ -138,32 +141,30 @@ class BB8(_OnJoe):
     """
 
     delta: float
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("delta", 0, 1, "(]")
+    others = {"delta": Range(0, 1, "(]")}
 
     def _corner_dependence(self) -> Corners:
         return super()._corner_dependence() if self.delta == 1 else Corners()
 
     def _log_generator(self, u: np.ndarray) -> np.ndarray:
         log_r = self._joe_generator(self.delta * u)
-        return log_r + _log1mexp(np.minimum(self._log_offset - log_r, -1e-17))
+        return log_r + _log1mexp(xp.minimum(self._log_offset - log_r, -1e-17))
 
     def _psi(self, x: np.ndarray) -> np.ndarray:
         return self._joe(self._log_r(x)) / self.delta
 
     def _log_slope(self, x: np.ndarray) -> np.ndarray:
-        return self._joe_slope(self._log_r(x)) - math.log(self.delta)
+        return self._joe_slope(self._log_r(x)) - xp.log(self.delta)
 
     def _log_bend(self, x: np.ndarray) -> np.ndarray:
         log_r = self._log_r(x)
-        return np.log(self._joe_bend(log_r)) - log_r
+        return xp.log(self._joe_bend(log_r)) - log_r
 
     @property
     def _log_offset(self) -> np.ndarray:
-        with np.errstate(divide="ignore"):
-            return self._joe_generator(np.array(self.delta))
+        """Of Joe's generator at delta. At 1, a huge number stands for infinity, which has no derivative."""
+        whole = self.delta == 1
+        return xp.where(whole, -1e30, self._joe_generator(xp.where(whole, 0.5, self.delta)))
 
     def _log_r(self, x: np.ndarray) -> np.ndarray:
         return x + softplus(self._log_offset - x)
@@ -171,5 +172,5 @@ class BB8(_OnJoe):
 
 def _log1mexp(x: np.ndarray) -> np.ndarray:
     """log(1 - e^x), for x < 0."""
-    with np.errstate(divide="ignore"):  # in the branch that is not taken
-        return np.where(x > -0.7, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+    near = x > -0.7
+    return xp.where(near, xp.log(-xp.expm1(x)), xp.log1p(-xp.exp(xp.where(near, -1, x))))

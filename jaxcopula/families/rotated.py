@@ -5,8 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxcopula.copulas.base import Copula, Corners
+from jaxcopula.copulas.traced import Uniforms
+from jaxcopula.tracing.dispatch import xp
+from jaxcopula.tracing.trees import pytree
 
 
+@pytree("degrees")
 @dataclass(frozen=True, repr=False)
 class Rotated(Copula):
     """A copula whose density is turned anticlockwise by 90, 180 or 270 `degrees`, as in pyvinecopulib.
@@ -65,9 +69,14 @@ class Rotated(Copula):
         return self._first(function(self._inner(q, v)))
 
     def _sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        points = self.copula.sample(n, rng)
+        return self._turned(self.copula.sample(n, rng))
+
+    def _transform(self, n: int, uniforms: Uniforms) -> np.ndarray:
+        return self._turned(self.copula._transform(n, uniforms))
+
+    def _turned(self, points: np.ndarray) -> np.ndarray:
         first, second = points.T[::-1] if self._swaps else points.T
-        return np.stack([self._first(first), self._second(second)], axis=-1)
+        return xp.stack([self._first(first), self._second(second)], axis=-1)
 
     @property
     def _swaps(self) -> bool:
@@ -83,4 +92,4 @@ class Rotated(Copula):
     def _inner(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """The points as the copula that is rotated sees them."""
         columns = [self._first(u), self._second(v)]
-        return np.stack(columns[::-1] if self._swaps else columns, axis=-1)
+        return xp.stack(columns[::-1] if self._swaps else columns, axis=-1)

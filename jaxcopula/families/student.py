@@ -4,15 +4,19 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from jaxcopula.arrays import blocks
 from jaxcopula.copulas.base import Corners
-from jaxcopula.families.base import Exchangeable, tanh_sinh
+from jaxcopula.families.base import Exchangeable, Range, frechet_bound, sign_of, tanh_sinh
+from jaxcopula.tracing import student
+from jaxcopula.tracing.dispatch import in_jax, xp
+from jaxcopula.tracing.special import is_single, matmul
+from jaxcopula.tracing.trees import pytree
 
 _ROUGH_RULE, _FINE_RULE = tanh_sinh(per_unit=16), tanh_sinh(per_unit=32)
 
 
+@pytree()
 @dataclass(frozen=True, repr=False)
 class Student(Exchangeable):
     """The copula of the bivariate t law with correlation theta in (-1, 1) and df >= 1 degrees of freedom.
@@ -23,10 +27,7 @@ class Student(Exchangeable):
     df: float
     bounds = (-1, 1)
     ends = "()"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("df", 1, math.inf)
+    others = {"df": Range(1, math.inf)}
 
     def kendall_tau(self) -> float:
         """2 arcsin(theta) / pi."""
@@ -34,20 +35,21 @@ class Student(Exchangeable):
 
     def _corner_dependence(self) -> Corners:
         odds = (1 - self.theta) / (1 + self.theta)
-        along, across = 2 * special.stdtr(self.df + 1, -np.sqrt((self.df + 1) * np.array([odds, 1 / odds])))
+        along, across = 2 * student.cdf(self.df + 1, -xp.sqrt((self.df + 1) * np.array([odds, 1 / odds])))
         return Corners(float(along), float(across), float(across), float(along))
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """The nearer Frechet bound, and the integral from there of the cdf's derivative in the angle arccos(theta)."""
-        sign = math.copysign(1, self.theta)
+        sign = sign_of(self.theta)
         x, y = self._score(u), sign * self._score(v)
-        nodes, weights = _ROUGH_RULE if self.df < 30 else _FINE_RULE  # the integrand steepens with df
-        reach = math.acos(abs(self.theta))
-        factors = np.array([np.sin(reach * nodes), np.cos(reach * nodes / 2)]) ** -2 / self.df
-        forms = np.stack([(x - y) ** 2, x * y], axis=-1) @ factors
-        total = reach * np.exp(-self.df / 2 * np.log1p(forms)) @ weights
-        bound = np.minimum(u, v) if sign > 0 else np.maximum(u + v - 1, 0)
-        return bound - sign * total / (2 * math.pi)
+        rough = not in_jax(self.df) and self.df < 30  # the integrand steepens with df
+        nodes, weights = _ROUGH_RULE if rough else _FINE_RULE
+        reach = xp.arccos(sign * self.theta)
+        angles = reach * xp.maximum(nodes, 1e-7 if is_single(x) else 0)
+        factors = xp.stack([xp.sin(angles), xp.cos(angles / 2)]) ** -2 / self.df
+        forms = matmul(xp.stack([(x - y) ** 2, x * y], axis=-1), factors)
+        total = reach * matmul(xp.exp(-self.df / 2 * xp.log1p(forms)), weights)
+        return frechet_bound(self.theta, u, v) - sign * total / (2 * math.pi)
 
     def _cdf_grid(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         rows = [self._cdf(u[block, None], v[None]) for block in blocks(len(u), 100 * len(v))]
@@ -56,32 +58,27 @@ class Student(Exchangeable):
     def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         df, x, y = self.df, self._score(u), self._score(v)
         residual = (y - self.theta * x) / self._spread(x)
-        given_x = _log_density(df + 1, residual) - np.log(self._spread(x))
-        return given_x - _log_density(df, y)
+        given_x = student.log_density(df + 1, residual) - xp.log(self._spread(x))
+        return given_x - student.log_density(df, y)
 
     def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         x = self._score(u)
-        return special.stdtr(self.df + 1, (self._score(v) - self.theta * x) / self._spread(x))
+        return student.cdf(self.df + 1, (self._score(v) - self.theta * x) / self._spread(x))
 
     def _hinv1(self, u: np.ndarray, q: np.ndarray) -> np.ndarray:
         x = self._score(u)
-        return special.stdtr(self.df, self.theta * x + self._spread(x) * _quantile(self.df + 1, q))
+        return student.cdf(self.df, self.theta * x + self._spread(x) * _quantile(self.df + 1, q))
 
     def _score(self, u: np.ndarray) -> np.ndarray:
         return _quantile(self.df, u)
 
     def _spread(self, x: np.ndarray) -> np.ndarray:
         """The scale of one score given that the other is x."""
-        return np.sqrt((self.df + x**2) * (1 - self.theta) * (1 + self.theta) / (self.df + 1))
-
-
-def _log_density(df: float, x: np.ndarray) -> np.ndarray:
-    return -(df + 1) / 2 * np.log1p(x**2 / df) - special.betaln(df / 2, 0.5) - math.log(df) / 2
+        return xp.sqrt((self.df + x**2) * (1 - self.theta) * (1 + self.theta) / (self.df + 1))
 
 
 def _quantile(df: float, u: np.ndarray) -> np.ndarray:
-    """Short of the ends, so that its square is finite. A Newton step adds the digits that older SciPy lacks."""
-    nearer = np.maximum(np.minimum(u, 1 - u), 1e-60)
-    x = special.stdtrit(df, nearer)
-    x = x - (special.stdtr(df, x) - nearer) * np.exp(-_log_density(df, x))
-    return np.where(u > 0.5, -x, x)
+    """Short of the ends, so that its square is finite."""
+    upper = u > 0.5
+    x = student.lower_quantile(df, xp.maximum(xp.where(upper, 1 - u, u), 1e-12 if is_single(u) else 1e-60))
+    return xp.where(upper, -x, x)

@@ -6,9 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxcopula.copulas.base import Corners
-from jaxcopula.families.base import Family, minus_log, tanh_sinh
+from jaxcopula.families.base import Family, Range, minus_log, norm, tanh_sinh
+from jaxcopula.tracing.dispatch import xp
+from jaxcopula.tracing.special import log_of_density
+from jaxcopula.tracing.trees import pytree
 
 
+@pytree()
 @dataclass(frozen=True, repr=False)
 class Tawn(Family):
     """C(u, v) = u^(1 - psi1) v^(1 - psi2) G(u^psi1, v^psi2), with G Gumbel's copula, theta >= 1 and each psi in (0, 1].
@@ -19,11 +23,7 @@ class Tawn(Family):
     psi1: float
     psi2: float
     bounds = (1, math.inf)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("psi1", 0, 1, "(]")
-        self._require("psi2", 0, 1, "(]")
+    others = {"psi1": Range(0, 1, "(]"), "psi2": Range(0, 1, "(]")}
 
     def kendall_tau(self) -> float:
         """1 - 4 times the integral of the product of the two h-functions, which is one along a ray."""
@@ -40,18 +40,18 @@ class Tawn(Family):
         return Corners(upper=max(float(2 - self._exponent(np.ones(()), np.ones(()))), 0))
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return np.exp(-self._exponent(minus_log(u), minus_log(v)))
+        return xp.exp(-self._exponent(minus_log(u), minus_log(v)))
 
     def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         a, b = minus_log(u), minus_log(v)
         first, second = self._share(a, b, 0), self._share(a, b, 1)
         ridge = (self.theta - 1) * self.psi1 * self.psi2 * first * second / self._norm(a, b)
         slopes = self._slope(self.psi1, first) * self._slope(self.psi2, second)
-        return a + b - self._exponent(a, b) + np.log(slopes + ridge)
+        return a + b - self._exponent(a, b) + log_of_density(slopes + ridge)
 
     def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         a, b = minus_log(u), minus_log(v)
-        return np.exp(a - self._exponent(a, b)) * self._slope(self.psi1, self._share(a, b, 0))
+        return xp.exp(a - self._exponent(a, b)) * self._slope(self.psi1, self._share(a, b, 0))
 
     def _hfunc2(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return Tawn(self.theta, self.psi2, self.psi1)._hfunc1(v, u)
@@ -61,9 +61,7 @@ class Tawn(Family):
         return (1 - self.psi1) * a + (1 - self.psi2) * b + self._norm(a, b)
 
     def _norm(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        first, second = self.psi1 * a, self.psi2 * b
-        larger = np.maximum(first, second)
-        return larger * (1 + (np.minimum(first, second) / larger) ** self.theta) ** (1 / self.theta)
+        return norm(self.psi1 * a, self.psi2 * b, self.theta)
 
     def _share(self, a: np.ndarray, b: np.ndarray, axis: int) -> np.ndarray:
         """The derivative of the norm in one of its two terms."""

@@ -9,7 +9,8 @@ from scipy import special
 
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families import Family, Frank, Gaussian
-from jaxcopula.families.base import inside, tanh_sinh
+from jaxcopula.families.base import Range, tanh_sinh
+from jaxcopula.tracing.special import inside
 
 _NODES, _WEIGHTS = special.roots_legendre(12)
 
@@ -21,11 +22,7 @@ class Skewed(Family):
     psi1: float
     psi2: float
     inner: ClassVar[type[Family]]
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require("psi1", 0, 1, "(]")
-        self._require("psi2", 0, 1, "(]")
+    others = {"psi1": Range(0, 1, "(]"), "psi2": Range(0, 1, "(]")}
 
     def kendall_tau(self) -> float:
         """1 - 4 times the integral of the product of the two h-functions."""

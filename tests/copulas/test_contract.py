@@ -1,8 +1,9 @@
-"""What every copula promises. The only exemption is that some have no density."""
+"""What every copula promises. The exemptions: some have no density, and the frequentist estimators do not trace."""
 
 from dataclasses import replace
 from functools import partial
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -26,6 +27,8 @@ from jaxcopula.families import (
     Student,
     Tawn,
 )
+from jaxcopula.hardware import Effort, compiler_options
+from jaxcopula.tracing.trees import is_numeric
 from tests.support import SKEW
 
 # The second column is a lopsided, non-monotone function of the first, so swapped axes show.
@@ -207,3 +210,95 @@ def test_bad_points_are_refused(copula, methods):
                 method(bad)
     with pytest.raises(ValueError, match="at least 0"):
         copula.sample(-1)
+
+
+# Under JAX's transformations. One program serves all the members of a family, which is an argument.
+
+TRACED = ("cdf", "hfunc1", "hfunc2", "hinv1", "hinv2", "pdf", "logpdf")
+# On a diagonal or in the middle, formulas change branch.
+INTERIOR = np.vstack([POINTS, [[0.5, 0.5], [0.3, 0.3], [0.25, 0.75], [0.5, 0.8]]])
+CORNERS = np.resize([[1e-6, 1e-6], [1e-6, 1 - 1e-6], [1 - 1e-6, 1e-6], [1 - 1e-6, 1 - 1e-6]], INTERIOR.shape)
+EDGES = np.resize(GRID[::3, ::3][:, :, None], INTERIOR.shape)
+INVALID = np.resize([[1.5, 0.5], [np.nan, 0.5], [0.5, -1e-9]], INTERIOR.shape)
+STEP = 1e-7
+
+
+@partial(jax.jit, compiler_options=compiler_options("cpu", Effort.LEAST))
+def transformed(copula, points, weights):
+    """Each method at each point, and the gradient of their weighted sum in the copula and in the points."""
+
+    def outputs(copula, points):
+        return jax.numpy.stack([getattr(copula, method)(points) for method in TRACED])
+
+    values, pull_back = jax.vjp(jax.vmap(outputs, (None, 0), 1), copula, points.reshape(2, -1, 2))
+    in_copula, in_points = pull_back(weights.reshape(values.shape))
+    return values.reshape(weights.shape), in_copula, in_points.reshape(-1, 2)
+
+
+def traced(copula, points, method=None, weights=1.0):
+    if not is_numeric(copula):
+        pytest.skip("written in NumPy")
+    chosen = np.array([method in (None, one) for one in TRACED])[:, None] * np.ones(len(points)) * weights
+    with jax.enable_x64(True):
+        return jax.tree.map(np.asarray, transformed(jax.tree.map(np.asarray, copula), points, chosen))
+
+
+def differences(values_at):
+    """The central ones, where the two one-sided ones agree and so the function is smooth at their scale."""
+    below, here, above = (values_at(step) for step in (-STEP, 0, STEP))
+    with np.errstate(invalid="ignore"):
+        forward, backward = (above - here) / STEP, (here - below) / STEP
+        smooth = np.abs(forward - backward) < 1e-3 * np.abs(forward) + 1e-5
+        return np.where(smooth, (forward + backward) / 2, 0), smooth
+
+
+def test_traced_values_are_numpys_and_nan_where_it_refuses(name, copula, methods):
+    for points in (INTERIOR, CORNERS, EDGES):
+        values = dict(zip(TRACED, traced(copula, points)[0], strict=True))
+        for method in methods if points is INTERIOR else [one for one in methods if one.__name__ != "logpdf"]:
+            assert_allclose(values[method.__name__], method(points), rtol=1e-7, atol=1e-9, err_msg=method.__name__)
+        assert np.isnan(values["logpdf"]).all() == (name in NO_DENSITY)
+    assert np.isnan(traced(copula, INVALID)[0]).all()
+
+
+def test_gradients_are_finite_inside_the_square(name, copula):
+    for points in (INTERIOR, CORNERS) if name not in NO_DENSITY else ():
+        assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(traced(copula, points)[1:]))
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_gradients_in_the_points_are_finite_differences(name, copula, axis):
+    slopes, smooth = differences(lambda step: traced(copula, INTERIOR + step * np.eye(2)[axis])[0])
+    for method, slope, where in zip(TRACED, slopes, smooth, strict=True) if name not in NO_DENSITY else ():
+        assert where.sum() >= 10, method
+        exact = traced(copula, INTERIOR, method)[2][:, axis]
+        assert_allclose(exact[where], slope[where], rtol=1e-4, atol=1e-5, err_msg=method)
+        if method == "cdf":
+            assert_allclose(exact, (copula.hfunc1, copula.hfunc2)[axis](INTERIOR), atol=1e-9)
+
+
+def test_gradients_in_the_parameters_are_finite_differences(name, copula):
+    traced(copula, INTERIOR)
+    rng = np.random.default_rng(1)
+    direction = jax.tree.map(
+        lambda leaf: rng.uniform(0.5, 1, np.shape(leaf)) * (leaf if np.ndim(leaf) else 1 + abs(leaf)), copula
+    )
+    slopes, smooth = differences(
+        lambda step: traced(jax.tree.map(lambda leaf, way: leaf + step * way, copula, direction), INTERIOR)[0]
+    )
+    if name in NO_DENSITY or not smooth[0].any():
+        pytest.skip("on the edge of the parameters' range")
+    for method, slope, where in zip(TRACED, slopes, smooth, strict=True):
+        weights = where * rng.normal(size=len(where))
+        gradient = traced(copula, INTERIOR, method, weights)[1]
+        exact = sum(map(np.vdot, jax.tree.leaves(gradient), jax.tree.leaves(direction)))
+        assert where.sum() >= 10 and abs(exact - weights @ slope) < 1e-5 * (1 + np.abs(slope).sum()), method
+
+
+def test_a_key_gives_a_sample_of_the_same_law(copula):
+    n, nodes = 4000, np.array([0.2, 0.5, 0.9])
+    first, second = (np.less_equal.outer(column, nodes) for column in copula.sample(n, jax.random.key(0)).T)
+    p = copula.cdf_grid(nodes, nodes)
+    assert (
+        np.abs(first.T.astype(float) @ second / n - p) <= STANDARD_ERRORS * (np.sqrt(p * (1 - p) / n) + 1 / n)
+    ).all()
