@@ -14,6 +14,7 @@ from jaxcopula.data.datasets import stack_to_uniform, stacks
 from jaxcopula.data.known import check_known
 from jaxcopula.data.observations import Data, Observations, observe, require_plain
 from jaxcopula.data.ranks import rank_intervals
+from jaxcopula.tracing.dispatch import xp
 
 Table = np.ndarray[tuple[int, int], np.dtype[np.float64]]
 # One table or a stack of them, as far as a type can tell them apart.
@@ -77,9 +78,15 @@ def rank_counts(samples: np.ndarray, m: int) -> np.ndarray:
     bounds = np.zeros((2, len(samples), 2, 2 * m - 1, 1), int)
     where = np.arange(len(samples))[:, None, None], np.arange(2), pattern, 0
     bounds[0][where], bounds[1][where] = low, high
-    overlap = np.diff(np.clip(np.arange(m + 1) * (n + 1) // m, *bounds), axis=-1)
-    shares = overlap / np.maximum(bounds[1] - bounds[0], 1)
+    shares = rank_shares(bounds[0, ..., 0], bounds[1, ..., 0], n, m)
     return np.swapaxes(shares[:, 0], 1, 2) @ tabulate(pattern, 2 * m - 1) @ shares[:, 1]
+
+
+def rank_shares(low: np.ndarray, high: np.ndarray, n: int, m: int) -> np.ndarray:
+    """Along a new last axis, the share of the ranks low + 1, ..., high whose pseudo-observations are in each cell."""
+    edges = (np.arange(m + 1) * (n + 1) // m).reshape(*[1] * low.ndim, -1)
+    overlap = xp.diff(xp.clip(edges, low[..., None], high[..., None]), axis=-1)
+    return overlap / xp.maximum(high - low, 1)[..., None]
 
 
 def tabulate(cells: np.ndarray, size: int, weights: np.ndarray | None = None) -> np.ndarray:

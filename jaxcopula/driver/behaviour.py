@@ -9,13 +9,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxcopula.priors import DensityPrior, Prior
+from jaxcopula.tracing.settings import own_settings
 
 
 def behaviour(function: Callable[[Array], ArrayLike] | None, order: int) -> str:
     """A digest of its program for a matrix of this order. What is compiled or computed from it is kept under that."""
     if function is None:
         return ""
-    with jax.enable_x64(True):
+    with own_settings():
         # A new function each time, since JAX would remember an old one's trace.
         lowered = jax.jit(lambda p: function(p)).lower(jax.ShapeDtypeStruct((order, order), np.float64))
     return hashlib.sha256(lowered.as_text().encode()).hexdigest()

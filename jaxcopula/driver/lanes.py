@@ -110,6 +110,6 @@ def lay_out(sampler: Sampler, groups: int, chains: int, full_width: int, platfor
     """The layout for a block, where `full_width` lanes would make the best use of the device."""
     if sampler.batching is Batching.SERIAL:
         return (Serial if platform == "cpu" else Vmapped)(sampler, groups, chains)
-    if sampler.proposer is not None and groups * chains * LOOKAHEAD <= 4 * full_width:
+    if sampler.proposer is not None and groups * chains * LOOKAHEAD <= full_width * (4 if platform == "cpu" else 1):
         return Lookahead(sampler, groups, chains, sampler.proposer)
     return Wide(sampler, groups, chains)

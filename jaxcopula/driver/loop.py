@@ -20,11 +20,12 @@ from jaxcopula.checks import storable
 from jaxcopula.driver.behaviour import behaviour, prior_behaviour
 from jaxcopula.driver.moments import Moments, Tally
 from jaxcopula.driver.options import Options
-from jaxcopula.driver.plan import make_plan, schedule
-from jaxcopula.driver.programs import Spec, compile_programs
+from jaxcopula.driver.plan import Plan, make_plan, schedule
+from jaxcopula.driver.programs import Programs, Spec, compile_programs
 from jaxcopula.kernels.contract import PyTree, Sampler
 from jaxcopula.progress import progress_bar
 from jaxcopula.seeds import seed_words
+from jaxcopula.tracing.settings import own_settings
 
 Item = TypeVar("Item")
 MOST_ESSENTIAL_DRAWS = 1000  # of a data set, when its draws are not kept
@@ -78,10 +79,7 @@ def run(sampler: Sampler, data: PyTree, order: int, options: Options, indices: n
 class _Job:
     def __init__(self, sampler: Sampler, data: PyTree, order: int, options: Options, indices: np.ndarray) -> None:
         self.data, self.options, self.indices = data, options, indices.astype(np.uint32)
-        self.plan = make_plan(sampler, options, len(indices), order)
-        behaviours = prior_behaviour(sampler.prior, order), behaviour(options.statistic, order)
-        spec = Spec(sampler, self.plan, options.statistic, options.keep_draws, options.keep_statistic, behaviours)
-        self.programs = compile_programs(spec, data)
+        self.plan, self.programs = _within_budget(sampler, data, order, options)
         self.seed = seed_words(options.seed)
         self.cancelled = Event()
         self.kept = {}
@@ -102,7 +100,7 @@ class _Job:
         with ThreadPoolExecutor(self.plan.threads) as pool:
             try:
                 while batch := list(islice(shares, len(self.plan.devices))):
-                    waiting.append(pool.submit(jax.enable_x64(True)(self._run_blocks), batch, bar.update))
+                    waiting.append(pool.submit(own_settings()(self._run_blocks), batch, bar.update))
                     if len(waiting) > 4 * self.plan.threads:
                         yield from waiting.popleft().result()
                 while waiting:
@@ -166,6 +164,19 @@ class _Job:
         """From (lanes, ...) to (data sets, chains, ...), less the lanes that only filled the block."""
         grid = lanes.reshape(self.plan.groups, self.plan.chains, *lanes.shape[1:])
         return grid[: _length(share.groups), : _length(share.chains)]
+
+
+def _within_budget(sampler: Sampler, data: PyTree, order: int, options: Options) -> tuple[Plan, Programs]:
+    """The plan rests on counts, which a user's function or another compiler can exceed; then the blocks shrink."""
+    behaviours = prior_behaviour(sampler.prior, order), behaviour(options.statistic, order)
+    plan = make_plan(sampler, options, data, order)
+    while True:
+        spec = Spec(sampler, plan, options.statistic, options.keep_draws, options.keep_statistic, behaviours)
+        programs = compile_programs(spec, data)
+        excess = programs.memory * plan.threads * len(plan.devices) / options.memory
+        if excess <= 1 or plan.groups * plan.chains == 1:
+            return plan, programs
+        plan = plan.narrowed(1.1 * excess)
 
 
 def _one_ahead(items: Iterable[Item]) -> Iterator[Item]:

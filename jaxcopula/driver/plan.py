@@ -9,12 +9,13 @@ import numpy as np
 from jaxcopula import hardware
 from jaxcopula.driver.options import Options
 from jaxcopula.hardware import Effort
-from jaxcopula.kernels.contract import Batching, Sampler
+from jaxcopula.kernels.contract import Batching, PyTree, Sampler
 
 CPU_CELLS = 4608  # cells across a block's lanes, at which its working arrays stay in a core's cache
 SERIAL_LANES = 8
 ACCELERATOR_WIDENING = 256
-WORKING_ARRAYS = 40
+DATA_COPIES = 5  # for each data set of a block
+CHUNK_COPIES = 3  # of kept draws: being made, turned lanes first, and being read
 # Draws in a call: enough that the call's own cost is small, and few enough that a short run leaves few slots empty.
 SERIAL_CHUNK, WIDE_CHUNK, NARROW_CHUNK = 25, 50, 250
 FEW_LANES = 64  # more than this is batch work, whose program is likely to be used again and again
@@ -30,28 +31,44 @@ class Plan(NamedTuple):
     threads: int
     effort: Effort = Effort.FULL
 
+    def narrowed(self, factor: float) -> "Plan":
+        lanes = max(1, int(self.groups * self.chains / factor))
+        chains = min(self.chains, lanes)
+        return self._replace(groups=lanes // chains, chains=chains, full_width=lanes)
 
-def make_plan(sampler: Sampler, options: Options, datasets: int, order: int) -> Plan:
+
+def make_plan(sampler: Sampler, options: Options, data: PyTree, order: int) -> Plan:
     """Blocks as wide as the cache and the memory budget allow, but enough of them to use every core and device."""
-    devices = hardware.devices()
+    devices, datasets = hardware.devices(), len(jax.tree.leaves(data)[0])
     on_cpu, serial = devices[0].platform == "cpu", sampler.batching is Batching.SERIAL
     threads = max(1, hardware.cores() // len(devices)) if on_cpu else 2  # one copies results while the other computes
     workers = threads * len(devices)
     chunk = SERIAL_CHUNK if serial else WIDE_CHUNK
-    lane_bytes = 8 * order**2 * (WORKING_ARRAYS + 3 * chunk * options.keep_draws)
-    width = (SERIAL_LANES if serial else CPU_CELLS // order**2) * (1 if on_cpu else ACCELERATOR_WIDENING)
-    width = max(1, min(width, options.memory // (workers * lane_bytes)))
+    budget = options.memory // workers
+    each_group, each_lane = _bytes_held(sampler, data, order, chunk * options.keep_draws)
+    widest = (SERIAL_LANES if serial else CPU_CELLS // order**2) * (1 if on_cpu else ACCELERATOR_WIDENING)
+    width = max(1, min(widest, (budget - each_group) // each_lane))
     splits = _ceil(options.chains, width)
     if datasets < workers:
         splits = _ceil(splits * datasets, workers) * workers // datasets
     chains = _ceil(options.chains, splits)
     # A power of two, so that batches of similar size share a program.
-    groups = min(width // chains, 1 << (_ceil(datasets, workers) - 1).bit_length())
+    fitting = max(1, min(width // chains, budget // (each_group + chains * each_lane)))
+    groups = min(fitting, 1 << (_ceil(datasets, workers) - 1).bit_length())
     groups = 1 if serial and on_cpu else groups
     chunk = NARROW_CHUNK if not serial and 10 * groups * chains <= width else chunk
     lanes = datasets * options.chains
     quick = serial or (lanes <= FEW_LANES and lanes * options.steps * order**2 < SHORT_RUN)
     return Plan(groups, chains, chunk, width, devices, threads, Effort.LITTLE if quick else Effort.FULL)
+
+
+def _bytes_held(sampler: Sampler, data: PyTree, order: int, kept_draws: int) -> tuple[int, int]:
+    """For each data set of a block, and for each lane."""
+    held, matrix = sampler.footprint(order), 8 * order**2
+    size = sum(leaf[0].nbytes for leaf in jax.tree.leaves(data))
+    each_group = DATA_COPIES * size + held.per_data_set * matrix
+    each_lane = sampler.data_copies * size + (held.per_chain + CHUNK_COPIES * kept_draws) * matrix
+    return int(each_group), int(each_lane)
 
 
 def _ceil(a: int, b: int) -> int:

@@ -18,6 +18,7 @@ from jaxcopula.driver.options import Statistic
 from jaxcopula.driver.plan import Plan
 from jaxcopula.hardware import Effort, compiler_options
 from jaxcopula.kernels.contract import Batching, PyTree, Sampler
+from jaxcopula.tracing.settings import own_settings
 
 # Steps use the counters from 0 up; these are out of their reach.
 INIT_COUNTER = 2**32 - 1
@@ -50,6 +51,7 @@ class Programs(NamedTuple):
     start: Callable[..., Block]
     advance: Callable[..., tuple[PyTree, Array, dict[str, Array], dict[str, Array]]]
     kept: dict[str, jax.ShapeDtypeStruct]
+    memory: int  # bytes that a block needs on its device
 
 
 def start(spec: Spec, data: PyTree, seed: Array, groups: Array, chains: Array) -> Block:
@@ -128,13 +130,24 @@ def _compile(
             )
 
     data = jax.tree.unflatten(tree, [shaped((plan.groups, *shape), dtype) for shape, dtype in leaves])
-    with jax.enable_x64(True), ThreadPoolExecutor(1) as pool:
+    with own_settings(), ThreadPoolExecutor(1) as pool:
         quick_start = plan.effort is Effort.LITTLE and spec.sampler.batching is Batching.WIDE
         seed, groups, chains = (shaped((size,), np.uint32) for size in (2, plan.groups, plan.chains))
         first = lower(start, Effort.LEAST if quick_start else plan.effort, data, seed, groups, chains)
-        started = pool.submit(jax.enable_x64(True)(first.compile))  # while the second program is traced
+        started = pool.submit(own_settings()(first.compile))  # while the second program is traced
         block = jax.tree.map(lambda x: shaped(x.shape[1:], x.dtype), first.out_info)
         second = lower(advance, plan.effort, block, shaped((plan.chunk,), np.uint32))
         advancing = second.compile()
         *_, kept = second.out_info
-        return Programs(started.result(), advancing, kept)
+        return Programs(started.result(), advancing, kept, bytes_needed(started.result(), advancing))
+
+
+def bytes_needed(starting: jax.stages.Compiled, advancing: jax.stages.Compiled) -> int:
+    """By XLA's own analysis, or 0 where it has none. One chunk's results are read while the next is made."""
+    first, second = starting.memory_analysis(), advancing.memory_analysis()
+    if first is None or second is None:
+        return 0
+    return max(
+        first.argument_size_in_bytes + first.temp_size_in_bytes + first.output_size_in_bytes,
+        second.argument_size_in_bytes + second.temp_size_in_bytes + 2 * second.output_size_in_bytes,
+    )

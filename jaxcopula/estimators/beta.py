@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.special import gammaln, roots_legendre, softmax
+from scipy.special import gammaln, roots_legendre
 
 from jaxcopula.arrays import read_only
 from jaxcopula.data.observations import Data, sorted_rows
-from jaxcopula.estimators.mixture import Margin, ProductMixture, column_ranks, mixture_grids
+from jaxcopula.estimators.mixture import Column, Margin, ProductMixture, column_ranks
+from jaxcopula.tracing.dispatch import xp
+from jaxcopula.tracing.special import inside, softmax
 
 
 def empirical_beta(data: Data) -> "EmpiricalBeta":
@@ -32,9 +33,10 @@ def empirical_beta(data: Data) -> "EmpiricalBeta":
     return EmpiricalBeta(*(_BetaMargin(*map(read_only, column_ranks(column))) for column in sorted_rows(data).T))
 
 
-def cdf_grids(samples: ArrayLike, u: ArrayLike, v: ArrayLike) -> np.ndarray:
-    """For samples (k, n, 2) and nodes (k, g), `empirical_beta(samples[i]).cdf_grid(u[i], v[i])` for every i."""
-    return mixture_grids(lambda columns, nodes: _BetaMargin(*column_ranks(columns)).cdfs(nodes), samples, u, v)
+def components(column: Column, u: np.ndarray) -> np.ndarray:
+    """Each row's own cdf at the nodes `u`, of shape (len(u), n)."""
+    running = xp.pad(xp.cumsum(_order_cdfs(len(column.low), u), axis=1), ((0, 0), (1, 0)))
+    return (running[:, column.high] - running[:, column.low]) / (column.high - column.low)[None]
 
 
 class EmpiricalBeta(ProductMixture):
@@ -43,7 +45,7 @@ class EmpiricalBeta(ProductMixture):
 
 @dataclass(frozen=True, eq=False)
 class _BetaMargin(Margin):
-    """Positions are u itself. `cdfs` and `shares` also take a batch: ranks (k, n) with positions (k, g)."""
+    """Positions are u itself."""
 
     low: np.ndarray
     high: np.ndarray
@@ -58,8 +60,7 @@ class _BetaMargin(Margin):
         return 0, 1
 
     def cdfs(self, x: np.ndarray) -> np.ndarray:
-        # The r-th of n uniform values is below x when at least r of them are.
-        return self._by_row(np.cumsum(_binomial(len(self), x)[..., :0:-1], axis=-1)[..., ::-1])
+        return self._by_row(_order_cdfs(len(self), x))
 
     def shares(self, x: np.ndarray) -> np.ndarray:
         return self._by_row(_binomial(len(self) - 1, x))
@@ -75,19 +76,20 @@ class _BetaMargin(Margin):
 
     def _by_row(self, by_rank: np.ndarray) -> np.ndarray:
         """Each row's average over its ranks. Sums per tie keep the tails, which running sums would round away."""
-        n = len(self)
-        start = self.low + np.arange(0, self.low.size, n).reshape(*self.low.shape[:-1], 1)
-        opens = np.bincount(start.ravel(), minlength=start.size) > 0
-        table = np.moveaxis(by_rank, -2, 0).reshape(-1, start.size)
-        if not opens.all():
-            table = np.add.reduceat(table, np.flatnonzero(opens), axis=1)
-        sums = np.moveaxis(np.take(table, (np.cumsum(opens) - 1)[start], axis=1), 0, -2)
-        return sums / (self.high - self.low)[..., None, :]
+        starts, ties = np.unique(self.low, return_inverse=True)
+        return np.add.reduceat(by_rank, starts, axis=1)[:, ties] / (self.high - self.low)[None]
+
+
+def _order_cdfs(n: int, x: np.ndarray) -> np.ndarray:
+    """The r-th of n uniform values is below x when at least r of them are."""
+    return xp.cumsum(_binomial(n, x)[..., :0:-1], axis=-1)[..., ::-1]
 
 
 def _binomial(n: int, p: np.ndarray) -> np.ndarray:
     """The probabilities of 0, ..., n successes, along a new last axis."""
-    p = np.clip(p, 1e-300, 1 - 2**-53)
+    p = inside(p)
     successes = np.arange(n + 1).reshape(*[1] * p.ndim, -1)
     log_factorial = gammaln(successes + 1)
-    return softmax(successes * (np.log(p) - np.log1p(-p))[..., None] - (log_factorial + log_factorial[..., ::-1]), -1)
+    return softmax(
+        successes * (xp.log(p) - xp.log1p(-p))[..., None] - (log_factorial + log_factorial[..., ::-1]), axis=-1
+    )

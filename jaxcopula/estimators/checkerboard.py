@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from jaxcopula.arrays import read_only
 from jaxcopula.copulas.base import Copula
 from jaxcopula.data.observations import Data, sorted_rows
 from jaxcopula.data.ranks import rank_intervals
 from jaxcopula.estimators.dominance import DominanceCounter
-from jaxcopula.estimators.mixture import column_ranks, mixture_grids
+from jaxcopula.estimators.mixture import Column
+from jaxcopula.tracing.dispatch import xp
 
 
 def deheuvels(data: Data) -> "Deheuvels":
@@ -35,18 +35,14 @@ def deheuvels(data: Data) -> "Deheuvels":
     return Deheuvels(*(read_only(np.ascontiguousarray(ranks)) for ranks in rank_intervals(sorted_rows(data))))
 
 
-def cdf_grids(samples: ArrayLike, u: ArrayLike, v: ArrayLike) -> np.ndarray:
-    """For samples (k, n, 2) and nodes (k, g), `deheuvels(samples[i]).cdf_grid(u[i], v[i])` for every i."""
-    return mixture_grids(_ramps, samples, u, v)
-
-
-def _ramps(columns: np.ndarray, u: np.ndarray) -> np.ndarray:
-    low, high = (ranks[:, None, :] / columns.shape[1] for ranks in column_ranks(columns))
-    return _fraction(u[:, :, None], low, high)
+def components(column: Column, u: np.ndarray) -> np.ndarray:
+    """Each row's own cdf at the nodes `u`, of shape (len(u), n)."""
+    n = len(column.low)
+    return _fraction(u[:, None], column.low[None] / n, column.high[None] / n)
 
 
 def _fraction(u: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    return np.clip((u - low) / (high - low), 0, 1)
+    return xp.clip((u - low) / (high - low), 0, 1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

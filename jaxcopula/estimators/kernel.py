@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass
 
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri, softmax
+from scipy.special import ndtri, softmax
 
 from jaxcopula.arrays import blockwise, read_only
 from jaxcopula.data.observations import Data, sorted_rows
-from jaxcopula.estimators.mixture import Margin, ProductMixture, mixture_grids
+from jaxcopula.estimators.mixture import Column, Margin, ProductMixture
+from jaxcopula.tracing.dispatch import xp
+from jaxcopula.tracing.special import ndtr
 
 _REACH = 9  # bandwidths, beyond which a kernel's mass is below rounding
 _WIDEST = 1e12  # bandwidths that a column may span before rounding blurs single kernels
@@ -40,17 +44,10 @@ def gaussian_kernel(data: Data, bandwidth: ArrayLike | None = None) -> "Gaussian
     return GaussianKernel(first, second, (float(widths[0, 0]), float(widths[1, 0])))
 
 
-def cdf_grids(samples: ArrayLike, u: ArrayLike, v: ArrayLike) -> np.ndarray:
-    """For samples (k, n, 2) and nodes (k, g), `gaussian_kernel(samples[i]).cdf_grid(u[i], v[i])` for every i.
-
-    The margins are inverted from a table, so values are exact only to a few times 1e-6.
-    """
-
-    def cdfs(columns: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        centres = _in_bandwidths(columns, _rule_of_thumb(columns))
-        return _KernelMargin(centres).cdfs(_tabulated_quantiles(centres, nodes))
-
-    return mixture_grids(cdfs, samples, u, v)
+def components(column: Column, u: np.ndarray) -> np.ndarray:
+    """Each row's own cdf at the nodes `u`, of shape (len(u), n). The margin is inverted from a table, to about 1e-6."""
+    centres = _in_bandwidths(column.values, _rule_of_thumb(column.values))
+    return _KernelMargin(centres).cdfs(_tabulated_quantiles(centres, u))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,7 +59,7 @@ class GaussianKernel(ProductMixture):
 
 @dataclass(frozen=True, eq=False)
 class _KernelMargin(Margin):
-    """Positions are in bandwidths. `cdfs` also takes a batch: centres (k, n) with positions (k, g)."""
+    """Positions are in bandwidths."""
 
     centres: np.ndarray
 
@@ -108,10 +105,10 @@ class _KernelMargin(Margin):
 
 
 def _rule_of_thumb(columns: np.ndarray) -> np.ndarray:
-    extent = np.ptp(columns, axis=-1, keepdims=True)
-    unit = np.where(extent > 0, extent, 1)  # squares of the raw values could overflow or underflow
+    extent = xp.ptp(columns, axis=-1, keepdims=True)
+    unit = xp.where(extent > 0, extent, 1)  # squares of the raw values could overflow or underflow
     spread = unit * _in_bandwidths(columns, unit).std(axis=-1, ddof=1, keepdims=True)
-    return np.where(extent > 0, spread * columns.shape[-1] ** -0.2, 1)
+    return xp.where(extent > 0, spread * columns.shape[-1] ** -0.2, 1)
 
 
 def _checked(bandwidth: ArrayLike, columns: np.ndarray) -> np.ndarray:
@@ -129,23 +126,20 @@ def _in_bandwidths(columns: np.ndarray, widths: np.ndarray) -> np.ndarray:
 
 
 def _tabulated_quantiles(centres: np.ndarray, u: np.ndarray) -> np.ndarray:
-    """Quantiles (k, g) of the kernel margins with centres (k, n), under the default bandwidth.
+    """Quantiles of the kernel margin with these centres, under the default bandwidth.
 
     Root finding would evaluate every kernel at every node several times. But the margin's Fourier series is short,
     since smoothing damps frequency w by exp(-w^2 / 2), and one inverse FFT turns it into a fine table of the cdf.
     """
-    (k, n), pad = centres.shape, 5.5
-    period = centres.max(axis=1, keepdims=True) + 2 * pad
+    n, pad = len(centres), 5.5
+    period = centres.max() + 2 * pad
     longest = np.sqrt(2 * n) * n**0.2 + 2 * pad  # no sample's range exceeds sqrt(2n) standard deviations
     terms, size = int(0.9 * longest), 2 ** int(np.ceil(np.log2(80 * longest)))
-    turn = np.exp(-2j * np.pi * (centres + pad) / period)
-    power, series = np.ones_like(turn), np.zeros((k, terms + 1), complex)
-    for j in range(1, terms + 1):
-        power *= turn
-        series[:, j] = power.sum(axis=1) / (2j * np.pi * j * n)
-    series *= np.exp(-2 * (np.pi * np.arange(terms + 1)[None, :] / period) ** 2)
+    turn = jnp.exp(-2j * np.pi * (centres + pad) / period)
+    _, sums = lax.scan(lambda power, _: (power * turn, power.sum()), turn, length=terms)
+    frequencies = 2 * np.pi * np.arange(1, terms + 1)
+    series = sums / (1j * n * frequencies) * jnp.exp(-((frequencies / period) ** 2) / 2)
     steps = np.arange(size) / size
-    tables = np.fft.irfft(series, size, norm="forward")
-    tables += steps[None, :] - tables[:, :1]
-    np.maximum.accumulate(tables, axis=1, out=tables)  # the truncated series ripples where there is no mass
-    return np.array([np.interp(nodes, table, steps) for nodes, table in zip(u, tables, strict=True)]) * period - pad
+    waves = jnp.fft.irfft(jnp.pad(series, (1, 0)), size, norm="forward")
+    # The truncated series ripples where there is no mass, but a search by halves still ends where it crosses u.
+    return xp.interp(u, waves - waves[0] + steps, steps) * period - pad

@@ -3,15 +3,23 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from jaxcopula.arrays import blocks, blockwise, floats
+from jaxcopula.arrays import blocks, blockwise
 from jaxcopula.checks import storable
-from jaxcopula.copulas.base import Copula, frechet_clip, unit_values
+from jaxcopula.copulas.base import Copula
 from jaxcopula.data.ranks import rank_intervals
 from jaxcopula.tracing.control import bisect
+
+
+class Column(NamedTuple):
+    """One column of one sample, with its `rank_intervals`, as a compiled study holds it."""
+
+    values: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
 
 
 class Margin(ABC):
@@ -116,25 +124,6 @@ def _quantile(given: Margin, other: Margin, u: np.ndarray, q: np.ndarray) -> np.
     shares, (low, high) = given.shares(given.position(u)), other.span()
     fraction = bisect(lambda t: (shares * other.cdfs(low + t * (high - low))).sum(axis=-1), q)
     return other.cdfs(low + fraction * (high - low)).mean(axis=-1)
-
-
-def mixture_grids(
-    cdfs: Callable[[np.ndarray, np.ndarray], np.ndarray], samples: ArrayLike, u: ArrayLike, v: ArrayLike
-) -> np.ndarray:
-    """Each sample's cdf on its own grid. `cdfs` maps columns (k, n) and nodes (k, g) to components (k, g, n)."""
-    values, a, b = floats(samples), unit_values(u), unit_values(v)
-    if values.ndim != 3 or values.shape[2] != 2 or values.shape[1] < 2:
-        raise ValueError(f"samples must have shape (k, n, 2) with n at least 2, not {values.shape}")
-    if not np.isfinite(values).all():
-        raise ValueError("samples must be finite, with no missing value")
-    k, n, _ = values.shape
-    if a.shape[:-1] != (k,) or b.shape[:-1] != (k,):
-        raise ValueError(f"u and v must have shape ({k}, g), one row per sample, not {a.shape} and {b.shape}")
-    grids = np.empty((k, a.shape[1], b.shape[1]))
-    for i in blocks(k, n * max(grids.shape[1:])):
-        grid = cdfs(values[i, :, 0], a[i]) @ cdfs(values[i, :, 1], b[i]).swapaxes(1, 2) / n
-        grids[i] = frechet_clip(grid, a[i, :, None], b[i, None, :])
-    return grids
 
 
 def column_ranks(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

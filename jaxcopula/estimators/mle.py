@@ -1,6 +1,7 @@
 """The maximum-likelihood matrix of the indicator model."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,6 +11,7 @@ from jaxcopula.data.counts import cell_counts, checked_counts
 from jaxcopula.data.observations import Data
 from jaxcopula.forks import require_usable
 from jaxcopula.polytope.centre import centre
+from jaxcopula.tracing.settings import own_settings
 
 _BLOCK = 64
 
@@ -54,15 +56,18 @@ def max_likelihood_matrix(counts: ArrayLike) -> np.ndarray:
     """
     counts = checked_counts(counts)
     tables = counts.reshape(-1, *counts.shape[-2:])
-    alpha = tables + 1e-11 * np.maximum(tables.sum((1, 2), keepdims=True), 1)
     width = 1 if len(tables) == 1 else _BLOCK
-    result = np.empty_like(alpha)
+    result = np.empty_like(tables)
     require_usable()
-    with jax.enable_x64(True):
-        for start in range(0, len(alpha), width):
-            rows = np.minimum(start + np.arange(width), len(alpha) - 1)
-            result[rows] = np.moveaxis(np.asarray(_solve(np.moveaxis(alpha[rows], 0, -1))), -1, 0)
+    with own_settings():
+        for start in range(0, len(tables), width):
+            rows = np.minimum(start + np.arange(width), len(tables) - 1)
+            result[rows] = maximisers(tables[rows])
     return result.reshape(counts.shape)
 
 
-_solve = jax.jit(lambda alpha: centre(alpha)[0])
+@jax.jit
+def maximisers(tables: jax.Array) -> jax.Array:
+    """For (k, m, m) counts in float64."""
+    alpha = tables + 1e-11 * jnp.maximum(tables.sum((1, 2), keepdims=True), 1)
+    return jnp.moveaxis(centre(jnp.moveaxis(alpha, 0, -1))[0], -1, 0)

@@ -20,6 +20,7 @@ from jaxcopula.effective import law_effect
 from jaxcopula.kernels import extremes
 from jaxcopula.margins.laws import Tail
 from jaxcopula.seeds import Seed, generator
+from jaxcopula.tracing.settings import own_settings
 
 # Of Anderson and Darling's statistic. A true law passes the first about 98% of the time, and all but always the second.
 DOUBTFUL, PLAINLY_WRONG = 1.0, 3.0
@@ -121,7 +122,7 @@ def _sample_all(keys: np.ndarray, data: extremes.Data) -> extremes.Result:
 
     def run(block: slice) -> extremes.Result:
         lanes = np.minimum(block.start + np.arange(width), block.stop - 1)
-        with jax.enable_x64(True):
+        with own_settings():
             result = program(*jax.device_put((keys[lanes], jax.tree.map(lambda x: x[lanes], data)), device))
         return jax.tree.map(lambda x: np.asarray(x)[: block.stop - block.start], result)
 
@@ -139,7 +140,7 @@ def _program(
     options = hardware.compiler_options(device.platform, hardware.Effort.LITTLE)
     pair, each = np.zeros((width, 2, groups)), np.zeros((width, groups))
     blank = np.zeros((width, 2), np.uint32), extremes.Data(pair, each, each, pair, each > 0, np.zeros(width, bool))
-    with jax.enable_x64(True):
+    with own_settings():
         return jax.jit(jax.vmap(sample), compiler_options=options).lower(*jax.device_put(blank, device)).compile()
 
 

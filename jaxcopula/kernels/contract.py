@@ -48,6 +48,17 @@ class Batching(Enum):
     SERIAL = auto()  # it takes one, which is work enough for a CPU core
 
 
+class Footprint(NamedTuple):
+    """What a kernel holds beside copies of its data, in matrices. The counts are from XLA's memory analysis."""
+
+    per_chain: float = 20
+    per_data_set: float = 2
+
+
+def usual_footprint(order: int) -> Footprint:
+    return Footprint()
+
+
 @dataclass(frozen=True)
 class Sampler:
     """A kernel with its prior, and what the driver should know of it.
@@ -57,6 +68,8 @@ class Sampler:
     proposer : lets a few chains of a wide kernel draw many steps' proposals at once
     monitor : from a recorded value to what convergence is judged on, if that is not the value itself
     essential : what of the record is kept for the last draws, even when the draws as a whole are not
+    footprint : from the order of the matrix
+    data_copies : how many times the size of its data a chain holds beside that
     """
 
     kernel: Kernel
@@ -65,6 +78,8 @@ class Sampler:
     proposer: Proposer | None = None
     monitor: Callable[[Array], Array] | None = None
     essential: tuple[str, ...] = ()
+    footprint: Callable[[int], Footprint] = usual_footprint
+    data_copies: int = 5
 
 
 class HasMatrix(Protocol):

@@ -8,7 +8,7 @@ from jax import Array, lax
 from jaxcopula import variates
 from jaxcopula.kernels.base import Counts, accepts, choose, split_data
 from jaxcopula.kernels.bernstein import Likelihood
-from jaxcopula.kernels.contract import Info, record_matrix
+from jaxcopula.kernels.contract import Footprint, Info, record_matrix
 from jaxcopula.priors import Permutations, PriorLike, as_prior
 
 record = record_matrix
@@ -97,3 +97,8 @@ def _rescale(state: State, term: Array, u: Array, v: Array) -> State:
 
 def _matrices(permutations: Array, like: Array) -> Array:
     return (permutations[..., None] == jnp.arange(permutations.shape[1])[None, None]).astype(like.dtype)
+
+
+def footprint(order: int) -> Footprint:
+    """Each of about m^2 permutations is written out as a matrix."""
+    return Footprint(per_chain=25 + 1.2 * order**2)

@@ -9,20 +9,27 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from numpy.typing import ArrayLike
 
 from jaxcopula import variates
+from jaxcopula.checks import whole_number
+from jaxcopula.copulas.bases import Hats
+from jaxcopula.copulas.matrix import MatrixCopula
+from jaxcopula.data.observations import Data, observe, require_plain
 from jaxcopula.kernels.base import accepts, choose
-from jaxcopula.kernels.contract import Info
-from jaxcopula.priors import Prior
+from jaxcopula.kernels.contract import Footprint, Info
+from jaxcopula.priors import PriorLike, Smooth, as_prior
+from jaxcopula.shapes import features
 from jaxcopula.smooth import allowances, likelihood
-from jaxcopula.smooth.binning import Binned
+from jaxcopula.smooth.binning import Binned, bin_ranks, bin_traced_table
 from jaxcopula.smooth.constants import BLEND_SIZE, Constants, constants
 from jaxcopula.smooth.decoding import encode
 from jaxcopula.smooth.laplace import Laplace, approximate
-from jaxcopula.smooth.prior import TILT_FLOOR
+from jaxcopula.smooth.prior import SIZES, TILT_FLOOR, default_size
 
 TUNING_STEPS = 25  # the angle of a leap adapts over these, and is then fixed
 MOST_LEAPS = 6
+SIZE_FOR_COUNTS = 33
 QUARTER_TURN = jnp.pi / 2
 
 
@@ -52,8 +59,28 @@ class _Flight(NamedTuple):
     accepted: Array
 
 
-def prepare(data: Binned, prior: Prior | None = None) -> Target:
-    """The work that is done once for a data set binned by `jaxcopula.smooth.binning`. It needs float64."""
+def bin_rows(data: Data, m: int | None = None) -> Binned:
+    """Two columns as input for `prepare`, with rank margins. This step alone runs in NumPy.
+
+    `m` is the resolution, by default that of `fit`. Results with the same one can be stacked, leaf by leaf.
+    """
+    rows = require_plain(observe(data), "kernels.smooth.bin_rows")
+    size = default_size(len(rows)) if m is None else whole_number("m", m, SIZES[0], SIZES[-1])
+    return bin_ranks(rows.values, Hats(size), uncertain=True)
+
+
+def prepare(data: Binned | ArrayLike, prior: PriorLike | None = None) -> Target:
+    """The work that is done once for the result of `bin_rows`, or for a table of counts in equal cells."""
+    if prior is not None and as_prior(prior) != Smooth():
+        raise ValueError(f"this kernel samples the smooth prior alone, not {prior!r}")
+    if jnp.result_type(float) != jnp.float64:
+        raise ValueError("the smooth kernel needs float64: call it under `with jax.enable_x64(True)`")
+    if not isinstance(data, Binned):
+        counts = jnp.asarray(data, float)
+        if counts.ndim != 2 or counts.shape[0] != counts.shape[1]:
+            raise ValueError(f"counts must be one square table, not of shape {counts.shape}; for rows use bin_rows")
+        data = bin_traced_table(counts, Hats(SIZE_FOR_COUNTS))
+    data = jax.tree.map(jnp.asarray, data)
     return Target(data, *approximate(data, _constants(data)))
 
 
@@ -121,10 +148,21 @@ def record(key: Array, state: State, target: Target) -> dict[str, Array]:
     return {"value": turned, "shape": encode(laplace.blend, floor, coordinates, allowed.corners, deviation)}
 
 
+def copula(key: Array, state: State, target: Target) -> MatrixCopula:
+    """A draw as a copula on the sampler's own hats. It is not tail dependent beyond their last knot, as a fit's is."""
+    table = record(key, state, target)["value"]
+    return MatrixCopula(table, Hats(len(table)))
+
+
 def monitor(matrix: Array) -> Array:
     """The cdf on a coarse grid. Single coefficients in the far corners are too heavy-tailed for a plain R-hat."""
     below = (jnp.arange(len(matrix))[None] < len(matrix) * jnp.array([0.35, 0.5, 0.65])[:, None]).astype(matrix.dtype)
     return below @ matrix @ below.T
+
+
+def footprint(size: int) -> Footprint:
+    """A chain reads 64 tables of the lattice. A data set scores all its nodes, and holds a tilt's derivatives."""
+    return Footprint(per_chain=100, per_data_set=750_000 / size**2 + 5 * features.count(size) ** 2)
 
 
 def _constants(data: Binned) -> Constants:

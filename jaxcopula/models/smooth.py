@@ -24,10 +24,11 @@ from jaxcopula.shapes.draws import ShapeDraws
 from jaxcopula.smooth import binning
 from jaxcopula.smooth.censoring import Placed, bin_censored
 from jaxcopula.smooth.decoding import decode, deep_basis
-from jaxcopula.smooth.prior import default_size
+from jaxcopula.smooth.prior import SIZES, default_size
 
-ORDERS = range(9, 130)
-SAMPLER = Sampler(smooth, Smooth(), Batching.SERIAL, monitor=smooth.monitor, essential=("shape",))
+SAMPLER = Sampler(
+    smooth, Smooth(), Batching.SERIAL, monitor=smooth.monitor, essential=("shape",), footprint=smooth.footprint
+)
 LENGTHS = Lengths(chains=4, draws=150, warmup=smooth.TUNING_STEPS)
 
 
@@ -58,11 +59,11 @@ class SmoothModel(Model):
 
     def warn_of(self, pull: Pull) -> None:
         """Only where the finest basis can reach no further."""
-        cap = _most_tau(int(self.request.m or ORDERS[0]))
+        cap = _most_tau(int(self.request.m or SIZES[0]))
         candidates = np.flatnonzero(np.abs(pull.sample.rho) > 1.5 * cap - 0.5).tolist()  # by Daniels' inequality
         taus = {index: tau for index in candidates if abs(tau := pull.sample_tau(index)) > cap}
         if taus:
-            finer = f"; m={ORDERS[-1]} reaches {_most_tau(ORDERS[-1]):.3f}" if self.request.m != ORDERS[-1] else ""
+            finer = f"; m={SIZES[-1]} reaches {_most_tau(SIZES[-1]):.3f}" if self.request.m != SIZES[-1] else ""
             warn(
                 f"the grid pulls the estimate toward independence{among(list(taus), len(pull.sample.rho))}: it caps "
                 f"Kendall's tau at about {cap:.3f}, and the sample's is {taus[min(taus)]:.3f}. Intervals may miss the "
@@ -120,8 +121,8 @@ def _bin_counts(table: np.ndarray) -> tuple[Method, binning.Binned]:
 def obstacle(request: Request) -> str | None:
     if request.m == "average":
         return 'm="average": it already averages over its own flexibility'
-    if request.m is not None and request.m not in ORDERS:
-        return f"m={request.m}: its basis needs m from {ORDERS[0]} to {ORDERS[-1]}"
+    if request.m is not None and request.m not in SIZES:
+        return f"m={request.m}: its basis needs m from {SIZES[0]} to {SIZES[-1]}"
     if request.basis is not None:
         return f'basis="{request.basis}": it has a basis of its own'
     if request.kernel == "helmert":

@@ -68,13 +68,19 @@ def bin_table(counts: np.ndarray, basis: Hats, edges: np.ndarray) -> Binned:
     return _binned(counts, np.stack([edges, edges]), basis, 0.0, turn)
 
 
+def bin_traced_table(counts: HostOrDevice, basis: Hats) -> Binned:
+    """For counts in equal cells, which are taken as they lie."""
+    edges = np.linspace(0, 1, len(counts) + 1)
+    return _binned(counts, np.stack([edges, edges]), basis, 0.0, turn=0)
+
+
 def shares_below(points: np.ndarray, basis: Hats) -> np.ndarray:
     """How much of each cell lies below each point."""
     cells = basis.cell_edges
     return np.clip((points[..., None] - cells[:-1]) / np.diff(cells), 0, 1)
 
 
-def _binned(counts: np.ndarray, edges: np.ndarray, basis: Hats, variance: float, turn: int) -> Binned:
+def _binned(counts: HostOrDevice, edges: np.ndarray, basis: Hats, variance: float, turn: int) -> Binned:
     return Binned(
         counts,
         edges,

@@ -94,6 +94,7 @@ TILTS = (
 # Block maxima have an extreme-value copula in the limit, so for them these shapes, unrotated, weigh this much more.
 EXTREME_VALUE_SHAPES, FOR_MAXIMA = ("gumbel", "tawn"), 20.0
 TILT_FLOOR = 1e-4  # the share of independence in a tilted blend, so that a deviation can reach every cell
+SIZES = range(9, 130)
 
 
 def default_size(n: float) -> int:

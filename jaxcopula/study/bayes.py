@@ -1,27 +1,49 @@
 """Bayes estimators in a study, sampled until their Monte Carlo noise is a small part of the MISE."""
 
-import math
 import warnings
 from collections.abc import Callable
-from functools import partial
-from typing import Unpack, cast
+from typing import NamedTuple, Unpack, cast
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 
 from jaxcopula.checks import ConvergenceWarning, ModelWarning, probability, warn
 from jaxcopula.data.assumptions import Margins
+from jaxcopula.driver import Options
+from jaxcopula.driver.programs import Spec
+from jaxcopula.driver.resident import Run, mean_matrices, resident_spec
+from jaxcopula.driver.stages import stage
 from jaxcopula.inference.fitting import fit_many, sample_posterior
-from jaxcopula.inference.keywords import FitOptions, checked_model
+from jaxcopula.inference.keywords import FitOptions, checked_model, run_options
 from jaxcopula.models.request import Request
-from jaxcopula.priors import PriorLike
-from jaxcopula.seeds import generator
-from jaxcopula.study.experiment import Batch
+from jaxcopula.priors import DensityPrior, PriorLike
+from jaxcopula.study.batch import ROUNDS, Batch, Judge
 from jaxcopula.study.quadrature import squared_distance
+from jaxcopula.tracing.control import repeat_while
+from jaxcopula.tracing.dispatch import in_default_float, xp
+from jaxcopula.tracing.settings import own_settings
 
-_ROUNDS = 4
 _MOST_GROWTH = 20  # in one round, since a short run says little about the length that is needed
 _AIM = 0.85  # of the allowed noise, so that one more round is usually the last
 _FIXED = {"keep_draws": False, "progress": False}
+
+
+Estimate = Callable[[np.ndarray, int], np.ndarray]  # from two seeds and a run length, (2, k, g, g) cdfs
+
+
+class Effort(NamedTuple):
+    noise: float  # the most that is allowed
+    unit: int  # the draws of the first round, of which later ones are multiples
+
+
+class _Runs(NamedTuple):
+    rounds: int
+    done: int  # draws so far
+    wanted: int  # in the next round
+    sums: np.ndarray  # (2, k, g, g) each run's cdfs, times its draws
+    scores: np.ndarray
 
 
 class Bayes:
@@ -61,43 +83,95 @@ class Bayes:
         self.options = cast(FitOptions, {"chains": 1, "draws": 50} | given | _FIXED)
         self.model = checked_model(Request.checked(prior, m, margins, basis, kernel), self.options)
 
+    @property
+    def on_device(self) -> bool:
+        """Whether `scores` is a pure function: for a built-in density prior on fixed counts, in float64."""
+        prior = self.model.prior
+        plain = "statistic" not in self.options and np.dtype(self.options.get("dtype", "float64")) == np.float64
+        return self._counted and plain and isinstance(prior, DensityPrior) and prior.kappa is not None
+
     def scores(self, batch: Batch) -> np.ndarray:
-        seeds = generator(batch.seed).integers(2**63, size=(_ROUNDS, 2)).tolist()
-        unit = draws = cast(int, self.options["draws"])
-        cdfs, sums, done = self._estimator(batch), np.zeros((2, *batch.truth.shape)), 0
-        for pair in seeds:
+        effort = Effort(np.inf if self.noise is None else self.noise, cast(int, self.options["draws"]))
+        if not self.on_device:
             with warnings.catch_warnings():
                 # Both judge single fits. Here the noise and the bias are measured, over all the replicates.
                 warnings.simplefilter("ignore", ConvergenceWarning)
                 warnings.simplefilter("ignore", ModelWarning)
-                for total, seed in zip(sums, pair, strict=True):
-                    total += draws * cdfs(**self.options | {"draws": draws, "seed": seed})
-            done += draws
-            scores = batch.scores(sums.mean(0) / done, squared_distance(*sums) / (2 * done) ** 2)
-            added = noise_share(scores)
-            if self.noise is None or not added > self.noise:
-                return scores
-            draws = unit * math.ceil(done * min(added / (_AIM * self.noise) - 1, _MOST_GROWTH) / unit)
-        warn(
-            f"sampler noise still adds {added:.1%} to a MISE after {done:,} draws a run; raise chains, thin or draws",
-            ConvergenceWarning,
-        )
-        return scores
+                return _extended(self._on_host(batch), batch.on_host().judge, effort)
+        m = cast(int, self.model.counted_order)
+        [problem] = self.model.pose_counts(np.zeros((1, m, m)))
+        options = Options.resolve(self.options, **problem.method.lengths._asdict())
+        spec = resident_spec(problem.method.sampler, options, len(batch.samples), m)
+        return _resident(spec, batch.counts(m), batch.judge, *jax.device_put((effort, options.warmup, options.thin)))
 
-    def _estimator(self, batch: Batch) -> Callable[..., np.ndarray]:
-        """The function from sampling options to each replicate's estimated cdf."""
+    def review(self, scores: np.ndarray) -> None:
+        if self.noise is not None and (added := noise_share(*scores.mean(1).tolist())) > self.noise:
+            warn(
+                f"sampler noise still adds {added:.1%} to a MISE after {ROUNDS - 1} extensions of its runs; raise "
+                "chains, thin or draws",
+                ConvergenceWarning,
+            )
+
+    @property
+    def _counted(self) -> bool:
+        return self.margins is None and bool(self.model.counted_order)
+
+    def _on_host(self, batch: Batch) -> Estimate:
         prior, m, kernel = self.model.prior, self.model.request.m, self.model.request.kernel
-        if self.margins is None and self.model.counted_order:  # stacked counts spare all work per data set
-            counts = batch.counts(self.model.counted_order)
-            return lambda **options: batch.matrix_cdfs(sample_posterior(counts, prior, kernel=kernel, **options).mean)
-        margins = "uniform" if batch.known and self.margins is None else self.margins
-        fits = partial(
-            fit_many, batch.samples, prior, m=m, margins=margins, basis=self.basis, kernel=kernel, serial=False
-        )
-        return lambda **options: batch.grids.cdfs(posterior.copula for posterior in fits(**options))
+        host = batch.on_host()
+        if self._counted:  # stacked counts spare all work per data set
+            with own_settings():
+                counts = np.asarray(batch.counts(cast(int, self.model.counted_order)))[: len(host.samples)]
+
+        def estimate(seed: np.ndarray, draws: int) -> np.ndarray:
+            options = cast(FitOptions, self.options | {"draws": int(draws), "seed": seed})
+            if self._counted:
+                return host.judge.matrix_cdfs(
+                    sample_posterior(counts, prior, kernel=kernel, **run_options(options)).mean
+                )
+            margins = "uniform" if host.known and self.margins is None else self.margins
+            fits = fit_many(
+                host.samples, prior, m=m, margins=margins, basis=self.basis, kernel=kernel, serial=False, **options
+            )
+            return host.judge.grids.cdfs(posterior.copula for posterior in fits)
+
+        return lambda seeds, draws: np.stack([estimate(seed, draws) for seed in seeds])
 
 
-def noise_share(scores: np.ndarray) -> float:
-    """The fraction that sampler noise adds to the MISE of the exact estimator."""
-    error, noise = scores.mean(1).tolist()
-    return 0.0 if noise == 0 else math.inf if error <= noise else noise / (error - noise)
+@stage(0)
+def _resident(spec: Spec, counts: np.ndarray, judge: Judge, effort: Effort, warmup: Array, thin: Array) -> np.ndarray:
+    def estimate(seeds: np.ndarray, draws: int) -> np.ndarray:
+        def one_run(seed: Array) -> np.ndarray:
+            means = mean_matrices(
+                spec, jnp.asarray(counts), jnp.asarray(judge.used), Run(seed, warmup, jnp.asarray(draws), thin)
+            )
+            return judge.matrix_cdfs(in_default_float(means))
+
+        return lax.map(one_run, seeds)
+
+    return _extended(estimate, judge, effort)
+
+
+def _extended(estimate: Estimate, judge: Judge, effort: Effort) -> np.ndarray:
+    """The scores of two runs on each replicate, once they are long enough or the rounds are spent."""
+    used = np.arange(len(judge.truth)) < judge.used
+
+    def extend(runs: _Runs) -> _Runs:
+        sums, done = runs.sums + runs.wanted * estimate(judge.seeds[runs.rounds], runs.wanted), runs.done + runs.wanted
+        scores = judge.scores(sums.mean(0) / done, squared_distance(*sums) / (2.0 * done) ** 2)
+        added = noise_share(*xp.where(used[None], scores, 0).sum(1))
+        growth = xp.minimum(added / (_AIM * effort.noise) - 1, _MOST_GROWTH)
+        wanted = xp.where(added > effort.noise, effort.unit * xp.ceil(done * growth / effort.unit), 0)
+        return _Runs(runs.rounds + 1, done, cast(int, wanted.astype(int)[()]), sums, scores)
+
+    def unfinished(runs: _Runs) -> bool:
+        return (runs.wanted > 0) & (runs.rounds < ROUNDS)
+
+    zeros = xp.stack([0 * judge.truth] * 2)
+    with np.errstate(invalid="ignore"):  # with no target, the growth is not used
+        return repeat_while(unfinished, extend, _Runs(0, 0, effort.unit, zeros, zeros[..., 0, 0])).scores
+
+
+def noise_share(error: float, noise: float) -> float:
+    """The fraction that sampler noise adds to the MISE of the exact estimator. It is huge if noise is all there is."""
+    return noise / xp.maximum(error - noise, 1e-200)

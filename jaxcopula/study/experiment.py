@@ -4,20 +4,26 @@ import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcopula.arrays import blocks
+from jaxcopula.arrays import slices
 from jaxcopula.checks import MAX_ROWS, MIN_ROWS, whole_number
-from jaxcopula.copulas.bases import Indicator
+from jaxcopula.copulas.base import Copula
 from jaxcopula.copulas.foreign import AnyCopula
 from jaxcopula.data.assumptions import quantile_function
-from jaxcopula.data.counts import rank_counts, uniform_counts
+from jaxcopula.driver.stages import power_of_two_below
+from jaxcopula.seeds import generator, seed_words
+from jaxcopula.study.batch import ROUNDS, Inputs, Simulation, samples_of
 from jaxcopula.study.fingerprint import fingerprint
-from jaxcopula.study.quadrature import Grids, squared_distance
+from jaxcopula.study.quadrature import SHIFTS, Grids
+from jaxcopula.study.quantiles import Quantiles
+from jaxcopula.tracing.settings import own_settings
+from jaxcopula.tracing.trees import is_numeric
 
 Entry = TypeVar("Entry")
-Quantile = Callable[[np.ndarray], np.ndarray]
+SMALLEST_BATCH = 64
 
 
 class Truth(AnyCopula, Protocol):
@@ -30,28 +36,6 @@ Models = Mapping[str, Truth | tuple[Callable[[float], Truth], Iterable[float]]]
 MarginChoice = str | Sequence[object]  # "known", or a pair of distributions with `ppf` or `icdf`
 
 
-class Batch(NamedTuple):
-    """Replicates of one cell: what an estimator is given, and what it is judged against."""
-
-    samples: np.ndarray  # (k, n, 2)
-    known: bool  # whether the samples are on the copula's scale
-    grids: Grids
-    truth: np.ndarray  # (k, g, g)
-    seed: int  # for an estimator's own randomness
-
-    def counts(self, m: int) -> np.ndarray:
-        return (uniform_counts if self.known else rank_counts)(self.samples, m)
-
-    def matrix_cdfs(self, matrices: np.ndarray) -> np.ndarray:
-        """The cdf of each replicate's checkerboard copula on its grid."""
-        basis = Indicator(matrices.shape[-1])
-        return basis.cdf(self.grids.u) @ (matrices / basis.size) @ basis.cdf(self.grids.v).swapaxes(1, 2)
-
-    def scores(self, cdfs: np.ndarray, noise: np.ndarray | float = 0.0) -> np.ndarray:
-        """(2, k): each replicate's integrated squared error, and the part of it that is sampler noise."""
-        return np.stack(np.broadcast_arrays(squared_distance(cdfs, self.truth), noise))
-
-
 class Cell(NamedTuple):
     """One model, sample size and choice of margins."""
 
@@ -60,7 +44,7 @@ class Cell(NamedTuple):
     n: int
     margins_label: str
     model: Truth
-    margins: tuple[Quantile, Quantile] | None  # None when they are known
+    margins: Quantiles | None  # None when they are known
 
     @property
     def labels(self) -> tuple[str, float | None, int, str]:
@@ -72,19 +56,41 @@ class Cell(NamedTuple):
 
     def split(self, replicates: int) -> list[range]:
         """The replicates, in batches of bounded memory."""
-        return [range(replicates)[part] for part in blocks(replicates, max(self.n, 2**11), 2**21)]
+        return [range(replicates)[part] for part in slices(replicates, self._largest_batch)]
 
-    def draw(self, replicates: range, seed: list[int], grid: int) -> Batch:
+    def draw(self, replicates: range, seed: list[int], grid: int) -> Inputs:
+        """What the device needs to simulate these replicates; or the samples, if only the host can draw them."""
+        size = min(max(1 << (len(replicates) - 1).bit_length(), SMALLEST_BATCH), self._largest_batch)
+        indices = np.minimum(replicates.start + np.arange(size), replicates[-1])
         # Margins stay out of the seed, so that comparisons across them are paired too.
         base = int(fingerprint((seed, self.label, self.parameter, self.n))[:15], 16)
-        samples = np.array([self._sample((base + index) % 2**31) for index in replicates])
-        if self.margins is not None:
-            inside = np.clip(samples, 2**-53, 1 - 2**-53)  # the quantiles of 0 and 1 may be infinite
-            samples = np.stack([quantile(inside[..., axis]) for axis, quantile in enumerate(self.margins)], axis=-1)
-            if not np.isfinite(samples).all():
-                raise ValueError("the margins gave quantiles that are not finite; check their parameters")
-        grids = Grids.of(replicates, grid)
-        return Batch(samples, self.margins is None, grids, grids.common_cdf(self.model), base + replicates.start)
+        source: Simulation | np.ndarray
+        if isinstance(self.model, Copula) and is_numeric(self.model):
+            source = Simulation(jax.tree.map(np.asarray, self.model), seed_words(base), indices.astype(np.uint32))
+        else:
+            source = np.array([self._sample((base + index) % 2**31) for index in replicates])[indices - indices[0]]
+        quantiles = None if self.margins is None else self.margins.tables
+        if self.margins is not None and quantiles is None:
+            with own_settings():
+                points = np.asarray(samples_of(source, self.n))
+            source = self.margins.apply(points)
+        grids = Grids.of(range(replicates.start, replicates.start + size), grid)
+        truths = grids.cdfs([self.model] * min(SHIFTS, len(replicates)))
+        seeds = generator(base + replicates.start).integers(2**32, size=(ROUNDS, 2, 2), dtype=np.uint32)
+        return Inputs(
+            self.n,
+            self.margins is None,
+            source,
+            quantiles,
+            grids,
+            np.resize(truths, (SHIFTS, grid, grid)),
+            seeds,
+            np.array(len(replicates)),
+        )
+
+    @property
+    def _largest_batch(self) -> int:
+        return power_of_two_below(2**21 // max(self.n, 2**11))
 
     def _sample(self, seed: int) -> np.ndarray:
         points = np.asarray(self.model.sample(self.n, seed), np.float64)
@@ -100,12 +106,13 @@ def make_cells(
     sizes = [whole_number("a sample size", n, MIN_ROWS, MAX_ROWS) for n in (sizes if np.iterable(sizes) else [sizes])]
     if not isinstance(margins, Mapping):
         margins = {"known" if isinstance(margins, str) else "unknown": margins}
+    quantiles = {name: _margins(pair) for name, pair in labelled("margins", margins).items()}
     cells = [
-        Cell(label, parameter, n, name, model, _margins(pair))
+        Cell(label, parameter, n, name, model, pair)
         for label, entry in labelled("models", models).items()
         for parameter, model in _members(label, entry)
         for n in sizes
-        for name, pair in labelled("margins", margins).items()
+        for name, pair in quantiles.items()
     ]
     if not cells:
         raise ValueError("a study needs at least one model and one sample size")
@@ -136,11 +143,11 @@ def _members(label: str, entry: Any) -> Iterator[tuple[float | None, Truth]]:
         yield parameter, model
 
 
-def _margins(pair: MarginChoice) -> tuple[Quantile, Quantile] | None:
+def _margins(pair: MarginChoice) -> Quantiles | None:
     if isinstance(pair, str) and pair == "known":
         return None
     if isinstance(pair, tuple | list) and len(pair) == 2:
         first, second = map(quantile_function, pair)
         if first and second:
-            return first, second
+            return Quantiles(first, second)
     raise ValueError(f'margins must be "known", a pair of SciPy distributions, or a dict of those, not {pair!r}')

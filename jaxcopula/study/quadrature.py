@@ -34,11 +34,7 @@ class Grids(NamedTuple):
         """Each copula's cdf on its own grid, (k, g, g)."""
         return np.array([foreign.cdf_grid(copula, u, v) for copula, u, v in zip(copulas, self.u, self.v, strict=False)])
 
-    def common_cdf(self, copula: foreign.AnyCopula) -> np.ndarray:
-        """One copula's cdf on every grid."""
-        return self.cdfs([copula] * SHIFTS)[np.arange(len(self.u)) % SHIFTS]
-
 
 def squared_distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The integral of the squared difference, for each replicate."""
-    return np.square(first - second).mean((1, 2))
+    return ((first - second) ** 2).mean((1, 2))

@@ -1,27 +1,38 @@
 """Run a study: share out its batches, score the estimators on each, and gather the table."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections import deque
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing, contextmanager, nullcontext
+from itertools import cycle
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
+from jaxcopula import hardware
 from jaxcopula.checks import storable, whole_number
 from jaxcopula.progress import progress_bar
 from jaxcopula.seeds import Seed, seed_words
+from jaxcopula.study.batch import Batch, simulate
 from jaxcopula.study.checkpoints import Checkpoints
-from jaxcopula.study.experiment import Batch, Cell, MarginChoice, Models, make_cells
-from jaxcopula.study.scorers import PAPER_ESTIMATORS, Estimator, Scorer, is_thread_safe, make_scorers
+from jaxcopula.study.experiment import Cell, MarginChoice, Models, make_cells
+from jaxcopula.study.scorers import PAPER_ESTIMATORS, Estimator, Scorer, make_scorers
 from jaxcopula.study.table import MiseTable
+from jaxcopula.tracing.settings import own_settings
 
 
 class Job(NamedTuple):
     cell: Cell
     replicates: range
     key: str
+
+
+class _Begun(NamedTuple):
+    job: Job
+    found: dict[str, np.ndarray]
+    pending: dict[str, Future[np.ndarray]]
 
 
 def mise_study(
@@ -81,31 +92,58 @@ def mise_study(
         (*cell.labels, label): np.empty((2, replicates)) for cell in cells for label in scorers
     }
     ordered = share_first(jobs, rank, processes)
-    for job in progress_bar("study", "batch", len(jobs), progress and rank == 0, ordered):
-        names = {label: store.key(job.key, keys[label]) for label in scorers}
-        found = {label: saved for label, name in names.items() if (saved := store.load(name)) is not None}
-        if missing := {label: scorers[label] for label in scorers if label not in found}:
-            with _noted(f"while sampling {job.cell}"):
-                batch = job.cell.draw(job.replicates, words, grid)
-            for label, result in _score(missing, job.cell, batch):
-                store.save(names[label], result)
-                found[label] = result
-        for label, result in found.items():
-            scores[(*job.cell.labels, label)][:, job.replicates.start : job.replicates.stop] = result
+    with closing(_results(ordered, scorers, keys, store, words, grid)) as results:
+        for job, found in progress_bar("study", "batch", len(jobs), progress and rank == 0, results):
+            for label, result in found.items():
+                scores[(*job.cell.labels, label)][:, job.replicates.start : job.replicates.stop] = result
     return MiseTable.of(scores)
 
 
-def _score(scorers: dict[str, Scorer], cell: Cell, batch: Batch) -> Iterator[tuple[str, np.ndarray]]:
-    """Each estimator's scores as they finish. The frequentist built-in ones fill the gaps that the samplers leave."""
+def _results(
+    jobs: list[Job], scorers: dict[str, Scorer], keys: dict[str, str], store: Checkpoints, seed: list[int], grid: int
+) -> Generator[tuple[Job, dict[str, np.ndarray]], None, None]:
+    """Each job's scores, loaded or computed. The user's own code runs on this thread alone."""
+    devices = hardware.devices()
+    workers = max(hardware.cores(), len(devices))
 
-    def score(label: str) -> np.ndarray:
-        with _noted(f"in estimator {label!r} on {cell}"):
-            return scorers[label](batch)
+    def score(label: str, job: Job, batch: Batch) -> np.ndarray:
+        scorer = scorers[label]
+        with _noted(f"in estimator {label!r} on {job.cell}"), own_settings() if scorer.on_device else nullcontext():
+            result = jax.device_get(scorer.scores(batch))[:, : len(job.replicates)]
+        store.save(store.key(job.key, keys[label]), result)
+        return result
 
-    with ThreadPoolExecutor(1) as pool:
-        beside = {label: pool.submit(score, label) for label, scorer in scorers.items() if is_thread_safe(scorer)}
-        yield from ((label, score(label)) for label in scorers if label not in beside)
-        yield from ((label, future.result()) for label, future in beside.items())
+    def begin(job: Job, device: jax.Device) -> _Begun:
+        found = {
+            label: saved for label in scorers if (saved := store.load(store.key(job.key, keys[label]))) is not None
+        }
+        if not (missing := [label for label in scorers if label not in found]):
+            return _Begun(job, found, {})
+        with _noted(f"while sampling {job.cell}"):
+            inputs = job.cell.draw(job.replicates, seed, grid)
+            with own_settings():
+                batch = simulate(jax.device_put(inputs, device))
+        pending = {label: pool.submit(score, label, job, batch) for label in missing if scorers[label].on_device}
+        return _Begun(
+            job, found | {label: score(label, job, batch) for label in missing if label not in pending}, pending
+        )
+
+    def finish(begun: _Begun) -> tuple[Job, dict[str, np.ndarray]]:
+        found = begun.found | {label: future.result() for label, future in begun.pending.items()}
+        for label, result in found.items():
+            scorers[label].review(result)
+        return begun.job, found
+
+    pool = ThreadPoolExecutor(workers)
+    try:
+        waiting: deque[_Begun] = deque()
+        for job, device in zip(jobs, cycle(devices)):
+            waiting.append(begin(job, device))
+            if len(waiting) > workers:
+                yield finish(waiting.popleft())
+        yield from map(finish, waiting)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def share_first(jobs: list[Job], rank: int, processes: int) -> list[Job]:

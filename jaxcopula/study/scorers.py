@@ -2,24 +2,35 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from jaxcopula.checks import one_of
+from jaxcopula.copulas.base import frechet_clip
 from jaxcopula.copulas.foreign import AnyCopula
+from jaxcopula.driver.stages import each, stage
 from jaxcopula.estimators import beta, checkerboard, kernel
-from jaxcopula.estimators.mle import max_likelihood_matrix
+from jaxcopula.estimators.mixture import Column
+from jaxcopula.estimators.mle import maximisers
 from jaxcopula.models.paper.base import PAPER_ORDER
+from jaxcopula.study.batch import Batch, Judge
 from jaxcopula.study.bayes import Bayes
-from jaxcopula.study.experiment import Batch, labelled
+from jaxcopula.study.experiment import SMALLEST_BATCH, labelled
+from jaxcopula.tracing.dispatch import xp
 
 Estimator = str | Bayes | Callable[[np.ndarray], AnyCopula]
-Scorer = Callable[[Batch], np.ndarray]
 PAPER_ESTIMATORS = ("jeffreys", "uniform", "mle", "deheuvels", "kernel")
 
 
+class Scorer(NamedTuple):
+    scores: Callable[[Batch], np.ndarray]  # those of `Judge.scores`
+    on_device: bool  # then it is a pure function of the batch, and any thread may call it
+    review: Callable[[np.ndarray], None] = lambda scores: None  # warns of scores that cannot be trusted
+
+
 def make_scorers(estimators: Sequence[str] | Mapping[str, Estimator]) -> dict[str, Scorer]:
-    """For each label, the function that gives the estimator's `Batch.scores`."""
     if not isinstance(estimators, Mapping):
         entries = [estimators] if isinstance(estimators, str) or not np.iterable(estimators) else list(estimators)
         if not all(isinstance(entry, str) for entry in entries):
@@ -28,34 +39,43 @@ def make_scorers(estimators: Sequence[str] | Mapping[str, Estimator]) -> dict[st
     return {label: _scorer(entry) for label, entry in labelled("estimators", estimators).items()}
 
 
-def is_thread_safe(scorer: Scorer) -> bool:
-    """The user's own code may not be, and `Bayes` changes the warning filters."""
-    return scorer in _FREQUENTIST.values()
-
-
 def _scorer(entry: Estimator) -> Scorer:
     if isinstance(entry, Bayes):
-        return entry.scores
-    return partial(_one_by_one, entry) if callable(entry) else _NAMED[one_of("an estimator's name", entry, _NAMED)]
+        return Scorer(entry.scores, entry.on_device, entry.review)
+    if callable(entry):
+        return Scorer(partial(_one_by_one, entry), on_device=False)
+    return _NAMED[one_of("an estimator's name", entry, _NAMED)]
 
 
 def _one_by_one(estimate: Callable[[np.ndarray], AnyCopula], batch: Batch) -> np.ndarray:
+    host = batch.on_host()
     # Copies, since the next estimator sees the same samples.
-    return batch.scores(batch.grids.cdfs(estimate(sample.copy()) for sample in batch.samples))
+    return host.judge.scores(host.judge.grids.cdfs(estimate(sample.copy()) for sample in host.samples))
 
 
-def _batched(cdf_grids: Callable[..., np.ndarray], batch: Batch) -> np.ndarray:
-    return batch.scores(cdf_grids(batch.samples, *batch.grids))
+@stage(0)
+def _mixture(components: Callable[[Column, np.ndarray], np.ndarray], batch: Batch) -> np.ndarray:
+    """For an estimator that gives each row a product of two laws."""
+    _, n, _ = batch.samples.shape
+
+    def cdf_grid(columns: Column, nodes: np.ndarray) -> np.ndarray:
+        left, right = jax.vmap(components, (1, 0))(columns, nodes)
+        return frechet_clip(left @ right.T / n, nodes[0, :, None], nodes[1, None])
+
+    nodes = xp.stack(batch.judge.grids, axis=1)
+    return batch.judge.scores(each(cdf_grid, n * nodes[0].size, Column(batch.samples, batch.low, batch.high), nodes))
 
 
-def _max_likelihood(batch: Batch) -> np.ndarray:
-    return batch.scores(batch.matrix_cdfs(max_likelihood_matrix(batch.counts(PAPER_ORDER))))
+@stage()
+def _max_likelihood(counts: np.ndarray, judge: Judge) -> np.ndarray:
+    blocks = counts.reshape(-1, min(len(counts), SMALLEST_BATCH), *counts.shape[1:])
+    return judge.scores(judge.matrix_cdfs(each(maximisers, 2**16, blocks).reshape(counts.shape)))
 
 
-_FREQUENTIST: dict[str, Scorer] = {
-    "mle": _max_likelihood,
-    "deheuvels": partial(_batched, checkerboard.cdf_grids),
-    "kernel": partial(_batched, kernel.cdf_grids),
-    "beta": partial(_batched, beta.cdf_grids),
+_NAMED: dict[str, Scorer] = {
+    **{prior: _scorer(Bayes(prior)) for prior in ("jeffreys", "uniform", "smooth")},
+    "mle": Scorer(lambda batch: _max_likelihood(batch.counts(PAPER_ORDER), batch.judge), on_device=True),
+    "deheuvels": Scorer(partial(_mixture, checkerboard.components), on_device=True),
+    "kernel": Scorer(partial(_mixture, kernel.components), on_device=True),
+    "beta": Scorer(partial(_mixture, beta.components), on_device=True),
 }
-_NAMED: dict[str, Scorer] = {prior: Bayes(prior).scores for prior in ("jeffreys", "uniform", "smooth")} | _FREQUENTIST

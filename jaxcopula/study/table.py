@@ -35,8 +35,11 @@ class MiseTable(Sequence[Row]):
 
     @classmethod
     def of(cls, scores: dict[tuple[object, ...], np.ndarray]) -> "MiseTable":
-        """From each row's labels and its `Batch.scores`."""
-        rows = (Row._make((*labels, *_mean_and_se(one[0]), noise_share(one))) for labels, one in scores.items())
+        """From each row's labels and its `Judge.scores`."""
+        rows = (
+            Row._make((*labels, *_mean_and_se(one[0]), float(noise_share(*one.mean(1)))))
+            for labels, one in scores.items()
+        )
         return cls(rows, np.array([one[0] for one in scores.values()]))
 
     def __len__(self) -> int:

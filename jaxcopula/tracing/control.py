@@ -75,4 +75,5 @@ def bisect(increasing: Elementwise, target: np.ndarray) -> np.ndarray:
         return repeat(53, halve, (zeros, zeros + 1))[1]
 
     zeros = xp.zeros_like(target)
-    return root(lambda x: increasing(x) - target, solve, zeros)
+    found = root(lambda x: increasing(x) - target, solve, zeros)
+    return xp.where(found == 1, 1.0, found)  # a root that has rounded to the end has no slope

@@ -33,15 +33,21 @@ def either(on_host: Callable[Arguments, Result], on_device: Callable[..., object
     """One function from NumPy's and JAX's. It has the type of the first."""
 
     def chosen(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        function = on_device if in_jax(*arguments) else on_host
-        return function(*arguments, **keywords)  # type: ignore[return-value]
+        if not in_jax(*arguments):
+            return on_host(*arguments, **keywords)
+        return cast(Result, on_device(*map(_fresh, arguments), **keywords))
 
     return chosen
 
 
+def _fresh(value: object) -> object:
+    """JAX remembers the precision in which it first traced a NumPy array, even after 64-bit mode has changed."""
+    return value.view() if isinstance(value, np.ndarray) else value
+
+
 def in_default_float(values: ArrayLike) -> np.ndarray:
     """As a JAX array, under the type that the formulas are written for."""
-    return cast(np.ndarray, jnp.asarray(values, float))
+    return cast(np.ndarray, jnp.asarray(_fresh(values), float))
 
 
 class _Namespace:

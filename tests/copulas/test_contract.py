@@ -216,9 +216,9 @@ def test_bad_points_are_refused(copula, methods):
 
 TRACED = ("cdf", "hfunc1", "hfunc2", "hinv1", "hinv2", "pdf", "logpdf")
 # On a diagonal or in the middle, formulas change branch.
-INTERIOR = np.vstack([POINTS, [[0.5, 0.5], [0.3, 0.3], [0.25, 0.75], [0.5, 0.8]]])
-CORNERS = np.resize([[1e-6, 1e-6], [1e-6, 1 - 1e-6], [1 - 1e-6, 1e-6], [1 - 1e-6, 1 - 1e-6]], INTERIOR.shape)
-EDGES = np.resize(GRID[::3, ::3][:, :, None], INTERIOR.shape)
+INTERIOR = np.vstack([POINTS, [[0.3, 0.3], [0.8, 0.8], [0.5, 0.8], [0.2, 0.5]]])
+CORNERS = np.resize([[1e-6, 1e-6], [2e-6, 1 - 1e-6], [1 - 1e-6, 2e-6], [1 - 1e-6, 1 - 1e-6]], INTERIOR.shape)
+EDGES = np.resize([(u, v) for u in (0, 1e-12, 0.3, 1) for v in (0, 1e-300, 0.6, 1)], INTERIOR.shape)
 INVALID = np.resize([[1.5, 0.5], [np.nan, 0.5], [0.5, -1e-9]], INTERIOR.shape)
 STEP = 1e-7
 
@@ -244,12 +244,13 @@ def traced(copula, points, method=None, weights=1.0):
 
 
 def differences(values_at):
-    """The central ones, where the two one-sided ones agree and so the function is smooth at their scale."""
-    below, here, above = (values_at(step) for step in (-STEP, 0, STEP))
+    """The central ones, where the function is smooth at their scale: both sides agree, and so does a longer step."""
+    far_below, below, here, above, far_above = (values_at(k * STEP) for k in range(-2, 3))
     with np.errstate(invalid="ignore"):
-        forward, backward = (above - here) / STEP, (here - below) / STEP
-        smooth = np.abs(forward - backward) < 1e-3 * np.abs(forward) + 1e-5
-        return np.where(smooth, (forward + backward) / 2, 0), smooth
+        central, longer = (above - below) / (2 * STEP), (far_above - far_below) / (4 * STEP)
+        no_kink = np.abs(above - 2 * here + below) / STEP < 1e-2 * np.abs(central) + 1e-5
+        smooth = no_kink & (np.abs(central - longer) < 3e-5 * np.abs(central) + 3e-6)
+        return np.where(smooth, central, 0), smooth
 
 
 def test_traced_values_are_numpys_and_nan_where_it_refuses(name, copula, methods):
@@ -262,7 +263,7 @@ def test_traced_values_are_numpys_and_nan_where_it_refuses(name, copula, methods
 
 
 def test_gradients_are_finite_inside_the_square(name, copula):
-    for points in (INTERIOR, CORNERS) if name not in NO_DENSITY else ():
+    for points in (INTERIOR, CORNERS, np.full(INTERIOR.shape, 0.5)) if name not in NO_DENSITY else ():
         assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(traced(copula, points)[1:]))
 
 

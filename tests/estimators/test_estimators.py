@@ -1,13 +1,16 @@
 """Each estimator against a literal reading of its definition."""
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import brentq
 from scipy.special import betainc, erf, ndtr
 
+from jaxcopula.data.ranks import rank_intervals
 from jaxcopula.estimators import beta, checkerboard, deheuvels, empirical_beta, gaussian_kernel, kernel
 from jaxcopula.estimators.dominance import DominanceCounter
+from jaxcopula.estimators.mixture import Column
 from jaxcopula.families import Clayton
 
 N = 23
@@ -95,25 +98,13 @@ def test_bad_bandwidths_are_refused(bandwidth):
 
 @pytest.mark.parametrize(("module", "estimator", "tolerance"), BATCHED)
 @pytest.mark.parametrize("n", [3, 100])
-def test_batches_agree_with_single_fits(module, estimator, tolerance, n):
+def test_a_studys_components_agree_with_single_fits(module, estimator, tolerance, n, x64):
     rng = np.random.default_rng(0)
-    samples = np.concatenate([rng.random((44, n, 2)), rng.standard_cauchy((4, n, 2)) ** 3])
+    samples = np.concatenate([rng.random((2, n, 2)), rng.standard_cauchy((4, n, 2)) ** 3])
     samples[-4:-2, 1:] = np.round(rng.normal(size=(2, n - 1, 2)))
-    u, v = rng.random((48, 32)), rng.random((48, 9))
-    u[:, :4] = 0, 1e-9, 1 - 1e-9, 1
-    grids = module.cdf_grids(samples, u, v)
-    for i in (0, 43, 44, 45, 46, 47):
-        assert_allclose(grids[i], estimator(samples[i]).cdf_grid(u[i], v[i]), rtol=0, atol=tolerance)
-        assert_allclose(grids[[i]], module.cdf_grids(samples[[i]], u[[i]], v[[i]]), rtol=0, atol=1e-14)
-
-
-@pytest.mark.parametrize("module", [checkerboard, beta, kernel])
-def test_bad_batches_are_refused(module):
-    for samples, u, message in [
-        (DATA, [U], "shape"),
-        ([DATA], U, "one row per sample"),
-        ([DATA * np.nan], [U], "finite"),
-        ([DATA], [U + 1], r"\[0, 1\]"),
-    ]:
-        with pytest.raises(ValueError, match=message):
-            module.cdf_grids(samples, u, [V])
+    nodes = np.append([1e-9, 1 - 1e-9], rng.random(30))
+    components = jax.jit(jax.vmap(jax.vmap(module.components, (1, None)), (0, None)))
+    for sample, (left, right) in zip(
+        samples, components(Column(samples, *rank_intervals(samples)), nodes), strict=True
+    ):
+        assert_allclose(np.dot(left, right.T) / n, estimator(sample).cdf_grid(nodes, nodes), rtol=0, atol=tolerance)

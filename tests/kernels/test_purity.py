@@ -30,21 +30,25 @@ def test_under_a_users_jit_vmap_and_scan_in_float32(kernel):
     assert_mean(np.asarray(draws[:, 100:, 0, 0], float), 9.5 / 14)
 
 
+def test_the_smooth_kernel_refuses_what_it_cannot_sample():
+    with pytest.raises(ValueError, match="needs float64"):
+        kernels.smooth.prepare(np.eye(3))
+    with jax.enable_x64(True):
+        for arguments, message in [
+            ((np.eye(3), "jeffreys"), "smooth prior alone"),
+            ((np.ones((9, 2)),), "use bin_rows"),
+        ]:
+            with pytest.raises(ValueError, match=message):
+                kernels.smooth.prepare(*arguments)
+        target = jax.eval_shape(kernels.smooth.prepare, np.eye(3))
+    assert target.data.counts.shape == (3, 3)
+
+
 class Gpu:
     platform = "gpu"
 
 
-CHOICES = {
-    "tuned": {"prior": "jeffreys"},
-    "tuned, large m": {"prior": "uniform", "m": 12},
-    "helmert": {"kernel": "helmert"},
-    "smooth": {"m": 9},
-    "permutations": {"prior": "permutations", "m": 3},
-    "bernstein": {"basis": "bernstein", "m": 3},
-    "rank": {"prior": "jeffreys", "margins": "rank", "m": 3},
-    "histogram": {"margins": "histogram", "m": 3},
-    "importance": {"prior": "jeffreys", "m": 3},
-}
+CHOICES = {"helmert": {"kernel": "helmert"}, "importance": {"prior": "jeffreys", "m": 3}}  # test_memory has the others
 
 
 @pytest.mark.parametrize("name", CHOICES)

@@ -4,6 +4,7 @@ import os
 import socket
 import subprocess
 import sys
+import time
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -17,7 +18,11 @@ MARGINS = stats.t(7), stats.chi2(4)
 LOOPBACK = {"0100007F", "0000000000000000FFFF00000100007F"}  # 127.0.0.1 in /proc/net/tcp and tcp6
 
 
-class Announced(jc.families.Clayton):
+class Quiet(jc.families.Clayton):
+    """As a subclass, it is sampled on the host."""
+
+
+class Announced(Quiet):
     """Prints its parameter at the start of a cell, then waits for a line of input if asked to."""
 
     def sample(self, n, seed=0):
@@ -91,12 +96,16 @@ def test_two_processes_resume_after_a_kill_and_match_one(tmp_path):
         assert started == [[1, 3], [2, 4]]
         if sys.platform == "linux":
             assert all(set() < addresses(process.pid) <= LOOPBACK for process in processes)
+        for _ in range(600):  # another thread is still scoring the first cells
+            if len(list(tmp_path.glob("checkpoints/*.npy"))) == 4:
+                break
+            time.sleep(0.1)
     # Both are now killed in the middle of their second cell.
     with two_processes(tmp_path, pause="") as processes:
         computed = {float(line) for process in processes for line in process.communicate()[0].split()}
         assert [process.returncode for process in processes] == [0, 0]
     assert computed == {3, 4, 5, 6}
-    assert (tmp_path / "0").read_text() == (tmp_path / "1").read_text() == studies(jc.families.Clayton)
+    assert (tmp_path / "0").read_text() == (tmp_path / "1").read_text() == studies(Quiet)
 
 
 def test_a_process_ends_with_the_work_that_the_others_left():

@@ -49,10 +49,9 @@ def test_reported_noise_is_the_excess_over_long_runs():
     assert abs(gap - (noise[0] - noise[1])) < 4 * se
 
 
-def test_warns_when_the_noise_target_is_out_of_reach(monkeypatch):
-    monkeypatch.setattr("jaxcopula.study.bayes._MOST_GROWTH", 1)
+def test_warns_when_the_noise_target_is_out_of_reach():
     with pytest.warns(jc.ConvergenceWarning, match="sampler noise still adds"):
-        jc.mise_study(CLAYTON, 30, {"bayes": Bayes("uniform", noise=1e-9, draws=2)}, replicates=500)
+        jc.mise_study(CLAYTON, 30, {"bayes": Bayes("uniform", noise=1e-9, draws=1)}, replicates=257)
 
 
 @pytest.mark.parametrize("n", [6, 30, 100])
@@ -64,7 +63,7 @@ def test_quadrature_is_right_on_a_singular_model(n):
 
 def test_quadrature_is_right_on_the_other_diagonal():
     grids, model = Grids.of(range(SHIFTS), 32), Gaussian(-1)
-    errors = squared_distance(grids.common_cdf(jc.project(model, 100)), grids.common_cdf(model))
+    errors = squared_distance(grids.cdfs([jc.project(model, 100)] * SHIFTS), grids.cdfs([model] * SHIFTS))
     assert errors.mean() == pytest.approx(1 / (90 * 100**3), rel=0.002)
 
 

@@ -78,8 +78,8 @@ class PaperModel(Model):
 
     def with_hidden_counts(self, latent: Latent, thin: int) -> Method:
         """Alternate between `latent`, which draws the counts, and the prior's own kernel."""
-        inner, repeats = self.moves.local(self.m)
-        sampler = Sampler(Augmented(latent, inner, repeats), self.prior, Batching.SERIAL)
+        inner, repeats, footprint = self.moves.local(self.m)
+        sampler = Sampler(Augmented(latent, inner, repeats), self.prior, Batching.SERIAL, footprint=footprint)
         return Method(sampler, Indicator(self.m), Lengths(chains=4, draws=250, warmup=75 * thin, thin=thin))
 
     def refuse_averaging(self, because_of: str) -> str | None:

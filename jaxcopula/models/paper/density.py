@@ -12,6 +12,7 @@ from jaxcopula.models.paper.moves import Local
 from jaxcopula.models.problem import Lengths, Method
 from jaxcopula.models.pull import Pull
 from jaxcopula.priors import DensityPrior
+from jaxcopula.tracing.settings import own_settings
 
 FLOAT32_ROWS = 20_000  # the tuned kernel's log weights are sums of n terms, so they lose about n * 1e-7
 
@@ -38,7 +39,7 @@ class DensityMoves:
         if not self._is_the_users:
             return
         first = draws[:, :, 0].reshape(-1, *draws.shape[-2:])
-        with jax.enable_x64(True):
+        with own_settings():
             finite = np.isfinite(jax.vmap(self.prior.log_factor)(jax.numpy.asarray(first)))
         if not finite.all():
             raise ValueError(

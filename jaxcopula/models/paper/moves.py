@@ -1,10 +1,11 @@
 """What a prior on the matrix brings to a model."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from jaxcopula.kernels.contract import Kernel
+from jaxcopula.kernels.contract import Footprint, Kernel, usual_footprint
 from jaxcopula.models.problem import Method
 from jaxcopula.models.pull import Pull
 
@@ -14,6 +15,7 @@ class Local(NamedTuple):
 
     kernel: Kernel
     repeats: int
+    footprint: Callable[[int], Footprint] = usual_footprint
 
 
 class Moves(Protocol):

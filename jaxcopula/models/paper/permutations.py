@@ -32,11 +32,11 @@ class PermutationMoves:
         return None
 
     def for_counts(self, m: int) -> Method:
-        sampler = Sampler(permutations, self.prior, Batching.SERIAL)
+        sampler = Sampler(permutations, self.prior, Batching.SERIAL, footprint=permutations.footprint)
         return Method(sampler, Indicator(m), Lengths(chains=4, draws=250, warmup=1000, thin=20))
 
     def local(self, m: int) -> Local:
-        return Local(permutations, repeats=4)
+        return Local(permutations, repeats=4, footprint=permutations.footprint)
 
     def require_sound(self, draws: np.ndarray) -> None:
         """Every state is a mixture of permutations."""
