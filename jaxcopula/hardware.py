@@ -49,6 +49,11 @@ def computed_once(values: Tree, users: object) -> Tree:
     return jax.lax.optimization_barrier(values) if large else values
 
 
+def in_turn(arguments: Tree) -> Tree:
+    """`arguments`, once a call may take them. On a CPU, one that waits for its input holds up every other thread's."""
+    return jax.block_until_ready(arguments) if jax.default_backend() == "cpu" else arguments
+
+
 def devices() -> tuple[jax.Device, ...]:
     """This process's devices, or the one that `jax.default_device` names."""
     forks.require_usable()

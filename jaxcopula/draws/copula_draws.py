@@ -1,5 +1,6 @@
 """The posterior of a copula, as draws of its coefficients."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -36,10 +37,15 @@ class CopulaDraws:
         return self.coefficients is not None
 
     @property
+    def run(self) -> tuple[int, int]:
+        """How many chains there are, and how many draws of each."""
+        chains, draws = self._coefficients().shape[:2]
+        return chains, draws
+
+    @property
     def count(self) -> int:
         """How many draws there are, over all chains."""
-        chains, draws = self._coefficients().shape[:2]
-        return chains * draws
+        return math.prod(self.run)
 
     @property
     def corner(self) -> float:
@@ -49,7 +55,7 @@ class CopulaDraws:
     @property
     def tail_dependence(self) -> np.ndarray:
         """(chains, draws, 4) in the order of `Corners`."""
-        return np.zeros((*self._coefficients().shape[:2], 4))
+        return np.zeros((*self.run, 4))
 
     @cached_property
     def estimate(self) -> MatrixCopula:
@@ -69,7 +75,7 @@ class CopulaDraws:
 
     def evaluate(self, function: Callable[..., np.ndarray], *extras: np.ndarray) -> np.ndarray:
         """`function(basis, mass, *extras)` at every draw, in bounded memory; see `Posterior.evaluate`."""
-        run = self._coefficients().shape[:2]
+        run = self.run
         result = None
         for basis, positions in self._by_basis():
             # The first draw goes alone, to show how much memory each one needs.

@@ -22,10 +22,19 @@ _HOLDING = RLock()
 
 @dataclass(frozen=True, eq=False)
 class DeepDraws(CopulaDraws):
-    """`mean` and `coefficients` are the sampler's coarse view. Even if the draws were not kept, some `shapes` are."""
+    """`mean` is the sampler's coarse view. Even if the draws were not kept, and there is no `kept_run`, some are."""
 
     shapes: ShapeDraws = field(kw_only=True)
+    kept_run: tuple[int, int] | None = field(kw_only=True)
     has_tails = True
+
+    @property
+    def kept(self) -> bool:
+        return self.kept_run is not None
+
+    @property
+    def run(self) -> tuple[int, int]:
+        return self.kept_run or super().run
 
     @property
     def corner(self) -> float:
@@ -44,7 +53,7 @@ class DeepDraws(CopulaDraws):
     @property
     def tail_dependence(self) -> np.ndarray:
         _, dependence = self._totals
-        return dependence.reshape(*self._coefficients().shape[:2], 4)
+        return dependence.reshape(*self.run, 4)
 
     def unseen_error(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """The empirical copula's standard error under independence: a detail that small could escape every shape."""

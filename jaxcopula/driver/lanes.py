@@ -1,6 +1,7 @@
 """A kernel applied to a block: some data sets times some chains, one lane for each pair."""
 
 from collections.abc import Callable
+from operator import itemgetter
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcopula import variates
+from jaxcopula.driver.plan import Plan
 from jaxcopula.kernels.contract import Batching, Proposer, PyTree, Sampler
 
 LOOKAHEAD = 64
@@ -51,16 +53,31 @@ class Vmapped:
 
 
 class Serial(Vmapped):
-    """Lanes one after another: on a CPU, a lane that fills the vectors by itself gains nothing from `vmap`."""
+    """The chains of one data set in turn: on a CPU, a lane that fills the vectors by itself gains nothing from `vmap`.
+
+    Only the first `used` lanes run, so that one program serves any number of chains.
+    """
+
+    def __init__(self, sampler: Sampler, chains: int, used: Array) -> None:
+        super().__init__(sampler, 1, chains)
+        self.used = used
 
     def prepare(self, data: PyTree) -> PyTree:
-        return lax.map(lambda one: self.kernel.prepare(one, self.prior), data)
+        return self.kernel.prepare(jax.tree.map(itemgetter(0), data), self.prior)
 
     def _each(self, function: Callable[..., PyTree], key: variates.Words, state: PyTree, target: PyTree) -> PyTree:
-        def group(inputs: PyTree) -> PyTree:
-            return lax.map(lambda lane: function(*lane, inputs[1]), inputs[0])
+        keys, once = as_keys(key), jax.jit(function)  # which is then traced only once
 
-        return lax.map(group, ((as_keys(key).reshape(self.shape), state), target))
+        def run(lane: Array | int) -> PyTree:
+            return once(keys[lane], jax.tree.map(lambda x: x[0, lane], state), target)
+
+        def store(lane: Array, results: PyTree) -> PyTree:
+            return jax.tree.map(lambda all_, one: all_.at[0, lane].set(one), results, run(lane))
+
+        like = jax.eval_shape(run, jnp.int32(0))
+        return lax.fori_loop(
+            jnp.int32(0), self.used, store, jax.tree.map(lambda x: jnp.zeros((*self.shape, *x.shape), x.dtype), like)
+        )
 
 
 class Wide(Vmapped):
@@ -106,10 +123,13 @@ class Lookahead(Wide):
         return jax.tree.map(lambda x: jnp.moveaxis(x.reshape(*x.shape[:-1], LOOKAHEAD, -1), -2, 0), draws)
 
 
-def lay_out(sampler: Sampler, groups: int, chains: int, full_width: int, platform: str) -> Vmapped:
-    """The layout for a block, where `full_width` lanes would make the best use of the device."""
+def lay_out(sampler: Sampler, plan: Plan, used: Array) -> Vmapped:
+    """The layout for a block, of whose chains the first `used` are more than padding."""
+    groups, chains, platform = plan.groups, plan.chains, plan.devices[0].platform
     if sampler.batching is Batching.SERIAL:
-        return (Serial if platform == "cpu" else Vmapped)(sampler, groups, chains)
-    if sampler.proposer is not None and groups * chains * LOOKAHEAD <= full_width * (4 if platform == "cpu" else 1):
+        return Serial(sampler, chains, used) if platform == "cpu" else Vmapped(sampler, groups, chains)
+    if sampler.proposer is not None and groups * chains * LOOKAHEAD <= plan.full_width * (
+        4 if platform == "cpu" else 1
+    ):
         return Lookahead(sampler, groups, chains, sampler.proposer)
     return Wide(sampler, groups, chains)

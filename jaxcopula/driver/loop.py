@@ -22,6 +22,7 @@ from jaxcopula.driver.moments import Moments, Tally
 from jaxcopula.driver.options import Options
 from jaxcopula.driver.plan import Plan, make_plan, schedule
 from jaxcopula.driver.programs import Programs, Spec, compile_programs
+from jaxcopula.hardware import in_turn
 from jaxcopula.kernels.contract import PyTree, Sampler
 from jaxcopula.progress import progress_bar
 from jaxcopula.seeds import seed_words
@@ -58,7 +59,8 @@ def run(sampler: Sampler, data: PyTree, order: int, options: Options, indices: n
     `order` is the size of the matrix. `indices` number the data sets for seeding, by default from 0.
     """
     count = len(jax.tree.leaves(data)[0])
-    options.require_room(count * order**2)
+    if not sampler.essential:
+        options.require_room(count * order**2)
     job = _Job(sampler, data, order, options, np.arange(count) if indices is None else indices)
     running: dict[str, np.ndarray] = {}
     with (
@@ -94,7 +96,10 @@ class _Job:
 
     def tallies(self, bar: tqdm) -> Generator[tuple[Share, Tally], None, None]:
         """Every block's tally, in a fixed order. Only a few blocks are under way at once, so memory stays flat."""
-        groups, chains = slices(len(self.indices), self.plan.groups), slices(self.options.chains, self.plan.chains)
+        groups, chains = (
+            slices(len(self.indices), self.plan.groups),
+            slices(self.options.chains, self.plan.chains - self.plan.idle),
+        )
         shares = (Share(*pair) for pair in product(groups, chains))
         waiting: deque[Future[list[tuple[Share, Tally]]]] = deque()
         with ThreadPoolExecutor(self.plan.threads) as pool:
@@ -122,14 +127,14 @@ class _Job:
             draws: slice, steps: np.ndarray
         ) -> tuple[slice, np.ndarray, dict[str, jax.Array], dict[str, jax.Array]]:
             nonlocal block
-            state, done, sums, kept = self.programs.advance(block, np.tile(steps, (devices, 1)))
+            state, done, sums, kept = self.programs.advance(in_turn(block), np.tile(steps, (devices, 1)))
             block = block._replace(state=state, steps_done=done)
             return draws, steps, sums, kept
 
         halves = []
         for span, chunks in schedule(self.options, plan.chunk):
             totals: dict[str, np.ndarray] = {}
-            # Each chunk is launched before the last is read, so the device does not wait for Python.
+            # Each chunk is launched before the last is read, so an accelerator does not wait for Python.
             for draws, steps, sums, kept in _one_ahead(starmap(launch, chunks)):
                 if self.cancelled.is_set():
                     return []
@@ -169,9 +174,10 @@ class _Job:
 def _within_budget(sampler: Sampler, data: PyTree, order: int, options: Options) -> tuple[Plan, Programs]:
     """The plan rests on counts, which a user's function or another compiler can exceed; then the blocks shrink."""
     behaviours = prior_behaviour(sampler.prior, order), behaviour(options.statistic, order)
-    plan = make_plan(sampler, options, data, order)
+    plan, keeps_all = make_plan(sampler, options, data, order), options.keep_draws and not sampler.essential
     while True:
-        spec = Spec(sampler, plan, options.statistic, options.keep_draws, options.keep_statistic, behaviours)
+        program_plan = plan._replace(idle=0)
+        spec = Spec(sampler, program_plan, options.statistic, keeps_all, options.keep_statistic, behaviours)
         programs = compile_programs(spec, data)
         excess = programs.memory * plan.threads * len(plan.devices) / options.memory
         if excess <= 1 or plan.groups * plan.chains == 1:

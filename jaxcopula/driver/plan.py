@@ -12,12 +12,12 @@ from jaxcopula.hardware import Effort
 from jaxcopula.kernels.contract import Batching, PyTree, Sampler
 
 CPU_CELLS = 4608  # cells across a block's lanes, at which its working arrays stay in a core's cache
-SERIAL_LANES = 8
-ACCELERATOR_WIDENING = 256
+SERIAL_LANES = 4
+ACCELERATOR_WIDENING = 512
 DATA_COPIES = 5  # for each data set of a block
 CHUNK_COPIES = 3  # of kept draws: being made, turned lanes first, and being read
 # Draws in a call: enough that the call's own cost is small, and few enough that a short run leaves few slots empty.
-SERIAL_CHUNK, WIDE_CHUNK, NARROW_CHUNK = 25, 50, 250
+SERIAL_CHUNK, WIDE_CHUNK, NARROW_CHUNK = 75, 50, 250
 FEW_LANES = 64  # more than this is batch work, whose program is likely to be used again and again
 SHORT_RUN = 5e6  # cells times steps, below which a run is over in less time than it takes to compile
 
@@ -30,11 +30,12 @@ class Plan(NamedTuple):
     devices: tuple[jax.Device, ...]
     threads: int
     effort: Effort = Effort.FULL
+    idle: int = 0  # lanes that each block leaves unused, so that the chains reach more threads; no part of a program
 
     def narrowed(self, factor: float) -> "Plan":
         lanes = max(1, int(self.groups * self.chains / factor))
         chains = min(self.chains, lanes)
-        return self._replace(groups=lanes // chains, chains=chains, full_width=lanes)
+        return self._replace(groups=lanes // chains, chains=chains, full_width=lanes, idle=0)
 
 
 def make_plan(sampler: Sampler, options: Options, data: PyTree, order: int) -> Plan:
@@ -45,7 +46,7 @@ def make_plan(sampler: Sampler, options: Options, data: PyTree, order: int) -> P
     workers = threads * len(devices)
     chunk = SERIAL_CHUNK if serial else WIDE_CHUNK
     budget = options.memory // workers
-    each_group, each_lane = _bytes_held(sampler, data, order, chunk * options.keep_draws)
+    each_group, each_lane = _bytes_held(sampler, data, order, chunk * (options.keep_draws and not sampler.essential))
     widest = (SERIAL_LANES if serial else CPU_CELLS // order**2) * (1 if on_cpu else ACCELERATOR_WIDENING)
     width = max(1, min(widest, (budget - each_group) // each_lane))
     splits = _ceil(options.chains, width)
@@ -55,7 +56,8 @@ def make_plan(sampler: Sampler, options: Options, data: PyTree, order: int) -> P
     # A power of two, so that batches of similar size share a program.
     fitting = max(1, min(width // chains, budget // (each_group + chains * each_lane)))
     groups = min(fitting, 1 << (_ceil(datasets, workers) - 1).bit_length())
-    groups = 1 if serial and on_cpu else groups
+    if serial and on_cpu:
+        return Plan(1, width, chunk, width, devices, threads, Effort.LITTLE, idle=width - chains)
     chunk = NARROW_CHUNK if not serial and 10 * groups * chains <= width else chunk
     lanes = datasets * options.chains
     quick = serial or (lanes <= FEW_LANES and lanes * options.steps * order**2 < SHORT_RUN)

@@ -43,6 +43,7 @@ class Block(NamedTuple):
     target: PyTree
     state: PyTree
     steps_done: Array
+    used: Array  # how many of the chains are more than padding
 
 
 class Programs(NamedTuple):
@@ -55,12 +56,16 @@ class Programs(NamedTuple):
 
 
 def start(spec: Spec, data: PyTree, seed: Array, groups: Array, chains: Array) -> Block:
-    """Start the chains with the indices `chains` on the data sets with the indices `groups`."""
-    lanes = lay_out(spec.sampler, len(groups), len(chains), spec.plan.full_width, spec.plan.devices[0].platform)
+    """Start the chains with the indices `chains` on the data sets with the indices `groups`.
+
+    The last chain is repeated to fill the block.
+    """
+    used = (chains[-1] - chains[0] + 1).astype(np.int32)
+    lanes = lay_out(spec.sampler, spec.plan, used)
     high, low = (jnp.full(len(groups) * len(chains), word) for word in seed)
     key = fold(fold((high, low), jnp.repeat(groups, len(chains))), jnp.tile(chains, len(groups)))
     target = lanes.prepare(data)
-    return Block(key, target, lanes.init(fold(key, INIT_COUNTER), target), jnp.uint32(0))
+    return Block(key, target, lanes.init(fold(key, INIT_COUNTER), target), jnp.uint32(0), used)
 
 
 def advance(spec: Spec, block: Block, steps: Array) -> tuple[PyTree, Array, dict[str, Array], dict[str, Array]]:
@@ -68,14 +73,13 @@ def advance(spec: Spec, block: Block, steps: Array) -> tuple[PyTree, Array, dict
 
     Returns the state, the steps done, sums over the draws (lanes last) and the kept draws (lanes first).
     """
-    lanes = lay_out(
-        spec.sampler, spec.plan.groups, spec.plan.chains, spec.plan.full_width, spec.plan.devices[0].platform
-    )
+    lanes = lay_out(spec.sampler, spec.plan, block.used)
 
     def one_step(index: Array, carry: tuple[PyTree, Array]) -> tuple[PyTree, Array]:
         state, acceptance = lanes.step(block.key, index, carry[0], block.target)
         return state, carry[1] + acceptance
 
+    @jax.jit  # so that it is traced once
     def observe(state: PyTree, done: Array) -> tuple[dict[str, Array], dict[str, Array]]:
         record = lanes.record(fold(block.key, done + np.uint32(RECORD_COUNTERS)), state, block.target)
         matrix = record["value"].astype(np.float64)
@@ -93,12 +97,15 @@ def advance(spec: Spec, block: Block, steps: Array) -> tuple[PyTree, Array, dict
     def one_draw(carry: tuple[PyTree, Array, Array, PyTree], count: Array) -> tuple[PyTree, dict[str, Array]]:
         state, done, accepted, sums = carry
         state, accepted = lax.fori_loop(done, done + count, one_step, (state, accepted))
-        terms, kept = observe(state, done + count)
+        if spec.sampler.batching is Batching.SERIAL:  # whose record can be costly
+            terms, kept = lax.cond(count > 0, observe, lambda *_: nothing, state, done + count)
+        else:
+            terms, kept = observe(state, done + count)
         sums = jax.tree.map(lambda total, term: total + jnp.where(count > 0, term, 0), sums, terms)
         return (state, done + count, accepted, sums), kept
 
-    zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(observe, block.state, block.steps_done)[0])
-    first = block.state, block.steps_done, jnp.zeros(block.key[0].shape, np.float64), zeros
+    nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(observe, block.state, block.steps_done))
+    first = block.state, block.steps_done, jnp.zeros(block.key[0].shape, np.float64), nothing[0]
     (state, done, accepted, sums), kept = lax.scan(one_draw, first, steps)
     return state, done, sums | {"accepted": accepted}, {name: jnp.moveaxis(x, -1, 0) for name, x in kept.items()}
 

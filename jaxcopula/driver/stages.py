@@ -28,8 +28,10 @@ def stage(*static: int) -> Callable[[Callable[Arguments, Result]], Callable[Argu
 
         @wraps(function)
         def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-            chosen = function if is_traced(arguments) else compiled(hardware.devices()[0].platform)
-            return chosen(*arguments, **keywords)
+            if is_traced(arguments):
+                return function(*arguments, **keywords)
+            hardware.in_turn(arguments)
+            return compiled(hardware.devices()[0].platform)(*arguments, **keywords)
 
         return call
 

@@ -46,7 +46,7 @@ def fit_average(model: AveragedModel, datasets: Sequence[Observations], given: F
             return Running(one, 0 * one, 0 * one, 1.0, 1.0), np.ones((options.chains, options.draws, 1, 1))
         last = next(solution for solution in reversed(solutions[m]) if index in solution.problem.indices)
         posterior = posterior_of(model, last, int(np.searchsorted(last.problem.indices, index)), None)
-        return posterior.running, posterior.coefficients
+        return posterior.running, posterior.copula_draws.coefficients
 
     def build(index: int) -> Posterior:
         orders = np.flatnonzero(shares[index]) + 1

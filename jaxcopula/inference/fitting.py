@@ -1,7 +1,6 @@
 """The functions that users call to get a posterior."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Unpack, overload
 
 import numpy as np
@@ -228,7 +227,7 @@ def fit_observed(model: Model, datasets: Sequence[Observations], about: About, o
     run = batch[0].settings  # the number of draws is the same for every data set
     draws = run.chains * run.draws if batch[0].copula_draws.kept else extremes.DRAWS
     laws = fit_tails(tasks, len(datasets), draws, run.seed)
-    return PosteriorBatch(len(batch), lambda index: replace(batch[index], tails=laws[index]))
+    return PosteriorBatch(len(batch), lambda index: batch[index].changed(tails=laws[index]))
 
 
 def _fit_copulas(model: Model, datasets: Sequence[Observations], options: FitOptions) -> PosteriorBatch:

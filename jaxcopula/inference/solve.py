@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxcopula.driver import Options, Result, run
 from jaxcopula.inference.keywords import RunOptions
-from jaxcopula.models.problem import Problem
+from jaxcopula.models.problem import Method, Problem
 
 PATIENCE = 5
 MOST_PATIENT_THIN = 16  # kernels whose default run is already longer would take minutes
@@ -31,7 +31,7 @@ def solve(problems: Sequence[Problem], given: RunOptions) -> list[Solution]:
     """Run each problem with its own run lengths, except where `given` sets them."""
     options = [Options.resolve(given, **problem.method.lengths._asdict()) for problem in problems]
     for problem, chosen in zip(problems, options, strict=True):
-        chosen.require_room(sum(len(one.indices) * one.method.basis.size**2 for one in problems))
+        chosen.require_room(sum(len(one.indices) * _numbers_kept(one.method) for one in problems))
         if chosen.dtype == "float32":
             _require_float32_safe(problem)
     solutions = []
@@ -58,6 +58,11 @@ def solve_patiently(problems: Sequence[Problem], given: RunOptions) -> list[Solu
             longer = lengths._replace(warmup=PATIENCE * lengths.warmup, thin=PATIENCE * lengths.thin)
             again.append(Problem(method._replace(lengths=longer), jax.tree.map(itemgetter(rows), data), indices[rows]))
     return solutions + solve(again, given)
+
+
+def _numbers_kept(method: Method) -> int:
+    """About how many a draw takes; what defines it is a small part of its matrix."""
+    return method.basis.size**2 // (24 if method.sampler.essential else 1)
 
 
 def _require_float32_safe(problem: Problem) -> None:

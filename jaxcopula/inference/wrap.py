@@ -12,7 +12,7 @@ from jaxcopula.driver import Options
 from jaxcopula.inference.solve import Solution
 from jaxcopula.models.base import Model
 from jaxcopula.posterior import Posterior, PosteriorBatch
-from jaxcopula.reports.record import Settings
+from jaxcopula.reports.record import Omitted, Settings
 from jaxcopula.seeds import seed_words
 
 
@@ -38,17 +38,18 @@ def posterior_of(model: Model, solution: Solution, row: int, rows: Observations 
     running = {name: value[row] for name, value in result.running.items()}
     kept = {name: value[row] for name, value in result.kept.items()}
     margins = None if rows is None else model.margins_of(rows)
+    shapes = model.shapes_of(problem, row, kept)
     return Posterior(
         settings_of(model, options, problem.method.basis.order, margins),
         problem.method.basis,
         Running(running["mean"], running["sd"], running["mcse"], float(running["rhat"]), float(running["acceptance"])),
-        coefficients=kept.get("value"),
+        coefficients=Omitted.IN_SHAPES if shapes and options.keep_draws else kept.get("value"),
         observations=rows,
         counts=problem.data[row] if isinstance(problem.data, np.ndarray) else None,
         margin_draws=kept.get("margins"),
         statistic_mean=running.get("statistic"),
         statistic_draws=kept.get("statistic"),
-        shapes=model.shapes_of(problem, row, kept),
+        shapes=shapes,
     )
 
 

@@ -67,7 +67,8 @@ class Sampler:
     ----------
     proposer : lets a few chains of a wide kernel draw many steps' proposals at once
     monitor : from a recorded value to what convergence is judged on, if that is not the value itself
-    essential : what of the record is kept for the last draws, even when the draws as a whole are not
+    essential : the parts of the record that define a draw. If there are any, they alone are kept, and for the last
+        draws even when the draws are not asked for.
     footprint : from the order of the matrix
     data_copies : how many times the size of its data a chain holds beside that
     """

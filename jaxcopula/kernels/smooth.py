@@ -134,18 +134,18 @@ def record(key: Array, state: State, target: Target) -> dict[str, Array]:
     """
     data, prior = target.data, _constants(target.data)
     allowed = allowances.draw(key, data, prior)
-    is_tilt, tilt, laplace = _component(state.position.component, target)
-    theta = laplace.mode + laplace.root @ (allowed.widening * state.position.x) + laplace.drift @ allowed.edge_error
+    is_tilt, tilt, blend = _component(state.position.component, target)
+    theta = _theta(state.position.component, allowed.widening * state.position.x, target, allowed.edge_error)
     fitted = jnp.where(is_tilt, jnp.asarray(prior.tilts.scales)[tilt] * theta[BLEND_SIZE:], 0)
     deviation, floor = fitted + allowed.deviation, jnp.where(is_tilt, TILT_FLOOR, 0)
 
     log_factor = likelihood.deviation_table(deviation, prior) + allowances.corner_table(allowed, prior)
-    table = likelihood.blend_table(theta[:BLEND_SIZE], laplace.blend, len(prior.margin))
-    table, _ = likelihood.tilted(table, log_factor, floor, prior)
-    turned = table.matrix.ravel()[jnp.asarray(prior.lattice.orders)[data.turn]].reshape(table.matrix.shape)
-    means, scales = (jnp.asarray(rows)[laplace.blend] for rows in (prior.blends.means, prior.blends.scales))
+    blended = likelihood.blend_table(theta[:BLEND_SIZE], blend, len(prior.margin))
+    balanced, _ = likelihood.tilted(blended.matrix, log_factor, floor, prior)
+    turned = balanced.matrix.ravel()[jnp.asarray(prior.lattice.orders)[data.turn]].reshape(blended.matrix.shape)
+    means, scales = (jnp.asarray(rows)[blend] for rows in (prior.blends.means, prior.blends.scales))
     coordinates = means + scales * theta[:BLEND_SIZE]
-    return {"value": turned, "shape": encode(laplace.blend, floor, coordinates, allowed.corners, deviation)}
+    return {"value": turned, "shape": encode(blend, floor, coordinates, allowed.corners, deviation)}
 
 
 def copula(key: Array, state: State, target: Target) -> MatrixCopula:
@@ -169,32 +169,39 @@ def _constants(data: Binned) -> Constants:
     return constants(data.shares.shape[-1])
 
 
-def _component(component: Array, target: Target) -> tuple[Array, Array, Laplace]:
-    """Whether it is a tilt, its place among those, and its approximation at a tilt's size."""
-    count = len(target.blends.blend)
-    is_tilt, tilt = component >= count, jnp.maximum(component - count, 0)
-    blend = jax.tree.map(lambda leaf: leaf[jnp.minimum(component, count - 1)], target.blends)
-    whole = jax.tree.map(lambda leaf: leaf[tilt], target.tilts)
-    extra = (0, len(whole.mode) - BLEND_SIZE)
-    padded = blend._replace(
-        mode=jnp.pad(blend.mode, extra),
-        root=jnp.eye(len(whole.mode)).at[:BLEND_SIZE, :BLEND_SIZE].set(blend.root),
-        drift=jnp.pad(blend.drift, (extra, (0, 0))),
-    )
-    return is_tilt, tilt, choose(is_tilt, whole, padded)
+def _component(component: Array, target: Target) -> tuple[Array, Array, Array]:
+    """Whether it is a tilt, its place among those, and its blend."""
+    tilt = component - len(target.blends.blend)
+    return tilt >= 0, jnp.maximum(tilt, 0), jnp.append(target.blends.blend, target.tilts.blend)[component]
+
+
+def _theta(component: Array, x: Array, target: Target, edge_error: Array | None = None) -> Array:
+    """At a tilt's length. Under a blend, the entries beyond its own are only standard normal."""
+
+    def under(laplace: Laplace, place: Array) -> Array:
+        own = laplace.mode.shape[1]
+        theta = laplace.mode[place] + laplace.root[place] @ x[:own]
+        return jnp.append(theta if edge_error is None else theta + laplace.drift[place] @ edge_error, x[own:])
+
+    is_tilt, tilt, blend = _component(component, target)
+    return lax.cond(is_tilt, lambda: under(target.tilts, tilt), lambda: under(target.blends, blend))
 
 
 def _visit(component: Array, x: Array, target: Target) -> Position:
     data, prior = target.data, _constants(target.data)
-    is_tilt, tilt, laplace = _component(component, target)
-    theta = laplace.mode + laplace.root @ x
-    table = likelihood.blend_table(theta[:BLEND_SIZE], laplace.blend, len(prior.margin))
+    is_tilt, tilt, blend = _component(component, target)
+    whole = _theta(component, x, target)
+    blended = likelihood.blend_table(whole[:BLEND_SIZE], blend, len(prior.margin))
 
-    def weigh(tilt_scales: Array | None) -> tuple[Array, Array]:
-        point = likelihood.evaluate(table, theta, tilt_scales, data, prior)
-        slope = likelihood.gradient(point, tilt_scales, data, prior)
-        return point.log_likelihood, jnp.pad(slope, (0, len(x) - len(slope)))
+    def weigh(laplace: Laplace, place: Array, tilt_scales: Array | None) -> Position:
+        theta, own = whole[: laplace.mode.shape[1]], x[: laplace.mode.shape[1]]
+        point = likelihood.evaluate(blended, theta, tilt_scales, data, prior)
+        excess = point.log_likelihood - laplace.log_peak[place] + (own @ own - theta @ theta) / 2
+        force = (likelihood.gradient(point, tilt_scales, data, prior) - theta) @ laplace.root[place] + own
+        return Position(component, x, excess, jnp.pad(force, (0, len(x) - len(force))))
 
-    value, slope = lax.cond(is_tilt, lambda: weigh(jnp.asarray(prior.tilts.scales)[tilt]), lambda: weigh(None))
-    excess = value - laplace.log_peak + (x @ x - theta @ theta) / 2
-    return Position(component, x, excess, (slope - theta) @ laplace.root + x)
+    return lax.cond(
+        is_tilt,
+        lambda: weigh(target.tilts, tilt, jnp.asarray(prior.tilts.scales)[tilt]),
+        lambda: weigh(target.blends, blend, None),
+    )

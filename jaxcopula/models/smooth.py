@@ -75,7 +75,7 @@ class SmoothModel(Model):
         return int(self.request.m or default_size(rows)), LENGTHS
 
     def draw_bytes(self, size: int, kept: bool) -> int:
-        return super().draw_bytes(size, kept) + size**2 // 3  # its shape is always kept
+        return size**2 // 3  # its shape, which is always kept
 
     def _bin_rows(self, rows: Observations) -> tuple[Method, binning.Binned]:
         worth = effective_rows(rows)

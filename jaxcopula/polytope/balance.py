@@ -19,14 +19,15 @@ class Balanced(NamedTuple):
     converged: Array
 
 
-def balance(x: Array, margin: Array | float = 1.0, sinkhorn_steps: int = 4) -> Balanced:
+def balance(x: Array, margin: Array | float = 1.0, sinkhorn_steps: int = 4, tolerance: float = 1e-6) -> Balanced:
     """Balance `x` (m, m, *batch) so that row i and column i both sum to `margin[i]`.
 
     Sinkhorn steps are cheap but stall under strong dependence, so Newton steps on the log row scales finish.
     A matrix stops changing once it has converged, so its result does not depend on the rest of the batch.
+    `tolerance` is on the last Newton step, which leaves an error of its square.
     """
     eps = float(jnp.finfo(x.dtype).eps)
-    tolerance = 1e-6 if eps < 1e-10 else 1e-3  # on the last Newton step, which leaves an error of its square
+    tolerance = tolerance if eps < 1e-10 else 1e-3
 
     def column_scale(rows: Array) -> Array:
         return margin / weighted(x, rows, 0)

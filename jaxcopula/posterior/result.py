@@ -23,7 +23,8 @@ class Posterior(Record):
     settings : how it was made
     running : the mean, spread and diagnostics of the coefficients, which need no kept draws
     coefficients : (chains, draws, size, size) draws in `basis`, or None if they were not kept
-    shapes : under the smooth prior, the numbers that define each draw; its `coefficients` are only a coarse view
+    shapes : under the smooth prior, the numbers that define each draw. Its `coefficients` are only a coarse view,
+        which is worked out from these when it is read.
     tails : with `tails=`, the extreme-value laws of the margins
     orders : with m="average", each draw's m; its matrix is then the leading m x m block of its coefficients
     observations : the rows that were fitted, or None for a posterior from counts

@@ -1,13 +1,15 @@
 """All that a fit leaves behind, which is what every report reads and what is saved."""
 
 from dataclasses import dataclass, fields
+from enum import Enum, auto
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
 from jaxcopula import margins
-from jaxcopula.copulas.bases import Basis
+from jaxcopula.arrays import read_only
+from jaxcopula.copulas.bases import Basis, Hats
 from jaxcopula.data.assumptions import Margins, margins_kind
 from jaxcopula.data.design import Design
 from jaxcopula.data.observations import Observations
@@ -35,6 +37,23 @@ class Settings(NamedTuple):
     dtype: str
 
 
+class Omitted(Enum):
+    IN_SHAPES = auto()  # the draws were kept, as `shapes` alone
+
+
+class _Coefficients:
+    """A field that works out what was omitted, when it is read."""
+
+    def __get__(self, record: "Record | None", owner: type) -> np.ndarray | None:
+        if record is None:
+            return None  # the field's default
+        held = vars(record)["coefficients"]
+        return record._cell_masses if held is Omitted.IN_SHAPES else held
+
+    def __set__(self, record: "Record", value: np.ndarray | Omitted | None) -> None:
+        vars(record)["coefficients"] = value
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
     """The fields of a `Posterior`, which describes them, and the draws and margins that they amount to."""
@@ -42,7 +61,7 @@ class Record:
     settings: Settings
     basis: Basis
     running: Running
-    coefficients: np.ndarray | None = None
+    coefficients: _Coefficients = _Coefficients()
     orders: np.ndarray | None = None
     observations: Observations | None = None
     counts: np.ndarray | None = None
@@ -55,7 +74,15 @@ class Record:
 
     def __getstate__(self) -> dict[str, object]:
         """Without what has been cached, which can be far larger."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return self.held()
+
+    def held(self) -> dict[str, Any]:
+        """The fields as they were given, with nothing worked out."""
+        return {field.name: vars(self)[field.name] for field in fields(self)}
+
+    def changed(self, **changes: Any) -> Self:
+        """As `dataclasses.replace`, which would work out what was omitted."""
+        return type(self)(**self.held() | changes)
 
     @property
     def names(self) -> tuple[str, str]:
@@ -66,7 +93,8 @@ class Record:
     def copula_draws(self) -> CopulaDraws:
         """The copula, as it is under each draw."""
         if self.shapes is not None:
-            return DeepDraws(self.basis, self.running.mean, self.coefficients, shapes=self.shapes)
+            run = None if self.held()["coefficients"] is None else (self.settings.chains, self.settings.draws)
+            return DeepDraws(self.basis, self.running.mean, None, shapes=self.shapes, kept_run=run)
         return CopulaDraws(self.basis, self.running.mean, self.coefficients, self.orders)
 
     @cached_property
@@ -103,6 +131,17 @@ class Record:
         """The Bayes factor of dependence against independence."""
         with np.errstate(over="ignore"):
             return float(np.exp(self.log_bayes_factor))
+
+    @cached_property
+    def _cell_masses(self) -> np.ndarray:
+        """Each draw's, in the sampler's own cells and times their number along a side."""
+        edges = cast(Hats, self.basis).cell_edges
+
+        def in_cells(basis: Basis, mass: np.ndarray) -> np.ndarray:
+            cells = np.maximum(np.diff(basis.cdf(edges), axis=0), 0)
+            return self.basis.size * (cells @ mass @ cells.T)
+
+        return read_only(self.copula_draws.evaluate(in_cells))
 
     def _rho(self) -> np.ndarray:
         return values(self, "spearman_rho").ravel() if self.copula_draws.kept else np.zeros(1)

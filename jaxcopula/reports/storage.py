@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import asdict, fields, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from jaxcopula.data.design import Design
 from jaxcopula.data.observations import Observations
 from jaxcopula.draws.running import Averaging, Running
 from jaxcopula.reports import archive, saved_shapes, saved_tails
-from jaxcopula.reports.record import Record, Settings
+from jaxcopula.reports.record import Omitted, Record, Settings
 from jaxcopula.version import __version__
 
 FORMAT = "jaxcopula posterior"
@@ -46,7 +46,7 @@ def save(post: Record, path: str | os.PathLike[str]) -> None:
     True
     """
     # Floats that may not be finite go in arrays, since JSON has no words for them.
-    arrays = post.running._asdict() | {name: getattr(post, name) for name in _OPTIONAL}
+    arrays = post.running._asdict() | {name: post.held()[name] for name in _OPTIONAL}
     margins, rows = post.settings.margins, post.observations
     described: object = margins
     if isinstance(margins, Histogram):
@@ -65,7 +65,8 @@ def save(post: Record, path: str | os.PathLike[str]) -> None:
     shapes = None
     if post.shapes is not None:
         shapes, shape_arrays = saved_shapes.describe(post.shapes)
-        arrays |= shape_arrays
+        shapes["kept"] = post.copula_draws.kept
+        arrays |= shape_arrays | {"coefficients": None}
     arrays = {name: array for name, array in arrays.items() if array is not None}
     header = {
         "format": FORMAT,
@@ -106,8 +107,9 @@ def _build(kind: type[R], header: archive.Header, arrays: dict[str, np.ndarray])
     basis = _basis(header["basis"], len(arrays["mean"]))
     _require_consistent(arrays, settings, basis)
     rows = averaging = shapes = None
-    count = settings.chains * settings.draws if "coefficients" in arrays else None
     header = header | {"shapes": None, "tails": []} if header["version"] == 1 else header
+    in_shapes = header["shapes"] is not None and header["shapes"].get("kept") is True
+    count = settings.chains * settings.draws if in_shapes or "coefficients" in arrays else None
     if header["shapes"] is not None:
         shapes = saved_shapes.rebuild(header["shapes"], arrays, basis, count)
     if about := header["observations"]:
@@ -120,7 +122,9 @@ def _build(kind: type[R], header: archive.Header, arrays: dict[str, np.ndarray])
         averaging = Averaging(**by_order, log_bayes_factor=float(arrays["log_bayes_factor"]))
     running = Running(arrays["mean"], arrays["sd"], arrays["mcse"], float(arrays["rhat"]), float(arrays["acceptance"]))
     tails = saved_tails.rebuild(header["tails"], arrays, rows, count)
-    optional = {name: arrays.get(name) for name in _OPTIONAL}
+    optional: dict[str, Any] = {name: arrays.get(name) for name in _OPTIONAL}
+    if in_shapes:
+        optional["coefficients"] = Omitted.IN_SHAPES
     return kind(
         settings, basis, running, observations=rows, averaging=averaging, shapes=shapes, tails=tails, **optional
     )

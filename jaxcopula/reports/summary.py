@@ -119,13 +119,13 @@ def summarise(post: Record, level: float = 0.9) -> Summary:
     sample, measures = sample_measures(rows), {}
     for name in measure_names(post):
         found = {"estimate": getattr(post.copula_draws.estimate, name)(), "sample": sample.get(name)}
-        if post.coefficients is not None:
+        if post.copula_draws.kept:
             draws = values(post, name)
             found["low"], found["high"] = bands.pointwise(draws, level)
             found |= {key: getattr(diagnostics, key)(draws) for key in ("rhat", "ess", "mcse")}
         measures[name] = {key: found.get(key) for key in _FORMATS}
     run = {key: getattr(settings, key) for key in ("kernel", "chains", "draws", "warmup", "thin", "seed")}
-    run |= {"draws_kept": post.coefficients is not None, "rhat": post.running.rhat}
+    run |= {"draws_kept": post.copula_draws.kept, "rhat": post.running.rhat}
     facts = {
         "columns": None if rows is None else list(rows.names),
         "rows_used": _rows_used(post),

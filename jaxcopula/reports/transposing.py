@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcopula.arrays import read_only
 from jaxcopula.data.assumptions import Histogram, Margins
-from jaxcopula.reports.record import Record
+from jaxcopula.reports.record import Omitted, Record
 from jaxcopula.shapes import turns
 
 R = TypeVar("R", bound=Record)
@@ -26,11 +26,11 @@ def transposed(post: R) -> R:
     ('y', 'x')
     """
     running, shapes = post.running, post.shapes
-    return replace(
-        post,
+    coefficients = post.held()["coefficients"]
+    return post.changed(
         settings=post.settings._replace(margins=_swapped(post.settings.margins)),
         running=running._replace(mean=running.mean.T, sd=running.sd.T, mcse=running.mcse.T),
-        coefficients=_transposed(post.coefficients),
+        coefficients=coefficients if coefficients is Omitted.IN_SHAPES else _transposed(coefficients),
         observations=None if post.observations is None else post.observations.swapped(),
         counts=_transposed(post.counts),
         margin_draws=None if post.margin_draws is None else post.margin_draws[:, :, ::-1],

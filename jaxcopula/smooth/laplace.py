@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcopula.smooth import likelihood
@@ -12,7 +13,8 @@ from jaxcopula.smooth.constants import BLEND_SIZE, Constants
 from jaxcopula.smooth.linear import inverse_root
 
 MAX_STEPS = 60
-CLOSE_ENOUGH = 0.05  # nats below the mode; the sampler corrects what is left
+# Nats below the mode, from where a Newton step is taken on trust. The sampler corrects what is left.
+CLOSE_FOR_BLENDS, CLOSE_FOR_TILTS = 0.6, 1.5
 HOPELESS = 10.0  # nats of evidence below the best component so far
 
 
@@ -22,7 +24,7 @@ class Laplace(NamedTuple):
     blend: Array  # its own, or the one that is tilted
     mode: Array
     root: Array
-    log_peak: Array  # the log likelihood and the log prior of theta, at the mode
+    log_peak: Array  # about the log likelihood and the log prior of theta, at the mode
     log_evidence: Array  # with the component's prior weight
     drift: Array  # how far theta moves when the bins' inner edges do, per unit of each
 
@@ -33,26 +35,42 @@ class _Search(NamedTuple):
     step: Array  # the next try is theta + step
     gain: Array  # that a full Newton step promises
     root: Array
-    response: Array
+    matrix: Array  # the table and the scores there
+    scores: Array
     steps: Array
+
+
+class _Tilted(NamedTuple):
+    """After a tilt. The next one of the same base starts from its mode."""
+
+    best: Array  # log evidence so far
+    base: Array
+    mode: Array  # with B in its own units
 
 
 def approximate(data: Binned, prior: Constants) -> tuple[Laplace, Laplace]:
     """Fit the blends in turn and then the tilts, giving up early on those that cannot compete."""
 
-    def fit(best: Array, inputs: tuple[Array, Array, Array, Array | None]) -> tuple[Array, Laplace]:
-        result = _fit(*inputs, best - HOPELESS, data, prior)
+    def fit_blend(best: Array, inputs: tuple[Array, Array, Array]) -> tuple[Array, Laplace]:
+        result = _fit(*inputs, None, best - HOPELESS, data, prior)
         return jnp.maximum(best, result.log_evidence), result
+
+    def fit_tilt(last: _Tilted, inputs: tuple[Array, Array, Array]) -> tuple[_Tilted, Laplace]:
+        base, log_weight, scales = inputs
+        units = jnp.append(jnp.ones(BLEND_SIZE), scales)
+        start = jnp.where(base == last.base, last.mode / units, jnp.pad(blends.mode[base], (0, len(scales))))
+        result = _fit(base, start, log_weight, scales, last.best - HOPELESS, data, prior)
+        return _Tilted(jnp.maximum(last.best, result.log_evidence), base, result.mode * units), result
 
     favour = jnp.where(data.maxima, jnp.asarray(prior.blends.for_maxima)[:, data.turn], 0)
     log_weights, starts = favour + prior.blends.log_weights, _starts(data, prior)
     nothing = jnp.array(-jnp.inf, starts.dtype)
-    best, blends = lax.scan(fit, nothing, (jnp.arange(len(starts)), starts, log_weights, None))
+    best, blends = lax.scan(fit_blend, nothing, (jnp.arange(len(starts)), starts, log_weights))
 
     tilts, scales = prior.tilts, jnp.asarray(prior.tilts.scales)
     bases = jnp.where(tilts.ranked, jnp.argsort(-blends.log_evidence)[tilts.bases], tilts.bases)
-    starts = jnp.concatenate([blends.mode[bases], jnp.zeros_like(scales)], axis=1)
-    return blends, lax.scan(fit, best, (bases, starts, log_weights[bases] + tilts.log_weights, scales))[1]
+    first = _Tilted(best, jnp.array(-1), jnp.zeros(BLEND_SIZE + scales.shape[1]))
+    return blends, lax.scan(fit_tilt, first, (bases, log_weights[bases] + tilts.log_weights, scales))[1]
 
 
 def _starts(data: Binned, prior: Constants) -> Array:
@@ -60,17 +78,24 @@ def _starts(data: Binned, prior: Constants) -> Array:
 
     A mixture starts from its prior mean, moved part of the way there.
     """
-    grid, blends = jax.tree.map(jnp.asarray, (prior.lattice, prior.blends))
+    grid, blends = prior.lattice, prior.blends
     spread = data.shares * prior.margin[None, None]
     spread /= jnp.maximum(spread.sum(2, keepdims=True), 1e-200)
-    counts = (spread[0].T @ data.counts @ spread[1]).ravel()[jnp.argsort(grid.orders, axis=1)]
-    fits = (counts.astype(grid.tables.dtype) @ grid.tables.T).astype(counts.dtype)  # by turn and node
+    counts = (spread[0].T @ data.counts @ spread[1]).ravel()[np.argsort(grid.orders, axis=1)]
+    fits = (jnp.asarray(grid.tables) @ counts.astype(grid.tables.dtype).T).T.astype(counts.dtype)  # by turn and node
 
-    scales = blends.scales[:, None, :3]
-    theta = jnp.where(scales > 0, (grid.coordinates[None] - blends.means[:, None, :3]) / jnp.maximum(scales, 1e-9), 0)
-    own = grid.owners[None] == blends.shapes[:, :1]
-    best = jnp.where(own, fits[blends.turns[:, 0]] - (theta**2).sum(2) / 2, -jnp.inf).argmax(1)
-    theta = theta[jnp.arange(len(best)), best]
+    def of_shape(chosen: np.ndarray, nodes: np.ndarray) -> Array:
+        scales, offsets = (
+            blends.scales[chosen, None, :3],
+            grid.coordinates[None, nodes] - blends.means[chosen, None, :3],
+        )
+        theta = np.where(scales > 0, offsets / np.maximum(scales, 1e-9), 0)
+        posterior = fits[:, nodes[0] : nodes[-1] + 1][blends.turns[chosen, 0]] - (theta**2).sum(2) / 2
+        return jnp.asarray(theta)[np.arange(len(chosen)), posterior.argmax(1)]
+
+    shapes = np.asarray(blends.shapes)[:, 0]
+    found = [of_shape(np.flatnonzero(shapes == one), np.flatnonzero(grid.owners == one)) for one in np.unique(shapes)]
+    theta = jnp.concatenate(found)[np.argsort(np.argsort(shapes, kind="stable"))]
     theta = jnp.where(blends.scales[:, 4:] > 0, jnp.maximum(theta, 0), theta)
     return jnp.pad(theta, ((0, 0), (0, BLEND_SIZE - 3)))
 
@@ -80,6 +105,7 @@ def _fit(
 ) -> Laplace:
     """Fisher scoring, with a step that is shortened until it gains. `scales` are those of a tilt."""
     eye, rows = jnp.eye(len(start)), data.counts.sum()
+    close_enough = CLOSE_FOR_BLENDS if scales is None else CLOSE_FOR_TILTS
 
     def evidence(search: _Search) -> Array:
         return log_weight + search.value + jnp.log(jnp.diagonal(search.root)).sum()
@@ -92,33 +118,48 @@ def _fit(
         scores = likelihood.scores(point, scales, data, prior)
         # What censored rows to expect depends on how they were censored, so there the rows themselves stand in.
         expected = rows * point.bin_mass if data.completed is None else data.counts
-        weighted = (scores * jnp.sqrt(expected)[..., None]).reshape(-1, len(theta))
-        root = inverse_root(eye + weighted.T @ weighted)
-        slope = data.counts.ravel() @ scores.reshape(-1, len(theta)) - theta
+        root = inverse_root(eye + _information(scores, jnp.asarray(expected)))
+        slope = likelihood.gradient(point, scales, data, prior) - theta
         step = root @ (slope @ root)
         gain = step @ slope / 2
         # Far from the mode, outliers make the score huge; do not trust the quadratic beyond a moderate distance.
         step *= jnp.minimum(1, jnp.sqrt((10 + rows / 4) / gain))
-        moved = _Search(theta, value, step, gain, root, _edge_response(point, scores, data), search.steps + 1)
+        moved = _Search(theta, value, step, gain, root, point.matrix, scores, search.steps + 1)
         stayed = search._replace(step=search.step / 3, gain=search.gain / 2, steps=search.steps + 1)
         better = (value > search.value) & jnp.isfinite(gain)
         return jax.tree.map(lambda a, b: jnp.where(better, a, b), moved, stayed)
 
     def unfinished(search: _Search) -> Array:
         promising = evidence(search) + 3 * search.gain > cutoff
-        return (search.steps == 0) | (search.steps < MAX_STEPS) & (search.gain > CLOSE_ENOUGH) & promising
+        return (search.steps == 0) | (search.steps < MAX_STEPS) & (search.gain > close_enough) & promising
 
-    worst, response = jnp.array(-jnp.inf, start.dtype), jnp.zeros((data.heights[..., 0].size, len(start)))
-    found = lax.while_loop(unfinished, iterate, _Search(start, worst, 0 * start, -worst, eye, response, jnp.int32(0)))
-    root = found.root
-    return Laplace(blend, found.theta, root, found.value, evidence(found), root @ (root.T @ found.response.T))
+    worst, bins, size = jnp.array(-jnp.inf, start.dtype), len(data.counts), len(prior.margin)
+    nothing = jnp.zeros((size, size)), jnp.zeros((len(start), bins, bins), jnp.float32)
+    found = lax.while_loop(unfinished, iterate, _Search(start, worst, 0 * start, -worst, eye, *nothing, jnp.int32(0)))
+    close, root = found.gain <= close_enough, found.root
+    found = found._replace(
+        theta=found.theta + jnp.where(close, found.step, 0), value=found.value + jnp.where(close, found.gain, 0)
+    )
+    drift = root @ (root.T @ _edge_response(found.matrix, found.scores, data))
+    return Laplace(blend, found.theta, root, found.value, evidence(found), drift)
 
 
-def _edge_response(point: likelihood.Point, scores: Array, data: Binned) -> Array:
+def _information(scores: Array, expected: Array) -> Array:
+    """Its diagonal is raised by more than float32's rounding, so that it stays positive definite."""
+    weighted = (scores * jnp.sqrt(expected).astype(scores.dtype)[None]).reshape(len(scores), -1)
+    if len(weighted) == BLEND_SIZE:  # so narrow a product is slow in the library
+        product = (weighted[:, None] * weighted[None]) @ jnp.ones_like(weighted[0])
+    else:
+        product = weighted @ weighted.T
+    return product.astype(expected.dtype) * (1 + 1e-5 * jnp.eye(len(weighted)))
+
+
+def _edge_response(matrix: Array, scores: Array, data: Binned) -> Array:
     """The derivative of the expected score in each inner edge: moving one hands a sliver to the next bin."""
-    weights, bins = data.complete.sum() * point.matrix / len(point.matrix), len(data.complete)
-    scores = scores[:bins, :bins]
-    across_rows = data.heights[0] @ weights @ data.shares[1, :bins].T
-    across_columns = data.shares[0, :bins] @ weights @ data.heights[1].T
-    by_row = jnp.einsum("ab,abp->ap", across_rows, jnp.diff(scores, axis=0))
-    return jnp.concatenate([by_row, jnp.einsum("ab,abp->bp", across_columns, jnp.diff(scores, axis=1))])
+    bins, dtype = len(data.complete), scores.dtype
+    weights, scores = (data.complete.sum() * matrix / len(matrix)).astype(dtype), scores[:, :bins, :bins]
+    heights, shares = data.heights.astype(dtype), data.shares[:, :bins].astype(dtype)
+    across_rows, across_columns = heights[0] @ weights @ shares[1].T, shares[0] @ weights @ heights[1].T
+    by_row = (across_rows[None] * jnp.diff(scores, axis=1)) @ jnp.ones(bins, dtype)
+    by_column = (across_columns[None] * jnp.diff(scores, axis=2)).sum(1)
+    return jnp.concatenate([by_row, by_column], axis=1).astype(matrix.dtype)

@@ -62,26 +62,30 @@ def _tabulate(shape: Shape, nodes: np.ndarray, edges: np.ndarray) -> np.ndarray:
     return np.array([log_masses(*member).ravel() for member in members.tolist()])
 
 
-def interpolate(grid: Lattice, shapes: Array, turns: Array, coordinates: Array) -> tuple[Array, Array]:
-    """For two shapes at (2, 3) `coordinates`, the log masses and then their derivatives in each coordinate.
+class Interpolated(NamedTuple):
+    log_masses: Array  # (size^2,)
+    slopes: Array  # (axes, size^2) in each coordinate. They only guide a search, so float32 will do.
 
-    The first result has the shape (4, size^2). The second shape has one coordinate, and its result two rows.
-    """
-    first, last, lengths = jnp.moveaxis(jnp.asarray(grid.axes)[shapes], -1, 0)
-    starts, values, slopes = _stencils(coordinates, first, last, lengths)
-    strides = jnp.stack([lengths[:, 1] * lengths[:, 2], lengths[:, 2], jnp.ones(2)], axis=1)
-    nodes = (jnp.asarray(grid.offsets)[shapes] + (starts * strides).sum(1))[:, None] + strides @ _STEPS
-    # Row r of the weights takes the slopes of axis r - 1, and the values of the others.
-    factors = jnp.where(np.eye(4, 3, -1, bool)[None, :, :, None], slopes[:, None], values[:, None])
-    weights = factors[:, :, 2, :, None, None] * factors[:, :, 1, None, :, None] * factors[:, :, 0, None, None, :]
-    weights, nodes, tables = weights.reshape(2, 4, -1), nodes.astype(jnp.int32), jnp.asarray(grid.tables)
 
-    def combine(part: int, rows: int, count: int) -> Array:
-        return weights[part, :rows, :count] @ tables[nodes[part, :count]].astype(weights.dtype)
+def interpolate(grid: Lattice, shape: Array, coordinates: Array) -> Interpolated:
+    """One shape, unturned, at up to three `coordinates`; it must need no more."""
+    first, last, lengths = jnp.asarray(grid.axes)[shape].T
+    starts, values, slopes = _stencils(jnp.pad(coordinates, (0, MOST_AXES - len(coordinates))), first, last, lengths)
+    strides = jnp.stack([lengths[1] * lengths[2], lengths[2], 1])
+    corner = jnp.asarray(grid.offsets)[shape] + starts @ strides
 
-    by_axes = [partial(combine, 0, 4, 4**axes) for axes in range(1, MOST_AXES + 1)]
-    orders = jnp.asarray(grid.orders)[turns]
-    return lax.switch((lengths[0, 1:] > 1).sum(), by_axes)[:, orders[0]], combine(1, 2, 4)[:, orders[1]]
+    def combine(axes: int) -> Interpolated:
+        rows = jnp.asarray(grid.tables)[(corner + strides[:axes] @ _STEPS[:axes, : 4**axes]).astype(jnp.int32)]
+        # Row r of the weights takes the slopes of axis r - 1, and the values of the others.
+        factors = jnp.where(np.eye(axes + 1, axes, -1, bool)[..., None], slopes[None, :axes], values[None, :axes])
+        weights = factors[:, 0]
+        for axis in range(1, axes):
+            weights = (factors[:, axis, :, None] * weights[:, None]).reshape(axes + 1, -1)
+        by_axis = [one.astype(rows.dtype) @ rows for one in weights[1:]]
+        unused = [jnp.zeros_like(rows[0])] * (len(coordinates) - axes)
+        return Interpolated(weights[0] @ rows.astype(weights.dtype), jnp.stack(by_axis + unused))
+
+    return lax.switch((lengths[1:] > 1).sum(), [partial(combine, axes + 1) for axes in range(len(coordinates))])
 
 
 def _stencils(x: Array, first: Array, last: Array, lengths: Array) -> tuple[Array, Array, Array]:
@@ -89,6 +93,6 @@ def _stencils(x: Array, first: Array, last: Array, lengths: Array) -> tuple[Arra
     per_unit = (lengths - 1) / (last - first)
     place = (jnp.clip(x, first, last) - first) * per_unit
     start = jnp.maximum(jnp.minimum(jnp.floor(place) - 1, lengths - 4), 0)
-    t, (a, b, c, d) = (place - start)[..., None], _CUBICS[:, None, None]
+    t, (a, b, c, d) = (place - start)[..., None], _CUBICS[:, None]
     speed = jnp.where((first < x) & (x < last), per_unit, 0)[..., None]
     return start, a + t * (b + t * (c + t * d)), speed * (b + t * (2 * c + t * 3 * d))
