@@ -15,8 +15,7 @@ def shared_compilation_cache(tmp_path_factory, worker_id):
     """One cache for all the workers and subprocesses of this run, and for no other run."""
     root = tmp_path_factory.getbasetemp()
     folder = str((root if worker_id == "master" else root.parent) / "compiled")
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
-    jax.config.update("jax_compilation_cache_dir", folder)
+    os.environ["JAXCOPULA_CACHE"] = folder
 
 
 @pytest.fixture

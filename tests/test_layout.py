@@ -14,8 +14,9 @@ from jaxcopula.models import MODELS
 
 ROOT = Path(__file__).parents[1]
 ROOMS = """
-    version arrays checks examples files forks quota hardware progress seeds text tracing variates polytope
-    copulas families shapes tables data diagnostics effective estimators priors smooth latent kernels models driver
+    version arrays checks examples files forks quota hardware progress seeds text tracing compiled
+    variates polytope copulas families
+    shapes tables data diagnostics effective estimators priors smooth latent kernels models driver
     draws margins answers reports posterior inference study cli __main__
 """.split()  # noqa: SIM905
 SAMPLING = {"priors", "smooth", "latent", "kernels", "models", "driver"}

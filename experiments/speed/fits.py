@@ -50,7 +50,7 @@ def fits(quick: bool) -> None:
 
 def demo(quick: bool) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": folder}
+        environment = os.environ | {"JAXCOPULA_CACHE": folder}
 
         def run() -> None:
             command = [sys.executable, "-m", "jaxcopula", "demo"]

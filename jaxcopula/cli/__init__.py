@@ -26,10 +26,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     sys.unraisablehook = _exit_if_interrupted
     gc.set_threshold(200_000)  # importing and tracing make many objects and little garbage
     # A normal exit would tear JAX down, wait for threads that are compiling, and flush again to an output that failed.
-    os._exit(_run(sys.argv[1:], cached=True))
+    os._exit(_run(sys.argv[1:]))
 
 
-def _run(argv: Sequence[str], cached: bool = False) -> int:
+def _run(argv: Sequence[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -38,8 +38,7 @@ def _run(argv: Sequence[str], cached: bool = False) -> int:
             except SystemExit as stop:
                 sys.stdout.flush()
                 return int(stop.code or 0)
-            if cached:
-                cache.switch_on()
+            cache.watch()
             from jaxcopula.cli.commands import COMMANDS
 
             COMMANDS[arguments.command](arguments)

@@ -1,7 +1,11 @@
 """A kernel applied to a block: some data sets times some chains, one lane for each pair."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from operator import itemgetter
+from types import SimpleNamespace
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +14,7 @@ from jax import Array, lax
 
 from jaxcopula import variates
 from jaxcopula.driver.plan import Plan
-from jaxcopula.kernels.contract import Batching, Proposer, PyTree, Sampler
+from jaxcopula.kernels.contract import Batching, Kernel, Proposer, PyTree, Sampler
 
 LOOKAHEAD = 64
 
@@ -22,6 +26,14 @@ def fold(key: variates.Words, index: Array | int) -> variates.Words:
 
 def as_keys(key: variates.Words) -> Array:
     return jax.random.wrap_key_data(jnp.stack(key, axis=-1), impl="threefry2x32")
+
+
+def sharing(sampler: Sampler, shared: Array | None) -> Sampler:
+    """With its kernel's functions bound to its `shared` table, if it has one."""
+    if shared is None:
+        return sampler
+    bound = {name: partial(getattr(sampler.kernel, name), shared=shared) for name in ("prepare", "step", "record")}
+    return replace(sampler, kernel=cast(Kernel, SimpleNamespace(init=sampler.kernel.init, **bound)))
 
 
 class Vmapped:

@@ -178,7 +178,7 @@ def _within_budget(sampler: Sampler, data: PyTree, order: int, options: Options)
     while True:
         program_plan = plan._replace(idle=0)
         spec = Spec(sampler, program_plan, options.statistic, keeps_all, options.keep_statistic, behaviours)
-        programs = compile_programs(spec, data)
+        programs = compile_programs(spec, data, order)
         excess = programs.memory * plan.threads * len(plan.devices) / options.memory
         if excess <= 1 or plan.groups * plan.chains == 1:
             return plan, programs

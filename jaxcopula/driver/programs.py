@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from threading import RLock
 from typing import NamedTuple
 
@@ -13,7 +13,8 @@ from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import DTypeLike
 
-from jaxcopula.driver.lanes import fold, lay_out
+from jaxcopula.compiled import keeping
+from jaxcopula.driver.lanes import fold, lay_out, sharing
 from jaxcopula.driver.options import Statistic
 from jaxcopula.driver.plan import Plan
 from jaxcopula.hardware import Effort, compiler_options
@@ -25,6 +26,8 @@ INIT_COUNTER = 2**32 - 1
 RECORD_COUNTERS = 2**31
 # Tracing holds the GIL, so fits on several threads start compiling sooner if they take turns at it.
 _TRACING = RLock()
+
+Leaves = tuple[tuple[tuple[int, ...], np.dtype], ...]  # the shape and type of each part of a data set
 
 
 class Spec(NamedTuple):
@@ -52,28 +55,30 @@ class Programs(NamedTuple):
     start: Callable[..., Block]
     advance: Callable[..., tuple[PyTree, Array, dict[str, Array], dict[str, Array]]]
     kept: dict[str, jax.ShapeDtypeStruct]
-    memory: int  # bytes that a block needs on its device
+    memory: int  # bytes that a block needs on its device, beside any shared table
 
 
-def start(spec: Spec, data: PyTree, seed: Array, groups: Array, chains: Array) -> Block:
+def start(spec: Spec, data: PyTree, seed: Array, groups: Array, chains: Array, shared: Array | None = None) -> Block:
     """Start the chains with the indices `chains` on the data sets with the indices `groups`.
 
     The last chain is repeated to fill the block.
     """
     used = (chains[-1] - chains[0] + 1).astype(np.int32)
-    lanes = lay_out(spec.sampler, spec.plan, used)
+    lanes = lay_out(sharing(spec.sampler, shared), spec.plan, used)
     high, low = (jnp.full(len(groups) * len(chains), word) for word in seed)
     key = fold(fold((high, low), jnp.repeat(groups, len(chains))), jnp.tile(chains, len(groups)))
     target = lanes.prepare(data)
     return Block(key, target, lanes.init(fold(key, INIT_COUNTER), target), jnp.uint32(0), used)
 
 
-def advance(spec: Spec, block: Block, steps: Array) -> tuple[PyTree, Array, dict[str, Array], dict[str, Array]]:
+def advance(
+    spec: Spec, block: Block, steps: Array, shared: Array | None = None
+) -> tuple[PyTree, Array, dict[str, Array], dict[str, Array]]:
     """Take `steps[i]` steps before the i-th draw, where 0 marks a slot that is not used.
 
     Returns the state, the steps done, sums over the draws (lanes last) and the kept draws (lanes first).
     """
-    lanes = lay_out(spec.sampler, spec.plan, block.used)
+    lanes = lay_out(sharing(spec.sampler, shared), spec.plan, block.used)
 
     def one_step(index: Array, carry: tuple[PyTree, Array]) -> tuple[PyTree, Array]:
         state, acceptance = lanes.step(block.key, index, carry[0], block.target)
@@ -110,27 +115,52 @@ def advance(spec: Spec, block: Block, steps: Array) -> tuple[PyTree, Array, dict
     return state, done, sums | {"accepted": accepted}, {name: jnp.moveaxis(x, -1, 0) for name, x in kept.items()}
 
 
-def compile_programs(spec: Spec, data: PyTree) -> Programs:
+def compile_programs(spec: Spec, data: PyTree, order: int) -> Programs:
     """The programs for data sets shaped like those along the first axis of `data`."""
     leaves, tree = jax.tree.flatten(data)
-    return _compile(spec, tree, tuple((x.shape[1:], x.dtype) for x in leaves))
+    return _compile(spec, tree, tuple((x.shape[1:], x.dtype) for x in leaves), order)
 
 
 @lru_cache(maxsize=256)
-def _compile(
-    spec: Spec, tree: jax.tree_util.PyTreeDef, leaves: tuple[tuple[tuple[int, ...], np.dtype], ...]
-) -> Programs:
+def _compile(spec: Spec, tree: jax.tree_util.PyTreeDef, leaves: Leaves, order: int) -> Programs:
+    shared = None if spec.sampler.shared is None else _on_devices(spec.sampler.shared, order, spec.plan.devices)
+    build = partial(_build, spec, tree, leaves, shared)
+    if spec.statistic is None and not any(spec.behaviours):  # a user's function may depend on anything
+        starting, advancing = keeping.kept((spec, str(tree), str(leaves)), spec.plan.devices, build)
+    else:
+        starting, advancing = build()
+    *_, draws = advancing.out_info
+    memory = bytes_needed(starting, advancing) - (0 if shared is None else shared.nbytes // len(shared))
+    return Programs(lambda *given: starting(*given, shared), lambda *given: advancing(*given, shared), draws, memory)
+
+
+@cache
+def _on_devices(table: Callable[[int], np.ndarray], order: int, devices: tuple[jax.Device, ...]) -> Array:
+    values = keeping.kept_array((table, order), partial(table, order))
+    with own_settings():
+        return jax.device_put(np.broadcast_to(values, (len(devices), *values.shape)), _split_over(devices))
+
+
+def _split_over(devices: tuple[jax.Device, ...]) -> NamedSharding:
+    return NamedSharding(Mesh(np.array(devices), "devices"), PartitionSpec("devices"))
+
+
+def _build(
+    spec: Spec, tree: jax.tree_util.PyTreeDef, leaves: Leaves, shared: Array | None
+) -> list[jax.stages.Compiled]:
     plan = spec.plan
-    mesh, split = Mesh(np.array(plan.devices), "devices"), PartitionSpec("devices")
+    split = _split_over(plan.devices)
 
     def shaped(shape: tuple[int, ...], dtype: DTypeLike) -> jax.ShapeDtypeStruct:
-        return jax.ShapeDtypeStruct((len(plan.devices), *shape), dtype, sharding=NamedSharding(mesh, split))
+        return jax.ShapeDtypeStruct((len(plan.devices), *shape), dtype, sharding=split)
 
     def lower(program: Callable[..., PyTree], effort: Effort, *arguments: PyTree) -> jax.stages.Lowered:
         def on_one_device(*shares: PyTree) -> PyTree:
             return jax.tree.map(lambda x: x[None], program(spec, *jax.tree.map(lambda x: x[0], shares)))
 
-        sharded = jax.shard_map(on_one_device, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
+        sharded = jax.shard_map(
+            on_one_device, mesh=split.mesh, in_specs=split.spec, out_specs=split.spec, check_vma=False
+        )
         with _TRACING:
             return jax.jit(sharded, compiler_options=compiler_options(plan.devices[0].platform, effort)).lower(
                 *arguments
@@ -140,13 +170,12 @@ def _compile(
     with own_settings(), ThreadPoolExecutor(1) as pool:
         quick_start = plan.effort is Effort.LITTLE and spec.sampler.batching is Batching.WIDE
         seed, groups, chains = (shaped((size,), np.uint32) for size in (2, plan.groups, plan.chains))
-        first = lower(start, Effort.LEAST if quick_start else plan.effort, data, seed, groups, chains)
+        first = lower(start, Effort.LEAST if quick_start else plan.effort, data, seed, groups, chains, shared)
         started = pool.submit(own_settings()(first.compile))  # while the second program is traced
         block = jax.tree.map(lambda x: shaped(x.shape[1:], x.dtype), first.out_info)
-        second = lower(advance, plan.effort, block, shaped((plan.chunk,), np.uint32))
+        second = lower(advance, plan.effort, block, shaped((plan.chunk,), np.uint32), shared)
         advancing = second.compile()
-        *_, kept = second.out_info
-        return Programs(started.result(), advancing, kept, bytes_needed(started.result(), advancing))
+        return [started.result(), advancing]
 
 
 def bytes_needed(starting: jax.stages.Compiled, advancing: jax.stages.Compiled) -> int:

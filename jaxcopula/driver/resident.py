@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcopula.compiled.stages import power_of_two_below
 from jaxcopula.driver.options import Options
 from jaxcopula.driver.plan import make_plan
 from jaxcopula.driver.programs import Block, Spec, advance, start
-from jaxcopula.driver.stages import power_of_two_below
 from jaxcopula.kernels.contract import Sampler
 
 

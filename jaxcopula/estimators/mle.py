@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxcopula.compiled.stages import stage
 from jaxcopula.copulas.matrix import MatrixCopula
 from jaxcopula.data.assumptions import Margins
 from jaxcopula.data.counts import cell_counts, checked_counts
@@ -66,8 +67,8 @@ def max_likelihood_matrix(counts: ArrayLike) -> np.ndarray:
     return result.reshape(counts.shape)
 
 
-@jax.jit
-def maximisers(tables: jax.Array) -> jax.Array:
+@stage()
+def maximisers(tables: np.ndarray) -> jax.Array:
     """For (k, m, m) counts in float64."""
     alpha = tables + 1e-11 * jnp.maximum(tables.sum((1, 2), keepdims=True), 1)
     return jnp.moveaxis(centre(jnp.moveaxis(alpha, 0, -1))[0], -1, 0)

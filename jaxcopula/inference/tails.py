@@ -1,8 +1,7 @@
 """Fit the extreme-value laws that `tails=` asks for, all the data sets' in one batch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from typing import NamedTuple
 
 import jax
@@ -11,6 +10,7 @@ import numpy as np
 from jaxcopula import hardware
 from jaxcopula.arrays import read_only, slices
 from jaxcopula.checks import ConvergenceWarning, ModelWarning, among, storable, warn
+from jaxcopula.compiled.stages import stage
 from jaxcopula.data.datasets import numbered
 from jaxcopula.data.excesses import Excesses, Grouped, candidates, group
 from jaxcopula.data.marginal import Marginal
@@ -118,30 +118,22 @@ def _sample_all(keys: np.ndarray, data: extremes.Data) -> extremes.Result:
     """In blocks of one size, so that one program serves every batch."""
     device = hardware.devices()[0]
     width, threads = (1, hardware.cores()) if device.platform == "cpu" else (256, 2)
-    program = _program(device, width, data.counts.shape[-1], WIDENING)
 
     def run(block: slice) -> extremes.Result:
         lanes = np.minimum(block.start + np.arange(width), block.stop - 1)
         with own_settings():
-            result = program(*jax.device_put((keys[lanes], jax.tree.map(lambda x: x[lanes], data)), device))
+            result = _sample_block(
+                WIDENING, *jax.device_put((keys[lanes], jax.tree.map(lambda x: x[lanes], data)), device)
+            )
         return jax.tree.map(lambda x: np.asarray(x)[: block.stop - block.start], result)
 
     with ThreadPoolExecutor(threads) as pool:
         return jax.tree.map(lambda *parts: np.concatenate(parts), *pool.map(run, slices(len(keys), width)))
 
 
-@cache
-def _program(
-    device: jax.Device, width: int, groups: int, widening: float
-) -> Callable[[jax.Array, extremes.Data], extremes.Result]:
-    def sample(words: jax.Array, data: extremes.Data) -> extremes.Result:
-        return extremes.sample(jax.random.wrap_key_data(words, impl="threefry2x32"), data, widening)
-
-    options = hardware.compiler_options(device.platform, hardware.Effort.LITTLE)
-    pair, each = np.zeros((width, 2, groups)), np.zeros((width, groups))
-    blank = np.zeros((width, 2), np.uint32), extremes.Data(pair, each, each, pair, each > 0, np.zeros(width, bool))
-    with own_settings():
-        return jax.jit(jax.vmap(sample), compiler_options=options).lower(*jax.device_put(blank, device)).compile()
+@stage(0, effort=hardware.Effort.LITTLE)
+def _sample_block(widening: float, words: jax.Array, data: extremes.Data) -> extremes.Result:
+    return jax.vmap(extremes.sample, (0, 0, None))(jax.random.wrap_key_data(words, impl="threefry2x32"), data, widening)
 
 
 def _review(tasks: Sequence[Task], fitted: Sequence[_Fitted], count: int) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 from jax import Array
 
 from jaxcopula.priors import Prior
@@ -71,6 +72,7 @@ class Sampler:
         draws even when the draws are not asked for.
     footprint : from the order of the matrix
     data_copies : how many times the size of its data a chain holds beside that
+    shared : from the order, a large table that `prepare`, `step` and `record` take under that keyword
     """
 
     kernel: Kernel
@@ -81,6 +83,7 @@ class Sampler:
     essential: tuple[str, ...] = ()
     footprint: Callable[[int], Footprint] = usual_footprint
     data_copies: int = 5
+    shared: Callable[[int], np.ndarray] | None = None
 
 
 class HasMatrix(Protocol):

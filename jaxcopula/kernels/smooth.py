@@ -2,6 +2,8 @@
 
 Positions are in the coordinates in which the component's Laplace approximation is standard normal. That normal part
 is integrated exactly, as a rotation, so where the approximation is good each move gives an independent draw.
+
+`shared` is for the driver, which passes `smooth.lattice.tables` so that they are no part of its programs.
 """
 
 from typing import NamedTuple
@@ -20,7 +22,7 @@ from jaxcopula.kernels.base import accepts, choose
 from jaxcopula.kernels.contract import Footprint, Info
 from jaxcopula.priors import PriorLike, Smooth, as_prior
 from jaxcopula.shapes import features
-from jaxcopula.smooth import allowances, likelihood
+from jaxcopula.smooth import allowances, lattice, likelihood
 from jaxcopula.smooth.binning import Binned, bin_ranks, bin_traced_table
 from jaxcopula.smooth.constants import BLEND_SIZE, Constants, constants
 from jaxcopula.smooth.decoding import encode
@@ -69,7 +71,7 @@ def bin_rows(data: Data, m: int | None = None) -> Binned:
     return bin_ranks(rows.values, Hats(size), uncertain=True)
 
 
-def prepare(data: Binned | ArrayLike, prior: PriorLike | None = None) -> Target:
+def prepare(data: Binned | ArrayLike, prior: PriorLike | None = None, *, shared: Array | None = None) -> Target:
     """The work that is done once for the result of `bin_rows`, or for a table of counts in equal cells."""
     if prior is not None and as_prior(prior) != Smooth():
         raise ValueError(f"this kernel samples the smooth prior alone, not {prior!r}")
@@ -81,7 +83,7 @@ def prepare(data: Binned | ArrayLike, prior: PriorLike | None = None) -> Target:
             raise ValueError(f"counts must be one square table, not of shape {counts.shape}; for rows use bin_rows")
         data = bin_traced_table(counts, Hats(SIZE_FOR_COUNTS))
     data = jax.tree.map(jnp.asarray, data)
-    return Target(data, *approximate(data, _constants(data)))
+    return Target(data, *approximate(data, _constants(data), _tables(data, shared)))
 
 
 def init(key: Array, target: Target) -> State:
@@ -91,13 +93,13 @@ def init(key: Array, target: Target) -> State:
     return State(position, jnp.array(QUARTER_TURN / 2, x.dtype), jnp.int32(0))
 
 
-def step(key: Array, state: State, target: Target) -> tuple[State, Info]:
+def step(key: Array, state: State, target: Target, *, shared: Array | None = None) -> tuple[State, Info]:
     """A jump, and then a Hamiltonian move.
 
     A jump proposes a component by its Laplace evidence, with either a fresh position or the present one. The two share
     one loop, so that the likelihood is compiled once.
     """
-    x = state.position.x
+    x, tables = state.position.x, _tables(target.data, shared)
     uniform, other = variates.uniforms(variates.words(key), 0, (len(x) + 5,), x.dtype)
     momenta = jnp.stack(variates.normals(uniform[5:], other[5:]))
     tests, (pick, fresh, vary) = jnp.log(uniform[:2]), uniform[2:5]
@@ -113,7 +115,7 @@ def step(key: Array, state: State, target: Target) -> tuple[State, Info]:
         angle, kick = jnp.where(jump, jump_angle, leap_angle), jnp.where(jump, 0, leap_angle / 2)
         v += kick * moving.force
         x, v = moving.x * jnp.cos(angle) + v * jnp.sin(angle), v * jnp.cos(angle) - moving.x * jnp.sin(angle)
-        moving = _visit(jnp.where(jump, destination, held.component), x, target)
+        moving = _visit(jnp.where(jump, destination, held.component), x, target, tables)
         v += kick * moving.force
         before = held.excess - (held.x @ held.x + momenta[move] @ momenta[move]) / 2
         after = moving.excess - (x @ x + v @ v) / 2
@@ -127,7 +129,7 @@ def step(key: Array, state: State, target: Target) -> tuple[State, Info]:
     return State(flight.held, angle, state.steps + 1), Info(accepted)
 
 
-def record(key: Array, state: State, target: Target) -> dict[str, Array]:
+def record(key: Array, state: State, target: Target, *, shared: Array | None = None) -> dict[str, Array]:
     """A draw: the position, with the allowances for what the likelihood cannot see.
 
     "value" is its table in the data's orientation, and "shape" the numbers that define it in the standard one.
@@ -140,7 +142,7 @@ def record(key: Array, state: State, target: Target) -> dict[str, Array]:
     deviation, floor = fitted + allowed.deviation, jnp.where(is_tilt, TILT_FLOOR, 0)
 
     log_factor = likelihood.deviation_table(deviation, prior) + allowances.corner_table(allowed, prior)
-    blended = likelihood.blend_table(theta[:BLEND_SIZE], blend, len(prior.margin))
+    blended = likelihood.blend_table(theta[:BLEND_SIZE], blend, _tables(data, shared))
     balanced, _ = likelihood.tilted(blended.matrix, log_factor, floor, prior)
     turned = balanced.matrix.ravel()[jnp.asarray(prior.lattice.orders)[data.turn]].reshape(blended.matrix.shape)
     means, scales = (jnp.asarray(rows)[blend] for rows in (prior.blends.means, prior.blends.scales))
@@ -169,6 +171,10 @@ def _constants(data: Binned) -> Constants:
     return constants(data.shares.shape[-1])
 
 
+def _tables(data: Binned, shared: Array | None) -> Array:
+    return jnp.asarray(lattice.tables(data.shares.shape[-1])) if shared is None else shared
+
+
 def _component(component: Array, target: Target) -> tuple[Array, Array, Array]:
     """Whether it is a tilt, its place among those, and its blend."""
     tilt = component - len(target.blends.blend)
@@ -187,11 +193,11 @@ def _theta(component: Array, x: Array, target: Target, edge_error: Array | None 
     return lax.cond(is_tilt, lambda: under(target.tilts, tilt), lambda: under(target.blends, blend))
 
 
-def _visit(component: Array, x: Array, target: Target) -> Position:
+def _visit(component: Array, x: Array, target: Target, tables: Array) -> Position:
     data, prior = target.data, _constants(target.data)
     is_tilt, tilt, blend = _component(component, target)
     whole = _theta(component, x, target)
-    blended = likelihood.blend_table(whole[:BLEND_SIZE], blend, len(prior.margin))
+    blended = likelihood.blend_table(whole[:BLEND_SIZE], blend, tables)
 
     def weigh(laplace: Laplace, place: Array, tilt_scales: Array | None) -> Position:
         theta, own = whole[: laplace.mode.shape[1]], x[: laplace.mode.shape[1]]

@@ -21,14 +21,21 @@ from jaxcopula.models.pull import Pull
 from jaxcopula.models.request import Request
 from jaxcopula.priors import Smooth
 from jaxcopula.shapes.draws import ShapeDraws
-from jaxcopula.smooth import binning
+from jaxcopula.smooth import binning, lattice
 from jaxcopula.smooth.censoring import Placed, bin_censored
 from jaxcopula.smooth.decoding import decode, deep_basis
 from jaxcopula.smooth.prior import SIZES, default_size
 
 SAMPLER = Sampler(
-    smooth, Smooth(), Batching.SERIAL, monitor=smooth.monitor, essential=("shape",), footprint=smooth.footprint
+    smooth,
+    Smooth(),
+    Batching.SERIAL,
+    monitor=smooth.monitor,
+    essential=("shape",),
+    footprint=smooth.footprint,
+    shared=lattice.tables,
 )
+_SURELY_WITHIN_REACH = 0.9  # of Spearman's rho
 LENGTHS = Lengths(chains=4, draws=150, warmup=smooth.TUNING_STEPS)
 
 
@@ -59,6 +66,8 @@ class SmoothModel(Model):
 
     def warn_of(self, pull: Pull) -> None:
         """Only where the finest basis can reach no further."""
+        if np.abs(pull.sample.rho).max() < _SURELY_WITHIN_REACH:
+            return
         cap = _most_tau(int(self.request.m or SIZES[0]))
         candidates = np.flatnonzero(np.abs(pull.sample.rho) > 1.5 * cap - 0.5).tolist()  # by Daniels' inequality
         taus = {index: tau for index in candidates if abs(tau := pull.sample_tau(index)) > cap}

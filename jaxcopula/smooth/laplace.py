@@ -48,22 +48,22 @@ class _Tilted(NamedTuple):
     mode: Array  # with B in its own units
 
 
-def approximate(data: Binned, prior: Constants) -> tuple[Laplace, Laplace]:
+def approximate(data: Binned, prior: Constants, tables: Array) -> tuple[Laplace, Laplace]:
     """Fit the blends in turn and then the tilts, giving up early on those that cannot compete."""
 
     def fit_blend(best: Array, inputs: tuple[Array, Array, Array]) -> tuple[Array, Laplace]:
-        result = _fit(*inputs, None, best - HOPELESS, data, prior)
+        result = _fit(*inputs, None, best - HOPELESS, data, prior, tables)
         return jnp.maximum(best, result.log_evidence), result
 
     def fit_tilt(last: _Tilted, inputs: tuple[Array, Array, Array]) -> tuple[_Tilted, Laplace]:
         base, log_weight, scales = inputs
         units = jnp.append(jnp.ones(BLEND_SIZE), scales)
         start = jnp.where(base == last.base, last.mode / units, jnp.pad(blends.mode[base], (0, len(scales))))
-        result = _fit(base, start, log_weight, scales, last.best - HOPELESS, data, prior)
+        result = _fit(base, start, log_weight, scales, last.best - HOPELESS, data, prior, tables)
         return _Tilted(jnp.maximum(last.best, result.log_evidence), base, result.mode * units), result
 
     favour = jnp.where(data.maxima, jnp.asarray(prior.blends.for_maxima)[:, data.turn], 0)
-    log_weights, starts = favour + prior.blends.log_weights, _starts(data, prior)
+    log_weights, starts = favour + prior.blends.log_weights, _starts(data, prior, tables)
     nothing = jnp.array(-jnp.inf, starts.dtype)
     best, blends = lax.scan(fit_blend, nothing, (jnp.arange(len(starts)), starts, log_weights))
 
@@ -73,7 +73,7 @@ def approximate(data: Binned, prior: Constants) -> tuple[Laplace, Laplace]:
     return blends, lax.scan(fit_tilt, first, (bases, log_weights[bases] + tilts.log_weights, scales))[1]
 
 
-def _starts(data: Binned, prior: Constants) -> Array:
+def _starts(data: Binned, prior: Constants, tables: Array) -> Array:
     """Each blend's theta at the best node for its first part, with the counts spread over their bins.
 
     A mixture starts from its prior mean, moved part of the way there.
@@ -82,7 +82,7 @@ def _starts(data: Binned, prior: Constants) -> Array:
     spread = data.shares * prior.margin[None, None]
     spread /= jnp.maximum(spread.sum(2, keepdims=True), 1e-200)
     counts = (spread[0].T @ data.counts @ spread[1]).ravel()[np.argsort(grid.orders, axis=1)]
-    fits = (jnp.asarray(grid.tables) @ counts.astype(grid.tables.dtype).T).T.astype(counts.dtype)  # by turn and node
+    fits = (tables @ counts.astype(tables.dtype).T).T.astype(counts.dtype)  # by turn and node
 
     def of_shape(chosen: np.ndarray, nodes: np.ndarray) -> Array:
         scales, offsets = (
@@ -101,7 +101,14 @@ def _starts(data: Binned, prior: Constants) -> Array:
 
 
 def _fit(
-    blend: Array, start: Array, log_weight: Array, scales: Array | None, cutoff: Array, data: Binned, prior: Constants
+    blend: Array,
+    start: Array,
+    log_weight: Array,
+    scales: Array | None,
+    cutoff: Array,
+    data: Binned,
+    prior: Constants,
+    tables: Array,
 ) -> Laplace:
     """Fisher scoring, with a step that is shortened until it gains. `scales` are those of a tilt."""
     eye, rows = jnp.eye(len(start)), data.counts.sum()
@@ -112,7 +119,7 @@ def _fit(
 
     def iterate(search: _Search) -> _Search:
         theta = search.theta + search.step
-        table = likelihood.blend_table(theta[:BLEND_SIZE], blend, len(prior.margin))
+        table = likelihood.blend_table(theta[:BLEND_SIZE], blend, tables)
         point = likelihood.evaluate(table, theta, scales, data, prior)
         value = point.log_likelihood - theta @ theta / 2
         scores = likelihood.scores(point, scales, data, prior)

@@ -21,7 +21,8 @@ _FLOOR, _ROUNDING = 1e-6, 1e-14  # of the density, and of a mass: below these a 
 
 
 class Lattice(NamedTuple):
-    tables: HostOrDevice  # (nodes, size^2) log masses, shape after shape, with the last coordinate running fastest
+    """The nodes come shape after shape, with the last coordinate running fastest."""
+
     owners: HostOrDevice  # (nodes,) the shape of each
     coordinates: HostOrDevice  # (nodes, 3)
     offsets: HostOrDevice  # (shapes,) the first node of each
@@ -34,16 +35,22 @@ def lattice(size: int) -> Lattice:
     axes = [(*shape.axes, *[Axis(0, 1, 1)] * (MOST_AXES - len(shape.axes))) for shape in SHAPES.values()]
     nodes = [np.array(list(product(*(axis.nodes for axis in own)))) for own in axes]
     counts = [len(own) for own in nodes]
-    edges = Hats(size).cell_edges
     cells = np.arange(size**2, dtype=np.int32).reshape(size, size)
     return Lattice(
-        np.concatenate([_tabulate(shape, own, edges) for shape, own in zip(SHAPES.values(), nodes, strict=True)]),
         np.repeat(np.arange(len(counts)), counts),
         np.concatenate(nodes),
         np.cumsum([0, *counts[:-1]]),
         np.array(axes, np.float64),
         np.array([turns.turned(cells, turn).ravel() for turn in turns.ALL]),
     )
+
+
+@cache
+def tables(size: int) -> np.ndarray:
+    """(nodes, size^2) log masses. They are large, so the driver hands them to its programs as an argument."""
+    grid, edges = lattice(size), Hats(size).cell_edges
+    nodes = np.split(np.asarray(grid.coordinates), np.asarray(grid.offsets)[1:])
+    return np.concatenate([_tabulate(shape, own, edges) for shape, own in zip(SHAPES.values(), nodes, strict=True)])
 
 
 def _tabulate(shape: Shape, nodes: np.ndarray, edges: np.ndarray) -> np.ndarray:
@@ -67,15 +74,15 @@ class Interpolated(NamedTuple):
     slopes: Array  # (axes, size^2) in each coordinate. They only guide a search, so float32 will do.
 
 
-def interpolate(grid: Lattice, shape: Array, coordinates: Array) -> Interpolated:
-    """One shape, unturned, at up to three `coordinates`; it must need no more."""
+def interpolate(grid: Lattice, log_masses: Array, shape: Array, coordinates: Array) -> Interpolated:
+    """One shape, unturned, at up to three `coordinates`; it must need no more. `log_masses` are the `tables`."""
     first, last, lengths = jnp.asarray(grid.axes)[shape].T
     starts, values, slopes = _stencils(jnp.pad(coordinates, (0, MOST_AXES - len(coordinates))), first, last, lengths)
     strides = jnp.stack([lengths[1] * lengths[2], lengths[2], 1])
     corner = jnp.asarray(grid.offsets)[shape] + starts @ strides
 
     def combine(axes: int) -> Interpolated:
-        rows = jnp.asarray(grid.tables)[(corner + strides[:axes] @ _STEPS[:axes, : 4**axes]).astype(jnp.int32)]
+        rows = log_masses[(corner + strides[:axes] @ _STEPS[:axes, : 4**axes]).astype(jnp.int32)]
         # Row r of the weights takes the slopes of axis r - 1, and the values of the others.
         factors = jnp.where(np.eye(axes + 1, axes, -1, bool)[..., None], slopes[None, :axes], values[None, :axes])
         weights = factors[:, 0]

@@ -4,7 +4,7 @@ A blend needs no balance and has five coordinates, so it costs a small part of w
 prior standard deviations of the entries of B, is None for one.
 """
 
-from functools import partial
+import math
 from typing import NamedTuple
 
 import jax
@@ -43,17 +43,18 @@ class Point(NamedTuple):
     log_likelihood: Array
 
 
-@partial(jax.jit, static_argnums=2)
-def blend_table(theta: Array, blend: Array, size: int) -> Blended:
+@jax.jit
+def blend_table(theta: Array, blend: Array, tables: Array) -> Blended:
     """From the blend's five entries of theta. Its two parts have the same turn."""
+    size = math.isqrt(tables.shape[1])
     prior = constants(size)
     shapes, turns, means, scales, *_ = jax.tree.map(lambda x: jnp.asarray(x)[blend], prior.blends)
     coordinates = means + scales * theta
-    first = interpolate(prior.lattice, shapes[0], coordinates[:3])
+    first = interpolate(prior.lattice, tables, shapes[0], coordinates[:3])
     major = jnp.exp(first.log_masses)
 
     def mixed() -> tuple[Array, Array]:
-        second, share = interpolate(prior.lattice, shapes[1], coordinates[3:4]), jax.nn.sigmoid(coordinates[4])
+        second, share = interpolate(prior.lattice, tables, shapes[1], coordinates[3:4]), jax.nn.sigmoid(coordinates[4])
         minor = share * jnp.exp(second.log_masses)
         masses = (1 - share) * major + minor
         owed = (minor / masses).astype(_ROUGH)[None]  # how much of each cell's mass is the second part's

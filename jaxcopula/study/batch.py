@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcopula.compiled.stages import each, stage
 from jaxcopula.copulas.base import Copula
 from jaxcopula.copulas.bases import Indicator
 from jaxcopula.data.counts import rank_shares
-from jaxcopula.driver.stages import each, stage
 from jaxcopula.study.quadrature import SHIFTS, Grids, squared_distance
 from jaxcopula.study.quantiles import interpolated
 from jaxcopula.tracing.dispatch import xp

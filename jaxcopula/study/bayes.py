@@ -10,11 +10,11 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcopula.checks import ConvergenceWarning, ModelWarning, probability, warn
+from jaxcopula.compiled.stages import stage
 from jaxcopula.data.assumptions import Margins
 from jaxcopula.driver import Options
 from jaxcopula.driver.programs import Spec
 from jaxcopula.driver.resident import Run, mean_matrices, resident_spec
-from jaxcopula.driver.stages import stage
 from jaxcopula.inference.fitting import fit_many, sample_posterior
 from jaxcopula.inference.keywords import FitOptions, checked_model, run_options
 from jaxcopula.models.request import Request

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxcopula.compiled.fingerprint import fingerprint, package_fingerprint
 from jaxcopula.files import replacing
-from jaxcopula.study.fingerprint import fingerprint, package_fingerprint
 
 
 class Checkpoints:

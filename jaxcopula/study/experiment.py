@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from jaxcopula.arrays import slices
 from jaxcopula.checks import MAX_ROWS, MIN_ROWS, whole_number
+from jaxcopula.compiled.fingerprint import fingerprint
+from jaxcopula.compiled.stages import power_of_two_below
 from jaxcopula.copulas.base import Copula
 from jaxcopula.copulas.foreign import AnyCopula
 from jaxcopula.data.assumptions import quantile_function
-from jaxcopula.driver.stages import power_of_two_below
 from jaxcopula.seeds import generator, seed_words
 from jaxcopula.study.batch import ROUNDS, Inputs, Simulation, samples_of
-from jaxcopula.study.fingerprint import fingerprint
 from jaxcopula.study.quadrature import SHIFTS, Grids
 from jaxcopula.study.quantiles import Quantiles
 from jaxcopula.tracing.settings import own_settings

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 
 from jaxcopula.checks import one_of
+from jaxcopula.compiled.stages import each, stage
 from jaxcopula.copulas.base import frechet_clip
 from jaxcopula.copulas.foreign import AnyCopula
-from jaxcopula.driver.stages import each, stage
 from jaxcopula.estimators import beta, checkerboard, kernel
 from jaxcopula.estimators.mixture import Column
 from jaxcopula.estimators.mle import maximisers
@@ -18,7 +18,7 @@ from jaxcopula.models.paper.base import PAPER_ORDER
 from jaxcopula.study.batch import Batch, Judge
 from jaxcopula.study.bayes import Bayes
 from jaxcopula.study.experiment import SMALLEST_BATCH, labelled
-from jaxcopula.tracing.dispatch import xp
+from jaxcopula.tracing.dispatch import in_default_float, xp
 
 Estimator = str | Bayes | Callable[[np.ndarray], AnyCopula]
 PAPER_ESTIMATORS = ("jeffreys", "uniform", "mle", "deheuvels", "kernel")
@@ -69,7 +69,7 @@ def _mixture(components: Callable[[Column, np.ndarray], np.ndarray], batch: Batc
 @stage()
 def _max_likelihood(counts: np.ndarray, judge: Judge) -> np.ndarray:
     blocks = counts.reshape(-1, min(len(counts), SMALLEST_BATCH), *counts.shape[1:])
-    return judge.scores(judge.matrix_cdfs(each(maximisers, 2**16, blocks).reshape(counts.shape)))
+    return judge.scores(judge.matrix_cdfs(in_default_float(each(maximisers, 2**16, blocks)).reshape(counts.shape)))
 
 
 _NAMED: dict[str, Scorer] = {

@@ -12,6 +12,8 @@ from jaxcopula.tracing.dispatch import in_default_float, is_traced
 
 Tree = TypeVar("Tree")
 
+_CHILDREN: dict[type, list[str]] = {}
+
 
 def pytree(*static: str) -> Callable[[type[Tree]], type[Tree]]:
     """Register a dataclass, whose fields are its children but for the `static` ones.
@@ -31,6 +33,7 @@ def pytree(*static: str) -> Callable[[type[Tree]], type[Tree]]:
             vars(tree).update(zip([*static, *children], [*fixed, *values], strict=True))
             return tree
 
+        _CHILDREN[cls] = children
         jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
         return cls
 
@@ -38,8 +41,12 @@ def pytree(*static: str) -> Callable[[type[Tree]], type[Tree]]:
 
 
 def is_numeric(tree: object) -> bool:
-    """Whether all its leaves are numbers, so that it can be an argument of a compiled function."""
-    return all(isinstance(leaf, int | float | np.generic | np.ndarray | jax.Array) for leaf in jax.tree.leaves(tree))
+    """Whether it is made of numbers and of the package's own classes, and so can be traced as an argument."""
+    if isinstance(tree, int | float | np.generic | np.ndarray | jax.Array):
+        return True
+    if isinstance(tree, tuple):
+        return all(map(is_numeric, tree))
+    return type(tree) in _CHILDREN and all(is_numeric(getattr(tree, name)) for name in _CHILDREN[type(tree)])
 
 
 def settled(tree: Tree) -> Tree:

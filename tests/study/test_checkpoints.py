@@ -9,10 +9,10 @@ import pytest
 from scipy import stats
 
 import jaxcopula as jc
+from jaxcopula.compiled.fingerprint import fingerprint
 from jaxcopula.families import Clayton, Frank
 from jaxcopula.study import Bayes, checkpoints
 from jaxcopula.study.experiment import Cell
-from jaxcopula.study.fingerprint import fingerprint
 
 SETTINGS = {"models": {"c": (Clayton, [1, 2, 3])}, "sizes": 10, "estimators": ["beta", "kernel"], "replicates": 4}
 

@@ -1,4 +1,4 @@
-"""Digests of settings and code, equal across processes, that name checkpoints.
+"""Digests of settings and code, equal across processes, that name checkpoints and compiled programs.
 
 A pickle will not do: it refers to a function by name, so it misses an edit, and its bytes vary with object identity
 and string hashing. Here the user's code counts by its content and by what it refers to, a library's by its version.
@@ -41,7 +41,7 @@ def fingerprint(value: object) -> str:
 def package_fingerprint() -> str:
     """Of this package's source, and the versions of what it computes with."""
     sources = [path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py"))]
-    return fingerprint((sources, [import_module(name) for name in ("jax", "jaxlib", "numpy", "scipy")]))
+    return fingerprint((b"\0".join(sources), [import_module(name) for name in ("jax", "jaxlib", "numpy", "scipy")]))
 
 
 def _digest(value: object, ancestors: tuple[int, ...], definitions: dict[object, int]) -> str:
@@ -74,6 +74,8 @@ def _parts(value: Any) -> Iterable[object]:
     if isinstance(value, np.generic | jax.Array) or type(value) is np.ndarray:
         array = np.asarray(value)
         return str(array.dtype), array.shape, array.tolist() if array.dtype.hasobject else array.tobytes()
+    if isinstance(value, jax.Device):
+        return value.platform, value.id
     if isinstance(value, ModuleType):
         return value.__name__, _version(value.__name__)
     if isinstance(value, CodeType):

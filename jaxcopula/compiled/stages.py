@@ -1,0 +1,83 @@
+"""Pieces of a computation that are compiled apart, so that each is reused, and hand on their arrays on the device."""
+
+from collections.abc import Callable
+from functools import lru_cache, wraps
+from threading import Lock
+from typing import ParamSpec, TypeVar
+
+import jax
+from jax import lax
+from jax.stages import Compiled
+
+from jaxcopula import hardware
+from jaxcopula.compiled.keeping import kept
+from jaxcopula.hardware import Effort, compiler_options
+from jaxcopula.tracing.dispatch import is_traced
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+_CPU_NUMBERS, _ACCELERATOR_NUMBERS = 2**16, 2**23  # in the largest array of a batch
+
+
+def stage(
+    *static: int, effort: Effort = Effort.FULL
+) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+    """Like `jit` for the package's own functions and trees, with its compiler options and its cache.
+
+    Call it under `own_settings`, with arguments by position. Inside another trace, the function becomes part of that.
+    """
+
+    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        compiling = Lock()  # or each thread would
+
+        @wraps(function)
+        def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+            if is_traced(arguments):
+                return function(*arguments, **keywords)
+            fixed = tuple((place, arguments[place]) for place in static)
+            arrays = [one for place, one in enumerate(arguments) if place not in static]
+            leaves, tree = jax.tree.flatten(arrays)
+            device = next((leaf.device for leaf in leaves if isinstance(leaf, jax.Array)), hardware.devices()[0])
+            with compiling:
+                program = _compiled(function, effort, fixed, tree, tuple(map(jax.typeof, leaves)), device)
+            return program(*hardware.in_turn(jax.device_put(arrays, device)))
+
+        return call
+
+    return decorate
+
+
+@lru_cache(maxsize=256)
+def _compiled(
+    function: Callable[..., object],
+    effort: Effort,
+    fixed: tuple[tuple[int, object], ...],
+    tree: jax.tree_util.PyTreeDef,
+    types: tuple[jax.core.ShapedArray, ...],
+    device: jax.Device,
+) -> Compiled:
+    def build() -> list[Compiled]:
+        here = jax.sharding.SingleDeviceSharding(device)
+        like = [jax.ShapeDtypeStruct(one.shape, one.dtype, sharding=here, weak_type=one.weak_type) for one in types]
+        arguments = jax.tree.unflatten(tree, like)
+        for place, value in fixed:
+            arguments.insert(place, value)
+        options = compiler_options(device.platform, effort)
+        jitted = jax.jit(function, static_argnums=[place for place, _ in fixed], compiler_options=options)
+        return [jitted.lower(*arguments).compile()]
+
+    identity = function, effort, fixed, str(tree), [(str(one), one.weak_type) for one in types]
+    return kept(identity, [device], build)[0]
+
+
+def each(function: Callable[..., Result], numbers: int, *stacks: object) -> Result:
+    """`vmap`, in batches that suit the device, for a function whose largest array has so many `numbers`."""
+    budget = _CPU_NUMBERS if hardware.devices()[0].platform == "cpu" else _ACCELERATOR_NUMBERS
+    size = min(power_of_two_below(budget // numbers), len(jax.tree.leaves(stacks)[0]))
+    return lax.map(lambda items: function(*items), stacks, batch_size=size)
+
+
+def power_of_two_below(number: int) -> int:
+    """The largest that is not above `number`, and at least 1."""
+    return 1 << (max(number, 1).bit_length() - 1)
