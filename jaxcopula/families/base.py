@@ -2,11 +2,11 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import reduce
 from operator import or_
-from typing import ClassVar, NamedTuple, cast
+from typing import ClassVar, NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,6 +73,19 @@ class Family(Copula):
         for name, allowed in self._ranges().items():
             valid &= allowed.holds(self._within(name, getattr(self, name), *allowed))
         return valid
+
+    @classmethod
+    def _log_densities(cls, members: Sequence[Self], nodes: np.ndarray) -> np.ndarray:
+        """Each one's at every pair of `nodes`, with each parameter as an array along the first axis."""
+        parameters = np.array([[getattr(one, name) for name in cls._ranges()] for one in members])
+        return cls._unchecked(*parameters.T[..., None, None])._logpdf(nodes[None, :, None], nodes[None, None])
+
+    @classmethod
+    def _unchecked(cls, *parameters: float) -> Self:
+        """From parameters that are known to be in range, and may be arrays."""
+        member = object.__new__(cls)
+        vars(member).update(zip(cls._ranges(), parameters, strict=True))
+        return member
 
     @classmethod
     def _ranges(cls) -> dict[str, Range]:

@@ -1,5 +1,8 @@
 """The Gaussian diamond family."""
 
+from collections.abc import Sequence
+from typing import Self
+
 import numpy as np
 
 from jaxcopula.copulas.base import Corners
@@ -47,6 +50,10 @@ class GaussianDiamond(Family):
 
     def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return self._cross.logpdf(_folded(u, v))
+
+    @classmethod
+    def _log_densities(cls, members: Sequence[Self], nodes: np.ndarray) -> np.ndarray:
+        return np.array([one._logpdf(nodes[:, None], nodes[None]) for one in members])
 
     def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return self._cross.hfunc1(_folded(u, v))

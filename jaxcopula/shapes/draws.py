@@ -1,6 +1,7 @@
 """Draws of the smooth prior as the few numbers that define each, from which its table is built when it is needed."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields
 from functools import cache, cached_property, lru_cache
 from threading import RLock
@@ -10,7 +11,9 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from jaxcopula import families
+from jaxcopula.arrays import blocks
 from jaxcopula.families import Family
+from jaxcopula.hardware import cores
 from jaxcopula.shapes import features, table, turns
 from jaxcopula.shapes.basis import DEPTH, DeepHats
 from jaxcopula.shapes.skewed import SkewedFrank, SkewedGaussian
@@ -34,6 +37,7 @@ FAMILIES: dict[type[Family], str] = {
 }
 _UNROTATED = ("gaussian", "student", "frank", "diamond")  # their turns are members of the same family
 _DEGREES = {0b00: 0, 0b10: 90, 0b11: 180, 0b01: 270}  # by whether the lower corner has crossed u = 1/2, and v = 1/2
+_BLOCK_NUMBERS = 2**16  # so that a few arrays fit a core's cache
 _ONE_BLAS_THREAD = RLock()  # the limit is the process's, so two threads must not set and restore it at once
 
 
@@ -78,11 +82,16 @@ class ShapeDraws:
     def build(self, positions: np.ndarray) -> Built:
         size = self.basis.size
         built = Built(np.empty((len(positions), size, size)), np.empty((len(positions), 2, 2)))
+        by_family = np.argsort(self.families[positions, 0], kind="stable")
+
+        def build_block(block: slice) -> None:
+            places = by_family[block]
+            for stack, values in zip(built, self._build_block(positions[places]), strict=True):
+                stack[places] = turns.turned(values, self.turn)
+
         # At these sizes, more threads make BLAS several times slower.
-        with _ONE_BLAS_THREAD, _thread_pools().limit(limits=1, user_api="blas"):
-            for place, draw in enumerate(positions.tolist()):
-                for stack, one in zip(built, self._build_one(draw), strict=True):
-                    stack[place] = turns.turned(one, self.turn)
+        with _ONE_BLAS_THREAD, _thread_pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(cores()) as pool:
+            list(pool.map(build_block, blocks(len(positions), size**2, _BLOCK_NUMBERS)))
         return built
 
     def probabilities(self) -> dict[str, float]:
@@ -99,18 +108,30 @@ class ShapeDraws:
             found.append((copula, int(self.turns[draw, part]), share))
         return found
 
-    def _build_one(self, draw: int) -> Built:
-        masses, floor = self.basis.masses, float(self.shares[draw, 1])
-        blend, limits = np.outer(floor * masses, masses), np.zeros((2, 2))
-        for copula, turn, share in self.parts(draw):
-            blend += share * turns.turned(table.shape_weights(copula, self.basis), turn)
-            limits += share * turns.turned(np.reshape(copula._corner_dependence(), (2, 2)), turn)
-        deviation = self._features @ self.deviations[draw].astype(np.float64) @ self._features.T
-        deviation += (self.corners[draw].astype(np.float64) @ self._corner_features).reshape(deviation.shape)
-        weights = table.balanced(blend * table.tilt(deviation), masses)
+    def _build_block(self, draws: np.ndarray) -> Built:
+        masses = self.basis.masses
+        weights, limits = self._blends(draws)
         # The deviation has ceased to vary long before this depth, so it changes the limit as it changes the mass there.
-        before, after = (self._depths @ one @ self._depths.T for one in (blend, weights))
-        return Built(weights, np.minimum(limits * after / before, 1))
+        before = self._depths @ weights @ self._depths.T
+        deviations = self._features @ self.deviations[draws].astype(np.float64) @ self._features.T
+        deviations += (self.corners[draws, None].astype(np.float64) @ self._corner_features).reshape(deviations.shape)
+        weights *= table.tilt(deviations)
+        table.balance(weights, masses)
+        return Built(weights, np.minimum(limits * (self._depths @ weights @ self._depths.T) / before, 1))
+
+    def _blends(self, draws: np.ndarray) -> Built:
+        masses = self.basis.masses
+        blends = Built(self.shares[draws, 1, None, None] * np.outer(masses, masses), np.zeros((len(draws), 2, 2)))
+        parts = defaultdict(list)
+        for place, draw in enumerate(draws.tolist()):
+            for copula, turn, share in self.parts(draw):
+                parts[type(copula)].append((place, copula, turn, share))
+        for alike in parts.values():
+            tables = table.shape_weights([copula for _, copula, _, _ in alike], self.basis)
+            for weights, (place, copula, turn, share) in zip(tables, alike, strict=True):
+                blends.weights[place] += turns.turned(weights if share == 1 else share * weights, turn)
+                blends.dependence[place] += share * turns.turned(np.reshape(copula._corner_dependence(), (2, 2)), turn)
+        return blends
 
     def _name(self, draw: int) -> str:
         names = []

@@ -55,10 +55,10 @@ class Skewed(Family):
         return type(self)(self.theta, self.psi2, self.psi1)._hfunc1(v, u)
 
     def _inner(self, u: np.ndarray, v: np.ndarray) -> tuple[Family, np.ndarray, np.ndarray]:
-        return self.inner(self.theta), inside(u) ** self.psi1, inside(v) ** self.psi2
+        return self.inner._unchecked(self.theta), inside(u) ** self.psi1, inside(v) ** self.psi2
 
     def _inner_cdf(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return self.inner(self.theta)._cdf(x, y)
+        return self.inner._unchecked(self.theta)._cdf(x, y)
 
 
 class SkewedFrank(Skewed):
@@ -71,8 +71,10 @@ class SkewedGaussian(Skewed):
     def _inner_cdf(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """x y plus the integral of its derivative in arcsin(theta): five digits, for a tenth of the usual work."""
         a, b = special.ndtri(inside(x)), special.ndtri(inside(y))
-        reach, squares, product = math.asin(self.theta), (a**2 + b**2) / 2, a * b
+        reach, squares, product = np.arcsin(self.theta), (a**2 + b**2) / 2, a * b
         total = x * y
-        for angle, weight in zip(reach * (_NODES + 1) / 2, reach * _WEIGHTS / (4 * math.pi), strict=True):
-            total += weight * np.exp(np.maximum((product * math.sin(angle) - squares) / math.cos(angle) ** 2, -300))
+        for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+            angle = reach * (node + 1) / 2
+            exponent = (product * np.sin(angle) - squares) / np.cos(angle) ** 2
+            total += reach * weight / (4 * math.pi) * np.exp(np.maximum(exponent, -300))
         return total

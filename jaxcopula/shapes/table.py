@@ -1,10 +1,11 @@
-"""From a parametric copula and a deviation to an exact copula on the deep basis."""
+"""From parametric copulas and deviations to exact copulas on the deep basis. Tables come in stacks, (k, size, size)."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from jaxcopula.families import Family, GaussianDiamond, Tawn
 from jaxcopula.shapes.basis import DeepHats
@@ -17,77 +18,108 @@ _MOST_STEPS = 200
 class _Grid(NamedTuple):
     nodes: np.ndarray  # where a density is read
     areas: np.ndarray
+    per_mass: np.ndarray  # (size, size) the reciprocal of each row's mass
+    gaps: np.ndarray  # (size, size) from each row's knot to the next, and 0 for the last
 
 
 @cache
 def _grid(basis: DeepHats) -> _Grid:
     # Half way from each knot to its hat's mean, the masses are a quadrature rule of the fourth order.
-    nodes = (basis.knots + basis.means) / 2
-    return _Grid(nodes, np.outer(basis.masses, basis.masses))
+    nodes, ones = (basis.knots + basis.means) / 2, np.ones(basis.size)
+    gaps = np.append(np.diff(basis.knots), 0)
+    return _Grid(nodes, np.outer(basis.masses, basis.masses), np.outer(1 / basis.masses, ones), np.outer(gaps, ones))
 
 
 def nodes(basis: DeepHats) -> np.ndarray:
     return _grid(basis).nodes
 
 
-def shape_weights(copula: Family, basis: DeepHats) -> np.ndarray:
-    """The mixture weights that stand for `copula`. Their margins are nearly right."""
-    grid = _grid(basis)
+def shape_weights(members: Sequence[Family], basis: DeepHats) -> np.ndarray:
+    """The mixture weights that stand for some members of one family. Their margins are nearly right."""
+    grid, ones = _grid(basis), np.ones(basis.size)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        log_density = copula._logpdf(grid.nodes[:, None], grid.nodes[None])
-    weights = np.exp(np.fmax(log_density, _LEAST_LOG_DENSITY)) * grid.areas
-    blur = 1 / 12
-    # A ridge off the diagonals could pass between the nodes unseen.
-    if isinstance(copula, GaussianDiamond) or (isinstance(copula, Tawn) and copula.theta > 4):
-        masses = np.diff(np.diff(copula.cdf_grid(basis.cell_edges, basis.cell_edges), axis=0), axis=1)
-        weights, blur = np.where(masses > 1e-13, masses, np.minimum(weights, 1e-13)), 1 / 8
+        weights = type(members[0])._log_densities(members, grid.nodes)
+    np.exp(np.fmax(weights, _LEAST_LOG_DENSITY, out=weights), out=weights)
+    weights *= grid.areas
+    blur = np.full((len(members), 1, 1), 1 / 12)
+    for place, copula in enumerate(members):
+        # A ridge off the diagonals could pass between the nodes unseen.
+        if isinstance(copula, GaussianDiamond) or (isinstance(copula, Tawn) and copula.theta > 4):
+            masses = np.diff(np.diff(copula.cdf_grid(basis.cell_edges, basis.cell_edges), axis=0), axis=1)
+            weights[place], blur[place] = np.where(masses > 1e-13, masses, np.minimum(weights[place], 1e-13)), 1 / 8
     # A ridge that is narrower than a cell is overrated at the nodes.
-    rows, columns = (np.sqrt(basis.masses / weights.sum(axis)) for axis in (1, 0))
-    weights *= np.outer(rows, columns)
-    return _sharpened(_sharpened(weights, basis, blur).T, basis, blur).T
-
-
-def _sharpened(weights: np.ndarray, basis: DeepHats, blur: float) -> np.ndarray:
-    """Undo the blur that hats add along the first axis, by diffusing backwards. No row gives away all that it has."""
-    heights = weights / basis.masses[:, None]
-    rise = heights[1:] - heights[:-1]
-    heights *= 3
-    flow = np.maximum(np.minimum(rise, heights[:-1]), -heights[1:])
-    flow *= blur * np.diff(basis.knots)[:, None]
-    weights[:-1] -= flow
-    weights[1:] += flow
+    _scale(weights, np.sqrt(basis.masses / (weights @ ones)), np.sqrt(basis.masses / (ones @ weights)))
+    _sharpen(weights, grid.per_mass, grid.gaps, blur, stride=basis.size)
+    _sharpen(weights, grid.per_mass.T, grid.gaps.T, blur, stride=1)
     return weights
 
 
-def tilt(deviation: np.ndarray) -> np.ndarray:
-    """The factor for a deviation of the log density, up to factors for rows and columns."""
-    if np.abs(deviation).max() > LOG_RANGE / 4:
-        deviation = deviation - deviation.max(1, keepdims=True)
-        deviation = np.maximum(deviation - deviation.max(0, keepdims=True), -LOG_RANGE)
-    return np.exp(deviation)
+def _sharpen(weights: np.ndarray, per_mass: np.ndarray, gaps: np.ndarray, blur: np.ndarray, stride: int) -> None:
+    """Undo the blur that hats add along one axis, by diffusing backwards. No entry gives away all that it has.
+
+    Neighbours are `stride` apart in the flat stack, which NumPy runs through fastest. Where a row ends, the gap is 0.
+    """
+    flat = weights.reshape(-1)
+    heights = (weights * np.ascontiguousarray(per_mass)).reshape(-1)
+    flows = np.zeros_like(weights)
+    flow = np.subtract(heights[stride:], heights[:-stride], out=flows.reshape(-1)[:-stride])
+    heights *= 3
+    np.minimum(flow, heights[:-stride], out=flow)
+    np.maximum(flow, np.negative(heights, out=heights)[stride:], out=flow)
+    flows *= np.ascontiguousarray(gaps)
+    flows *= blur
+    flat[:-stride] -= flow
+    flat[stride:] += flow
 
 
-def balanced(weights: np.ndarray, masses: np.ndarray) -> np.ndarray:
-    """`weights` with its rows and columns scaled until each sums to its mass, to twelve digits however small."""
-    rows = np.ones_like(masses)
+def tilt(deviations: np.ndarray) -> np.ndarray:
+    """The factors for deviations of the log density, up to factors for rows and columns. It overwrites them."""
+    flat = deviations.reshape(len(deviations), -1)
+    for place in np.flatnonzero(np.maximum(flat.max(1), -flat.min(1)) > LOG_RANGE / 4):
+        lowered = deviations[place] - deviations[place].max(1, keepdims=True)
+        deviations[place] = np.maximum(lowered - lowered.max(0, keepdims=True), -LOG_RANGE)
+    return np.exp(deviations, out=deviations)
+
+
+def balance(weights: np.ndarray, masses: np.ndarray) -> None:
+    """Scale the rows and columns until each sums to its mass, to twelve digits however small."""
+
+    def column_scales(rows: np.ndarray) -> np.ndarray:
+        return masses / (rows[:, None] @ weights)[:, 0]
+
+    def row_sums(columns: np.ndarray) -> np.ndarray:
+        return (weights @ columns[..., None])[..., 0]
+
+    rows = np.ones(weights.shape[:2])
     for _ in range(4):
-        rows = masses / (weights @ (masses / (rows @ weights)))
-    root, factor, last = np.sqrt(masses), None, 0.0
+        rows = masses / row_sums(column_scales(rows))
+    root, factors, last = np.sqrt(masses), np.empty_like(weights), np.zeros(len(weights))
     for _ in range(_MOST_STEPS):
-        columns = masses / (rows @ weights)
-        sums = rows * (weights @ columns)
-        error = np.abs(sums / masses - 1).max()
-        if error < 1e-12:
-            return weights * np.outer(rows, columns)
-        if factor is None or error > last / 8:  # otherwise the last Newton matrix still serves
-            factor = _newton_factor(weights * np.outer(rows / root, columns / root), sums / masses, root, error)
-        step = lapack.dpotrs(factor, (masses - sums) / root)[0] / root
-        rows, last = rows * np.exp(np.clip(step, -1.5, 1.5)), error
+        columns = column_scales(rows)
+        shares = rows * row_sums(columns) / masses
+        errors = np.abs(shares - 1).max(1)
+        if not len(open_ := np.flatnonzero(~(errors < 1e-12))):
+            return _scale(weights, rows, columns)
+        if len(stale := open_[errors[open_] > last[open_] / 8]):  # for the others, the last Newton matrix still serves
+            scaled = weights[stale]
+            _scale(scaled, rows[stale] / root, columns[stale] / root)
+            factors[stale] = _newton_factors(scaled, shares[stale], root, errors[stale])
+        gaps, steps = root * (1 - shares), np.zeros_like(rows)
+        for place in open_.tolist():
+            steps[place] = lapack.dpotrs(factors[place].T, gaps[place])[0]
+        rows, last = rows * np.exp(np.clip(steps / root, -1.5, 1.5)), errors
     raise FloatingPointError("a draw of the smooth prior could not be balanced into a copula")
 
 
-def _newton_factor(scaled: np.ndarray, shares: np.ndarray, root: np.ndarray, error: float) -> np.ndarray:
-    """Cholesky's factor of the Hessian in the rows' log scales, damped as far as they are from balance."""
-    hessian = blas.dsyrk(-1.0, scaled.T, 1.0, np.outer(root, root).T, trans=True, overwrite_c=True)
-    hessian.flat[:: len(root) + 1] += shares * (1 + 1e-11 + min(error, 1) / 100)
-    return lapack.dpotrf(hessian, overwrite_a=True, clean=False)[0]
+def _newton_factors(scaled: np.ndarray, shares: np.ndarray, root: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Cholesky's factors of the Hessians in the rows' log scales, damped as far as they are from balance."""
+    hessians = scaled @ scaled.swapaxes(1, 2)
+    np.subtract(np.outer(root, root), hessians, out=hessians)
+    damping = 1e-11 + np.minimum(errors, 1) / 100
+    hessians.reshape(len(scaled), -1)[:, :: len(root) + 1] += shares * (1 + damping[:, None])
+    return np.linalg.cholesky(hessians)
+
+
+def _scale(weights: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
+    weights *= rows[..., None]
+    weights *= columns[:, None]

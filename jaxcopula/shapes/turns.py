@@ -9,10 +9,10 @@ TO_CORNERS = (0, FLIP_COLUMNS, FLIP_ROWS, FLIP_ROWS | FLIP_COLUMNS)  # from the 
 
 
 def turned(table: np.ndarray, turn: int) -> np.ndarray:
-    """A view of a table whose rows belong to u."""
-    table = table[::-1] if turn & FLIP_ROWS else table
-    table = table[:, ::-1] if turn & FLIP_COLUMNS else table
-    return table.T if turn & TRANSPOSE else table
+    """A view of a table whose rows belong to u, or of a stack of them."""
+    table = table[..., ::-1, :] if turn & FLIP_ROWS else table
+    table = table[..., ::-1] if turn & FLIP_COLUMNS else table
+    return table.swapaxes(-1, -2) if turn & TRANSPOSE else table
 
 
 def _composed(first: int, second: int) -> int:

@@ -1,8 +1,10 @@
 """Branches, loops and roots: Python's own on NumPy values, and JAX's otherwise."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -17,7 +19,9 @@ def branch(condition: bool | np.bool_, if_true: Callable[[], State], if_false: C
     """Unlike `where`, it keeps a NaN in the other branch out of the gradient."""
     if is_traced(condition):
         return lax.cond(condition, if_true, if_false)
-    return if_true() if condition else if_false()
+    if np.any(condition) and not np.all(condition):  # for a stack of parameters
+        return jax.tree.map(partial(np.where, condition), if_true(), if_false())
+    return if_true() if np.all(condition) else if_false()
 
 
 def repeat(times: int, step: Callable[[State], State], state: State) -> State:
