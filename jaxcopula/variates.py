@@ -14,6 +14,8 @@ from jax import Array, lax
 Words = tuple[Array, Array]
 HostOrDevice = np.ndarray | Array  # a kernel's input, which NumPy prepares and a compiled program then reads
 
+_REPAIR_STREAMS = 2**16  # from here on, clear of those that the kernels use
+
 
 def words(key: Array) -> Words:
     """The two 32-bit words of each key in an array of JAX keys."""
@@ -75,33 +77,50 @@ def normals(u: Array, v: Array) -> tuple[Array, Array]:
     return radius * (1 - 2 * sin * sin), radius * 2 * sin * cos
 
 
-def gammas(key: Words, stream: int, shape: Array, rounds: int) -> Array:
+def gammas(key: Words, stream: int, shape: Array, repairs: int) -> Array:
     """Gamma(shape, 1) variates for `shape` (m, m, *batch), or 0 where every try was rejected.
 
-    Marsaglia and Tsang's method draws Gamma(shape + 1), with two tries in each of at most `rounds`; a try fails
-    less than 3% of the time. Given acceptance, its uniform is uniform again below the threshold, and so gives the
-    factor U^(1/shape) that lowers the shape by one.
+    Every cell gets two tries, and about one in a thousand fails both. Then, up to `repairs` times, one such cell of
+    each matrix gets two more.
+    """
+    found = _try_twice(key, stream, shape)
+    if not repairs:
+        return found
+    cells, batch = math.prod(shape.shape[:2]), shape.shape[2:]
+    numbers = jnp.arange(1, cells + 1, dtype=np.int32).reshape(shape.shape[:2] + (1,) * len(batch))
+
+    def last_failed(variates: Array) -> Array:
+        return jnp.where(variates > 0, 0, numbers).max((0, 1))
+
+    def repair(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        index, variates, failed = carry
+        own = jnp.take_along_axis(shape.reshape(cells, *batch), jnp.maximum(failed - 1, 0)[None], axis=0)
+        variates = jnp.where(
+            numbers == failed[None, None], _try_twice(key, stream + _REPAIR_STREAMS + 2 * index, own[None]), variates
+        )
+        return index + 1, variates, last_failed(variates)
+
+    start = jnp.uint32(1), found, last_failed(found)
+    return lax.while_loop(lambda carry: (carry[0] <= repairs) & carry[2].any(), repair, start)[1]
+
+
+def _try_twice(key: Words, stream: int | Array, shape: Array) -> Array:
+    """Marsaglia and Tsang's method draws Gamma(shape + 1); a try fails less than 3% of the time.
+
+    Given acceptance, its uniform is uniform again below the threshold, and so gives the factor U^(1/shape) that lowers
+    the shape by one.
     """
     d = shape + 2 / 3
     c = lax.rsqrt(9 * d)
-
-    def try_twice(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        index, found = carry
-        cube = slack = jnp.zeros_like(d)
-        tries = normals(*uniforms(key, stream + 2 * index, shape.shape[:2], shape.dtype))
-        for z, u in zip(tries, uniforms(key, stream + 2 * index + 1, shape.shape[:2], shape.dtype), strict=True):
-            root = jnp.maximum(1 + c * z, 1e-10)
-            v = root * root * root
-            gap = log(u) - z * z / 2 - d * (1 - v + log(v))
-            cube, slack = jnp.where(gap < 0, v, cube), jnp.where(gap < 0, gap, slack)
-        # One result behind a barrier, or XLA repeats the tests for each use.
-        variate = lax.optimization_barrier(d * cube * jnp.exp(slack / shape))
-        return index + 1, jnp.where(found > 0, found, variate)
-
-    start = jnp.uint32(0), jnp.zeros_like(d)
-    if rounds == 1:
-        return try_twice(start)[1]
-    return lax.while_loop(lambda carry: (carry[0] < rounds) & (carry[1] == 0).any(), try_twice, start)[1]
+    cube = slack = jnp.zeros_like(d)
+    tries = normals(*uniforms(key, stream, shape.shape[:2], shape.dtype))
+    for z, u in zip(tries, uniforms(key, stream + 1, shape.shape[:2], shape.dtype), strict=True):
+        root = jnp.maximum(1 + c * z, 1e-10)
+        v = root * root * root
+        gap = log(u) - z * z / 2 - d * (1 - v + log(v))
+        cube, slack = jnp.where(gap < 0, v, cube), jnp.where(gap < 0, gap, slack)
+    # One result behind a barrier, or XLA repeats the tests for each use.
+    return lax.optimization_barrier(d * cube * jnp.exp(slack / shape))
 
 
 def _series(x: Array, coefficients: list[float]) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 
 import jaxcopula as jc
 from experiments.report import print_table
-from experiments.speed.measure import best_time, effective_rate, gaussian_counts, worst_ess
+from experiments.speed.measure import best_time, effective_rate, gaussian_counts, in_turns, worst_ess
 from experiments.speed.processes import in_fresh_process
 
 REFERENCES = Path(__file__).parents[2] / "tests" / "kernels" / "reference_posteriors.json"
@@ -54,16 +54,23 @@ def nuts(quick: bool) -> None:
     print_table(title, header, (row(*case) for case in cases))
 
 
+def _cost_and_floor(m: int, n: int, quick: bool) -> tuple[float, float, float]:
+    """Microseconds for an effective draw, and for m^2 gammas; and the median of their ratio over rounds in turns."""
+    counts, chains, draws = gaussian_counts(m, n, 0.5), max(8, 18432 // m**2), 50 if quick else 1000
+    rng, shapes = np.random.default_rng(0), np.broadcast_to(counts + 0.5, (2**22 // m**2, m, m))
+    sample = partial(jc.sample_posterior, counts, chains=chains, draws=draws, progress=False)
+    seconds = in_turns(sample, partial(rng.standard_gamma, shapes), rounds=1 if quick else 7)
+    cost, floor = (1e6 * seconds / [worst_ess(sample().draws), len(shapes)]).T
+    return float(np.median(cost)), float(np.median(floor)), float(np.median(cost / floor))
+
+
 def scaling(quick: bool) -> None:
     def rows() -> Iterator[tuple[object, ...]]:
         first = None
         for m, n in [(6, 1000), (6, 30), (6, 10**5), (6, 10**7), (8, 1000), (12, 1000), (24, 1000), (64, 1000)]:
-            counts, chains, draws = gaussian_counts(m, n, 0.5), max(8, 18432 // m**2), 50 if quick else 500
-            cost = 1e6 / effective_rate(counts, chains=chains, draws=draws)
-            rng, shapes = np.random.default_rng(0), np.broadcast_to(counts + 0.5, (2**20 // m**2, m, m))
-            floor = 1e6 * best_time(lambda: rng.standard_gamma(shapes))[0] / len(shapes)  # noqa: B023
+            cost, floor, ratio = _cost_and_floor(m, n, quick)
             first = first or cost
-            yield m, n, cost, cost / first, (m / 6) ** 3, floor, cost * jc.hardware.cores() / floor
+            yield m, n, cost, cost / first, (m / 6) ** 3, floor, ratio * jc.hardware.cores()
             if quick:
                 return
 

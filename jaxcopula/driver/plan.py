@@ -10,6 +10,7 @@ from jaxcopula import hardware
 from jaxcopula.driver.options import Options
 from jaxcopula.hardware import Effort
 from jaxcopula.kernels.contract import Batching, PyTree, Sampler
+from jaxcopula.polytope.batched import UNROLLED
 
 CPU_CELLS = 4608  # cells across a block's lanes, at which its working arrays stay in a core's cache
 SERIAL_LANES = 4
@@ -17,7 +18,7 @@ ACCELERATOR_WIDENING = 512
 DATA_COPIES = 5  # for each data set of a block
 CHUNK_COPIES = 3  # of kept draws: being made, turned lanes first, and being read
 # Draws in a call: enough that the call's own cost is small, and few enough that a short run leaves few slots empty.
-SERIAL_CHUNK, WIDE_CHUNK, NARROW_CHUNK = 75, 50, 250
+SERIAL_CHUNK, WIDE_CHUNK, LARGE_MATRIX_CHUNK, NARROW_CHUNK = 75, 50, 125, 250
 FEW_LANES = 64  # more than this is batch work, whose program is likely to be used again and again
 SHORT_RUN = 5e6  # cells times steps, below which a run is over in less time than it takes to compile
 
@@ -44,7 +45,7 @@ def make_plan(sampler: Sampler, options: Options, data: PyTree, order: int) -> P
     on_cpu, serial = devices[0].platform == "cpu", sampler.batching is Batching.SERIAL
     threads = max(1, hardware.cores() // len(devices)) if on_cpu else 2  # one copies results while the other computes
     workers = threads * len(devices)
-    chunk = SERIAL_CHUNK if serial else WIDE_CHUNK
+    chunk = SERIAL_CHUNK if serial else LARGE_MATRIX_CHUNK if on_cpu and UNROLLED < order <= 64 else WIDE_CHUNK
     budget = options.memory // workers
     each_group, each_lane = _bytes_held(sampler, data, order, chunk * (options.keep_draws and not sampler.essential))
     widest = (SERIAL_LANES if serial else CPU_CELLS // order**2) * (1 if on_cpu else ACCELERATOR_WIDENING)

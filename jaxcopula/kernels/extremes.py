@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcopula import variates
-from jaxcopula.smooth.linear import inverse_root
+from jaxcopula.polytope.linear import inverse_root
 from jaxcopula.variates import HostOrDevice
 
 SHAPE_SCALE = 0.4

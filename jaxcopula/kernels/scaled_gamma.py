@@ -13,7 +13,7 @@ from jaxcopula import variates
 from jaxcopula.kernels import rectangle
 from jaxcopula.kernels.base import Counts, Density, choose, density
 from jaxcopula.kernels.contract import Info, record_matrix
-from jaxcopula.polytope.balance import balance
+from jaxcopula.polytope.balance import balance, guide_near
 from jaxcopula.polytope.batched import UNROLLED, total
 from jaxcopula.polytope.centre import centre
 from jaxcopula.polytope.fisher import log_trees
@@ -28,6 +28,7 @@ class Target(NamedTuple):
     density: Density
     centre: Array
     rates: Array
+    guide: Array | None  # for the balance of a large matrix
 
 
 class Draw(NamedTuple):
@@ -50,7 +51,8 @@ class State(NamedTuple):
 def prepare(counts: Counts, prior: PriorLike = "jeffreys") -> Target:
     """The work that is done once for a table of counts."""
     posterior = density(counts, prior)
-    return Target(posterior, *centre(posterior.alpha))
+    middle, rates = centre(posterior.alpha)
+    return Target(posterior, middle, rates, guide_near(middle) if len(middle) > UNROLLED else None)
 
 
 def init(key: Array, target: Target) -> State:
@@ -67,9 +69,9 @@ def step(key: Array, state: State, target: Target) -> tuple[State, Info]:
 def propose(key: Array, target: Target) -> Draw:
     """An independent draw with its importance weight; NaN marks the rare void one, whose gamma variates failed."""
     alpha = target.density.alpha
-    rounds = 1 if len(alpha) <= UNROLLED else 2 if len(alpha) <= 64 else 3
-    gammas = variates.gammas(variates.words(key), 1, alpha, rounds)
-    balanced = balance(jnp.where(gammas > 0, gammas, alpha) / target.rates)
+    repairs = 0 if len(alpha) <= UNROLLED else 2 * len(alpha)
+    gammas = variates.gammas(variates.words(key), 1, alpha, repairs)
+    balanced = balance(jnp.where(gammas > 0, gammas, alpha) / target.rates, guide=target.guide)
     draw = _weigh(balanced.matrix, 1 / balanced.row_scale, balanced.log_trees, target)
     complete = total(total(jnp.where(gammas > 0, 0, jnp.ones_like(gammas)))) == 0
     return draw._replace(log_weight=jnp.where(complete & balanced.converged, draw.log_weight, jnp.nan))

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcopula.polytope.linear import inverse_root
 from jaxcopula.smooth import likelihood
 from jaxcopula.smooth.binning import Binned
 from jaxcopula.smooth.constants import BLEND_SIZE, Constants
-from jaxcopula.smooth.linear import inverse_root
 
 MAX_STEPS = 60
 # Nats below the mode, from where a Newton step is taken on trust. The sampler corrects what is left.

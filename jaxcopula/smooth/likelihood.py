@@ -15,12 +15,12 @@ from jaxcopula import variates
 from jaxcopula.polytope import laplacian
 from jaxcopula.polytope.balance import Balanced, balance
 from jaxcopula.polytope.batched import lift
+from jaxcopula.polytope.linear import inverse_root
 from jaxcopula.shapes.table import LOG_RANGE
 from jaxcopula.shapes.turns import INVERSE
 from jaxcopula.smooth.binning import Binned
 from jaxcopula.smooth.constants import BLEND_SIZE, Constants, constants
 from jaxcopula.smooth.lattice import interpolate
-from jaxcopula.smooth.linear import inverse_root
 from jaxcopula.smooth.prior import TILT_FLOOR
 
 _ROUGH = jnp.float32  # for what only shapes the proposals, which are then accepted on the exact posterior
