@@ -79,9 +79,9 @@ def compiler_options(platform: str, effort: Effort) -> CompilerOptions | None:
     """Options for `jax.jit`. They only change speed, so any that this XLA rejects is left out."""
     if platform != "cpu":
         return None
-    options = _CPU_OPTIONS
+    options = _CPU_OPTIONS | {"xla_backend_optimization_level": effort.value}
     if effort is not Effort.FULL:
-        options = options | _QUICK_OPTIONS | {"xla_backend_optimization_level": effort.value}
+        options |= _QUICK_OPTIONS
     if _compiles(*options.items()):  # one probe is enough, where all are known
         return options
     return {name: value for name, value in options.items() if _compiles((name, value))}

@@ -7,6 +7,8 @@ pytest_plugins = ["tests.posteriors"]
 
 # Workers already fill the cores, and BLAS threads that spin would only slow them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# For the tests' own programs, which compile for longer than they run. The package sets its own level.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 

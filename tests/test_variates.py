@@ -23,7 +23,7 @@ def test_gammas_follow_their_law(dtype, x64):
     shapes = np.array([[0.5, 0.75, 1], [1.5, 40, 1e7 if dtype is np.float64 else 2e4]])
     keys = variates.words(jax.random.split(jax.random.key(0), 200_000))
     alpha = np.broadcast_to(shapes[..., None], (2, 3, 200_000)).astype(dtype)
-    draws = np.asarray(jax.jit(lambda: variates.gammas(keys, 1, alpha, 1))(), float).reshape(6, -1)
+    draws = np.asarray(jax.jit(lambda: variates.gammas(keys, 1, alpha, 0))(), float).reshape(6, -1)
     assert (draws == 0).mean() < 0.03**2
     assert (
         min(stats.kstest(x[x > 0], stats.gamma(a).cdf).pvalue for x, a in zip(draws, shapes.flat, strict=True)) > 1e-4
@@ -31,9 +31,9 @@ def test_gammas_follow_their_law(dtype, x64):
     assert np.abs(np.corrcoef(draws) - np.eye(6)).max() < 4.5 / np.sqrt(200_000)
 
 
-def test_more_rounds_fill_in_the_failures_and_change_nothing_else(x64):
+def test_repairs_fill_in_the_failures_and_change_nothing_else(x64):
     keys, alpha = variates.words(jax.random.split(jax.random.key(0), 200_000)), np.full((2, 2, 200_000), 0.5)
-    one, three = (np.asarray(variates.gammas(keys, 1, alpha, rounds)) for rounds in (1, 3))
+    one, three = (np.asarray(variates.gammas(keys, 1, alpha, rounds)) for rounds in (0, 4))
     assert (one == 0).sum() > 200 and (three > 0).all()
     assert_allclose(three[one > 0], one[one > 0], rtol=1e-9)
     assert stats.kstest(three[one == 0], stats.gamma(0.5).cdf).pvalue > 1e-4

@@ -6,6 +6,7 @@ from threading import Lock
 from typing import ParamSpec, TypeVar
 
 import jax
+import numpy as np
 from jax import lax
 from jax.stages import Compiled
 
@@ -17,15 +18,17 @@ from jaxcopula.tracing.dispatch import is_traced
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
+_LARGE_INPUT = 2**18
 _CPU_NUMBERS, _ACCELERATOR_NUMBERS = 2**16, 2**23  # in the largest array of a batch
 
 
 def stage(
-    *static: int, effort: Effort = Effort.FULL
+    *static: int, effort: Effort | None = None
 ) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
     """Like `jit` for the package's own functions and trees, with its compiler options and its cache.
 
     Call it under `own_settings`, with arguments by position. Inside another trace, the function becomes part of that.
+    By default, the compiler works hard only on large inputs.
     """
 
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -39,8 +42,9 @@ def stage(
             arrays = [one for place, one in enumerate(arguments) if place not in static]
             leaves, tree = jax.tree.flatten(arrays)
             device = next((leaf.device for leaf in leaves if isinstance(leaf, jax.Array)), hardware.devices()[0])
+            chosen = effort or (Effort.FULL if sum(map(np.size, leaves)) >= _LARGE_INPUT else Effort.LITTLE)
             with compiling:
-                program = _compiled(function, effort, fixed, tree, tuple(map(jax.typeof, leaves)), device)
+                program = _compiled(function, chosen, fixed, tree, tuple(map(jax.typeof, leaves)), device)
             return program(*hardware.in_turn(jax.device_put(arrays, device)))
 
         return call

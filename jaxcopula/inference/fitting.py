@@ -28,6 +28,7 @@ from jaxcopula.models.base import Model
 from jaxcopula.models.request import Request
 from jaxcopula.posterior import Posterior, PosteriorBatch
 from jaxcopula.priors import PriorLike, Smooth
+from jaxcopula.reports.record import changed
 from jaxcopula.tables.missing import Missing
 
 
@@ -227,7 +228,7 @@ def fit_observed(model: Model, datasets: Sequence[Observations], about: About, o
     run = batch[0].settings  # the number of draws is the same for every data set
     draws = run.chains * run.draws if batch[0].copula_draws.kept else extremes.DRAWS
     laws = fit_tails(tasks, len(datasets), draws, run.seed)
-    return PosteriorBatch(len(batch), lambda index: batch[index].changed(tails=laws[index]))
+    return PosteriorBatch(len(batch), lambda index: changed(batch[index], tails=laws[index]))
 
 
 def _fit_copulas(model: Model, datasets: Sequence[Observations], options: FitOptions) -> PosteriorBatch:

@@ -31,6 +31,8 @@ from jaxcopula.smooth.prior import SIZES, TILT_FLOOR, default_size
 
 TUNING_STEPS = 25  # the angle of a leap adapts over these, and is then fixed
 MOST_LEAPS = 6
+# With many rows, a posterior can have a tail far wider than its peak. Only short leaps get out of that.
+CAREFUL_SHARE, CAREFUL_LEAPS, CAREFUL_ROWS = 0.25, 4, 250
 SIZE_FOR_COUNTS = 33
 QUARTER_TURN = jnp.pi / 2
 
@@ -106,8 +108,10 @@ def step(key: Array, state: State, target: Target, *, shared: Array | None = Non
     chances = jnp.cumsum(jax.nn.softmax(jnp.append(target.blends.log_evidence, target.tilts.log_evidence)))
     destination = (chances < pick * chances[-1]).sum(dtype=jnp.int32)
     jump_angle = QUARTER_TURN * jnp.where(state.position.excess > -jnp.inf, jnp.where(fresh < 0.75, 1.0, 0.0), 0.25)
-    leap_angle = state.angle * (0.7 + 0.6 * vary)
-    leaps = jnp.clip(jnp.round(QUARTER_TURN / state.angle), 1, MOST_LEAPS).astype(int)
+    careful = (other[0] < CAREFUL_SHARE) & (target.data.counts.sum() >= CAREFUL_ROWS)
+    angle = jnp.where(careful, jnp.minimum(state.angle, QUARTER_TURN / CAREFUL_LEAPS), state.angle)
+    leap_angle = angle * (0.7 + 0.6 * vary)
+    leaps = jnp.clip(jnp.round(QUARTER_TURN / angle), 1, MOST_LEAPS).astype(int)
 
     def advance(stage: Array, flight: _Flight) -> _Flight:
         held, jump, move = flight.held, stage == 0, jnp.minimum(stage, 1)
@@ -124,7 +128,7 @@ def step(key: Array, state: State, target: Target, *, shared: Array | None = Non
 
     flight = lax.fori_loop(0, leaps + 1, advance, _Flight(state.position, state.position, x, jnp.array(False)))
     accepted = flight.accepted.astype(x.dtype)
-    gain = jnp.where(state.steps < TUNING_STEPS, 1.5 * lax.rsqrt(state.steps.astype(x.dtype) + 2), 0)
+    gain = jnp.where((state.steps < TUNING_STEPS) & ~careful, 1.5 * lax.rsqrt(state.steps.astype(x.dtype) + 2), 0)
     angle = jnp.minimum(state.angle * jnp.exp(gain * (accepted - 0.75)), QUARTER_TURN)
     return State(flight.held, angle, state.steps + 1), Info(accepted)
 
@@ -163,8 +167,8 @@ def monitor(matrix: Array) -> Array:
 
 
 def footprint(size: int) -> Footprint:
-    """A chain reads 64 tables of the lattice. A data set scores all its nodes, and holds a tilt's derivatives."""
-    return Footprint(per_chain=100, per_data_set=750_000 / size**2 + 5 * features.count(size) ** 2)
+    """A chain reads 64 tables of the lattice. A data set holds the derivatives of a tilt."""
+    return Footprint(per_chain=150, per_data_set=200 + 4 * features.count(size) ** 2)
 
 
 def _constants(data: Binned) -> Constants:
@@ -172,7 +176,8 @@ def _constants(data: Binned) -> Constants:
 
 
 def _tables(data: Binned, shared: Array | None) -> Array:
-    return jnp.asarray(lattice.tables(data.shares.shape[-1])) if shared is None else shared
+    """Without the barrier, XLA would copy the constant into every branch that reads it."""
+    return lax.optimization_barrier(jnp.asarray(lattice.tables(data.shares.shape[-1]))) if shared is None else shared
 
 
 def _component(component: Array, target: Target) -> tuple[Array, Array, Array]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from enum import Enum, auto
 from functools import cached_property
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -47,8 +47,8 @@ class _Coefficients:
     def __get__(self, record: "Record | None", owner: type) -> np.ndarray | None:
         if record is None:
             return None  # the field's default
-        held = vars(record)["coefficients"]
-        return record._cell_masses if held is Omitted.IN_SHAPES else held
+        given = vars(record)["coefficients"]
+        return record._cell_masses if given is Omitted.IN_SHAPES else given
 
     def __set__(self, record: "Record", value: np.ndarray | Omitted | None) -> None:
         vars(record)["coefficients"] = value
@@ -74,15 +74,7 @@ class Record:
 
     def __getstate__(self) -> dict[str, object]:
         """Without what has been cached, which can be far larger."""
-        return self.held()
-
-    def held(self) -> dict[str, Any]:
-        """The fields as they were given, with nothing worked out."""
-        return {field.name: vars(self)[field.name] for field in fields(self)}
-
-    def changed(self, **changes: Any) -> Self:
-        """As `dataclasses.replace`, which would work out what was omitted."""
-        return type(self)(**self.held() | changes)
+        return held(self)
 
     @property
     def names(self) -> tuple[str, str]:
@@ -93,7 +85,7 @@ class Record:
     def copula_draws(self) -> CopulaDraws:
         """The copula, as it is under each draw."""
         if self.shapes is not None:
-            run = None if self.held()["coefficients"] is None else (self.settings.chains, self.settings.draws)
+            run = None if held(self)["coefficients"] is None else (self.settings.chains, self.settings.draws)
             return DeepDraws(self.basis, self.running.mean, None, shapes=self.shapes, kept_run=run)
         return CopulaDraws(self.basis, self.running.mean, self.coefficients, self.orders)
 
@@ -145,3 +137,17 @@ class Record:
 
     def _rho(self) -> np.ndarray:
         return values(self, "spearman_rho").ravel() if self.copula_draws.kept else np.zeros(1)
+
+
+R = TypeVar("R", bound=Record)
+
+
+def held(record: Record) -> dict[str, Any]:
+    """The fields as they were given, with nothing worked out."""
+    return {field.name: vars(record)[field.name] for field in fields(record)}
+
+
+def changed(record: R, **changes: object) -> R:
+    """As `dataclasses.replace`, which would work out what was omitted."""
+    given: dict[str, Any] = held(record) | changes
+    return type(record)(**given)

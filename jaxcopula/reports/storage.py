@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import asdict, fields, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from jaxcopula.data.design import Design
 from jaxcopula.data.observations import Observations
 from jaxcopula.draws.running import Averaging, Running
 from jaxcopula.reports import archive, saved_shapes, saved_tails
-from jaxcopula.reports.record import Omitted, Record, Settings
+from jaxcopula.reports.record import Omitted, R, Record, Settings, held
 from jaxcopula.version import __version__
 
 FORMAT = "jaxcopula posterior"
@@ -23,8 +23,6 @@ _BASES: dict[str, type[Basis]] = {kind.__name__.lower(): kind for kind in (Indic
 _OPTIONAL = ("coefficients", "orders", "counts", "margin_draws", "statistic_mean", "statistic_draws")
 _BY_ORDER = ("probabilities", "log_evidence", "log_evidence_mcse")
 _EDGES = ("first_edges", "second_edges")
-
-R = TypeVar("R", bound=Record)
 
 
 class _NewerFile(ValueError):
@@ -46,7 +44,7 @@ def save(post: Record, path: str | os.PathLike[str]) -> None:
     True
     """
     # Floats that may not be finite go in arrays, since JSON has no words for them.
-    arrays = post.running._asdict() | {name: post.held()[name] for name in _OPTIONAL}
+    arrays = post.running._asdict() | {name: held(post)[name] for name in _OPTIONAL}
     margins, rows = post.settings.margins, post.observations
     described: object = margins
     if isinstance(margins, Histogram):
@@ -65,9 +63,9 @@ def save(post: Record, path: str | os.PathLike[str]) -> None:
     shapes = None
     if post.shapes is not None:
         shapes, shape_arrays = saved_shapes.describe(post.shapes)
-        shapes["kept"] = post.copula_draws.kept
-        arrays |= shape_arrays | {"coefficients": None}
-    arrays = {name: array for name, array in arrays.items() if array is not None}
+        shapes["kept"] = arrays["coefficients"] is Omitted.IN_SHAPES
+        arrays |= shape_arrays
+    arrays = {name: array for name, array in arrays.items() if array is not None and array is not Omitted.IN_SHAPES}
     header = {
         "format": FORMAT,
         "version": VERSION,

@@ -1,16 +1,13 @@
 """A fit with its two columns the other way round."""
 
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
 from jaxcopula.arrays import read_only
 from jaxcopula.data.assumptions import Histogram, Margins
-from jaxcopula.reports.record import Omitted, Record
+from jaxcopula.reports.record import Omitted, R, changed, held
 from jaxcopula.shapes import turns
-
-R = TypeVar("R", bound=Record)
 
 
 def transposed(post: R) -> R:
@@ -26,8 +23,9 @@ def transposed(post: R) -> R:
     ('y', 'x')
     """
     running, shapes = post.running, post.shapes
-    coefficients = post.held()["coefficients"]
-    return post.changed(
+    coefficients = held(post)["coefficients"]
+    return changed(
+        post,
         settings=post.settings._replace(margins=_swapped(post.settings.margins)),
         running=running._replace(mean=running.mean.T, sd=running.sd.T, mcse=running.mcse.T),
         coefficients=coefficients if coefficients is Omitted.IN_SHAPES else _transposed(coefficients),

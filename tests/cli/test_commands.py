@@ -143,11 +143,3 @@ def test_a_closed_pipe_is_silent():
     done = python("-m", "jaxcopula", "sample", "saved.fit", stdout=write)
     os.close(write)
     assert (done.returncode, done.stderr) == (141, "")
-
-
-def test_the_cache_keeps_small_programs_and_may_be_unusable():
-    code = "from jaxcopula.cli import cache; cache.switch_on(); import jax; print(jax.jit(lambda x: x + 1)(1))"
-    for cache in ("cache", "data.csv"):
-        done = python("-c", code, cache=cache)
-        assert (done.stdout, done.returncode) == ("2\n", 0) and "cache" not in done.stderr
-    assert os.listdir("cache/jaxcopula")

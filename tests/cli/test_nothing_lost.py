@@ -58,10 +58,11 @@ def test_a_count_with_an_exponent(saved, capsys):
     assert main(["sample", "a.fit", "-n", "2.5"]) == 2
 
 
-def test_a_cut_entry_of_the_cache_is_mended(tmp_path):
+def test_a_cut_entry_of_jaxs_own_cache_is_mended(tmp_path):
     (tmp_path / "data.csv").write_text("a,b\n1.5,2\n2.5,1\n0.5,7\n3,4\n")
     command = [sys.executable, "-m", "jaxcopula", "fit", "data.csv", "--prior", "uniform", "--m", "2"]
-    settings = {"cwd": tmp_path, "env": os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "cache")}}
+    own = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "cache"), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+    settings = {"cwd": tmp_path, "env": os.environ | own | {"JAXCOPULA_CACHE": "off"}}
     first = subprocess.run(command, capture_output=True, check=True, **settings)
     largest = max((tmp_path / "cache").glob("*-cache"), key=os.path.getsize)
     size = largest.stat().st_size

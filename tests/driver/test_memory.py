@@ -44,12 +44,14 @@ def test_an_accelerators_block_lowers_for_cuda_and_fills_its_budget(name, monkey
         return jax.jit(partial(program, spec), compiler_options={"xla_backend_optimization_level": 0}).trace(*arguments)
 
     seed, groups, chains, steps = (np.ones(size, np.uint32) for size in (2, *planned[:3]))
-    start = traced(programs.start, jax.tree.map(lambda x: x[: planned.groups], many), seed, groups, chains)
-    advance = traced(programs.advance, start.out_info, steps)
+    shared = spec.sampler.shared and spec.sampler.shared(problem.method.basis.size)
+    start = traced(programs.start, jax.tree.map(lambda x: x[: planned.groups], many), seed, groups, chains, shared)
+    advance = traced(programs.advance, start.out_info, steps, shared)
     for program in (start, advance):
         text = program.lower(lowering_platforms=("cuda",)).as_text()
         assert not any(word in text for word in ("callback", "lapack", "infeed", "outfeed"))
-    needed = planned.threads * programs.bytes_needed(start.lower().compile(), advance.lower().compile())
+    each = programs.bytes_needed(start.lower().compile(), advance.lower().compile()) - np.asarray(shared).nbytes
+    needed = planned.threads * each
     assert BUDGET / 5 < needed <= BUDGET
 
 

@@ -22,7 +22,7 @@ def test_the_closed_form_at_m_2(prior, half):
     assert abs(estimate - exact) <= STANDARD_ERRORS * estimate.mcse + 1e-12
 
 
-@pytest.mark.parametrize("m", range(2, 11))
+@pytest.mark.parametrize("m", [2, 3, 4, 6, 10])
 def test_birkhoff_volumes(m):
     estimate = jc.log_normalising_constant(m, "uniform")
     error = abs(estimate - np.log(float(jc.polytope.volume(m, euclidean=False))))

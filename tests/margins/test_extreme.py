@@ -1,5 +1,7 @@
 """GEV and Pareto margins: their posteriors against quadrature, and what they do with awkward columns."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -152,7 +154,9 @@ def test_the_threshold_rises_past_a_tail_that_is_not_yet_pareto():
 
 def test_block_maxima_favour_extreme_value_shapes_in_the_upper_corner_alone():
     def odds(data, shape, **arguments):
-        chances = jc.fit(data, draws=1000, **arguments).shape_probabilities
+        """Among the draws without a tilt, since the tilts go to whichever shapes fit best."""
+        shapes = jc.fit(data, draws=2000, **arguments).shapes
+        chances = Counter(map(shapes._name, np.flatnonzero(shapes.shares[:, 1] == 0)))
         return chances[shape] / chances["gaussian"]
 
     data = stats.gumbel_r.ppf(jc.families.Gaussian(0.6).sample(40))
