@@ -7,8 +7,10 @@ from experiments.report import parser
 from experiments.speed.cores import cores
 from experiments.speed.evaluation import evaluation
 from experiments.speed.fits import demo, designs, figures, fits
+from experiments.speed.peer import peer
 from experiments.speed.reading import reading
 from experiments.speed.sampler import batch, chains, float32, kernels, nuts, scaling
+from experiments.speed.start import start
 
 PARTS = {
     part.__name__: part
@@ -20,7 +22,9 @@ PARTS = {
         chains,
         batch,
         float32,
+        peer,
         fits,
+        start,
         evaluation,
         designs,
         reading,

@@ -60,12 +60,17 @@ class Augmented:
         return State(self.inner.init(second, self.inner.prepare(counts, target.prior)), hidden)
 
     def step(self, key: Array, state: State, target: Target) -> tuple[State, Info]:
+        moved, info, _ = self.advance(key, state, target, 1.0)
+        return moved, info
+
+    def advance(self, key: Array, state: State, target: Target, power: Array | float) -> tuple[State, Info, Array]:
+        """A step with the likelihood raised to `power`; also the counts."""
         keys = jax.random.split(key, 1 + self.repeats)
         positive = jnp.maximum(state.matrix, 1e-300)  # a mixture of permutations has empty cells, and logs are taken
-        hidden, counts = self.latent.update(keys[0], state.hidden, positive, target.data)
-        given = self.inner.prepare(counts, target.prior)
+        hidden, counts = self.latent.update(keys[0], state.hidden, positive**power, target.data)
+        given = self.inner.prepare(power * counts, target.prior)
         inner, infos = lax.scan(lambda inner, k: self.inner.step(k, inner, given), state.inner, keys[1:])
-        return State(inner, hidden), Info(infos.acceptance.mean())
+        return State(inner, hidden), Info(infos.acceptance.mean()), counts
 
     def record(self, key: Array, state: State, target: Target) -> dict[str, Array]:
         return {"value": state.matrix} | self.latent.record(state.hidden)

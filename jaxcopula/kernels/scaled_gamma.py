@@ -58,7 +58,7 @@ def prepare(counts: Counts, prior: PriorLike = "jeffreys") -> Target:
 def init(key: Array, target: Target) -> State:
     """Start at the centre of the posterior."""
     p, zero = target.centre, jnp.zeros_like(target.centre[0, 0], jnp.int32)
-    return State(_weigh(p, jnp.ones_like(p[0]), log_trees(p, stiff=True), target), zero, zero)
+    return State(weigh(p, jnp.ones_like(p[0]), log_trees(p, stiff=True), target), zero, zero)
 
 
 def step(key: Array, state: State, target: Target) -> tuple[State, Info]:
@@ -72,7 +72,7 @@ def propose(key: Array, target: Target) -> Draw:
     repairs = 0 if len(alpha) <= UNROLLED else 2 * len(alpha)
     gammas = variates.gammas(variates.words(key), 1, alpha, repairs)
     balanced = balance(jnp.where(gammas > 0, gammas, alpha) / target.rates, guide=target.guide)
-    draw = _weigh(balanced.matrix, 1 / balanced.row_scale, balanced.log_trees, target)
+    draw = weigh(balanced.matrix, 1 / balanced.row_scale, balanced.log_trees, target)
     complete = total(total(jnp.where(gammas > 0, 0, jnp.ones_like(gammas)))) == 0
     return draw._replace(log_weight=jnp.where(complete & balanced.converged, draw.log_weight, jnp.nan))
 
@@ -94,7 +94,7 @@ def advance(key: Array, state: State, draw: Draw, target: Target) -> tuple[State
     def exchange(old: Draw) -> Draw:
         matrix, factor = lax.fori_loop(jnp.int32(0), sweeps.max(), sweep, (old.matrix, old.log_factor))
         kappa = target.density.prior.kappa
-        new = _weigh(matrix, old.scales, factor / kappa if kappa else log_trees(matrix), target)
+        new = weigh(matrix, old.scales, factor / kappa if kappa else log_trees(matrix), target)
         return choose(sweeps > 0, new, old)
 
     current = lax.cond(sweeps.max() > 0, exchange, lambda old: old, current)
@@ -108,7 +108,7 @@ def _sweeps(count: Array, trial_accepts: Array, m: int) -> Array:
     return jnp.where(count < TRIAL_STEPS, usual, rescue).astype(jnp.int32)
 
 
-def _weigh(p: Array, scales: Array, trees: Array, target: Target) -> Draw:
+def weigh(p: Array, scales: Array, trees: Array, target: Target) -> Draw:
     """The weight is the prior's factor / T(P) * f(a | centre) / f(a | P)."""
     alpha, prior, _ = target.density
     ratio = total(target.rates * p * scales[:, None]) / total(alpha * scales[:, None])

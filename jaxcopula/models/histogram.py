@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from jaxcopula.data.assumptions import Histogram
 from jaxcopula.data.observations import Observations
+from jaxcopula.kernels.augmented import Augmented
 from jaxcopula.latent import histogram
 from jaxcopula.models.paper.base import PaperModel
 from jaxcopula.models.problem import Method, Problem
@@ -27,4 +28,6 @@ class HistogramModel(PaperModel):
         return self.margins if isinstance(self.margins, Histogram) else histogram.quantile_bins(rows)
 
     def _pose_one(self, rows: Observations) -> tuple[Method, histogram.Data]:
-        return self.with_hidden_counts(histogram, THIN), histogram.from_rows(rows, self.margins_of(rows), self.m)
+        local = self.moves.local(self.m)
+        method = self.with_hidden_counts(Augmented(histogram, local.kernel, local.repeats), THIN)
+        return method, histogram.from_rows(rows, self.margins_of(rows), self.m)

@@ -28,7 +28,7 @@ def test_the_rank_likelihood_against_rejection_sampling(data):
         v = np.take_along_axis(v, order, 1)
     lower = data[:, None, 1] < data[None, :, 1]
     kept = pool[((v[:, :, None] < v[:, None]) | ~lower).all((1, 2))]
-    draws = jc.fit(data, margins="rank", draws=8000, **MODEL).draws
+    draws = jc.fit(data, margins="rank", draws=8000, thin=2, **MODEL).draws
     assert_mean(draws, kept.mean(0), kept.std(0) / np.sqrt(len(kept)))
 
 
@@ -37,7 +37,7 @@ def test_the_rank_likelihood_against_rejection_sampling(data):
 def test_the_rank_likelihood_is_calibrated(tie):
     truths, samples = simulate(300, 60, 1)
     levels = [(stats.rankdata(sample, axis=0) - 1) // tie for sample in samples]
-    many = jc.fit_many(levels, margins="rank", draws=25, thin=10, warmup=100, **MODEL)
+    many = jc.fit_many(levels, margins="rank", draws=25, thin=4, warmup=40, **MODEL)
     assert_calibrated(truths, many.draws.reshape(300, -1, 3, 3))
 
 
@@ -59,3 +59,18 @@ def test_the_rank_likelihood_copes_with_the_empty_cells_of_permutations():
     data = jc.MatrixCopula(np.eye(3)[[1, 2, 0]]).sample(90)
     posterior = jc.fit(data, margins="rank", **MODEL | {"prior": "permutations"})
     assert (posterior.draws == 0).any() and posterior.mean[[0, 1, 2], [1, 2, 0]].min() > 0.8
+
+
+@pytest.mark.filterwarnings("error::jaxcopula.ConvergenceWarning")
+def test_the_rank_likelihood_finds_a_mode_far_from_its_start():
+    """Equal cuts lie in a minor mode, where tau is 0.36 +- 0.016."""
+    data = jc.families.Clayton(1.5).sample(1000, seed=1)
+    low, high = jc.fit(data, "jeffreys", margins="rank").interval("kendall_tau", 0.8)
+    assert 0.39 < low < stats.kendalltau(*data.T).statistic < high
+
+
+@pytest.mark.filterwarnings("error::jaxcopula.ConvergenceWarning")
+def test_the_rank_likelihood_converges_on_two_columns_of_counts():
+    counts = stats.poisson([1, 1.5]).ppf(jc.families.Gaussian(0.6).sample(500))
+    posterior = jc.fit(counts, "jeffreys", margins="rank")
+    assert posterior.settings.thin == 16 and posterior.ess("kendall_tau") > 100

@@ -2,6 +2,7 @@ import dataclasses
 import io
 import json
 import os
+import pickle
 import zipfile
 from pathlib import Path
 
@@ -127,3 +128,12 @@ def test_a_failed_save_leaves_the_old_file(known, make, tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space.*fit"):
         known.save(path)
     assert path.read_text() == "old" and os.listdir(tmp_path) == ["fit"]
+
+
+def test_a_default_fit_of_a_thousand_rows_takes_under_a_megabyte(tmp_path):
+    post = jc.fit(jc.families.Gumbel(2.0).sample(1000))
+    post.save(tmp_path / "fit")
+    assert post.coefficients.shape == (4, 150, 33, 33)
+    assert max((tmp_path / "fit").stat().st_size, len(pickle.dumps(post))) < 10**6
+    np.testing.assert_array_equal(jc.load(tmp_path / "fit").coefficients, post.coefficients)
+    np.testing.assert_allclose(post.coefficients.mean((0, 1)), post.running.mean, atol=0.005)

@@ -10,8 +10,7 @@ from jaxcopula.copulas.bases import Indicator
 from jaxcopula.data.assumptions import margins_kind
 from jaxcopula.data.datasets import numbered
 from jaxcopula.data.observations import Observations
-from jaxcopula.kernels.augmented import Augmented, Latent
-from jaxcopula.kernels.contract import Batching, PyTree, Sampler
+from jaxcopula.kernels.contract import Batching, Kernel, PyTree, Sampler
 from jaxcopula.models.base import Model
 from jaxcopula.models.paper.density import DensityMoves
 from jaxcopula.models.paper.moves import Moves
@@ -76,10 +75,10 @@ class PaperModel(Model):
         storable("the rows' working arrays", 64 * self.m * sum(map(len, datasets)), "use fewer rows or a smaller m")
         return grouped(numbered(pose_one, datasets) if len(datasets) > 1 else map(pose_one, datasets))
 
-    def with_hidden_counts(self, latent: Latent, thin: int) -> Method:
-        """Alternate between `latent`, which draws the counts, and the prior's own kernel."""
-        inner, repeats, footprint = self.moves.local(self.m)
-        sampler = Sampler(Augmented(latent, inner, repeats), self.prior, Batching.SERIAL, footprint=footprint)
+    def with_hidden_counts(self, kernel: Kernel, thin: int, copies: int = 1) -> Method:
+        """For a `kernel` that alternates between the counts and the prior's own moves, in `copies` of each chain."""
+        footprint = self.moves.local(self.m).footprint
+        sampler = Sampler(kernel, self.prior, Batching.SERIAL, footprint=footprint, data_copies=5 * copies)
         return Method(sampler, Indicator(self.m), Lengths(chains=4, draws=250, warmup=75 * thin, thin=thin))
 
     def refuse_averaging(self, because_of: str) -> str | None:
