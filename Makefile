@@ -3,13 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-floors lint figures speed accuracy
+.PHONY: demo test test-slow test-floors lint figures speed accuracy
 
 demo: $(VENV)/.with-tables
 	$(BIN)/jaxcopula demo
 
 test: $(VENV)/.with-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+test-slow: $(VENV)/.with-test
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m slow
 
 test-floors: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv

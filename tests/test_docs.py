@@ -16,9 +16,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCKS = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCKS.search(page.read_text())], ids=lambda page: page.name
-)
+WITH_EXAMPLES = [
+    pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name == "jax.md"))
+    for page in PAGES
+    if BLOCKS.search(page.read_text())
+]
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES)
 @pytest.mark.filterwarnings("error::jaxcopula.ConvergenceWarning")
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

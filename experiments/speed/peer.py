@@ -23,8 +23,8 @@ def peer(quick: bool) -> None:
     header = ("copula", "peer, ms", "fit", "fit and an interval", "effective draws of tau", "MB pickled", "MB saved")
     print_table("One fit of 1,000 rows, over the peer's time", header, (_one(copula, rounds) for copula in copulas))
     samples = [copula.sample(100, seed) for copula in copulas for seed in range(10)]
-    header = ("run", "peer, ms each", "fits", "fits and their means")
-    print_table(f"{len(samples)} fits of 100 rows, over the peer's time", header, _batches(samples, rounds))
+    columns = ("run", "peer, ms each", "fits", "fits and their means")
+    print_table(f"{len(samples)} fits of 100 rows, over the peer's time", columns, _batches(samples, rounds))
 
 
 def _one(copula: jc.Copula, rounds: int) -> tuple[object, ...]:

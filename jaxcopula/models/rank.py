@@ -39,6 +39,6 @@ class RankModel(PaperModel):
         if data.ties is None or data.ties.size.max() <= math.sqrt(len(rows)):
             return self.with_hidden_counts(Tempered(chain), THIN, copies=len(powers(data))), data
         if refreshed:
-            return self.with_hidden_counts(Tied(rank, local.kernel), 2 * THIN, copies=self.m), data
+            return self.with_hidden_counts(Tied(rank, local.kernel), 2 * THIN, copies=2 * self.m), data
         # The order within large ties pins P down more tightly than the data do, the more so the more rows a cell has.
         return self.with_hidden_counts(chain, min(2 * THIN + padded_length(len(rows)) // self.m**2, MOST_THIN)), data

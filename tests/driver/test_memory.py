@@ -29,6 +29,7 @@ class Gpu:
 
 
 @pytest.mark.parametrize("name", CHOICES)
+@pytest.mark.slow
 def test_an_accelerators_block_lowers_for_cuda_and_fills_its_budget(name, monkeypatch, x64):
     arguments, rows = CHOICES[name]
     [problem] = models.choose(Request.checked(**arguments)).pose(
@@ -38,7 +39,7 @@ def test_an_accelerators_block_lowers_for_cuda_and_fills_its_budget(name, monkey
     options = Options.resolve({"memory": BUDGET}, **problem.method.lengths._asdict())
     monkeypatch.setattr(hardware, "devices", lambda: (Gpu(),))
     planned = plan.make_plan(problem.method.sampler, options, many, problem.method.basis.size)
-    spec = programs.Spec(problem.method.sampler, planned, None, True, False)
+    spec = programs.Spec(problem.method.sampler, planned, None, not problem.method.sampler.essential, False)
 
     def traced(program, *arguments):
         return jax.jit(partial(program, spec), compiler_options={"xla_backend_optimization_level": 0}).trace(*arguments)

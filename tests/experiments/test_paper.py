@@ -43,6 +43,7 @@ def test_diamond_is_the_cross_turned_half_way(tmp_path):
     assert cross.mean() == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_mise_figure_resumes_and_matches_the_full_run(tmp_path):
     rows = quick(6, tmp_path)
     assert len(rows) == 3 * 3 * 2 * 5

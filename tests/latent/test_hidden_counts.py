@@ -70,6 +70,7 @@ def test_the_rank_likelihood_finds_a_mode_far_from_its_start():
 
 
 @pytest.mark.filterwarnings("error::jaxcopula.ConvergenceWarning")
+@pytest.mark.slow
 def test_the_rank_likelihood_converges_on_two_columns_of_counts():
     counts = stats.poisson([1, 1.5]).ppf(jc.families.Gaussian(0.6).sample(500))
     posterior = jc.fit(counts, "jeffreys", margins="rank")

@@ -35,6 +35,7 @@ def direct_draws(count, m, terms, concentration, rng):
 
 @pytest.mark.parametrize("n", [0, 30], ids=["prior", "posterior"])
 @pytest.mark.filterwarnings("ignore::jaxcopula.ConvergenceWarning")
+@pytest.mark.slow
 def test_the_permutations_prior_is_calibrated(n):
     rng, prior = np.random.default_rng(0), jc.priors.Permutations(concentration=0.7)
     truths = direct_draws(500, 3, 5, 0.7, rng)

@@ -88,6 +88,7 @@ def addresses(pid):
     return found
 
 
+@pytest.mark.slow
 def test_two_processes_resume_after_a_kill_and_match_one(tmp_path):
     with two_processes(tmp_path, pause="yes") as processes:
         for process in processes:

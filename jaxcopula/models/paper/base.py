@@ -78,7 +78,7 @@ class PaperModel(Model):
     def with_hidden_counts(self, kernel: Kernel, thin: int, copies: int = 1) -> Method:
         """For a `kernel` that alternates between the counts and the prior's own moves, in `copies` of each chain."""
         footprint = self.moves.local(self.m).footprint
-        sampler = Sampler(kernel, self.prior, Batching.SERIAL, footprint=footprint, data_copies=5 * copies)
+        sampler = Sampler(kernel, self.prior, Batching.SERIAL, footprint=footprint, data_copies=4 + copies)
         return Method(sampler, Indicator(self.m), Lengths(chains=4, draws=250, warmup=75 * thin, thin=thin))
 
     def refuse_averaging(self, because_of: str) -> str | None:
