@@ -62,7 +62,7 @@ def _compiled(
     device: jax.Device,
 ) -> Compiled:
     def build() -> list[Compiled]:
-        here = jax.sharding.SingleDeviceSharding(device)
+        here = jax.device_put(np.zeros(()), device).sharding
         like = [jax.ShapeDtypeStruct(one.shape, one.dtype, sharding=here, weak_type=one.weak_type) for one in types]
         arguments = jax.tree.unflatten(tree, like)
         for place, value in fixed:
