@@ -141,7 +141,7 @@ class LocalBasis(Basis):
     def _place(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The cell of u, and how far through it u is."""
         cell = self.cell(u)
-        along = (u - entries(self.breaks, cell)) * entries(1 / self._widths, cell)
+        along = (u - entries(self.breaks[:-1], cell)) * entries(1 / self._widths, cell)
         return cell, rounded_into_unit(along)
 
     @cached_property

@@ -25,7 +25,7 @@ class Locator:
         """Cells are closed on the right."""
         index = np.int32 if in_jax(u) else np.intp  # the quickest for each
         buckets = self._bucket(held_fixed(u / (1 - u + 1e-30))) - self.lowest
-        cell = entries(self.first_cells, buckets).astype(index, copy=False)
+        cell = entries(self.first_cells.astype(index, copy=False), buckets)
         return cell + (u > entries(self.upper_edges, cell)).astype(index)
 
     def _bucket(self, odds: np.ndarray) -> np.ndarray:

@@ -80,7 +80,8 @@ class LocalSurface(Surface):
 
     @cached_property
     def _heights(self) -> np.ndarray:
-        return self._conditional / self.basis.masses[None]
+        """By one product, which XLA repeats at every entry that is read."""
+        return self.mass * np.outer(1 / self.basis.masses, 1 / self.basis.masses)
 
     @cached_property
     def _along_rows(self) -> np.ndarray:
