@@ -82,7 +82,8 @@ def _starts(data: Binned, prior: Constants, tables: Array) -> Array:
     spread = data.shares * prior.margin[None, None]
     spread /= jnp.maximum(spread.sum(2, keepdims=True), 1e-200)
     counts = (spread[0].T @ data.counts @ spread[1]).ravel()[np.argsort(grid.orders, axis=1)]
-    fits = (tables @ counts.astype(tables.dtype).T).T.astype(counts.dtype)  # by turn and node
+    # By turn and node. For one product with all turns, XLA would first transpose the tables.
+    fits = jnp.stack([tables @ turned for turned in counts.astype(tables.dtype)]).astype(counts.dtype)
 
     def of_shape(chosen: np.ndarray, nodes: np.ndarray) -> Array:
         scales, offsets = (
