@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import wraps
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from jaxcopula.arrays import blocks
 from jaxcopula.data.ranks import rank_intervals
@@ -64,6 +64,16 @@ def autocorrelation_time(series: np.ndarray) -> np.ndarray:
         return series.shape[1] / _plain_ess(series[:, None])
 
 
+def autocovariances(series: np.ndarray) -> np.ndarray:
+    """Of (..., chains, n), from lag 0 and averaged over the chains."""
+    from scipy import fft
+
+    n = series.shape[-1]
+    size = fft.next_fast_len(2 * n)
+    power = np.abs(fft.rfft(series - series.mean(-1, keepdims=True), size)) ** 2
+    return fft.irfft(power.mean(-2), size)[..., :n] / n
+
+
 def _split(x: np.ndarray) -> np.ndarray:
     half = x.shape[2] // 2
     return np.concatenate([x[..., :half], x[..., -half:]], axis=1)
@@ -82,9 +92,7 @@ def _plain_rhat(x: np.ndarray) -> np.ndarray:
 def _plain_ess(x: np.ndarray) -> np.ndarray:
     """By Geyer's initial monotone sequence."""
     chains, n = x.shape[1:]
-    means, size = x.mean(2), fft.next_fast_len(2 * n)
-    power = np.abs(fft.rfft(x - means[..., None], size)) ** 2
-    covariance = fft.irfft(power.mean(1), size)[:, :n] / n
+    means, covariance = x.mean(2), autocovariances(x)
     variance = covariance[:, :1] + means.var(1, ddof=int(chains > 1), keepdims=True)
     rho = 1 - (covariance[:, :1] * n / (n - 1) - covariance) / variance
     rho[:, 0] = 1

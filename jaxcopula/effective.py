@@ -5,7 +5,7 @@ rows' weights and order, over what it would be without them. The constants were 
 """
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from jaxcopula import diagnostics
 from jaxcopula.data.design import Design
@@ -105,10 +105,8 @@ def _columns(rows: np.ndarray, design: Design, axis: int) -> tuple[Design, np.nd
 
 def _autocorrelations(series: np.ndarray) -> np.ndarray:
     """From the first lag on."""
-    n = series.shape[-1]
-    size = fft.next_fast_len(2 * n)
-    covariances = fft.irfft(np.abs(fft.rfft(series - series.mean(-1, keepdims=True), size)) ** 2, size)
-    return covariances[..., 1:n] / np.maximum(covariances[..., :1], 1e-200)
+    covariances = diagnostics.autocovariances(series[..., None, :])
+    return covariances[..., 1:] / np.maximum(covariances[..., :1], 1e-200)
 
 
 def _memory(series: np.ndarray) -> np.ndarray:

@@ -30,6 +30,11 @@ class DensityPrior(Prior):
     concentration: ClassVar[float] = 1.0
     kappa: ClassVar[float | None] = None
 
+    @property
+    def built_in(self) -> bool:
+        """Whether the factor is a power of T(P), and so known to be smooth and free of the user's code."""
+        return self.kappa is not None
+
     def log_factor(self, p: Array) -> Array:
         return self.kappa * log_reduced_determinant(p) if self.kappa else jnp.zeros_like(p[..., 0, 0])
 

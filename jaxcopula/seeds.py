@@ -42,9 +42,16 @@ def jax_key(seed: HostSeed) -> "Array":
     if isinstance(seed, np.random.Generator):
         raise ValueError("under jit, vmap or grad, the seed must be an integer or a JAX key, not a NumPy generator")
     if not isinstance(seed, jax.Array):
-        return jax.random.wrap_key_data(jax.numpy.asarray(seed_words(seed)), impl="threefry2x32")
+        return keys_of(seed_words(seed))
     if jax.dtypes.issubdtype(seed.dtype, jax.dtypes.prng_key) and not seed.shape:
         return seed
     if seed.dtype == np.uint32 and seed.shape in ((2,), (4,)):
-        return jax.random.wrap_key_data(seed, impl="threefry2x32" if len(seed) == 2 else "rbg")
+        return keys_of(seed) if len(seed) == 2 else jax.random.wrap_key_data(seed, impl="rbg")
     raise ValueError(f"seed must be an integer or one JAX key, not {seed!r}")
+
+
+def keys_of(words: "Array | np.ndarray") -> "Array":
+    """Keys from pairs of words on the last axis, whichever generator is JAX's default."""
+    import jax
+
+    return jax.random.wrap_key_data(jax.numpy.asarray(words), impl="threefry2x32")

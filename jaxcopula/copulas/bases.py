@@ -65,8 +65,12 @@ class Basis(ABC):
 
     def project(self, coefficients: np.ndarray, m: int) -> np.ndarray:
         """m times the copula's mass in each of m x m equal cells."""
-        cells = np.maximum(np.diff(self.cdf(np.arange(m + 1) / m), axis=0), 0)
-        return cells @ coefficients @ (cells.T * (m / self.size))
+        return self.in_cells(coefficients, np.arange(m + 1) / m) * (m / self.size)
+
+    def in_cells(self, weights: np.ndarray, edges: np.ndarray) -> np.ndarray:
+        """A mixture's mass in each cell of the grid with these `edges`."""
+        cells = np.maximum(np.diff(self.cdf(edges), axis=0), 0)
+        return cells @ weights @ cells.T
 
     @property
     def corner(self) -> float:

@@ -24,4 +24,4 @@ def behaviour(function: Callable[[Array], ArrayLike] | None, order: int) -> str:
 
 def prior_behaviour(prior: Prior | None, order: int) -> str:
     """Empty for the built-in priors, which never change."""
-    return behaviour(prior.log_factor, order) if isinstance(prior, DensityPrior) and prior.kappa is None else ""
+    return behaviour(prior.log_factor, order) if isinstance(prior, DensityPrior) and not prior.built_in else ""

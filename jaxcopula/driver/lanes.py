@@ -15,6 +15,7 @@ from jax import Array, lax
 from jaxcopula import variates
 from jaxcopula.driver.plan import Plan
 from jaxcopula.kernels.contract import Batching, Kernel, Proposer, PyTree, Sampler
+from jaxcopula.seeds import keys_of
 
 LOOKAHEAD = 64
 
@@ -25,7 +26,7 @@ def fold(key: variates.Words, index: Array | int) -> variates.Words:
 
 
 def as_keys(key: variates.Words) -> Array:
-    return jax.random.wrap_key_data(jnp.stack(key, axis=-1), impl="threefry2x32")
+    return keys_of(jnp.stack(key, axis=-1))
 
 
 def sharing(sampler: Sampler, shared: Array | None) -> Sampler:

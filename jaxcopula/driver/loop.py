@@ -22,7 +22,7 @@ from jaxcopula.driver.moments import Moments, Tally
 from jaxcopula.driver.options import Options
 from jaxcopula.driver.plan import Plan, make_plan, schedule
 from jaxcopula.driver.programs import Programs, Spec, compile_programs
-from jaxcopula.hardware import in_turn
+from jaxcopula.hardware import cores, in_turn
 from jaxcopula.kernels.contract import PyTree, Sampler
 from jaxcopula.progress import progress_bar
 from jaxcopula.seeds import seed_words
@@ -44,6 +44,15 @@ class Result:
 
     running: dict[str, np.ndarray]
     kept: dict[str, np.ndarray]
+
+
+class Run(NamedTuple):
+    """The first arguments of `run`."""
+
+    sampler: Sampler
+    data: PyTree
+    order: int
+    options: Options
 
 
 class Share(NamedTuple):
@@ -171,14 +180,27 @@ class _Job:
         return grid[: _length(share.groups), : _length(share.chains)]
 
 
+def compile_ahead(runs: Iterable[Run]) -> None:
+    """Compile on every core what some runs will need, which one after another would each wait for their own."""
+    specs = [
+        (_spec(run, make_plan(run.sampler, run.options, run.data, run.order)), run.data, run.order) for run in runs
+    ]
+    with ThreadPoolExecutor(cores()) as pool:
+        list(pool.map(lambda arguments: compile_programs(*arguments), specs))
+
+
+def _spec(run: Run, plan: Plan) -> Spec:
+    sampler, _, order, options = run
+    behaviours = prior_behaviour(sampler.prior, order), behaviour(options.statistic, order)
+    whole = sampler.keeps_matrices(options.keep_draws)
+    return Spec(sampler, plan._replace(idle=0), options.statistic, whole, options.keep_statistic, behaviours)
+
+
 def _within_budget(sampler: Sampler, data: PyTree, order: int, options: Options) -> tuple[Plan, Programs]:
     """The plan rests on counts, which a user's function or another compiler can exceed; then the blocks shrink."""
-    behaviours = prior_behaviour(sampler.prior, order), behaviour(options.statistic, order)
-    plan, keeps_all = make_plan(sampler, options, data, order), options.keep_draws and not sampler.essential
+    plan = make_plan(sampler, options, data, order)
     while True:
-        program_plan = plan._replace(idle=0)
-        spec = Spec(sampler, program_plan, options.statistic, keeps_all, options.keep_statistic, behaviours)
-        programs = compile_programs(spec, data, order)
+        programs = compile_programs(_spec(Run(sampler, data, order, options), plan), data, order)
         excess = programs.memory * plan.threads * len(plan.devices) / options.memory
         if excess <= 1 or plan.groups * plan.chains == 1:
             return plan, programs

@@ -47,7 +47,7 @@ def make_plan(sampler: Sampler, options: Options, data: PyTree, order: int) -> P
     workers = threads * len(devices)
     chunk = SERIAL_CHUNK if serial else LARGE_MATRIX_CHUNK if on_cpu and UNROLLED < order <= 64 else WIDE_CHUNK
     budget = options.memory // workers
-    each_group, each_lane = _bytes_held(sampler, data, order, chunk * (options.keep_draws and not sampler.essential))
+    each_group, each_lane = _bytes_held(sampler, data, order, chunk * sampler.keeps_matrices(options.keep_draws))
     widest = (SERIAL_LANES if serial else CPU_CELLS // order**2) * (1 if on_cpu else ACCELERATOR_WIDENING)
     width = max(1, min(widest, (budget - each_group) // each_lane))
     splits = _ceil(options.chains, width)

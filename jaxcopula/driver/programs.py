@@ -126,11 +126,14 @@ def _compile(spec: Spec, tree: jax.tree_util.PyTreeDef, leaves: Leaves, order: i
     shared = None if spec.sampler.shared is None else _on_devices(spec.sampler.shared, order, spec.plan.devices)
     build = partial(_build, spec, tree, leaves, shared)
     if spec.statistic is None and not any(spec.behaviours):  # a user's function may depend on anything
-        starting, advancing = keeping.kept((spec, str(tree), str(leaves)), spec.plan.devices, build)
+        identity = spec, str(tree), str(leaves)
+        starting, advancing = keeping.kept(identity, spec.plan.devices, build)
+        needed = int(keeping.kept_array((identity, "bytes"), lambda: np.array(bytes_needed(starting, advancing))))
     else:
         starting, advancing = build()
+        needed = bytes_needed(starting, advancing)
     *_, draws = advancing.out_info
-    memory = bytes_needed(starting, advancing) - (0 if shared is None else shared.nbytes // len(shared))
+    memory = needed - (0 if shared is None else shared.nbytes // len(shared))
     return Programs(lambda *given: starting(*given, shared), lambda *given: advancing(*given, shared), draws, memory)
 
 

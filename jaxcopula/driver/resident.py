@@ -13,7 +13,7 @@ from jaxcopula.driver.programs import Block, Spec, advance, start
 from jaxcopula.kernels.contract import Sampler
 
 
-class Run(NamedTuple):
+class Steps(NamedTuple):
     """None of these changes the program."""
 
     seed: Array  # two words
@@ -30,7 +30,7 @@ def resident_spec(sampler: Sampler, options: Options, datasets: int, order: int)
     return Spec(sampler, plan, statistic=None, keep_draws=False, keep_statistic=False)
 
 
-def mean_matrices(spec: Spec, counts: Array, used: Array, run: Run) -> Array:
+def mean_matrices(spec: Spec, counts: Array, used: Array, run: Steps) -> Array:
     """The means that `driver.run` gives for `counts` (k, m, m), of which only the first `used` need be sampled."""
     groups, chains = spec.plan.groups, jnp.arange(spec.plan.chains, dtype=np.uint32)
 

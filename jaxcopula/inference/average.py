@@ -34,10 +34,11 @@ def fit_average(model: AveragedModel, datasets: Sequence[Observations], given: F
     shares[shares < NEGLIGIBLE] = 0
     options.require_room(int(((shares > 0) * np.arange(1, most + 1) ** 2).sum()))
 
-    solutions: dict[int, list[Solution]] = {}
-    for m in range(2, most + 1):
-        if len(indices := np.flatnonzero(shares[:, m - 1])):
-            solutions[m] = solve_patiently(model.pose_order(datasets, indices, m), run_options(given))
+    wanted = {m: np.flatnonzero(shares[:, m - 1]) for m in range(2, most + 1) if shares[:, m - 1].any()}
+    problems = [problem for m, indices in wanted.items() for problem in model.pose_order(datasets, indices, m)]
+    solutions: dict[int, list[Solution]] = {m: [] for m in wanted}
+    for solution in solve_patiently(problems, run_options(given)):
+        solutions[solution.problem.method.basis.size].append(solution)
     review.check_convergence(model, list(solutions.values()), len(datasets))
 
     def at_order(m: int, index: int) -> tuple[Running, np.ndarray | None]:

@@ -11,7 +11,7 @@ from scipy import special
 from jaxcopula.arrays import blocks
 from jaxcopula.checks import MAX_ORDER, ConvergenceWarning, warn, whole_number
 from jaxcopula.data.counts import OneTable, Tables, checked_counts
-from jaxcopula.driver import Batching, Options, Sampler, run
+from jaxcopula.driver import Batching, Options, Run, Sampler, run
 from jaxcopula.driver.behaviour import prior_behaviour
 from jaxcopula.kernels import importance
 from jaxcopula.priors import DensityPrior, PriorLike, density_prior
@@ -141,18 +141,22 @@ def _kept_integral(m: int, prior: DensityPrior, behaviour: str, draws: int, seed
 def _log_integrals(tables: np.ndarray, prior: DensityPrior, draws: int, seed: Seed, indices: np.ndarray) -> np.ndarray:
     """The log integral of prior times prod(P^N) for each table, with its error and effective draws."""
     alpha, m = tables + prior.concentration, tables.shape[-1]
-    if m == 1 or (m == 2 and prior.kappa is not None):
+    if m == 1 or (m == 2 and prior.built_in):
         exact = np.zeros(len(tables)) if m == 1 else _beta_integral(alpha, prior.kappa or 0.0)
         return np.stack([exact, np.zeros(len(tables)), np.full(len(tables), np.inf)])
-    options = Options(CHAINS, -(-draws // CHAINS), 0, seed=seed, progress=False)
     found = np.empty((3, len(tables)))
     for part in blocks(len(tables), draws, 2**24):
-        result = run(Sampler(importance, prior, Batching.WIDE), tables[part], m, options, indices[part])
+        result = run(*importance_run(tables[part], prior, draws, seed), indices[part])
         for row, log_weights in enumerate(result.kept["value"], part.start):
             top = _log_mean(log_weights[~np.isnan(log_weights)])
             bottom = _scale_integral(alpha[row], min(draws, 100_000), generator(seed, int(indices[row])))
             found[:, row] = top[0] - bottom[0], math.hypot(top[1], bottom[1]), min(top[2], bottom[2])
     return found
+
+
+def importance_run(tables: np.ndarray, prior: DensityPrior, draws: int, seed: Seed) -> Run:
+    options = Options(CHAINS, -(-draws // CHAINS), 0, seed=seed, progress=False)
+    return Run(Sampler(importance, prior, Batching.WIDE), tables, tables.shape[-1], options)
 
 
 def _beta_integral(alpha: np.ndarray, kappa: float) -> np.ndarray:

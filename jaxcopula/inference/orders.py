@@ -9,7 +9,7 @@ from scipy import special
 from jaxcopula.checks import ModelWarning, warn
 from jaxcopula.data.observations import Observations
 from jaxcopula.draws.running import Averaging
-from jaxcopula.driver import Options
+from jaxcopula.driver import Options, compile_ahead
 from jaxcopula.inference import evidence
 from jaxcopula.models.average import AveragedModel
 from jaxcopula.priors import density_prior
@@ -45,9 +45,11 @@ def search_orders(
     """Raise m until what the prior leaves beyond it, at the evidence of the last few orders, is negligible."""
     values, errors, effective = np.full((3, len(datasets), most), np.nan)
     active = np.arange(len(datasets))
+    prior, certain = density_prior(model.prior), range(3, min(LEAST_SEARCHED, most) + 1)
+    compile_ahead(evidence.importance_run(np.zeros((1, m, m)), prior, EVIDENCE_DRAWS, options.seed) for m in certain)
     for m in range(1, most + 1):
         counts = model.count(datasets, active, m)
-        found = evidence.log_evidence(counts, density_prior(model.prior), EVIDENCE_DRAWS, options.seed, active)
+        found = evidence.log_evidence(counts, prior, EVIDENCE_DRAWS, options.seed, active)
         values[active, m - 1], errors[active, m - 1], effective[active, m - 1] = found
         beyond = values[active, max(0, m - LOOK_BACK) : m].max(1) + special.logsumexp(log_prior[m:])
         with np.errstate(invalid="ignore"):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxcopula.driver import Options, Result, run
+from jaxcopula.driver import Options, Result, Run, compile_ahead, run
 from jaxcopula.inference.keywords import RunOptions
 from jaxcopula.models.problem import Method, Problem
 
@@ -29,17 +29,16 @@ class Solution(NamedTuple):
 
 def solve(problems: Sequence[Problem], given: RunOptions) -> list[Solution]:
     """Run each problem with its own run lengths, except where `given` sets them."""
-    options = [Options.resolve(given, **problem.method.lengths._asdict()) for problem in problems]
-    for problem, chosen in zip(problems, options, strict=True):
-        chosen.require_room(sum(len(one.indices) * _numbers_kept(one.method) for one in problems))
-        if chosen.dtype == "float32":
+    runs = [_run_of(problem, given) for problem in problems]
+    for problem, one in zip(problems, runs, strict=True):
+        one.options.require_room(sum(len(each.indices) * _numbers_kept(each.method) for each in problems))
+        if one.options.dtype == "float32":
             _require_float32_safe(problem)
-    solutions = []
-    for problem, chosen in zip(problems, options, strict=True):
-        sampler, basis = problem.method.sampler, problem.method.basis
-        data = problem.data.astype(np.float32) if chosen.dtype == "float32" else problem.data
-        solutions.append(Solution(problem, chosen, run(sampler, data, basis.size, chosen, problem.indices)))
-    return solutions
+    if len(runs) > 1:
+        compile_ahead(runs)
+    return [
+        Solution(problem, one.options, run(*one, problem.indices)) for problem, one in zip(problems, runs, strict=True)
+    ]
 
 
 def solve_patiently(problems: Sequence[Problem], given: RunOptions) -> list[Solution]:
@@ -58,6 +57,13 @@ def solve_patiently(problems: Sequence[Problem], given: RunOptions) -> list[Solu
             longer = lengths._replace(warmup=PATIENCE * lengths.warmup, thin=PATIENCE * lengths.thin)
             again.append(Problem(method._replace(lengths=longer), jax.tree.map(itemgetter(rows), data), indices[rows]))
     return solutions + solve(again, given)
+
+
+def _run_of(problem: Problem, given: RunOptions) -> Run:
+    options = Options.resolve(given, **problem.method.lengths._asdict())
+    narrow = options.dtype == "float32" and problem.method.float32_rows
+    data = problem.data.astype(np.float32) if narrow else problem.data
+    return Run(problem.method.sampler, data, problem.method.basis.size, options)
 
 
 def _numbers_kept(method: Method) -> int:

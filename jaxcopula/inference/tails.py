@@ -19,7 +19,7 @@ from jaxcopula.data.tails import SIGNS, Tails, by_column
 from jaxcopula.effective import law_effect
 from jaxcopula.kernels import extremes
 from jaxcopula.margins.laws import Tail
-from jaxcopula.seeds import Seed, generator
+from jaxcopula.seeds import Seed, generator, keys_of
 from jaxcopula.tracing.settings import own_settings
 
 # Of Anderson and Darling's statistic. A true law passes the first about 98% of the time, and all but always the second.
@@ -133,7 +133,7 @@ def _sample_all(keys: np.ndarray, data: extremes.Data) -> extremes.Result:
 
 @stage(0, effort=hardware.Effort.LITTLE)
 def _sample_block(widening: float, words: jax.Array, data: extremes.Data) -> extremes.Result:
-    return jax.vmap(extremes.sample, (0, 0, None))(jax.random.wrap_key_data(words, impl="threefry2x32"), data, widening)
+    return jax.vmap(extremes.sample, (0, 0, None))(keys_of(words), data, widening)
 
 
 def _review(tasks: Sequence[Task], fitted: Sequence[_Fitted], count: int) -> None:

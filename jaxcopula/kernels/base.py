@@ -26,7 +26,7 @@ class Density(NamedTuple):
     @property
     def is_general(self) -> bool:
         """Whether the factor is more than a power of T(P), and so may be sharp."""
-        return self.prior.kappa is None or self.likelihood is not None
+        return not self.prior.built_in or self.likelihood is not None
 
     def log_factor(self, p: Array) -> Array:
         """The part of the log density that is not a product over cells, for `p` (m, m, *batch)."""

@@ -11,18 +11,21 @@ from jaxcopula.arrays import standard_order
 from jaxcopula.copulas.bases import Bernstein
 from jaxcopula.data.padding import pad
 from jaxcopula.data.ranks import rank_intervals
+from jaxcopula.polytope.batched import UNROLLED
 from jaxcopula.variates import HostOrDevice
 
 
 class Likelihood(NamedTuple):
-    densities: (
-        HostOrDevice  # (2, m, rows): each basis density at each row; all 1 in the padding, where any copula gives 1
-    )
+    # (2, m, rows): each basis density at each row; all 1 in the padding, where any copula gives 1
+    densities: HostOrDevice
 
     def log_likelihood(self, p: Array) -> Array:
         first, second = self.densities
-        density = (first * (p @ second)).sum(0) / len(p)
-        return jnp.where(density > 0, variates.log(density), -jnp.inf).sum()
+        if len(p) <= UNROLLED:  # one fused loop over the rows is quicker than so narrow a product
+            density = sum(first[i] * sum(p[i, j] * second[j] for j in range(len(p))) for i in range(len(p)))
+        else:
+            density = (first * (p @ second)).sum(0)
+        return jnp.where(density > 0, variates.log(density / len(p)), -jnp.inf).sum()
 
 
 def from_points(points: np.ndarray, m: int) -> Likelihood:

@@ -85,6 +85,10 @@ class Sampler:
     data_copies: int = 5
     shared: Callable[[int], np.ndarray] | None = None
 
+    def keeps_matrices(self, keep_draws: bool) -> bool:
+        """Whether a run keeps whole records."""
+        return keep_draws and not self.essential
+
 
 class HasMatrix(Protocol):
     @property

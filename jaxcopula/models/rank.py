@@ -32,7 +32,7 @@ class RankModel(PaperModel):
 
     def _pose_one(self, rows: Observations) -> tuple[Method, rank.Data]:
         data = rank.from_values(rows.values, self.m)
-        built_in = isinstance(self.prior, DensityPrior) and self.prior.kappa is not None
+        built_in = isinstance(self.prior, DensityPrior) and self.prior.built_in
         refreshed = built_in and self.request.kernel == "auto"
         local = Local(refresh, repeats=1) if refreshed else self.moves.local(self.m)
         chain = Augmented(rank, local.kernel, local.repeats)

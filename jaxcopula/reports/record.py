@@ -128,12 +128,7 @@ class Record:
     def _cell_masses(self) -> np.ndarray:
         """Each draw's, in the sampler's own cells and times their number along a side."""
         edges = cast(Hats, self.basis).cell_edges
-
-        def in_cells(basis: Basis, mass: np.ndarray) -> np.ndarray:
-            cells = np.maximum(np.diff(basis.cdf(edges), axis=0), 0)
-            return self.basis.size * (cells @ mass @ cells.T)
-
-        return read_only(self.copula_draws.evaluate(in_cells))
+        return read_only(self.copula_draws.evaluate(lambda basis, mass: self.basis.size * basis.in_cells(mass, edges)))
 
     def _rho(self) -> np.ndarray:
         return values(self, "spearman_rho").ravel() if self.copula_draws.kept else np.zeros(1)

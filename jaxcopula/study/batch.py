@@ -12,6 +12,7 @@ from jaxcopula.compiled.stages import each, stage
 from jaxcopula.copulas.base import Copula
 from jaxcopula.copulas.bases import Indicator
 from jaxcopula.data.counts import rank_shares
+from jaxcopula.seeds import keys_of
 from jaxcopula.study.quadrature import SHIFTS, Grids, squared_distance
 from jaxcopula.study.quantiles import interpolated
 from jaxcopula.tracing.dispatch import xp
@@ -96,7 +97,7 @@ def samples_of(source: Simulation | np.ndarray, n: int) -> np.ndarray:
 
 @stage(1)
 def _sample(simulation: Simulation, n: int) -> np.ndarray:
-    key = jax.random.wrap_key_data(jnp.asarray(simulation.seed), impl="threefry2x32")
+    key = keys_of(simulation.seed)
     return each(lambda index: simulation.model.sample(n, jax.random.fold_in(key, index)), 8 * n, simulation.indices)
 
 

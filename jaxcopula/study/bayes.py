@@ -14,7 +14,7 @@ from jaxcopula.compiled.stages import stage
 from jaxcopula.data.assumptions import Margins
 from jaxcopula.driver import Options
 from jaxcopula.driver.programs import Spec
-from jaxcopula.driver.resident import Run, mean_matrices, resident_spec
+from jaxcopula.driver.resident import Steps, mean_matrices, resident_spec
 from jaxcopula.inference.fitting import fit_many, sample_posterior
 from jaxcopula.inference.keywords import FitOptions, checked_model, run_options
 from jaxcopula.models.request import Request
@@ -33,7 +33,7 @@ _FIXED = {"keep_draws": False, "progress": False}
 Estimate = Callable[[np.ndarray, int], np.ndarray]  # from two seeds and a run length, (2, k, g, g) cdfs
 
 
-class Effort(NamedTuple):
+class Goal(NamedTuple):
     noise: float  # the most that is allowed
     unit: int  # the draws of the first round, of which later ones are multiples
 
@@ -88,24 +88,25 @@ class Bayes:
         """Whether `scores` is a pure function: for a built-in density prior on fixed counts, in float64."""
         prior = self.model.prior
         plain = "statistic" not in self.options and np.dtype(self.options.get("dtype", "float64")) == np.float64
-        return self._counted and plain and isinstance(prior, DensityPrior) and prior.kappa is not None
+        return self._counted and plain and isinstance(prior, DensityPrior) and prior.built_in
 
     def scores(self, batch: Batch) -> np.ndarray:
-        effort = Effort(np.inf if self.noise is None else self.noise, cast(int, self.options["draws"]))
+        goal = Goal(np.inf if self.noise is None else self.noise, cast(int, self.options["draws"]))
         if not self.on_device:
             with warnings.catch_warnings():
                 # Both judge single fits. Here the noise and the bias are measured, over all the replicates.
                 warnings.simplefilter("ignore", ConvergenceWarning)
                 warnings.simplefilter("ignore", ModelWarning)
-                return _extended(self._on_host(batch), batch.on_host().judge, effort)
+                host = batch.on_host()
+                return _extended(self._on_host(batch, host), host.judge, goal)
         m = cast(int, self.model.counted_order)
         [problem] = self.model.pose_counts(np.zeros((1, m, m)))
         options = Options.resolve(self.options, **problem.method.lengths._asdict())
         spec = resident_spec(problem.method.sampler, options, len(batch.samples), m)
-        return _resident(spec, batch.counts(m), batch.judge, *jax.device_put((effort, options.warmup, options.thin)))
+        return _resident(spec, batch.counts(m), batch.judge, *jax.device_put((goal, options.warmup, options.thin)))
 
     def review(self, scores: np.ndarray) -> None:
-        if self.noise is not None and (added := noise_share(*scores.mean(1).tolist())) > self.noise:
+        if self.noise is not None and (added := float(noise_share(*scores.mean(1).tolist()))) > self.noise:
             warn(
                 f"sampler noise still adds {added:.1%} to a MISE after {ROUNDS - 1} extensions of its runs; raise "
                 "chains, thin or draws",
@@ -116,9 +117,8 @@ class Bayes:
     def _counted(self) -> bool:
         return self.margins is None and bool(self.model.counted_order)
 
-    def _on_host(self, batch: Batch) -> Estimate:
+    def _on_host(self, batch: Batch, host: Batch) -> Estimate:
         prior, m, kernel = self.model.prior, self.model.request.m, self.model.request.kernel
-        host = batch.on_host()
         if self._counted:  # stacked counts spare all work per data set
             with own_settings():
                 counts = np.asarray(batch.counts(cast(int, self.model.counted_order)))[: len(host.samples)]
@@ -139,20 +139,20 @@ class Bayes:
 
 
 @stage(0)
-def _resident(spec: Spec, counts: np.ndarray, judge: Judge, effort: Effort, warmup: Array, thin: Array) -> np.ndarray:
+def _resident(spec: Spec, counts: np.ndarray, judge: Judge, goal: Goal, warmup: Array, thin: Array) -> np.ndarray:
     def estimate(seeds: np.ndarray, draws: int) -> np.ndarray:
         def one_run(seed: Array) -> np.ndarray:
             means = mean_matrices(
-                spec, jnp.asarray(counts), jnp.asarray(judge.used), Run(seed, warmup, jnp.asarray(draws), thin)
+                spec, jnp.asarray(counts), jnp.asarray(judge.used), Steps(seed, warmup, jnp.asarray(draws), thin)
             )
             return judge.matrix_cdfs(in_default_float(means))
 
         return lax.map(one_run, seeds)
 
-    return _extended(estimate, judge, effort)
+    return _extended(estimate, judge, goal)
 
 
-def _extended(estimate: Estimate, judge: Judge, effort: Effort) -> np.ndarray:
+def _extended(estimate: Estimate, judge: Judge, goal: Goal) -> np.ndarray:
     """The scores of two runs on each replicate, once they are long enough or the rounds are spent."""
     used = np.arange(len(judge.truth)) < judge.used
 
@@ -160,8 +160,8 @@ def _extended(estimate: Estimate, judge: Judge, effort: Effort) -> np.ndarray:
         sums, done = runs.sums + runs.wanted * estimate(judge.seeds[runs.rounds], runs.wanted), runs.done + runs.wanted
         scores = judge.scores(sums.mean(0) / done, squared_distance(*sums) / (2.0 * done) ** 2)
         added = noise_share(*xp.where(used[None], scores, 0).sum(1))
-        growth = xp.minimum(added / (_AIM * effort.noise) - 1, _MOST_GROWTH)
-        wanted = xp.where(added > effort.noise, effort.unit * xp.ceil(done * growth / effort.unit), 0)
+        growth = xp.minimum(added / (_AIM * goal.noise) - 1, _MOST_GROWTH)
+        wanted = xp.where(added > goal.noise, goal.unit * xp.ceil(done * growth / goal.unit), 0)
         return _Runs(runs.rounds + 1, done, cast(int, wanted.astype(int)[()]), sums, scores)
 
     def unfinished(runs: _Runs) -> bool:
@@ -169,9 +169,10 @@ def _extended(estimate: Estimate, judge: Judge, effort: Effort) -> np.ndarray:
 
     zeros = xp.stack([0 * judge.truth] * 2)
     with np.errstate(invalid="ignore"):  # with no target, the growth is not used
-        return repeat_while(unfinished, extend, _Runs(0, 0, effort.unit, zeros, zeros[..., 0, 0])).scores
+        return repeat_while(unfinished, extend, _Runs(0, 0, goal.unit, zeros, zeros[..., 0, 0])).scores
 
 
-def noise_share(error: float, noise: float) -> float:
-    """The fraction that sampler noise adds to the MISE of the exact estimator. It is huge if noise is all there is."""
-    return noise / xp.maximum(error - noise, 1e-200)
+def noise_share(error: float, noise: float) -> np.ndarray:
+    """The fraction that sampler noise adds to the MISE of the exact estimator. Infinite if noise is all there is."""
+    exact = error - noise
+    return xp.where((exact <= 0) & (noise > 0), np.inf, noise / xp.maximum(exact, 1e-200))

@@ -36,7 +36,7 @@ class DensityMoves:
         return Local(helmert, repeats=4) if self.kernel == "helmert" else Local(rectangle, repeats=m)
 
     def require_sound(self, draws: np.ndarray) -> None:
-        if not self._is_the_users:
+        if self.prior.built_in:
             return
         first = draws[:, :, 0].reshape(-1, *draws.shape[-2:])
         with own_settings():
@@ -49,12 +49,8 @@ class DensityMoves:
 
     def warn_of(self, pull: Pull) -> None:
         """Where the estimate falls short of the sample by 0.04 and by two standard errors."""
-        if self._is_the_users:  # who may well mean it to pull
+        if not self.prior.built_in:  # the user may well mean it to pull
             return
         shortfall = (pull.sample.rho - pull.estimate) * np.sign(pull.sample.rho)
         pulled = shortfall > np.maximum(0.04, 2 * pull.sample.error)
         pull.warn(pulled, cause="the prior or the grid", remedy='prior="smooth"')
-
-    @property
-    def _is_the_users(self) -> bool:
-        return self.prior.kappa is None
