@@ -34,6 +34,11 @@ def standard_order(rows: np.ndarray) -> np.ndarray:
     return rows[np.lexsort(rows.T[::-1])]
 
 
+def in_order_of(leading: np.ndarray, following: np.ndarray) -> np.ndarray:
+    """For each of `leading`, the position of the value of `following` that has the same rank."""
+    return following.argsort()[leading.argsort(kind="stable").argsort()]
+
+
 def evenly(count: int, most: int) -> np.ndarray:
     """The positions of at most `most` of `count` items, at equal steps."""
     return np.arange(0, count, -(-count // most))

@@ -24,14 +24,15 @@ _FEWEST_BEYOND = 10  # rows past a probe
 def effective_rows(rows: Observations) -> float:
     """For the strength of dependence, before any loss to censoring."""
     n, design, total = len(rows), rows.complete_design, float(rows.total)
+    least = min(LEAST_ROWS, total)
     if design.weights is None and design.times is None:
-        return total
+        return max(total / rows.inflation, least)
     u, v = (rows.marginal(axis).scores() for axis in (0, 1))
     scores = np.array(
-        [_correlation_score(scale(u), scale(v), design.masses(n)) for scale in (np.asarray, special.ndtri)]
+        [correlation_score(scale(u), scale(v), design.masses(n)) for scale in (np.asarray, special.ndtri)]
     )
     effect = float(np.mean(weights_effect(scores, design) * serial_effect(scores, design, np.array([u, v]))))
-    return max(total / effect, min(LEAST_ROWS, total))
+    return max(total / effect / rows.inflation, least)
 
 
 def weights_effect(scores: np.ndarray, design: Design) -> np.ndarray:
@@ -96,11 +97,13 @@ def law_effect(rows: np.ndarray, design: Design, axis: int, inside: np.ndarray, 
 
 
 def _columns(rows: np.ndarray, design: Design, axis: int) -> tuple[Design, np.ndarray]:
-    """At the rows where one column is present, it and then the other, on the copula's scale."""
+    """At the rows where one column is present, it and then the one most like it, on the copula's scale."""
     present, columns = ~np.isnan(rows.T), np.full(rows.T.shape, 0.5)
-    for each in (0, 1):
+    for each in range(len(columns)):
         columns[each, present[each]] = Marginal.of(rows, design, each).scores()
-    return design.take(present[axis]), columns[[axis, 1 - axis]][:, present[axis]]
+    likeness = np.abs((columns - 0.5) @ (columns[axis] - 0.5))
+    likeness[axis] = -1
+    return design.take(present[axis]), columns[[axis, likeness.argmax()]][:, present[axis]]
 
 
 def _autocorrelations(series: np.ndarray) -> np.ndarray:
@@ -120,7 +123,7 @@ def _centred(scores: np.ndarray, masses: np.ndarray) -> np.ndarray:
     return scores - np.average(scores, -1, masses, keepdims=True)
 
 
-def _correlation_score(x: np.ndarray, y: np.ndarray, masses: np.ndarray) -> np.ndarray:
+def correlation_score(x: np.ndarray, y: np.ndarray, masses: np.ndarray) -> np.ndarray:
     """Each row's influence on the correlation, with the means and variances estimated too."""
     centred = _centred(np.array([x, y]), masses)
     x, y = centred / np.sqrt(np.average(centred**2, 1, masses, keepdims=True))

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcopula.answers.questions import Fitted, beyond_the_data, checked_numbers
+from jaxcopula.answers.questions import Scaled, beyond_the_data, checked_numbers
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.margins.base import Span
 from jaxcopula.tables.selection import locate
@@ -19,7 +19,7 @@ class Condition(NamedTuple):
     kind: str
 
     @classmethod
-    def parse(cls, post: Fitted, given: str | int | None, **values: ArrayLike | None) -> Self:
+    def parse(cls, post: Scaled, given: str | int | None, **values: ArrayLike | None) -> Self:
         """`values` are the arguments `at`, `above` and `below`."""
         stated = {kind: value for kind, value in values.items() if value is not None}
         if given is None or len(stated) != 1:
@@ -37,7 +37,7 @@ class Condition(NamedTuple):
             raise ValueError(f"the condition has no probability under the margin of {margin.name!r}")
         return cls(axis, value, kind)
 
-    def span(self, post: Fitted, value: np.ndarray, draw: np.ndarray) -> Span:
+    def span(self, post: Scaled, value: np.ndarray, draw: np.ndarray) -> Span:
         """The event on the copula's scale. A tied value is an interval there, and any other a point."""
         margin = post.scales[self.axis]
         reached = margin.cdf(value, draw)

@@ -120,7 +120,10 @@ def return_period(
     True
     """
     per_year = checked_rate(per_year)
-    chance = exceedance(post, x, y, how, level=level, side=side)
+    return period_of(exceedance(post, x, y, how, level=level, side=side), per_year)
+
+
+def period_of(chance: Answer, per_year: float) -> Answer:
     yearly = per_year * np.array([chance.estimate, chance.high, chance.low])
     with np.errstate(divide="ignore", over="ignore"):
         return Answer.of(*(1 / yearly))

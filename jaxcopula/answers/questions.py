@@ -13,18 +13,25 @@ from jaxcopula.margins.base import Margin
 
 EXTRAPOLATE = (
     'to go beyond the data, fit with tails="pareto", or tails="gev" for block maxima, '
-    "or margins= a pair of distributions"
+    "or margins= a distribution for each column"
 )
 
 
-class Fitted(Sampled, Protocol):
+class Scaled(Protocol):
+    """Any number of columns, with their margins under each draw."""
+
+    @property
+    def names(self) -> tuple[str, ...]: ...
+
+    @property
+    def scales(self) -> list[Margin]: ...
+
+
+class Fitted(Scaled, Sampled, Protocol):
     """Draws of a copula, with the margins that go with each and the rows behind them."""
 
     @property
     def names(self) -> tuple[str, str]: ...
-
-    @property
-    def scales(self) -> list[Margin]: ...
 
     @property
     def observations(self) -> Observations | None: ...

@@ -1,20 +1,12 @@
 """Quantiles, expected shortfalls and expectations, of a column or of a function of both."""
 
-import math
-
-import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxcopula.answers import risk_measures
 from jaxcopula.answers.answer import Answer
-from jaxcopula.answers.outcomes import Of, Outcome
-from jaxcopula.answers.questions import EXTRAPOLATE, Fitted, checked_probabilities
-from jaxcopula.answers.scenarios import Rows, over_draws
-from jaxcopula.answers.sides import is_upper
-from jaxcopula.checks import ModelWarning, probability, warn
-from jaxcopula.draws import bands, corners
-
-_LEAST_TAIL = 1e-10
-_SENSITIVE = 0.5  # of an interval's width: what values beyond the data may change without a warning
+from jaxcopula.answers.outcomes import Of
+from jaxcopula.answers.questions import Fitted
+from jaxcopula.answers.scenarios import PairLaw
 
 
 def quantile(post: Fitted, q: ArrayLike, of: Of, *, level: float = 0.9) -> Answer:
@@ -36,22 +28,7 @@ def quantile(post: Fitted, q: ArrayLike, of: Of, *, level: float = 0.9) -> Answe
     >>> post.quantile(0.99, of="x").estimate < post.quantile(0.99, of=lambda x, y: x + y).estimate
     True
     """
-    shares, outcome, level = checked_probabilities(q), Outcome.parse(post, of), probability("level", level)
-    if outcome.only is None:
-
-        def quantiles(rows: Rows) -> np.ndarray:
-            return _weighted_quantiles(outcome.values(rows).open, rows.weights, shares.ravel())
-
-        draws = over_draws(post, quantiles, _depth(post, outcome, shares), None)
-    else:
-        every = np.arange(post.copula_draws.count)[:, None]
-        draws = post.scales[outcome.only].quantile(shares.ravel(), every) + np.zeros(every.shape)
-    parts = bands.median_and_bounds(draws, level)
-    if (lost := np.isinf(parts[0])).any():
-        raise ValueError(f"the {shares.ravel()[lost][0]:g} quantile of {outcome.name} is past the data; {EXTRAPOLATE}")
-    if np.isinf(parts).any():
-        warn(f"a bound on the quantile of {outcome.name} is outside the data, so infinite; {EXTRAPOLATE}", ModelWarning)
-    return Answer.of(*parts.reshape(3, *shares.shape))
+    return risk_measures.quantile(PairLaw(post), q, of, level)
 
 
 def expected_shortfall(post: Fitted, q: ArrayLike, of: Of, *, side: str = "upper", level: float = 0.9) -> Answer:
@@ -72,31 +49,7 @@ def expected_shortfall(post: Fitted, q: ArrayLike, of: Of, *, side: str = "upper
     >>> post.expected_shortfall(0.01, of=1, side="lower").estimate < post.quantile(0.01, of=1).estimate
     True
     """
-    shares, outcome, level = checked_probabilities(q), Outcome.parse(post, of), probability("level", level)
-    sign = 1 if is_upper(side) else -1
-    tails = 1 - shares.ravel() if sign > 0 else shares.ravel()
-
-    def shortfall(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        starts = _weighted_quantiles(sign * values, weights, 1 - tails)
-        return sign * (starts + np.maximum(sign * values - starts[:, None], 0) @ weights / tails)
-
-    def shortfalls(rows: Rows) -> np.ndarray:
-        held, far, stretched = outcome.values(rows)
-        found = shortfall(held, rows.weights)
-        unknown = rows.weights @ (sign * far == np.inf) / tails
-        return np.stack([found, found if stretched is held else shortfall(stretched, rows.weights), unknown])
-
-    draws, moved, unknown = over_draws(post, shortfalls, _depth(post, outcome, shares), outcome.only).swapaxes(0, 1)
-    infinite = outcome.diverges(post)[sign > 0]
-    if not infinite.any() and (np.median(unknown, 0) > 0.5).any():
-        raise ValueError(f"that tail of {outcome.name} lies mostly past the data; {EXTRAPOLATE}")
-    parts = bands.median_and_bounds(np.where(infinite[:, None], sign * np.inf, draws), level)
-    if infinite.any():
-        parts[0] = sign * np.inf
-        _warn_infinite(f"expected shortfall of {outcome.name}", infinite)
-    elif (np.median(np.abs(moved - draws), 0) > _SENSITIVE * (parts[2] - parts[1])).any():
-        _warn_sensitive(f"expected shortfall of {outcome.name}")
-    return Answer.of(*parts.reshape(3, *shares.shape))
+    return risk_measures.expected_shortfall(PairLaw(post), q, of, side, level)
 
 
 def expectation(post: Fitted, of: Of, *, level: float = 0.9) -> Answer:
@@ -118,47 +71,4 @@ def expectation(post: Fitted, of: Of, *, level: float = 0.9) -> Answer:
     >>> 0 < low < estimate < high < 0.1
     True
     """
-    outcome, level = Outcome.parse(post, of), probability("level", level)
-
-    def means(rows: Rows) -> np.ndarray:
-        held, far, stretched = outcome.values(rows)
-        with np.errstate(invalid="ignore"):
-            return np.array([rows.weights @ held, rows.weights @ stretched, (far != held).any()])
-
-    draws, moved, open_ended = over_draws(post, means, 9, outcome.only).T
-    negative, positive = outcome.diverges(post)
-    low = bands.median_and_bounds(np.where(negative, -np.inf, np.where(positive, np.inf, draws)), level)[1]
-    high = bands.median_and_bounds(np.where(positive, np.inf, np.where(negative, -np.inf, draws)), level)[2]
-    estimate = sum(value for value, where in ((-math.inf, negative), (math.inf, positive)) if where.any())
-    if estimate:
-        _warn_infinite(f"expectation of {outcome.name}", negative | positive)
-    elif np.median(np.abs(moved - draws)) > _SENSITIVE * (high - low) or (low == high and open_ended.any()):
-        _warn_sensitive(f"expectation of {outcome.name}")
-    return Answer(float(estimate or draws.mean()), float(low), float(high))
-
-
-def _depth(post: Fitted, outcome: Outcome, shares: np.ndarray) -> int:
-    """The log odds to which the rows must be dense, after checking that the fit reaches that far."""
-    tails = np.minimum(shares, 1 - shares).ravel()
-    if tails.min() < _LEAST_TAIL:
-        raise ValueError(f"q must be at least {_LEAST_TAIL:g} from 0 and 1 here, since the answer is simulated")
-    if outcome.only is None:
-        corners.check_points(post.copula_draws, tails, tails)
-    return math.ceil(1 - math.log(tails.min()))
-
-
-def _weighted_quantiles(values: np.ndarray, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    order = values.argsort()
-    return values[order[np.minimum(np.searchsorted(weights[order].cumsum(), shares), len(order) - 1)]]
-
-
-def _warn_infinite(what: str, infinite: np.ndarray) -> None:
-    warn(
-        f"the {what} is infinite under {infinite.mean():.1%} of the draws, whose tails are too heavy for a mean; ask "
-        "for a quantile, or cap the outcome",
-        ModelWarning,
-    )
-
-
-def _warn_sensitive(what: str) -> None:
-    warn(f"the {what} leaves out values beyond the data, which could well change it; {EXTRAPOLATE}", ModelWarning)
+    return risk_measures.expectation(PairLaw(post), of, level)

@@ -1,11 +1,15 @@
 """The score of a fit on held-out rows."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from jaxcopula.answers.questions import Fitted
+from jaxcopula.arrays import slices
 from jaxcopula.checks import DataWarning, warn
-from jaxcopula.data.frames import UNNAMED, named_columns
+from jaxcopula.data.frames import UNNAMED, named_columns, numbered_names
 from jaxcopula.data.observations import Data, complete_rows
+from jaxcopula.margins.base import Margin, Span
 from jaxcopula.tables.selection import listed
 
 _BLOCK_ROWS = 16384
@@ -29,30 +33,40 @@ def log_score(post: Fitted, data: Data) -> float:
     >>> post.log_score(jc.families.Gumbel(2.0).sample(500, seed=1)) > 0.2
     True
     """
-    rows = complete_rows(_matched(data, post.names))
-    if not len(rows):
-        raise ValueError("there are no complete rows to score")
-    values = rows.values
-    for margin, column in zip(post.scales, values.T, strict=True):
-        if not margin.supports(column):
-            raise ValueError(f"a held-out value of {margin.name!r} lies outside its known margin")
-    copula, total = post.copula_draws.estimate, 0.0
-    for part in np.array_split(values, -(-len(values) // _BLOCK_ROWS)):
-        first, second = (copula.basis.mean_pdf(*post.scales[axis].span(part[:, axis])) for axis in (0, 1))
+    values = complete_rows(matched(data, post.names)).values
+    spans, copula, total = held_out_spans(post.scales, values), post.copula_draws.estimate, 0.0
+    for part in slices(len(values), _BLOCK_ROWS):
+        first, second = (copula.basis.mean_pdf(low[part], high[part]) for low, high in spans)
         density = (first @ copula.mass * second).sum(-1)
         with np.errstate(divide="ignore"):
             total += np.log(density).sum()
     return float(total / len(values))
 
 
-def _matched(data: Data, names: tuple[str, str]) -> Data:
+def held_out_spans(scales: Sequence[Margin], values: np.ndarray) -> list[Span]:
+    """Where each column of some complete rows lies on the copula's scale."""
+    if not len(values):
+        raise ValueError("there are no complete rows to score")
+    for margin, column in zip(scales, values.T, strict=True):
+        if not margin.supports(column):
+            raise ValueError(f"a held-out value of {margin.name!r} lies outside its known margin")
+    return [margin.span(column) for margin, column in zip(scales, values.T, strict=True)]
+
+
+def matched(data: Data, names: tuple[str, ...]) -> Data:
+    """Its columns in the fit's order."""
     named = named_columns(data)
     if named is None:
         return data
     columns, given = dict(named), [name for name, _ in named]
-    if names[0] != names[1] and all(given.count(name) == 1 for name in names):
+    if len(set(names)) == len(names) and all(given.count(name) == 1 for name in names):
         return {name: columns[name] for name in names}
-    if len(given) == 2 and tuple(given) != names and names not in (UNNAMED, ("u", "v")):
+    unnamed = (UNNAMED, ("u", "v"), tuple(numbered_names(len(names))) if len(names) > 2 else ())
+    if len(given) == len(names) and tuple(given) != names and names not in unnamed:
+        if len(names) > 2 and any(name in names and name != own for name, own in zip(given, names, strict=True)):
+            raise ValueError(
+                f"the fit is of {listed(names)}, and these rows lack {listed(sorted({*names} - {*given}))}"
+            )
         if len(columns) == 2 and (given[0] == names[1] or given[1] == names[0]):
             given.reverse()
             data = {name: columns[name] for name in given}

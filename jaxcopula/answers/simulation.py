@@ -8,6 +8,7 @@ from jaxcopula.answers.questions import EXTRAPOLATE, Fitted
 from jaxcopula.checks import MAX_ROWS, ModelWarning, warn, whole_number
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.draws import corners
+from jaxcopula.margins.base import Margin
 from jaxcopula.seeds import HostSeed, generator
 
 _MOST_HIDDEN = 0.01
@@ -69,14 +70,17 @@ def sample(
     following = post.copula_draws.evaluate(partner, leading.reshape(count, each)).ravel()
     rows = np.empty((n, 2))
     for axis, u in ((condition.axis, leading), (1 - condition.axis, following)):
-        margin = post.scales[axis]
-        if margin.hidden.sum() > _MOST_HIDDEN and not (condition.kind == "at" and axis == condition.axis):
-            warn(
-                f"censoring hides {margin.hidden.sum():.0%} of {margin.name!r}, which the sample puts at the "
-                f"end of the values seen; {EXTRAPOLATE}",
-                ModelWarning,
-            )
-        rows[:, axis] = np.clip(margin.quantile(u[slots], draw), *margin.limits)
-    if condition.kind == "at":
-        rows[:, condition.axis] = condition.value
+        exact = condition.kind == "at" and axis == condition.axis
+        rows[:, axis] = condition.value if exact else seen_values(post.scales[axis], u[slots], draw)
     return rows
+
+
+def seen_values(margin: Margin, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
+    """Its quantiles, held within what the fit knows."""
+    if margin.hidden.sum() > _MOST_HIDDEN:
+        warn(
+            f"censoring hides {margin.hidden.sum():.0%} of {margin.name!r}, which the sample puts at the end of the "
+            f"values seen; {EXTRAPOLATE}",
+            ModelWarning,
+        )
+    return np.clip(margin.quantile(u, draw), *margin.limits)

@@ -45,7 +45,7 @@ class LocalSurface(Surface):
     basis: LocalBasis
 
     def pdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return _weighted(self._heights, self.basis.shares(u), self.basis.shares(v))
+        return _weighted(self._heights, self._rows(u), self.basis.shares(v))
 
     def cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return _weighted(self._below, self.basis.cuts(u), self.basis.cuts(v))
@@ -54,10 +54,10 @@ class LocalSurface(Surface):
         return _weighted(self._above, self.basis.cuts(u), self.basis.cuts(v))
 
     def hfunc(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return _weighted(self._along_rows, self.basis.shares(u), self.basis.cuts(v))
+        return _weighted(self._along_rows, self._rows(u), self.basis.cuts(v))
 
     def hinv(self, u: np.ndarray, q: np.ndarray) -> np.ndarray:
-        given, table = self.basis.shares(u), self._at_breaks
+        given, table = self._rows(u), self._at_breaks
         cells = table.shape[1] - 1
         target = q * _in_column(table, given, cells)
 
@@ -73,15 +73,22 @@ class LocalSurface(Surface):
         share = rounded_into_unit((target - start) / xp.maximum(end - start, tiny(q)))
         return self.basis.point_in(cell, share, lambda index: _in_column(self._conditional, given, index))
 
+    def _rows(self, u: np.ndarray) -> Window:
+        return self.basis.shares(u)
+
+    @property
+    def _row_masses(self) -> np.ndarray:
+        return self.basis.masses
+
     @cached_property
     def _conditional(self) -> np.ndarray:
         """W with each row scaled to sum to one."""
-        return self.mass / self.basis.masses[:, None]
+        return self.mass / self._row_masses[:, None]
 
     @cached_property
     def _heights(self) -> np.ndarray:
         """By one product, which XLA repeats at every entry that is read."""
-        return self.mass * np.outer(1 / self.basis.masses, 1 / self.basis.masses)
+        return self.mass * np.outer(1 / self._row_masses, 1 / self.basis.masses)
 
     @cached_property
     def _along_rows(self) -> np.ndarray:
@@ -100,6 +107,18 @@ class LocalSurface(Surface):
         """Each row's share below each break of the basis."""
         first, weights = self.basis.cuts(self.basis.breaks)
         return _total(xp.take(self._along_rows, first + k, axis=1) * weight[None] for k, weight in enumerate(weights))
+
+
+class StackedSurface(LocalSurface):
+    """`pdf`, `hfunc` and `hinv` of k tables, which `mass` holds one below another. Points have shape (k, n)."""
+
+    def _rows(self, u: np.ndarray) -> Window:
+        first, weights = self.basis.shares(u)
+        return Window(first + np.arange(0, len(self.mass), self.basis.size)[:, None], weights)
+
+    @property
+    def _row_masses(self) -> np.ndarray:
+        return np.resize(self.basis.masses, len(self.mass))
 
 
 def surface(basis: Basis, mass: np.ndarray) -> Surface:

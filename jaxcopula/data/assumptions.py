@@ -50,20 +50,28 @@ Margins = str | Histogram | Sequence[Distribution]
 
 
 def check_margins(margins: object) -> None:
+    """Of two columns."""
     if margins_kind(margins) == "known":
-        for which, margin in zip(("first", "second"), cast(Sequence[Distribution], margins), strict=True):
+        known = cast(Sequence[Distribution], margins)
+        if len(known) != 2:
+            raise _not_margins(margins)
+        for which, margin in zip(("first", "second"), known, strict=True):
             require_continuous(margin, f"the {which} column")
 
 
 def margins_kind(margins: object) -> str:
-    """One of `NAMES`, or "known" for a pair of distributions."""
+    """One of `NAMES`, or "known" for a distribution for each column."""
     if isinstance(margins, str) and margins in NAMES:
         return margins
     if isinstance(margins, Histogram):
         return "histogram"
-    if isinstance(margins, tuple | list) and len(margins) == 2 and all(hasattr(one, "cdf") for one in margins):
+    if isinstance(margins, tuple | list) and len(margins) >= 2 and all(hasattr(one, "cdf") for one in margins):
         return "known"
-    raise ValueError(f"margins must be {', '.join(map(repr, NAMES))} or a pair of distributions, not {margins!r}")
+    raise _not_margins(margins)
+
+
+def _not_margins(margins: object) -> ValueError:
+    return ValueError(f"margins must be {', '.join(map(repr, NAMES))} or a pair of distributions, not {margins!r}")
 
 
 def require_continuous(margin: Distribution, column: str) -> None:
@@ -85,6 +93,11 @@ def in_order(margins: Mapping[str, Distribution], names: Sequence[str]) -> list[
     if len(placed) < len(names):
         raise ValueError(f"margins needs a distribution for each of the columns {listed(names)}")
     return [placed[axis] for axis in range(len(names))]
+
+
+def of_columns(margins: Margins, first: int, second: int) -> Margins:
+    """Those of two columns, from a name or from a distribution for each."""
+    return margins if isinstance(margins, str | Histogram) else (margins[first], margins[second])
 
 
 def is_known(margins: Margins) -> bool:

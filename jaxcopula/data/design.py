@@ -16,7 +16,7 @@ class Design:
 
     Attributes
     ----------
-    censored : (n, 2) flags: 1 if the true value is above the one given, -1 if below, and otherwise 0
+    censored : (n, columns) flags: 1 if the true value is above the one given, -1 if below, and otherwise 0
     weights : sampling weights, scaled to a mean of 1
     frequencies : how many rows each one stands for
     times : for rows in time order, each one's place in the table that was given
@@ -47,8 +47,22 @@ class Design:
         """What each of the n rows weighs in all."""
         return self.counts(n) if self.weights is None else self.counts(n) * self.weights
 
-    def flags(self, n: int) -> np.ndarray:
-        return np.zeros((n, 2), np.int8) if self.censored is None else self.censored
+    def flags(self, n: int, columns: int = 2) -> np.ndarray:
+        return np.zeros((n, columns), np.int8) if self.censored is None else self.censored
+
+    def counted(self, n: int) -> np.ndarray:
+        """Whether each row weighs anything."""
+        amounts = [each for each in (self.weights, self.frequencies) if each is not None]
+        return np.all([np.ones(n), *amounts], axis=0)
+
+    def total(self, chosen: np.ndarray) -> int:
+        """How many rows the `chosen` stand for, though their frequencies have not been checked."""
+        return round(np.nansum(np.clip(self.counts(len(chosen))[chosen], 0, MOST_FREQUENCY)))
+
+    def for_rows(self, places: np.ndarray, absent: np.ndarray) -> "Design":
+        """Checked, for the rows at `places` of a table where values are `absent`, whose flags then say nothing."""
+        design = self if self.censored is None else replace(self, censored=np.where(absent, 0, self.censored))
+        return design.take(places).checked(places)
 
     def checked(self, places: np.ndarray) -> "Design":
         """In its standard form. `places` are those of the rows in the table that was given, for the messages."""

@@ -16,7 +16,7 @@ MOST_TIED, FEWEST_TIED = 0.2, 5  # the share and the count of one value
 FAR_OUT = 1e-13  # a tail probability that no row should have
 
 
-def check_known(datasets: Sequence[Observations], margins: Margins) -> None:
+def check_known(datasets: Sequence[Observations], margins: Margins, axes: Sequence[int] = (0, 1)) -> None:
     """Refuse rows that their margins rule out, and warn of margins that plainly are not theirs."""
     doubted = np.zeros((len(datasets), 2), bool)
     try:
@@ -33,7 +33,7 @@ def check_known(datasets: Sequence[Observations], margins: Margins) -> None:
     designed = [] if isinstance(datasets, Stacked) else [index for index, rows in enumerate(datasets) if rows.design]
     for index in designed:
         doubted[index] = [_designed_gap(datasets[index], margins, axis, len(datasets)) > 0 for axis in (0, 1)]
-    for axis in (0, 1):
+    for axis in axes:
         if indices := np.flatnonzero(doubted[:, axis]).tolist():
             rows = datasets[indices[0]]
             warn(

@@ -33,7 +33,7 @@ class Marginal:
     def of(cls, rows: np.ndarray, design: Design, axis: int) -> Self:
         n, present = len(rows), ~np.isnan(rows[:, axis])
         counts, masses = design.counts(n)[present], design.masses(n)[present]
-        flags = design.flags(n)[present, axis]
+        flags = design.flags(*rows.shape)[present, axis]
         return cls(
             rows[present, axis], flags, counts, masses * (counts.sum() / masses.sum()) if len(counts) else masses
         )

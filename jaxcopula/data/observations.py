@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from jaxcopula.arrays import read_only, standard_order
 from jaxcopula.checks import MIN_ROWS, DataWarning, warn
 from jaxcopula.data.described import PLAIN, About, described_table
-from jaxcopula.data.design import MOST_FREQUENCY, Design
+from jaxcopula.data.design import Design
 from jaxcopula.data.frames import UNNAMED
 from jaxcopula.data.marginal import Marginal
 from jaxcopula.tables.missing import is_watchful
@@ -30,6 +30,7 @@ class Observations:
     dropped : how many rows were left out for a missing value
     partial : (k, 2) those of them that have one value, with NaN for the other. Only a fit with `tails` keeps them.
     design : the censoring, weights, frequencies and time order of the rows `with_partial`
+    inflation : for rows that are themselves estimates, as in a vine's later trees, what that multiplies a variance by
     """
 
     values: np.ndarray
@@ -37,6 +38,7 @@ class Observations:
     dropped: int = 0
     partial: np.ndarray | None = None
     design: Design = Design()
+    inflation: float = 1.0
 
     def __len__(self) -> int:
         return len(self.values)
@@ -70,6 +72,19 @@ class Observations:
     def marginal(self, axis: int) -> Marginal:
         """Of the complete rows."""
         return Marginal.of(self.values, self.complete_design, axis)
+
+
+class Columns(Protocol):
+    """All that is known of the margins of any number of columns."""
+
+    @property
+    def names(self) -> tuple[str, ...]: ...
+
+    @property
+    def with_partial(self) -> np.ndarray: ...
+
+    @property
+    def design(self) -> Design: ...
 
 
 class Frame(Protocol):
@@ -153,17 +168,13 @@ def usable_rows(values: np.ndarray, names: tuple[str, str], design: Design, part
     absent = np.isnan(values)
     if not (design or absent.any()):
         return Observations(read_only(values), names)
-    counted, lacking = np.ones(len(values), bool), absent.sum(1)
-    for amounts in (design.weights, design.frequencies):
-        counted &= True if amounts is None else amounts != 0
+    counted, lacking = design.counted(len(values)), absent.sum(1)
     complete = np.flatnonzero(counted & (lacking == 0))
     halves = np.flatnonzero(counted & (lacking == 1) & partial)
-    dropped = round(np.nansum(np.clip(design.counts(len(values))[counted & (lacking > 0)], 0, MOST_FREQUENCY)))
-    if design.censored is not None:
-        design = replace(design, censored=np.where(absent, 0, design.censored))
+    dropped = design.total(counted & (lacking > 0))
     places = np.concatenate([complete, halves])
     lone = read_only(values[halves]) if partial and absent.any() else None
-    return Observations(read_only(values[complete]), names, dropped, lone, design.take(places).checked(places))
+    return Observations(read_only(values[complete]), names, dropped, lone, design.for_rows(places, absent))
 
 
 def require_finite(values: np.ndarray, names: Sequence[str]) -> None:
@@ -181,7 +192,7 @@ def _require_two_columns(data: object) -> None:
     if len(shape) == 2 and shape[0] == 2:
         hint = "; it looks transposed, so pass its transpose, or a dict of the two columns"
     elif len(shape) == 2 and shape[1] > 2:
-        hint = "; choose two columns, or use fit_pairs"
+        hint = "; choose two columns, or use fit_pairs or fit_vine"
     elif len(shape) == 3:
         hint = "; use fit_many for a batch of data sets"
     raise ValueError(f"data must have shape (n, 2), one row per observation, not {tuple(shape)}{hint}")

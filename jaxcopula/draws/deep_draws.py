@@ -59,6 +59,14 @@ class DeepDraws(CopulaDraws):
         """The empirical copula's standard error under independence: a detail that small could escape every shape."""
         return np.sqrt(u * (1 - u) * v * (1 - v) / self.shapes.rows) if self.shapes.rows else np.zeros_like(u)
 
+    @property
+    def built_bytes(self) -> int:
+        return _bytes(self.shapes)
+
+    def masses_at(self, positions: np.ndarray, hold: bool) -> np.ndarray:
+        """The weights of any draws. Unless there is room to `hold` all of them, only these are built."""
+        return _held(self.shapes).weights[positions] if hold else self.shapes.build(positions).weights
+
     def _by_basis(self) -> Iterator[tuple[Basis, np.ndarray]]:
         yield self.shapes.basis, np.arange(self.count)
 

@@ -222,7 +222,7 @@ def fit_observed(model: Model, datasets: Sequence[Observations], about: About, o
         check_known(datasets, model.margins)
     tails = model.request.tails
     tasks = [] if tails is None else plan(datasets, tails)  # first, so that its errors cost no sampling
-    batch = _fit_copulas(model, datasets, options)
+    batch = fit_copulas(model, datasets, options)
     if not tasks:
         return batch
     run = batch[0].settings  # the number of draws is the same for every data set
@@ -231,7 +231,7 @@ def fit_observed(model: Model, datasets: Sequence[Observations], about: About, o
     return PosteriorBatch(len(batch), lambda index: changed(batch[index], tails=laws[index]))
 
 
-def _fit_copulas(model: Model, datasets: Sequence[Observations], options: FitOptions) -> PosteriorBatch:
+def fit_copulas(model: Model, datasets: Sequence[Observations], options: FitOptions) -> PosteriorBatch:
     if isinstance(model, AveragedModel):  # which takes many runs, not one
         review.check_pull(model, [], datasets)
         return fit_average(model, datasets, options)

@@ -4,18 +4,15 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple, Unpack
 
-import numpy as np
-
 from jaxcopula.arrays import slices
 from jaxcopula.checks import DataWarning, about_pairs, storable, warn
 from jaxcopula.data.datasets import warn_of_dropped
-from jaxcopula.data.described import About, described_table
-from jaxcopula.data.design import Design
+from jaxcopula.data.described import About
 from jaxcopula.data.excesses import candidates
-from jaxcopula.data.frames import numbered_names
-from jaxcopula.data.observations import Data, Observations, fit_for_use, require_finite, usable_rows
+from jaxcopula.data.observations import Data, Observations, fit_for_use
 from jaxcopula.data.order import is_sorted_by_a_value
 from jaxcopula.data.tails import ForTable, by_column
+from jaxcopula.data.wide import Table, wide_table
 from jaxcopula.driver import Options
 from jaxcopula.inference.fitting import fit_observed
 from jaxcopula.inference.keywords import FitArguments, FitOptions, checked_model, run_options, split_arguments
@@ -24,8 +21,6 @@ from jaxcopula.posterior import Posterior
 from jaxcopula.priors import PriorLike
 from jaxcopula.progress import progress_bar
 from jaxcopula.seeds import generator
-from jaxcopula.tables.missing import is_watchful
-from jaxcopula.tables.suspects import warn_of_codes
 
 MAX_COLUMNS = 500
 BATCH_BYTES = 2**28
@@ -47,9 +42,7 @@ class _Job(NamedTuple):
     model: Model
     options: FitOptions
     about: About
-    names: list[str]
-    values: np.ndarray
-    design: Design
+    table: Table
     pairs: list[tuple[int, int]]
     bytes_each: int
 
@@ -108,42 +101,28 @@ def iter_pairs(
     return _fit_all(job, max(BATCH_BYTES // job.bytes_each, 1))
 
 
-def _plan(table: Data, prior: PriorLike | None, arguments: FitArguments) -> _Job:
+def _plan(data: Data, prior: PriorLike | None, arguments: FitArguments) -> _Job:
     if not isinstance(arguments.get("margins"), str | None):
         raise ValueError("fit_pairs takes margins by name only, since a pair of margins suits just two columns")
     request, about, options = split_arguments(prior, arguments)
-    numbers, design = described_table(table, about, wide=True)
-    values, names = numbers.values, numbers.names
-    if values.ndim != 2 or values.shape[1] < 2:
-        raise ValueError(f"the table must have shape (n, k) with at least two columns, not {values.shape}")
-    width = values.shape[1]
-    if width > MAX_COLUMNS:
-        raise ValueError(f"{width:,} columns are above the limit of {MAX_COLUMNS}; choose some of them (--columns)")
-    names = names or numbered_names(width)
-    if len(set(names)) < width:
-        raise ValueError(f"two columns are called {max(names, key=names.count)!r}; give each its own name")
-    require_finite(values, names)
-    if is_watchful(about.missing):
-        for name, column in zip(names, values.T, strict=True):
-            warn_of_codes(name, column)
+    table = wide_table(data, about, MAX_COLUMNS)
+    names, values, design = table.names, table.values, table.design
     choices = ForTable(zip(names, by_column(request.tails, names), strict=True))
     if request.tails is not None:
         request = request._replace(tails=choices)
     if design or request.tails is not None:
-        _check_each_column(values, design, choices)
+        _check_each_column(table, choices)
     model = checked_model(request, options, about)
     if about.serial is None and is_sorted_by_a_value(values):
         about = about._replace(serial=False)
     bytes_each = (24 + 16 * len(design.arrays())) * len(values) + _draws_bytes(model, options, len(values))
-    return _Job(model, options, about, names, values, design, list(combinations(range(width), 2)), bytes_each)
+    return _Job(model, options, about, table, list(combinations(range(len(names)), 2)), bytes_each)
 
 
-def _check_each_column(values: np.ndarray, design: Design, choices: ForTable) -> None:
+def _check_each_column(table: Table, choices: ForTable) -> None:
     """So that a fault in the design or in a tail stops the call, and is not laid to one pair."""
     for place, (name, choice) in enumerate(choices.items()):
-        twice = [place, place]
-        rows = usable_rows(values[:, twice], (name, name), design.of_columns(twice), partial=False)
-        candidates(name, rows.marginal(0), choice)
+        candidates(name, table.pair(place, place).marginal(0), choice)
 
 
 def _draws_bytes(model: Model, options: FitOptions, rows: int) -> int:
@@ -179,10 +158,9 @@ def _observed(job: _Job, pairs: list[tuple[int, int]], refused: list[str]) -> di
     """Those that can be fitted. The reasons of the others are added to `refused`."""
     datasets, partial = {}, job.model.request.tails is not None
     for i, j in pairs:
-        first, second = job.names[i], job.names[j]
+        first, second = job.table.names[i], job.table.names[j]
         try:
-            rows = usable_rows(job.values[:, [i, j]], (first, second), job.design.of_columns([i, j]), partial)
-            datasets[first, second] = fit_for_use(rows)
+            datasets[first, second] = fit_for_use(job.table.pair(i, j, partial))
         except ValueError as error:
             refused.append(f"{first!r} and {second!r}: {error}")
     return datasets

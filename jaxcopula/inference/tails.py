@@ -14,7 +14,7 @@ from jaxcopula.compiled.stages import stage
 from jaxcopula.data.datasets import numbered
 from jaxcopula.data.excesses import Excesses, Grouped, candidates, group
 from jaxcopula.data.marginal import Marginal
-from jaxcopula.data.observations import Observations
+from jaxcopula.data.observations import Columns
 from jaxcopula.data.tails import SIGNS, Tails, by_column
 from jaxcopula.effective import law_effect
 from jaxcopula.kernels import extremes
@@ -37,7 +37,7 @@ class Task(NamedTuple):
     column: str
     axis: int
     tries: list[Excesses]
-    rows: Observations
+    rows: Columns
 
 
 class _Fitted(NamedTuple):
@@ -47,10 +47,10 @@ class _Fitted(NamedTuple):
     gap: float
 
 
-def plan(datasets: Sequence[Observations], tails: Tails) -> list[Task]:
+def plan(datasets: Sequence[Columns], tails: Tails) -> list[Task]:
     """What is to be fitted, or the error that says why it cannot be."""
 
-    def of_one(rows: Observations) -> list[tuple[str, int, list[Excesses], Observations]]:
+    def of_one(rows: Columns) -> list[tuple[str, int, list[Excesses], Columns]]:
         choices = by_column(tails, rows.names)
         return [
             (name, axis, tries, rows)

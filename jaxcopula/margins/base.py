@@ -11,18 +11,21 @@ from scipy import special
 from jaxcopula.data.assumptions import Margins
 from jaxcopula.data.design import Design
 from jaxcopula.margins.laws import Tail
+from jaxcopula.margins.resamples import Resamples
 
 Span = tuple[np.ndarray, np.ndarray]
 
 
 class Source(NamedTuple):
-    """What a fit knows of its two margins."""
+    """What a fit knows of its margins."""
 
-    names: tuple[str, str]
+    names: tuple[str, ...]
     assumed: Margins
-    rows: np.ndarray  # (n, 2), in which one of a row's values may be NaN; empty for a fit from counts
+    rows: np.ndarray  # (n, columns), with NaN where a value is missing; empty for a fit from counts
     sampled: np.ndarray | None  # (chains, draws, 2, ...), if the model drew its margins too
-    rho: Callable[[], np.ndarray]  # Spearman's rho at every draw, flat; a function, since it takes a pass over them
+    # How the draws go with the copula's: the rows' weights that both share or, for two columns, Spearman's rho at every
+    # draw. That is a function, since it takes a pass over them.
+    coupling: Resamples | Callable[[], np.ndarray]
     seed: int
     tails: Sequence[Tail] = ()
     design: Design = Design()  # of the rows

@@ -1,4 +1,4 @@
-"""The Bayesian bootstrap of two margins.
+"""The Bayesian bootstrap of the margins.
 
 Half a row more lies beyond each end, so F(x) is Beta(k + 1/2, n - k + 1/2) at rank k.
 """
@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from jaxcopula.arrays import slices
+from jaxcopula.arrays import in_order_of, slices
 from jaxcopula.data.marginal import Marginal, cuts_at, product_limit
 from jaxcopula.effective import margin_effects
 from jaxcopula.margins.base import Source
+from jaxcopula.margins.resamples import Resamples
 from jaxcopula.seeds import generator
 
 _STREAM = 61
@@ -32,50 +33,83 @@ class _Axis(NamedTuple):
         return len(self.cuts) + 1
 
 
+class _Tallied(NamedTuple):
+    """One column's cells, with the weight of their exact, right-censored and left-censored rows along a last axis."""
+
+    drawn: np.ndarray  # (draws, cells, 3)
+    usual: np.ndarray  # (cells, 3) the mean of that
+    squares: np.ndarray  # and its variance
+
+
 def margin_draws(
     source: Source, marginals: Sequence[Marginal], wanted: Sequence[Sequence[int]]
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each column, knots on the scale of ranks, and the cdf at them (draws, knots).
 
-    Both margins share the rows' weights, since their errors are as dependent as the data. Rows are pooled between
-    knots that crowd toward the ends, so the cost stops growing with n and no answer depends on what else is asked.
-    The margins' errors also go with the copula's, so the resamples are matched to the draws in the order of
-    Spearman's rho, which changes the law of neither.
+    The margins share the rows' weights, since their errors are as dependent as the data. Rows are pooled between knots
+    that crowd toward the ends, so the size stops growing with n and no answer depends on what else is asked.
 
-    A row may lack one value. `wanted` has further counts of exact rows, for each column, at which there must be knots.
+    A row may lack values. `wanted` has further counts of exact rows, for each column, at which there must be knots.
     """
-    rho, rng, design, n = source.rho(), generator(source.seed, _STREAM), source.design, len(source.rows)
+    coupling, rng, design = source.coupling, generator(source.seed, _STREAM), source.design
     axes = list(map(_axis, source.rows.T, marginals, wanted))
-    width = 3 * axes[1].cells + 1
-    pools, members = np.unique(axes[0].slots * width + axes[1].slots, return_inverse=True)
-    slots = divmod(pools, width)
-    # A pool's weight has the mean and the variance that its rows' would have together.
-    means = np.bincount(members, design.masses(n))
-    units = np.bincount(members, design.masses(n) ** 2 / design.counts(n)) / means
-
-    tallies = [np.zeros((len(rho), axis.cells, 3)) for axis in axes]
+    rho = np.zeros(coupling.draws) if isinstance(coupling, Resamples) else coupling()
     halves = [rng.standard_gamma(0.5, (len(rho), axis.cells)) for axis in axes]
-    resampled_rho = np.empty(len(rho))
-    for block in slices(len(rho), _BLOCK):
-        weights = units * rng.standard_gamma(means / units, (block.stop - block.start, len(pools)))
-        scores = []
-        for tally, own in zip(tallies, slots, strict=True):
-            tally[block] = _tally(weights, own, tally.shape[1])
-            scores.append(np.pad(_rank_scores(tally[block].sum(2)), ((0, 0), (0, 1)))[:, own // 3])
-        resampled_rho[block] = (weights * scores[0] * scores[1]).sum(1)
-    matched = resampled_rho.argsort()[rho.argsort(kind="stable").argsort()]
+    tallied, order = _shared(coupling, axes) if isinstance(coupling, Resamples) else _matched(source, axes, rho, rng)
 
     found = []
-    for place, (axis, tally, half, own) in enumerate(zip(axes, tallies, halves, slots, strict=True)):
-        usual, squares = _tally(np.array([means, means * units]), own, axis.cells)
+    for place, (axis, (tally, usual, squares), half) in enumerate(zip(axes, tallied, halves, strict=True)):
         for end, neighbour in ((0, 1), (-1, -2)):
             tally[:, end, 0] = half[:, end] * squares[neighbour, 0] / usual[neighbour, 0]
-        cdfs = _cdfs(_laws(tally[matched], usual, axis))
+        cdfs = _cdfs(_laws(tally[order], usual, axis))
         ranks, total = axis.marginal.ranks[axis.cuts], axis.marginal.total
         if design.times is not None:
             cdfs = _stretched(cdfs, margin_effects(source.rows, design, place, ranks / total))
         found.append((np.concatenate([[-1], ranks, [total + 1]]), cdfs))
     return found
+
+
+def _shared(resamples: Resamples, axes: Sequence[_Axis]) -> tuple[list[_Tallied], np.ndarray]:
+    """The tallies under these very weights, which keep their order."""
+    moments = np.array([resamples.masses, resamples.masses**2])
+    tallied = [_untallied(resamples.draws, moments, axis.slots, axis.cells) for axis in axes]
+    for block, weights in resamples.weights():
+        for tally, axis in zip(tallied, axes, strict=True):
+            tally.drawn[block] = _tally(weights, axis.slots, axis.cells)
+    return tallied, np.arange(resamples.draws)
+
+
+def _matched(
+    source: Source, axes: Sequence[_Axis], rho: np.ndarray, rng: np.random.Generator
+) -> tuple[list[_Tallied], np.ndarray]:
+    """Two columns' tallies, and the resample for each draw of their copula.
+
+    The margins' errors go with the copula's, so the two are matched in the order of Spearman's rho, which changes the
+    law of neither. Rows that lie in the same two cells get one weight, so the cost stops growing with n.
+    """
+    design, n, width = source.design, len(source.rows), 3 * axes[1].cells + 1
+    pools, members = np.unique(axes[0].slots * width + axes[1].slots, return_inverse=True)
+    slots = divmod(pools, width)
+    # A pool's weight has the mean and the variance that its rows' would have together.
+    means = np.bincount(members, design.masses(n))
+    units = np.bincount(members, design.masses(n) ** 2 / design.counts(n)) / means
+    moments = np.array([means, means * units])
+    tallied = [_untallied(len(rho), moments, own, axis.cells) for axis, own in zip(axes, slots, strict=True)]
+
+    resampled_rho = np.empty(len(rho))
+    for block in slices(len(rho), _BLOCK):
+        weights = units * rng.standard_gamma(means / units, (block.stop - block.start, len(pools)))
+        scores = []
+        for tally, own in zip(tallied, slots, strict=True):
+            tally.drawn[block] = _tally(weights, own, len(tally.usual))
+            scores.append(np.pad(_rank_scores(tally.drawn[block].sum(2)), ((0, 0), (0, 1)))[:, own // 3])
+        resampled_rho[block] = (weights * scores[0] * scores[1]).sum(1)
+    return tallied, in_order_of(rho, resampled_rho)
+
+
+def _untallied(draws: int, moments: np.ndarray, slots: np.ndarray, cells: int) -> _Tallied:
+    """With the draws still to be filled in. `moments` are the weights' means and variances."""
+    return _Tallied(np.zeros((draws, cells, 3)), *_tally(moments, slots, cells))
 
 
 def _axis(column: np.ndarray, marginal: Marginal, wanted: Sequence[int]) -> _Axis:

@@ -55,8 +55,8 @@ class Empirical(Margin):
 
 
 def resampled_margins(source: Source) -> list[Empirical]:
-    marginals = [Marginal.of(source.rows, source.design, axis) for axis in (0, 1)]
-    thresholds: list[list[int]] = [[], []]  # as counts of exact rows
+    marginals = [Marginal.of(source.rows, source.design, axis) for axis in range(len(source.names))]
+    thresholds: list[list[int]] = [[] for _ in marginals]  # as counts of exact rows
     for tail in source.tails:
         if tail.law == "pareto":
             exact = round(marginals[tail.axis].rows.sum())

@@ -6,7 +6,6 @@ the effect that the resamples would have on it, which changes no margin's own po
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -38,13 +37,10 @@ class _Effects(NamedTuple):
 
 def matched(tails: Sequence[Tail], bodies: Sequence[Empirical]) -> list[Tail]:
     count = len(bodies[0].by_rank.values)
-    if count < _FEWEST_DRAWS or any(len(tail.shape) != count for tail in tails):
+    if not tails or count < _FEWEST_DRAWS or any(len(tail.shape) != count for tail in tails):
         return list(tails)
     effects = [_effects(tail, bodies[tail.axis]) for tail in tails]
-    levels = [one.level for one in effects]
-    for i, j in combinations(range(len(tails)), 2):
-        if tails[i].axis != tails[j].axis:
-            levels[i], levels[j] = _drawn_together(levels[i], levels[j])
+    levels = _drawn_together(np.array([one.level for one in effects]), np.array([tail.axis for tail in tails]))
     return [_reordered(*each) for each in zip(tails, effects, levels, strict=True)]
 
 
@@ -60,15 +56,17 @@ def _effects(tail: Tail, body: Empirical) -> _Effects:
     return _Effects(drawn, resampled, direction / np.linalg.norm(direction))
 
 
-def _drawn_together(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Two standardised series with `GAIN` times their correlation, by scaling their sum and their difference."""
-    now = float(np.mean(first * second))
-    if abs(now) >= _MOST_CORRELATION:
-        return first, second
-    wanted = np.clip(GAIN * now, -_MOST_CORRELATION, _MOST_CORRELATION)
-    middle = (first + second) / 2 * np.sqrt((1 + wanted) / (1 + now))
-    gap = (first - second) / 2 * np.sqrt((1 - wanted) / (1 - now))
-    return middle + gap, middle - gap
+def _drawn_together(levels: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """Standardised series, changed as little as gives those of different `axes` `GAIN` times their correlation."""
+
+    def power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+        sizes, directions = np.linalg.eigh(matrix)
+        return directions * np.maximum(sizes, 1e-9) ** exponent @ directions.T
+
+    now = levels @ levels.T / levels.shape[1]
+    free = (axes[:, None] != axes) & (np.abs(now) < _MOST_CORRELATION)
+    wanted = np.where(free, np.clip(GAIN * now, -_MOST_CORRELATION, _MOST_CORRELATION), now)
+    return power(wanted, 0.5) @ power(now, -0.5) @ levels
 
 
 def _reordered(tail: Tail, effects: _Effects, level: np.ndarray) -> Tail:

@@ -90,7 +90,7 @@ class SmoothModel(Model):
         worth = effective_rows(rows)
         basis = Hats(int(self.request.m or default_size(worth)))
         points = to_uniform(rows, self.margins) if is_known(self.margins) else None
-        if rows.design:
+        if rows.design or rows.inflation != 1:
             binned = _bin_designed(rows, points, worth, basis, uncertain=self.margins == "rank")
         elif points is not None:
             binned = binning.bin_uniform(points, basis)

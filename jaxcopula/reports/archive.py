@@ -13,7 +13,7 @@ from jaxcopula.arrays import read_only
 from jaxcopula.files import replacing
 
 HEADER = "header.json"
-MOST_HEADER_BYTES = 2**20
+MOST_HEADER_BYTES = 2**23
 
 Header = dict[str, Any]  # JSON
 

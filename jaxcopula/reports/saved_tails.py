@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxcopula.checks import one_of, whole_number
-from jaxcopula.data.observations import Observations
+from jaxcopula.data.observations import Columns
 from jaxcopula.margins.laws import Tail
 from jaxcopula.reports.archive import Header
 
@@ -16,7 +16,7 @@ def describe(tails: Sequence[Tail]) -> tuple[list[Header], np.ndarray | None]:
 
 
 def rebuild(
-    header: list[Header], arrays: dict[str, np.ndarray], rows: Observations | None, count: int | None
+    header: list[Header], arrays: dict[str, np.ndarray], rows: Columns | None, count: int | None
 ) -> tuple[Tail, ...]:
     """For a fit of these `rows`, with `count` draws if they were kept."""
     if not header:
@@ -29,7 +29,7 @@ def rebuild(
     tails = []
     for about, own in zip(header, draws, strict=True):
         axis, side = (
-            whole_number("axis", about["axis"], 0, 1),
+            whole_number("axis", about["axis"], 0, len(rows.names) - 1),
             one_of("side", about["side"], ("upper", "lower", "both")),
         )
         fitted = whole_number("count", about["count"], 1, round(rows.design.counts(len(rows.with_partial)).sum()))

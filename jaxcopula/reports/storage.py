@@ -1,9 +1,9 @@
 """Save and load posteriors, in the format of docs/file-format.md."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from jaxcopula.draws.running import Averaging, Running
 from jaxcopula.reports import archive, saved_shapes, saved_tails
 from jaxcopula.reports.record import Omitted, R, Record, Settings, held
 from jaxcopula.version import __version__
+
+Arrays = dict[str, np.ndarray]
+Saved = TypeVar("Saved")
 
 FORMAT = "jaxcopula posterior"
 VERSION = 2
@@ -43,15 +46,20 @@ def save(post: Record, path: str | os.PathLike[str]) -> None:
     >>> jc.load("example.fit").settings == post.settings
     True
     """
+    write(path, FORMAT, *describe(post))
+
+
+def write(path: str | os.PathLike[str], kind: str, header: archive.Header, arrays: Arrays) -> None:
+    stamp = {"format": kind, "version": VERSION, "written_by": __version__}
+    archive.write(path, stamp | header | {"arrays": list(arrays)}, arrays)
+
+
+def describe(post: Record) -> tuple[archive.Header, Arrays]:
     # Floats that may not be finite go in arrays, since JSON has no words for them.
     arrays = post.running._asdict() | {name: held(post)[name] for name in _OPTIONAL}
     margins, rows = post.settings.margins, post.observations
-    described: object = margins
     if isinstance(margins, Histogram):
         arrays |= dict(zip(_EDGES, margins.edges, strict=True))
-        described = "histogram"
-    elif isinstance(margins, tuple | list):
-        described = [_describe(one) for one in margins]
     if rows is not None:
         arrays["observations"] = rows.values
         arrays["partial"] = rows.partial
@@ -67,32 +75,39 @@ def save(post: Record, path: str | os.PathLike[str]) -> None:
         arrays |= shape_arrays
     arrays = {name: array for name, array in arrays.items() if array is not None and array is not Omitted.IN_SHAPES}
     header = {
-        "format": FORMAT,
-        "version": VERSION,
-        "written_by": __version__,
-        "settings": post.settings._asdict() | {"margins": described},
+        "settings": describe_settings(post.settings),
         "basis": {"kind": type(post.basis).__name__.lower()} | asdict(post.basis),
-        "observations": None if rows is None else {"names": rows.names, "dropped": rows.dropped},
+        "observations": None
+        if rows is None
+        else {"names": rows.names, "dropped": rows.dropped, "inflation": rows.inflation},
         "shapes": shapes,
         "tails": tails,
-        "arrays": list(arrays),
     }
-    archive.write(path, header, arrays)
+    return header, arrays
 
 
-def read(path: str | os.PathLike[str], kind: type[R]) -> R:
-    """What `save` wrote, as a `kind`."""
+def describe_settings(settings: Settings) -> archive.Header:
+    described: object = settings.margins
+    if isinstance(described, Histogram):
+        described = "histogram"
+    elif isinstance(described, tuple | list):
+        described = [_describe(one) for one in described]
+    return settings._asdict() | {"margins": described}
+
+
+def read(path: str | os.PathLike[str], builders: Mapping[str, Callable[[archive.Header, Arrays], Saved]]) -> Saved:
+    """What `write` wrote, from the builder for its format."""
     with open(path, "rb") as file:
         try:
             reader = archive.Reader(file)
             header = reader.header()
-            one_of("its format", header["format"], [FORMAT])
+            build = builders[one_of("its format", header["format"], builders)]
             if whole_number("its version", header["version"], 1) > VERSION:
                 raise _NewerFile(header["version"])
-            return _build(kind, header, reader.arrays(header["arrays"]))
+            return build(header, reader.arrays(header["arrays"]))
         except _NewerFile as error:
             problem = f"has format version {error}, and this jaxcopula reads up to {VERSION}; upgrade jaxcopula"
-        except MemoryError:
+        except (MemoryError, ImportError):
             raise
         except Exception as error:  # zipfile, json and NumPy each have several ways to refuse bad bytes
             reason = f"missing: {error.args[0]}" if isinstance(error, KeyError) else str(error) or "it ends early"
@@ -100,8 +115,8 @@ def read(path: str | os.PathLike[str], kind: type[R]) -> R:
     raise ValueError(f"{os.fspath(path)!r} {problem}")
 
 
-def _build(kind: type[R], header: archive.Header, arrays: dict[str, np.ndarray]) -> R:
-    settings = _settings(header["settings"], arrays)
+def rebuild(kind: type[R], header: archive.Header, arrays: Arrays) -> R:
+    settings = rebuild_settings(header["settings"], arrays, columns=2)
     basis = _basis(header["basis"], len(arrays["mean"]))
     _require_consistent(arrays, settings, basis)
     rows = averaging = shapes = None
@@ -114,7 +129,9 @@ def _build(kind: type[R], header: archive.Header, arrays: dict[str, np.ndarray])
         first, second = map(str, about["names"])
         dropped = whole_number("dropped", about["dropped"])
         rows = Observations(arrays["observations"], (first, second), dropped, saved_tails.partial_rows(arrays))
-        rows = replace(rows, design=_design(arrays, len(rows.with_partial)))
+        if not 1 <= (inflation := float(about.get("inflation", 1))) < np.inf:
+            raise ValueError("inflation is out of range")
+        rows = replace(rows, design=rebuild_design(arrays, rows.with_partial.shape), inflation=inflation)
     if "probabilities" in arrays:
         by_order = {name: {int(m): value for m, value in arrays[name].tolist()} for name in _BY_ORDER}
         averaging = Averaging(**by_order, log_bayes_factor=float(arrays["log_bayes_factor"]))
@@ -128,23 +145,25 @@ def _build(kind: type[R], header: archive.Header, arrays: dict[str, np.ndarray])
     )
 
 
-def _design(arrays: dict[str, np.ndarray], n: int) -> Design:
+def rebuild_design(arrays: Arrays, shape: tuple[int, ...]) -> Design:
+    """For a table of this shape."""
     design = Design(**{field.name: arrays.get(field.name) for field in fields(Design)})
     for name, array in design.arrays().items():
-        if array.shape != ((n, 2) if name == "censored" else (n,)):
+        if array.shape != (shape if name == "censored" else shape[:1]):
             raise ValueError(f"{name} does not match the rows")
-    return replace(design.checked(np.arange(n)), weights=design.weights)  # which are already scaled
+    return replace(design.checked(np.arange(shape[0])), weights=design.weights)  # which are already scaled
 
 
-def _settings(described: archive.Header, arrays: dict[str, np.ndarray]) -> Settings:
+def rebuild_settings(described: archive.Header, arrays: Arrays, columns: int) -> Settings:
     settings = Settings(**described)
     for name in ("chains", "draws", "warmup", "thin", "seed"):
         whole_number(name, getattr(settings, name))
     if _EDGES[0] in arrays:
         return settings._replace(margins=Histogram(*(arrays[name] for name in _EDGES)))
     if isinstance(described["margins"], list):
-        first, second = (_family(one["name"])(*one["args"], **one["kwds"]) for one in described["margins"])
-        return settings._replace(margins=(first, second))
+        known = tuple(_family(one["name"])(*one["args"], **one["kwds"]) for one in described["margins"])
+        whole_number("the number of margins", len(known), columns, columns)
+        return settings._replace(margins=known)
     if settings.margins is not None:
         one_of("margins", settings.margins, NAMES)
     return settings
@@ -158,7 +177,7 @@ def _basis(described: archive.Header, size: int) -> Basis:
     return Hats(size, whole_number("grid", described["grid"], 0, MAX_ORDER)) if kind is Hats else kind(size)
 
 
-def _require_consistent(arrays: dict[str, np.ndarray], settings: Settings, basis: Basis) -> None:
+def _require_consistent(arrays: Arrays, settings: Settings, basis: Basis) -> None:
     """Checksums catch accidents. This catches parts that are whole, but do not belong together."""
     run, square = (settings.chains, settings.draws), (basis.size, basis.size)
     shapes: dict[str, tuple[int | None, ...]] = dict.fromkeys(("mean", "sd", "mcse"), square)

@@ -63,21 +63,21 @@ class Summary:
             *_design_line(facts),
             f"Model: {facts['prior']} prior, m = {facts['m']}, {facts['basis']} basis{margins}",
             f"Sampler: {run['chains']:,} chains of {run['draws']:,} draws{kept}, seed {run['seed']}, "
-            f"worst split R-hat {_cell(run['rhat'], '.3f')}",
+            f"worst split R-hat {cell(run['rhat'], '.3f')}",
             "",
         ]
-        rows = [["", "estimate", *_interval_headings(facts["level"]), "sample", "R-hat", "ESS", "MC error"]]
+        rows = [["", "estimate", *interval_headings(facts["level"]), "sample", "R-hat", "ESS", "MC error"]]
         for name, found in facts["measures"].items():
-            rows.append([LABELS[name], *(_cell(found[key], form) for key, form in _FORMATS.items())])
+            rows.append([LABELS[name], *(cell(found[key], form) for key, form in _FORMATS.items())])
         lines.append(aligned(rows))
         if rough := [LABELS[name] for name, found in facts["measures"].items() if (found["rhat"] or 0) > _MOST_RHAT]:
             lines.append(f"Still rough, as the chains disagree: {', '.join(rough)}. More draws would settle that.")
         lines += ["", textwrap.fill(_shapes_line(facts["shape_probabilities"]), 100, subsequent_indent="  ")]
         if facts["tails"]:
-            lines += ["", _tails_table(facts["tails"], facts["level"])]
+            lines += ["", tails_table(facts["tails"], facts["level"])]
         if facts["m_probabilities"]:
             likely = ", ".join(f"P(m={m})={p:.3f}" for m, p in facts["m_probabilities"].items() if p >= 0.0005)
-            factor = f"exp({_cell(facts['log_bayes_factor'], '.2f')})"
+            factor = f"exp({cell(facts['log_bayes_factor'], '.2f')})"
             factor += f" = {facts['bayes_factor']:.3g}" if facts["bayes_factor"] else ""
             lines += ["", textwrap.fill(likely, 100), f"Bayes factor against independence: {factor}"]
         return "\n".join(lines)
@@ -87,13 +87,13 @@ class Summary:
         """Several fits at one level, a line for each."""
         rows: list[list[str]] = []
         for facts in (summary._facts for summary in summaries):
-            bounds = _interval_headings(facts["level"])
+            bounds = interval_headings(facts["level"])
             rows = rows or [["first", "second", "rows", "tau", *bounds, "rho", *bounds, "R-hat"]]
             names = [shortened(repr(name)[1:-1]) for name in facts["columns"] or ("-", "-")]
             measures = [facts["measures"][name] for name in ("kendall_tau", "spearman_rho")]
             numbers = [found[key] for found in measures for key in ("estimate", "low", "high")]
             numbers.append(facts["sampler"]["rhat"])
-            rows.append([*names, _cell(facts["rows_used"], ","), *(_cell(number, ".3f") for number in numbers)])
+            rows.append([*names, cell(facts["rows_used"], ","), *(cell(number, ".3f") for number in numbers)])
         return aligned(rows, labels=2)
 
 
@@ -140,12 +140,12 @@ def summarise(post: Record, level: float = 0.9) -> Summary:
         "measures": measures,
         "sampler": run | {"acceptance": post.running.acceptance},
         "shape_probabilities": None if post.shapes is None else post.shape_probabilities,
-        "tails": [_tail_facts(tail, level) for tail in post.tails],
+        "tails": [tail_facts(tail, level) for tail in post.tails],
         "m_probabilities": post.m_probabilities if post.averaging else None,
         "bayes_factor": post.bayes_factor if post.averaging else None,
         "log_bayes_factor": post.log_bayes_factor if post.averaging else None,
     }
-    return Summary(_plain(facts))
+    return Summary(for_json(facts))
 
 
 def headline(post: Record) -> str:
@@ -165,7 +165,7 @@ def _shapes_line(probabilities: dict[str, float] | None) -> str:
     return "Shapes: " + ", ".join(shown[:6])
 
 
-def _tail_facts(tail: Tail, level: float) -> dict[str, object]:
+def tail_facts(tail: Tail, level: float) -> dict[str, object]:
     facts = {name: getattr(tail, name) for name in ("column", "law", "side", "threshold", "count", "description")}
     for name in _TAIL_PARAMETERS[tail.law]:
         found = np.quantile(getattr(tail, name), [0.5, (1 - level) / 2, (1 + level) / 2])
@@ -173,20 +173,20 @@ def _tail_facts(tail: Tail, level: float) -> dict[str, object]:
     return facts
 
 
-def _tails_table(tails: list[dict[str, Any]], level: float) -> str:
-    rows = [["Margins", "", "estimate", *_interval_headings(level)]]
+def tails_table(tails: list[dict[str, Any]], level: float) -> str:
+    rows = [["Margins", "", "estimate", *interval_headings(level)]]
     for tail in tails:
         for place, name in enumerate(_TAIL_PARAMETERS[tail["law"]]):
-            numbers = (_cell(value, ".3f" if name == "shape" else "#.4g") for value in tail[name].values())
+            numbers = (cell(value, ".3f" if name == "shape" else "#.4g") for value in tail[name].values())
             rows.append(["" if place else f"{shortened(tail['column'])!r}: {tail['description']}", name, *numbers])
     return aligned(rows, labels=2)
 
 
-def _cell(value: float | None, form: str) -> str:
+def cell(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
 
 
-def _interval_headings(level: float) -> list[str]:
+def interval_headings(level: float) -> list[str]:
     return [f"{50 * (1 + sign * level):g}%" for sign in (-1, 1)]
 
 
@@ -223,9 +223,9 @@ def _design_line(facts: dict[str, Any]) -> list[str]:
     return ["Rows: " + "; ".join(parts)] if parts else []
 
 
-def _plain(value: object) -> Any:
+def for_json(value: object) -> Any:
     if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): for_json(item) for key, item in value.items()}
     if isinstance(value, np.generic | np.ndarray):
         value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value

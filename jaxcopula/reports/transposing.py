@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxcopula.arrays import read_only
-from jaxcopula.data.assumptions import Histogram, Margins
+from jaxcopula.data.assumptions import Histogram, Margins, of_columns
 from jaxcopula.reports.record import Omitted, R, changed, held
 from jaxcopula.shapes import turns
 
@@ -47,4 +47,4 @@ def _transposed(tables: np.ndarray | None) -> np.ndarray | None:
 def _swapped(margins: Margins | None) -> Margins | None:
     if isinstance(margins, Histogram):
         return Histogram(margins.second, margins.first)
-    return margins if margins is None or isinstance(margins, str) else tuple(margins)[::-1]
+    return None if margins is None else of_columns(margins, 1, 0)
