@@ -37,13 +37,16 @@ from .inference.keywords import FitOptions as FitOptions
 from .inference.keywords import RunOptions as RunOptions
 from .inference.pairs import fit_pairs as fit_pairs
 from .inference.pairs import iter_pairs as iter_pairs
+from .loading import load as load
 from .margins.laws import Tail as Tail
 from .posterior import Posterior as Posterior
 from .posterior import PosteriorBatch as PosteriorBatch
-from .posterior import load as load
 from .reports.summary import Summary as Summary
 from .study import mise_study as mise_study
 from .tables import read_table as read_table
 from .tables import write_csv as write_csv
+from .vines.copula import VineCopula as VineCopula
+from .vines.fitting import fit_vine as fit_vine
+from .vines.result import Vine as Vine
 
 __version__: str

@@ -17,7 +17,7 @@ ROOMS = """
     version arrays checks examples files forks quota hardware progress seeds text tracing compiled
     variates polytope copulas families
     shapes tables data diagnostics effective estimators priors smooth latent kernels models driver
-    draws margins answers reports posterior inference study cli __main__
+    draws margins answers reports posterior inference vines loading study cli __main__
 """.split()  # noqa: SIM905
 SAMPLING = {"priors", "smooth", "latent", "kernels", "models", "driver"}
 STRANGERS = {

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -116,21 +117,9 @@ class Posterior(Record):
         return self.copula_draws.evaluate(function, *extras)
 
 
+BUILDERS = {storage.FORMAT: partial(storage.rebuild, Posterior)}
+
+
 def load(path: str | os.PathLike[str]) -> Posterior:
-    """Open a saved fit. No code is run from the file, and a damaged one raises ValueError.
-
-    Parameters
-    ----------
-    path : a file that `Posterior.save` or `jaxcopula fit --save` wrote
-
-    Returns
-    -------
-    The `Posterior` that was saved.
-
-    Examples
-    --------
-    >>> jc.fit(jc.families.Gumbel(2.0).sample(200)).save("example.fit")
-    >>> len(jc.load("example.fit").observations)
-    200
-    """
-    return storage.read(path, Posterior)
+    """`jaxcopula.load`, for a fit of two columns alone."""
+    return storage.read(path, BUILDERS)

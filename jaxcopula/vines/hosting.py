@@ -1,0 +1,105 @@
+"""What pyvinecopulib does for a vine: it chooses and checks structures, and runs the transforms over our pairs.
+
+It is an extra, so this module is imported on use.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from jaxcopula.hardware import cores
+from jaxcopula.tables.selection import listed, locate
+from jaxcopula.vines.links import Link
+from jaxcopula.vines.trees import Edge, Trees
+
+try:
+    import pyvinecopulib as pv
+    from pyvinecopulib.core import BicopBase, IndependenceBicop, VinecopBase
+except ImportError as error:
+    raise ImportError('vines need pyvinecopulib 1.0 or later: pip install "jaxcopula[vines]"') from error
+
+_QUICK_FAMILIES = ("indep", "gaussian", "clayton", "gumbel", "frank")
+
+
+def chosen_trees(points: np.ndarray, weights: np.ndarray | None) -> Trees:
+    """By Dissmann's algorithm, with one-parameter pairs: only the order of the taus matters to it."""
+    controls = pv.FitControlsVinecop(
+        family_set=[getattr(pv.families, name) for name in _QUICK_FAMILIES],
+        parametric_method="itau",
+        weights=np.empty(0) if weights is None else weights,
+        num_threads=cores(),
+    )
+    return Trees(pv.Vinecop.from_data(np.asfortranarray(points), controls=controls).matrix)
+
+
+def given_trees(structure: object, names: Sequence[str]) -> tuple[Trees, int]:
+    """From `fit_vine`'s argument, with the number of trees that it has. The rest are filled in."""
+    width = len(names)
+    if not isinstance(structure, pv.RVineStructure):
+        structure = _parsed(structure, names)
+    if structure.dim != width:
+        raise ValueError(f"the structure is of {structure.dim} columns, and the table has {width}")
+    depth = min(structure.trunc_lvl, width - 1)
+    if depth < width - 1:
+        any_rows = np.random.default_rng(0).random((20, width))
+        controls = pv.FitControlsVinecop(family_set=[pv.families.indep])
+        structure = pv.Vinecop.from_data(np.asfortranarray(any_rows), structure=structure, controls=controls).structure
+    return Trees(structure.matrix), depth
+
+
+def _parsed(structure: object, names: Sequence[str]) -> pv.RVineStructure:
+    entries = np.array(structure, object)
+    if entries.ndim == 1:
+        path = [1 + locate(column, list(names)) for column in entries]
+        if sorted(path) != list(range(1, len(names) + 1)):
+            raise ValueError(f"a structure that is a list needs each of the columns {listed(names)} once")
+        return pv.DVineStructure(path)
+    if entries.ndim != 2 or len(entries) != entries.shape[1] or not np.isin(entries, range(len(entries) + 1)).all():
+        raise ValueError(
+            "structure must be a list of the columns, a square R-vine matrix of their positions from 1, or a "
+            "pyvinecopulib RVineStructure"
+        )
+    try:
+        return pv.RVineStructure.from_matrix(np.asfortranarray(entries, np.uint64))
+    except (RuntimeError, ValueError, IndexError) as error:
+        raise ValueError(f"the structure is no R-vine matrix: {' '.join(str(error).split())}") from None
+
+
+class _Pair(BicopBase):
+    def __init__(self, link: Link) -> None:
+        self.link = link
+
+    def _pdf_raw(self, u: np.ndarray, *, x: None = None) -> np.ndarray:
+        return self.link.of_second.pdf(u[:, 0], u[:, 1])
+
+    def _hfunc1_raw(self, u: np.ndarray, *, x: None = None) -> np.ndarray:
+        return self.link.of_second.hfunc(u[:, 0], u[:, 1])
+
+    def _hfunc2_raw(self, u: np.ndarray, *, x: None = None) -> np.ndarray:
+        return self.link.of_first.hfunc(u[:, 1], u[:, 0])
+
+    def _hinv1_raw(self, u: np.ndarray, *, x: None = None) -> np.ndarray:
+        return self.link.of_second.hinv(u[:, 0], u[:, 1])
+
+    def _hinv2_raw(self, u: np.ndarray, *, x: None = None) -> np.ndarray:
+        return self.link.of_first.hinv(u[:, 1], u[:, 0])
+
+    def _flip_raw(self) -> "_Pair":
+        return _Pair(Link(self.link.of_second, self.link.of_first))
+
+
+class Host(VinecopBase):
+    """It ends with the last tree that has a link."""
+
+    def __init__(self, trees: Trees, links: Mapping[Edge, Link]) -> None:
+        self._trees, self._links = trees, links
+        structure = pv.RVineStructure.from_matrix(np.asfortranarray(trees.matrix, np.uint64))
+        structure.truncate(max((len(edge.given) + 1 for edge in links), default=1))
+        self._bind_vine(structure)
+
+    def get_pair_copula(self, tree: int, edge: int) -> BicopBase:
+        joined = self._trees.levels[tree][edge]
+        if joined not in self._links:
+            return IndependenceBicop()
+        pair = _Pair(self._links[joined])
+        return pair if joined.first == self._trees.leaders[edge] else pair.flip()

@@ -1,0 +1,137 @@
+"""Quantiles, expected shortfalls and expectations, of a column or of a function of the row."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxcopula.answers import risk_measures
+from jaxcopula.answers.answer import Answer
+from jaxcopula.answers.outcomes import Of
+from jaxcopula.answers.scenarios import Corner, Functional, Rows, used_draws
+from jaxcopula.answers.sides import beyond
+from jaxcopula.data.ranks import pseudo_observations
+from jaxcopula.vines import boxes
+from jaxcopula.vines.columns import of_all_columns
+from jaxcopula.vines.draws import Stack
+from jaxcopula.vines.nets import shifted_nets, stretched
+from jaxcopula.vines.record import VineRecord
+from jaxcopula.vines.walk import walk
+
+_POINTS, _CORNER_POINTS = 2048, 256
+_LEADING_SHARE = 0.4  # of the stretching, beyond an equal share: the leading column moves all the others
+
+
+def quantile(vine: VineRecord, q: ArrayLike, of: Of, *, level: float = 0.9) -> Answer:
+    """A quantile of a column, which is a return level, or of a function of the row, such as a value at risk.
+
+    Parameters
+    ----------
+    q : probabilities strictly between 0 and 1
+    of : a column's name or position from 1, or a function of arrays. It may have parameters that are named for some
+        columns, one parameter for each column in order, or a single one for rows of shape (n, d).
+    level : the probability inside the interval
+
+    Returns
+    -------
+    An `Answer` in the outcome's units, whose estimate is the posterior median.
+
+    Examples
+    --------
+    >>> vine = jc.fit_vine(np.random.default_rng(0).normal(size=(200, 3)).cumsum(1))
+    >>> 3 < vine.quantile(0.9, of=lambda rows: rows.sum(1)).estimate < 6
+    True
+    """
+    return risk_measures.quantile(VineLaw(vine), q, _outcome(vine, of), level)
+
+
+def expected_shortfall(vine: VineRecord, q: ArrayLike, of: Of, *, side: str = "upper", level: float = 0.9) -> Answer:
+    """The mean of an outcome beyond its quantile.
+
+    Parameters
+    ----------
+    q, of, level : as for `quantile`
+    side : "upper" for the mean of the highest share 1 - q, or "lower" for that of the lowest share q
+
+    Returns
+    -------
+    An `Answer`. Its estimate is the posterior median or, with a warning, infinite if any draw's shortfall is.
+
+    Examples
+    --------
+    >>> vine = jc.fit_vine(np.random.default_rng(0).normal(size=(200, 3)).cumsum(1))
+    >>> vine.expected_shortfall(0.2, of=lambda x, y, z: x + y + z, side="lower").high < -3
+    True
+    """
+    return risk_measures.expected_shortfall(VineLaw(vine), q, _outcome(vine, of), side, level)
+
+
+def expectation(vine: VineRecord, of: Of, *, level: float = 0.9) -> Answer:
+    """The mean of a column, or of a function of the row.
+
+    Parameters
+    ----------
+    of, level : as for `quantile`
+
+    Returns
+    -------
+    An `Answer`, whose estimate is the posterior mean. With a warning, that is infinite if any draw's mean is.
+
+    Examples
+    --------
+    >>> vine = jc.fit_vine(np.random.default_rng(0).normal(size=(200, 3)).cumsum(1))
+    >>> round(vine.expectation(lambda rows: (rows > 0).sum(1) >= 2).estimate, 1)
+    0.5
+    """
+    return risk_measures.expectation(VineLaw(vine), _outcome(vine, of), level)
+
+
+class VineLaw:
+    """Each of its rows has one step of the walk stretched into the tails."""
+
+    def __init__(self, vine: VineRecord) -> None:
+        self.names, self.scales, self._draws, self._rows = vine.names, vine.scales, vine.vine_draws, vine.table.values
+
+    @property
+    def count(self) -> int:
+        return self._draws.count
+
+    def over_draws(self, function: Functional, depth: int) -> np.ndarray:
+        trees, width = self._draws.trees, len(self.names)
+        order, shares = trees.order(self._central_first()), np.full(width, (1 - _LEADING_SHARE) / width)
+        shares[0] += _LEADING_SHARE
+
+        def of_stack(stack: Stack) -> np.ndarray:
+            uniforms, weights = stretched(
+                shifted_nets(width + 1, stack.points, len(stack.draws), stack.rng), shares, depth
+            )
+            points = walk(trees, stack.links, order, {}, uniforms).points
+            found = []
+            for place, draw in enumerate(stack.draws):
+                columns = [
+                    margin.quantile(points[axis][place], np.array(draw)) for axis, margin in enumerate(self.scales)
+                ]
+                found.append(function(Rows(np.array(columns), weights[place] / weights[place].sum())))
+            return np.array(found)
+
+        return self._draws.integrate(of_stack, used_draws(self), order, _POINTS)
+
+    def corner_masses(self, corner: Corner, sizes: np.ndarray) -> np.ndarray:
+        trees = self._draws.trees
+
+        def mass(stack: Stack, size: float) -> np.ndarray:
+            tails = np.full((len(stack.draws), 1), size)
+            box = {axis: boxes.span_beyond(beyond(tails, upper), upper) for axis, upper in corner.items()}
+            return boxes.chance(trees, stack.links, box, stack.points, stack.rng)
+
+        stacks = self._draws.stacks(np.arange(self.count), trees.head(list(corner)), _CORNER_POINTS)
+        return np.concatenate([np.transpose([mass(stack, size) for size in sizes]) for stack in stacks])
+
+    def check_reach(self, tails: np.ndarray) -> None:
+        self._draws.check_reach(tails)
+
+    def _central_first(self) -> list[int]:
+        centred = np.nan_to_num(pseudo_observations(self._rows) - 0.5)
+        return np.argsort(-np.abs(centred.T @ centred).sum(0)).tolist()
+
+
+def _outcome(vine: VineRecord, of: Of) -> Of:
+    return of_all_columns(of, vine.names) if callable(of) else of
