@@ -20,7 +20,7 @@ ROOT = Path(__file__).parents[1]
 WITH_EXAMPLES = [path for path in sorted((ROOT / "jaxcopula").rglob("*.py")) if ">>> " in path.read_text()]
 ENTRY_POINTS = {
     prefix + name: member
-    for prefix, owner in (("", jc), ("Posterior.", jc.Posterior))
+    for prefix, owner in (("", jc), ("Posterior.", jc.Posterior), ("Vine.", jc.Vine))
     for name, member in inspect.getmembers(owner, inspect.isfunction)
     if not name.startswith("_")
 }
@@ -55,7 +55,7 @@ def test_examples_run(path, tmp_path, monkeypatch):
 def test_an_entry_point_describes_its_parameters_and_result(name):
     text, signature = inspect.getdoc(ENTRY_POINTS[name]), inspect.signature(ENTRY_POINTS[name])
     described = " ".join(re.findall(r"^(\S.*?) :", text, re.MULTILINE))
-    assert set(signature.parameters) - {"post", "self"} <= set(re.findall(r"\w+", described))
+    assert set(signature.parameters) - {"post", "vine", "self"} <= set(re.findall(r"\w+", described))
     assert "Returns\n" in text or signature.return_annotation is None
     assert ">>> " in text
 

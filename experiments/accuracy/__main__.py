@@ -10,17 +10,19 @@ from experiments.accuracy.designs import design_tails, designs, order
 from experiments.accuracy.extremes import extremes
 from experiments.accuracy.mise import average, mise
 from experiments.accuracy.models import HELD_OUT, TUNING
-from experiments.accuracy.scores import log_scores
+from experiments.accuracy.scores import scores, vine_scores
 from experiments.accuracy.tails import tails
+from experiments.accuracy.vines import vines
 from experiments.report import parser
 
 PARTS = {
     part.__name__: part
-    for part in (tails, extremes, mise, average, coverage, ordinal, designs, design_tails, order, alarms)
+    for part in (tails, extremes, mise, average, coverage, ordinal, designs, design_tails, order, alarms, vines)
 }
+ON_DATA = {part.__name__: part for part in (scores, vine_scores)}
 
 if __name__ == "__main__":
-    arguments = parser("accuracy", __doc__, [*PARTS, "scores"])
+    arguments = parser("accuracy", __doc__, [*PARTS, *ON_DATA])
     arguments.add_argument("--out", type=Path, default=Path("results/accuracy"), help="for the figure and CSV tables")
     arguments.add_argument("--data", type=Path, nargs="+", default=[], metavar="FILE", help="tables for the log score")
     arguments.add_argument("--tuning", action="store_true", help="use the copulas that the prior was tuned on")
@@ -32,4 +34,4 @@ if __name__ == "__main__":
         if name in PARTS:
             PARTS[name](TUNING if given.tuning else HELD_OUT, given.out, given.quick)
         elif given.data:
-            log_scores(given.data)
+            ON_DATA[name](given.data)

@@ -25,3 +25,18 @@ PEERS: dict[str, Callable[[np.ndarray], pv.Bicop]] = {
     "tll constant": partial(tll, "constant"),
     "tll quadratic": partial(tll, "quadratic"),
 }
+
+
+def vine(table: np.ndarray, method: str | None = None) -> pv.Vinecop:
+    """pyvinecopulib's default vine, or one of TLL pairs by this `method`."""
+    controls = pv.FitControlsVinecop()
+    if method:
+        controls = pv.FitControlsVinecop(family_set=[pv.BicopFamily.tll], nonparametric_method=method)
+    return pv.Vinecop.from_data(np.asfortranarray(jc.pseudo_observations(table)), controls)
+
+
+VINE_PEERS: dict[str, Callable[[np.ndarray], pv.Vinecop]] = {
+    "aic": vine,
+    "tll constant": partial(vine, method="constant"),
+    "tll quadratic": partial(vine, method="quadratic"),
+}

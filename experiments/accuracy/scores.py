@@ -5,29 +5,41 @@ from itertools import combinations
 from pathlib import Path
 
 import numpy as np
-from pyvinecopulib import Bicop
+from pyvinecopulib import Bicop, Vinecop
 
 import jaxcopula as jc
-from experiments.accuracy.peers import PEERS
+from experiments.accuracy.peers import PEERS, VINE_PEERS
 from experiments.report import print_table
 
 FOLDS = 5
 FEWEST_VALUES = 20  # a column with fewer distinct values is not continuous
 
 
-def log_scores(files: Sequence[Path]) -> None:
+Method = Callable[[np.ndarray], jc.Copula | jc.VineCopula | Bicop | Vinecop]
+
+
+def scores(files: Sequence[Path]) -> None:
+    _report("Five-fold log score", _pairs(files), [lambda data: jc.fit(data).copula, *PEERS.values()])
+
+
+def vine_scores(files: Sequence[Path]) -> None:
+    methods: list[Method] = [lambda data: jc.fit_vine(data, progress=False).copula, *VINE_PEERS.values()]
+    _report("Five-fold log score of vines", _tables(files), methods)
+
+
+def _report(title: str, datasets: Iterator[tuple[str, np.ndarray]], methods: Sequence[Method]) -> None:
     def rows() -> Iterator[tuple[object, ...]]:
-        scores = []
-        for name, pair in _pairs(files):
-            scores.append(_score(pair))
-            yield name, len(pair), *_cells(scores[-1])
-        yield "**mean**", "", *_cells(np.mean(scores, axis=0))
+        found = []
+        for name, values in datasets:
+            found.append(_score(values, methods))
+            yield name, len(values), *_cells(found[-1])
+        yield "**mean**", "", *_cells(np.mean(found, axis=0))
 
-    print_table("Five-fold log score", ("pair", "rows", "default fit", *PEERS, "lead over the best peer"), rows())
+    print_table(title, ("data", "rows", "default fit", *PEERS, "lead over the best peer"), rows())
 
 
-def _cells(scores: np.ndarray) -> list[str]:
-    return [*(f"{score:.3f}" for score in scores), f"{scores[0] - scores[1:].max():+.3f}"]
+def _cells(found: np.ndarray) -> list[str]:
+    return [*(f"{score:.3f}" for score in found), f"{found[0] - found[1:].max():+.3f}"]
 
 
 def _pairs(files: Sequence[Path]) -> Iterator[tuple[str, np.ndarray]]:
@@ -38,11 +50,18 @@ def _pairs(files: Sequence[Path]) -> Iterator[tuple[str, np.ndarray]]:
             yield f"{file.stem}: {first}, {second}", pair[~np.isnan(pair).any(1)]
 
 
-def _score(pair: np.ndarray) -> np.ndarray:
+def _tables(files: Sequence[Path]) -> Iterator[tuple[str, np.ndarray]]:
+    """Without repeated rows, which would be on both sides of a split and reward overfitting."""
+    for file in files:
+        table = np.column_stack(list(jc.read_table(file).values()))
+        if table.shape[1] > 2:
+            yield f"{file.stem}, {table.shape[1]} columns", np.unique(table[~np.isnan(table).any(1)], axis=0)
+
+
+def _score(table: np.ndarray, methods: Sequence[Method]) -> np.ndarray:
     """The mean held-out log density of each method, with ties broken at random once for all of them."""
     rng = np.random.default_rng(0)
-    ranks = [np.argsort(np.lexsort((rng.random(len(pair)), column))) for column in pair.T]
-    points, fold = (np.transpose(ranks) + 1) / (len(pair) + 1), rng.permutation(len(pair)) % FOLDS
-    methods: list[Callable[[np.ndarray], jc.Copula | Bicop]] = [lambda data: jc.fit(data).copula, *PEERS.values()]
+    ranks = [np.argsort(np.lexsort((rng.random(len(table)), column))) for column in table.T]
+    points, fold = (np.transpose(ranks) + 1) / (len(table) + 1), rng.permutation(len(table)) % FOLDS
     logs = [[np.log(fit(points[fold != k]).pdf(points[fold == k])).sum() for fit in methods] for k in range(FOLDS)]
-    return np.sum(logs, axis=0) / len(pair)
+    return np.sum(logs, axis=0) / len(table)

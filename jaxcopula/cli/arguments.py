@@ -10,6 +10,7 @@ from jaxcopula.version import __version__
 
 READER_OPTIONS = ("columns", "delimiter", "decimal", "encoding", "header", "sheet", "missing")
 MODEL_OPTIONS = ("prior", "m", "margins", "basis", "chains", "draws", "seed")
+_ALL_COLUMNS = "names, or positions from 1 (default: all the data columns)"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -19,35 +20,41 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parser() -> argparse.ArgumentParser:
-    top = _Parser(prog="jaxcopula", description="Bayesian estimation of a bivariate copula.")
+    top = _Parser(prog="jaxcopula", description="Bayesian estimation of copulas.")
     top.add_argument("--version", action="version", version=f"jaxcopula {__version__}")
     commands = top.add_subparsers(dest="command", required=True)
 
     def command(name: str, purpose: str, saved: bool = False) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         if saved:
-            sub.add_argument("file", metavar="FIT", help="a file written by fit --save")
+            sub.add_argument("file", metavar="FIT", help="a file written by the --save of fit or vine")
         return sub
 
     fit = command("fit", "fit two columns of a file and print a summary")
     _fitting(fit, 2, ("A", "B"), "names, or positions from 1 (default: the first two of data)")
-    _report(fit, plot=True).add_argument(
-        "--save", metavar="FIT", help="save the fit, for summary, ask, sample or Python"
-    )
+    _saving(_report(fit, plot=True))
+
+    vine = command("vine", "fit 3 to 50 columns of a file as a vine, and print a summary")
+    _fitting(vine, "+", "NAME", _ALL_COLUMNS)
+    add = vine.add_argument_group("vine").add_argument
+    add("--structure", nargs="+", metavar="NAME", help="every column, along the first tree's path (default: chosen)")
+    add("--truncation", type=_count, metavar="N", help="how many trees to fit (default: all)")
+    _saving(output := _report(vine, plot=True))
+    output.add_argument("--pairs-plot", metavar="IMAGE", help="save every two columns beside the vine's contours")
 
     _report(command("summary", "print the summary of a saved fit", saved=True), plot=True)
 
     sample = command("sample", "write new rows from a saved fit as CSV, in the data's units", saved=True)
     sample.add_argument("-n", "--rows", type=_count, default=1000, metavar="N", help="how many (default: 1000)")
     sample.add_argument("--seed", type=int, default=0, help="default: 0")
-    add_condition(sample)
+    add_condition(sample, several=True)
     sample.add_argument("-o", "--output", metavar="CSV", help="default: standard output")
 
     ask = command("ask", "answer a question from a saved fit, with an interval", saved=True)
     add_questions(ask, lambda question: _report(question, plot=False))
 
     pairs = command("pairs", "fit every pair of columns and print a line for each")
-    _fitting(pairs, "+", "NAME", "names, or positions from 1 (default: all the data columns)")
+    _fitting(pairs, "+", "NAME", _ALL_COLUMNS)
     _report(pairs, plot=False)
 
     demo = command("demo", "fit the monthly returns of IBM and Microsoft, and save a picture")
@@ -101,8 +108,12 @@ def _report(command: argparse.ArgumentParser, plot: bool) -> argparse._ArgumentG
     group.add_argument("--level", type=_level, default=0.9, help="of the printed intervals (default: 0.9)")
     group.add_argument("--json", action="store_true", help="print JSON instead of a table")
     if plot:
-        group.add_argument("--plot", metavar="IMAGE", help="save an overview as .png, .pdf or .svg")
+        group.add_argument("--plot", metavar="IMAGE", help="save an overview, or a vine's trees, as .png, .pdf or .svg")
     return group
+
+
+def _saving(group: argparse._ArgumentGroup) -> None:
+    group.add_argument("--save", metavar="FIT", help="save the fit, for summary, ask, sample or Python")
 
 
 def _code(text: str) -> str | dict[str, str]:

@@ -3,12 +3,14 @@
 import json
 import math
 from argparse import Namespace
+from collections.abc import Callable
 
 import numpy as np
 
 import jaxcopula as jc
 from jaxcopula.cli.expressions import outcome
 from jaxcopula.cli.outputs import require_writable
+from jaxcopula.cli.values import thresholds
 from jaxcopula.files import save_figure
 from jaxcopula.text import aligned, shortened
 
@@ -20,11 +22,13 @@ def ask(arguments: Namespace) -> None:
     require_writable(arguments.file, plot=plot)
     post = jc.load(arguments.file)
     asked = {name: value for name, value in vars(arguments).items() if name not in _OWN and value is not None}
+    if "thresholds" in asked:
+        asked |= thresholds(asked.pop("thresholds"), post.names)
     for name in ("q", "side"):
         if isinstance(asked.get(name), list) and len(asked[name]) == 1:
             asked[name] = asked[name][0]
     keywords = asked | ({"of": outcome(asked["of"], post.names)} if "of" in asked else {})
-    answer: jc.Answer = getattr(post, arguments.question.replace("-", "_"))(**keywords)
+    answer = _method(post, arguments.question)(**keywords)
     if plot:
         settings = {name: value for name, value in asked.items() if name != "period"}
         save_figure(post.plot_return_periods(arguments.period, **settings).figure.figure, plot)
@@ -35,15 +39,25 @@ def ask(arguments: Namespace) -> None:
         print(_table(arguments, post.names, np.array(answer)))
 
 
+def _method(post: "jc.Posterior | jc.Vine", question: str) -> Callable[..., "jc.Answer"]:
+    if method := getattr(post, question.replace("-", "_"), None):
+        return method
+    if len(post.names) == 2:
+        raise ValueError(f"{question} is a question for a vine; `summary` has it for a fit of two columns")
+    raise ValueError(f"{question} is a question for a fit of two columns; for a vine under a condition, use `sample`")
+
+
 def _strict(value: object) -> object:
     """JSON has no numbers for these, and null would hide that a mean is infinite: so "inf", "-inf" and "nan"."""
     value = value.tolist() if isinstance(value, np.ndarray) else value
+    if isinstance(value, dict):
+        return {name: _strict(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _table(arguments: Namespace, names: tuple[str, str], parts: np.ndarray) -> str:
+def _table(arguments: Namespace, names: tuple[str, ...], parts: np.ndarray) -> str:
     headings = ["estimate", *(f"{50 * (1 + sign * arguments.level):g}%" for sign in (-1, 1))]
     if arguments.question == "isoline":
         header = [f"{shortened(name)}, {part}" for part in ("estimate", "low", "high") for name in names]

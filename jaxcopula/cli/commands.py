@@ -12,6 +12,7 @@ from jaxcopula.cli.ask import ask
 from jaxcopula.cli.demo import demo
 from jaxcopula.cli.outputs import require_writable
 from jaxcopula.cli.rows import read_rows
+from jaxcopula.cli.values import conditions, sample_keywords
 from jaxcopula.files import replacing_text, save_figure
 
 
@@ -24,6 +25,19 @@ def fit(arguments: Namespace) -> None:
     _report(post, arguments)
 
 
+def vine(arguments: Namespace) -> None:
+    require_writable(arguments.file, save=arguments.save, plot=arguments.plot, pairs_plot=arguments.pairs_plot)
+    table, about = read_rows(arguments, width=None)
+    fitted = jc.fit_vine(
+        table, **about, **_model(arguments, len(table)), **given(arguments, ("structure", "truncation"))
+    )
+    if arguments.save:
+        fitted.save(arguments.save)
+    if arguments.pairs_plot:
+        save_figure(fitted.plot_pairs(), arguments.pairs_plot)
+    _report(fitted, arguments)
+
+
 def summary(arguments: Namespace) -> None:
     require_writable(arguments.file, plot=arguments.plot)
     _report(jc.load(arguments.file), arguments)
@@ -31,10 +45,9 @@ def summary(arguments: Namespace) -> None:
 
 def sample(arguments: Namespace) -> None:
     require_writable(arguments.file, output=arguments.output)
-    if (arguments.given is None) != (arguments.at is None and arguments.above is None and arguments.below is None):
-        raise ValueError("a condition needs --given COLUMN together with --at X, --above X or --below X")
+    stated = conditions(arguments)
     post = jc.load(arguments.file)
-    rows = post.sample(arguments.rows, **given(arguments, ("seed", "given", "at", "above", "below")))
+    rows = post.sample(arguments.rows, arguments.seed, **sample_keywords(stated, len(post.names)))
     with replacing_text(arguments.output) if arguments.output else nullcontext(sys.stdout) as stream:
         jc.write_csv(stream, post.names, rows)
 
@@ -46,10 +59,10 @@ def pairs(arguments: Namespace) -> None:
     print(_json([one.to_dict() for one in summaries]) if arguments.json else summaries[0].table(summaries))
 
 
-COMMANDS = {command.__name__: command for command in (fit, summary, sample, ask, pairs, demo)}
+COMMANDS = {command.__name__: command for command in (fit, vine, summary, sample, ask, pairs, demo)}
 
 
-def _report(post: "jc.Posterior", arguments: Namespace) -> None:
+def _report(post: "jc.Posterior | jc.Vine", arguments: Namespace) -> None:
     if arguments.plot:  # first, so that a closed pipe does not cost the picture
         save_figure(post.plot(), arguments.plot)
     found = post.summary(arguments.level)

@@ -1,4 +1,4 @@
-"""Arithmetic on the two columns, typed on the command line. It is interpreted, so nothing else can run."""
+"""Arithmetic on the columns, typed on the command line. It is interpreted, so nothing else can run."""
 
 import ast
 import operator
@@ -7,7 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-Function = Callable[[np.ndarray, np.ndarray], np.ndarray]
+Function = Callable[..., np.ndarray]  # of an array for each column
 
 _OPERATORS: dict[type, Callable[..., np.ndarray]] = {
     ast.Add: operator.add,
@@ -34,31 +34,42 @@ _MOST_CHARACTERS = 500
 
 def outcome(text: str, names: Sequence[str]) -> str | Function:
     """The column that `text` names, or the function that it spells."""
-    if text.casefold() in (name.casefold() for name in names) or text in ("1", "2"):
+    positions = [str(place) for place in range(1, len(names) + 1)]
+    if text.casefold() in (name.casefold() for name in names) or text in positions:
         return text
-    axes = {"x": 0, "y": 1} | {name: axis for axis, name in enumerate(names)}
+    short = ["x", "y"] if len(names) == 2 else [f"x{place}" for place in positions]
+    words: dict[str, Function] = {"total": lambda *columns: reduce(operator.add, columns)}
+    words |= {name: _column(axis) for each in (short, names) for axis, name in enumerate(each)}
     try:
         if len(text) > _MOST_CHARACTERS:
             raise SyntaxError("it is too long")
-        return _function(ast.parse(text.strip(), mode="eval").body, axes)
+        return _function(ast.parse(text.strip(), mode="eval").body, words)
     except (SyntaxError, RecursionError, OverflowError) as error:
         raise ValueError(
-            f"--of {text!r}: {error.args[0]}. Give a column, or a formula in {names[0]} and {names[1]} (or x and y) "
-            f"with + - * / ** < > and {', '.join(_CALLS)}"
+            f"--of {text!r}: {error.args[0]}. Give a column, or a formula in {_spelled(names)} (or {_spelled(short)}) "
+            f"and their total, with + - * / ** < > and {', '.join(_CALLS)}"
         ) from None
 
 
-def _function(node: ast.expr, axes: dict[str, int]) -> Function:
+def _spelled(names: Sequence[str]) -> str:
+    return f"{names[0]} {'and' if len(names) == 2 else 'to'} {names[-1]}"
+
+
+def _column(axis: int) -> Function:
+    return lambda *columns: columns[axis]
+
+
+def _function(node: ast.expr, words: dict[str, Function]) -> Function:
     def applied(operation: Callable[..., np.ndarray], *operands: ast.expr) -> Function:
-        parts = [_function(operand, axes) for operand in operands]
-        return lambda x, y: operation(*(part(x, y) for part in parts))
+        parts = [_function(operand, words) for operand in operands]
+        return lambda *columns: operation(*(part(*columns) for part in parts))
 
     match node:
         case ast.Constant(value=int() | float() as value):
             number = float(value)
-            return lambda x, y: np.full(x.shape, number)
-        case ast.Name(id=name) if name in axes:
-            return lambda x, y: y if axes[name] else x
+            return lambda *columns: np.full(columns[0].shape, number)
+        case ast.Name() | ast.Attribute() if ast.unparse(node) in words:  # a name may have a dot in it
+            return words[ast.unparse(node)]
         case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if type(op) in _OPERATORS:
             return applied(_OPERATORS[type(op)], left, right)
         case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:

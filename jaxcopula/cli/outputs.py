@@ -11,11 +11,12 @@ IMAGE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 def require_writable(source: str | None, **outputs: str | None) -> None:
     """`outputs` are paths by the name of their option, and `source` is the input, with "-" for standard input."""
     taken: dict[Path, str] = {}
-    for option, given in outputs.items():
+    for name, given in outputs.items():
+        option = name.replace("_", "-")
         if given is None:
             continue
         path = Path(os.path.realpath(given))
-        if problem := _problem(given, path, source, option == "plot") or taken.get(path):
+        if problem := _problem(given, path, source, option.endswith("plot")) or taken.get(path):
             raise ValueError(f"--{option} {given}: {problem}")
         taken[path] = f"--{option} writes to the same file"
 

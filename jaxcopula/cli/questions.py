@@ -22,12 +22,16 @@ def add_questions(ask: argparse.ArgumentParser, report: Callable[[argparse.Argum
     question("return-period", "the mean years between joint events", _thresholds, _scenario, _rate)
     question("conditional-exceedance", "the chance for one column, given the other", _threshold, add_condition, _side)
     question("conditional-quantile", "a quantile of one column, given the other", _probabilities, add_condition)
+    question("kendall-tau", "the tau of any two columns of a vine", _two_columns)
     question("isoline", "the pairs of values that have a return period", _period, _scenario, _rate)
     question("design-event", "the likeliest pair that has a return period", _period, _scenario, _rate)
 
 
-def add_condition(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--given", metavar="COLUMN", help="condition on this column: a name, or 1 or 2")
+def add_condition(command: argparse.ArgumentParser, several: bool = False) -> None:
+    about = "condition on this column: a name, or a position from 1"
+    if several:
+        about += '; or a whole condition, as rain=80, "rain>80" or "rain<=80", of which a vine takes several'
+    command.add_argument("--given", action="append" if several else "store", metavar="COLUMN", help=about)
     value = command.add_mutually_exclusive_group()
     value.add_argument("--at", type=float, metavar="X", help="the given column equals X")
     value.add_argument("--above", type=float, metavar="X", help="the given column exceeds X")
@@ -51,13 +55,20 @@ def _threshold(command: argparse.ArgumentParser) -> None:
 
 
 def _thresholds(command: argparse.ArgumentParser) -> None:
-    for name, which in (("x", "first"), ("y", "second")):
-        command.add_argument(name, type=float, metavar=name.upper(), help=f"the {which} column's threshold")
+    about = "a threshold for each column in turn; or, for a vine, COLUMN=X for some"
+    command.add_argument("thresholds", nargs="+", metavar="X", help=about)
+
+
+def _two_columns(command: argparse.ArgumentParser) -> None:
+    for name in ("first", "second"):
+        command.add_argument(name, metavar="COLUMN", help="a name, or a position from 1")
 
 
 def _scenario(command: argparse.ArgumentParser) -> None:
     command.add_argument("--how", choices=("and", "or", "kendall"), help="default: and")
-    command.add_argument("--side", nargs="+", choices=SIDES, help="for both columns, or for each (default: upper)")
+    command.add_argument(
+        "--side", nargs="+", choices=SIDES, help="for all the thresholds, or for each (default: upper)"
+    )
 
 
 def _rate(command: argparse.ArgumentParser) -> None:

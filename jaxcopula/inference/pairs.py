@@ -18,6 +18,7 @@ from jaxcopula.inference.fitting import fit_observed
 from jaxcopula.inference.keywords import FitArguments, FitOptions, checked_model, run_options, split_arguments
 from jaxcopula.models.base import Model
 from jaxcopula.posterior import Posterior
+from jaxcopula.posterior.batch import Names, PairFits
 from jaxcopula.priors import PriorLike
 from jaxcopula.progress import progress_bar
 from jaxcopula.seeds import generator
@@ -25,17 +26,6 @@ from jaxcopula.seeds import generator
 MAX_COLUMNS = 500
 BATCH_BYTES = 2**28
 _SEED_STREAM = 5
-
-Names = tuple[str, str]
-
-
-class PairFits(dict[Names, Posterior]):
-    """Its keys are in the table's order. The other order gives the transposed fit."""
-
-    def __missing__(self, names: Names) -> Posterior:
-        if not isinstance(names, tuple) or (other := self.get(names[::-1])) is None:
-            raise KeyError(names)
-        return other.transposed()
 
 
 class _Job(NamedTuple):

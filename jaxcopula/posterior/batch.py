@@ -8,6 +8,8 @@ import numpy as np
 
 from jaxcopula.posterior.result import Posterior
 
+Names = tuple[str, str]
+
 
 class PosteriorBatch(Sequence[Posterior]):
     """A sequence of posteriors, each built when asked for, and their arrays stacked along a first axis."""
@@ -63,3 +65,12 @@ class PosteriorBatch(Sequence[Posterior]):
         if len({array.shape for array in arrays}) > 1:
             raise ValueError(f"the posteriors differ in m, so their {name} do not stack; take them one by one or fix m")
         return np.stack(arrays)
+
+
+class PairFits(dict[Names, Posterior]):
+    """Its keys are in the table's order. The other order gives the transposed fit."""
+
+    def __missing__(self, names: Names) -> Posterior:
+        if not isinstance(names, tuple) or (other := self.get(names[::-1])) is None:
+            raise KeyError(names)
+        return other.transposed()

@@ -5,6 +5,7 @@ import numpy as np
 from jaxcopula.answers.answer import Answer
 from jaxcopula.checks import probability
 from jaxcopula.data.ranks import sample_tau
+from jaxcopula.tables.selection import locate
 from jaxcopula.vines.columns import Column
 from jaxcopula.vines.draws import Stack, VineDraws
 from jaxcopula.vines.links import Faint
@@ -35,7 +36,7 @@ def kendall_tau(vine: VineRecord, first: Column, second: Column, *, level: float
     0.4
     """
     level, draws = probability("level", level), vine.vine_draws
-    axes = sorted({vine.axis(first), vine.axis(second)})
+    axes = sorted({locate(column, list(vine.names)) for column in (first, second)})
     if len(axes) < 2:
         raise ValueError(f"tau needs two different columns, and both of these are {vine.names[axes[0]]!r}")
     order = draws.trees.head(axes)

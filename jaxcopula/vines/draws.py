@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -15,6 +15,7 @@ from jaxcopula.draws.deep_draws import MOST_HELD_BYTES, DeepDraws
 from jaxcopula.posterior import Posterior
 from jaxcopula.progress import progress_bar
 from jaxcopula.seeds import generator
+from jaxcopula.vines.copula import VineCopula
 from jaxcopula.vines.links import Faint, Link, Links, stacked_link
 from jaxcopula.vines.trees import Edge, Trees
 
@@ -62,6 +63,14 @@ class VineDraws:
     fitted: dict[Edge, FittedPair]
     doubts: dict[Edge, np.ndarray]
     count: int
+
+    def __reduce__(self) -> tuple[type["VineDraws"], tuple[object, ...]]:
+        """Without the estimate's tables."""
+        return VineDraws, (self.trees, self.fitted, self.doubts, self.count)
+
+    @cached_property
+    def estimate(self) -> VineCopula:
+        return VineCopula(self.trees, {edge: pair.posterior.copula for edge, pair in self.fitted.items()})
 
     def stacks(self, draws: np.ndarray, columns: Collection[int], points: int, stream: int = 0) -> Iterator[Stack]:
         """The `draws`, as many at a time as memory allows for work on these `columns`."""

@@ -26,6 +26,7 @@ from jaxcopula.data.order import is_sorted_by_a_value, warn_of_order
 from jaxcopula.data.tails import ForTable, Tails, by_column
 from jaxcopula.data.wide import Table, usable_table, wide_table
 from jaxcopula.driver import Options
+from jaxcopula.effective import effective_rows
 from jaxcopula.inference.keywords import FitOptions, checked_model, run_options
 from jaxcopula.inference.tails import fit_tails, plan
 from jaxcopula.inference.wrap import settings_of
@@ -38,11 +39,11 @@ from jaxcopula.priors import PriorLike, Smooth
 from jaxcopula.progress import progress_bar
 from jaxcopula.reports.record import changed
 from jaxcopula.seeds import generator
+from jaxcopula.smooth.prior import default_size
 from jaxcopula.tables.missing import Missing
 from jaxcopula.vines.completion import Spans, gaussian_completion, refreshed
 from jaxcopula.vines.draws import VineDraws
 from jaxcopula.vines.growth import Growth
-from jaxcopula.vines.links import link_of
 from jaxcopula.vines.result import Vine
 from jaxcopula.vines.trees import Trees
 
@@ -95,44 +96,38 @@ def fit_vine(
     >>> list(vine.pairs)[:2]
     [('rain', 'flow'), ('flow', 'level')]
     """
+    from jaxcopula.vines.hosting import chosen_trees, given_trees
+
     about = About(missing, serial, censored, weights, frequencies)
     request = _checked_request(Request.checked(prior, m, _first_tree_margins(margins), basis, kernel, tails), options)
-    later_model = checked_model(request._replace(margins=None, tails=None), options, about)
-    checked_model(request, options, about)
+    model = checked_model(request, options, about)
     depth = MAX_COLUMNS if truncation is None else whole_number("truncation", truncation)
     rows = _checked_table(table, about)
-    assumed = _checked_margins(margins, rows)
-    if tails is not None:
-        request = request._replace(tails=ForTable(zip(rows.names, by_column(tails, rows.names), strict=True)))
-    tasks = [] if tails is None else plan([rows], tails)
-
-    from jaxcopula.vines import hosting
-
-    trees, given_depth = (
-        (None, len(rows.names) - 1) if structure is None else hosting.given_trees(structure, rows.names)
-    )
+    assumed, tasks = _checked_margins(margins, rows), [] if tails is None else plan([rows], tails)
+    trees, given_depth = (None, len(rows.names) - 1) if structure is None else given_trees(structure, rows.names)
     run = Options.resolve(run_options(options), **LENGTHS._replace(chains=CHAINS)._asdict())
-    settings = settings_of(later_model, run, m or "auto", assumed)
+    settings = settings_of(model, run, request.m or _common_size(rows), assumed)
+
     rng = generator(settings.seed, _STREAM)
-    fitted_rows = _on_copula_scale(rows, assumed) if is_known(assumed) else rows
     resamples = Resamples(rows.design.masses(len(rows)), run.chains * run.draws, settings.seed)
+    fitted_rows = _on_copula_scale(rows, assumed) if is_known(assumed) else rows
     spans = Spans.of(fitted_rows, uniform=is_known(assumed))
     points = gaussian_completion(spans, resamples.masses, rng)
     if trees is None:
         some = evenly(len(rows), _SELECTION_ROWS)
-        trees = hosting.chosen_trees(points[:, 0, some].T, rows.design.take(some).weights)
+        trees = chosen_trees(points[:, 0, some].T, rows.design.take(some).weights)
     depth = min(depth, given_depth)
-    _require_room(later_model, len(rows), len(trees.edges(depth)), resamples.draws)
-    if serial is None:
+    pairs, passes = len(trees.edges(depth)), 2 if spans.blurred and depth > 1 else 1
+    _require_room(pairs, len(rows), resamples.draws * model.draw_bytes(int(settings.m), True))
+    if serial is None and frequencies is None:  # repeated rows are alike by construction
         _warn_of_order(rows, trees)
 
-    passes = 2 if spans.blurred and depth > 1 else 1
-    with progress_bar("pairs", "pair", passes * len(trees.edges(depth)), run.progress) as bar:
+    first, later = _pair_models(request._replace(m=settings.m), rows.names)
+    with progress_bar("pairs", "pair", passes * pairs, run.progress) as bar:
         each = options | FitOptions(chains=run.chains, progress=False)
-        growth = Growth(fitted_rows, trees, depth, models.choose(request), later_model, each, resamples, bar.update)
+        growth = Growth(fitted_rows, trees, depth, first, later, each, resamples, bar.update)
         if passes == 2:
-            rough = {edge: link_of(pair.posterior.copula) for edge, pair in growth.grow(points, False).fitted.items()}
-            points = refreshed(points, spans, trees, rough.get, rng)
+            points = refreshed(points, spans, trees, growth.grow(points, final=False).estimate.links.get, rng)
         draws = growth.grow(points, final=True)
     laws = fit_tails(tasks, 1, draws.count, settings.seed)[0] if tasks else ()
     return Vine(settings, rows, _with_tails(draws, laws), depth, laws)
@@ -153,6 +148,8 @@ def _checked_request(request: Request, options: FitOptions) -> Request:
         raise ValueError(f"a vine's pairs have the smooth prior, which cannot be combined with {reason}")
     if options.get("keep_draws") is False:
         raise ValueError("a vine cannot take keep_draws=False: the draws carry each tree's doubt to the next")
+    if Options.resolve(run_options(options), **LENGTHS._asdict()).dtype == "float32":
+        raise ValueError('a vine cannot take dtype="float32": rounding errors would build up in its pairs\' sampler')
     if options.get("statistic") is not None:
         raise ValueError("a vine cannot take a statistic, which is of one matrix; use `values` on one of its `pairs`")
     return request
@@ -190,9 +187,22 @@ def _on_copula_scale(table: Table, assumed: Margins) -> Table:
     return replace(table, values=values)
 
 
-def _require_room(model: Model, rows: int, pairs: int, draws: int) -> None:
-    bytes_each = 16 * rows + draws * model.draw_bytes(model.extent(rows)[0], True)
-    storable(f"the fits of {pairs:,} pairs", pairs * bytes_each, "pass a truncation, or use fewer rows or draws")
+def _common_size(table: Table) -> int:
+    """One m for all the pairs, so that one compiled program serves them: the default for a typical two columns."""
+    neighbours = (table.pair(axis - 1, axis) for axis in range(1, len(table.names)))
+    varied = [rows for rows in neighbours if np.ptp(rows.values, axis=0).all()]
+    return default_size(float(np.median([effective_rows(rows) for rows in varied] or [len(table)])))
+
+
+def _pair_models(request: Request, names: Sequence[str]) -> tuple[Model, Model]:
+    """For the first tree, and for the later ones."""
+    tails = None if request.tails is None else ForTable(zip(names, by_column(request.tails, names), strict=True))
+    return models.choose(request._replace(tails=tails)), models.choose(request._replace(margins=None, tails=None))
+
+
+def _require_room(pairs: int, rows: int, draws_bytes: int) -> None:
+    remedy = "pass a truncation, or use fewer rows or draws"
+    storable(f"the fits of {pairs:,} pairs", pairs * (16 * rows + draws_bytes), remedy)
 
 
 def _warn_of_order(table: Table, trees: Trees) -> None:

@@ -15,6 +15,7 @@ from jaxcopula.data.assumptions import of_columns
 from jaxcopula.data.ranks import sample_tau
 from jaxcopula.reports.drawing import BLUE, RED, TEXT, dots, new_figure, thinned
 from jaxcopula.reports.positions import shown_values, uniform_points
+from jaxcopula.tables.selection import locate
 from jaxcopula.text import shortened
 from jaxcopula.vines.columns import Column
 from jaxcopula.vines.record import VineRecord
@@ -86,7 +87,7 @@ def pairs_plot(vine: VineRecord, columns: Sequence[Column] | None = None) -> Fig
     >>> len(vine.plot_pairs([1, 3]).axes)
     4
     """
-    axes = list(range(len(vine.names)))[:USUAL_COLUMNS] if columns is None else list(map(vine.axis, columns))
+    axes = [locate(column, list(vine.names)) for column in (vine.names[:USUAL_COLUMNS] if columns is None else columns)]
     if isinstance(columns, str) or not 2 <= len(set(axes)) == len(axes) <= MOST_COLUMNS:
         raise ValueError(f"columns must be a list of 2 to {MOST_COLUMNS} different ones")
     simulated, side = vine.copula.sample(_CONTOUR_POINTS), max(1.7 * len(axes), 6)

@@ -9,14 +9,12 @@ import numpy as np
 from jaxcopula import margins
 from jaxcopula.data.assumptions import Margins, margins_kind
 from jaxcopula.data.wide import Table
-from jaxcopula.inference.pairs import Names, PairFits
 from jaxcopula.margins.base import Margin, Source
 from jaxcopula.margins.laws import Tail
 from jaxcopula.margins.resamples import Resamples
 from jaxcopula.posterior import Posterior
+from jaxcopula.posterior.batch import Names, PairFits
 from jaxcopula.reports.record import Settings
-from jaxcopula.tables.selection import locate
-from jaxcopula.vines.columns import Column
 from jaxcopula.vines.copula import VineCopula
 from jaxcopula.vines.draws import VineDraws
 from jaxcopula.vines.trees import Edge
@@ -66,18 +64,17 @@ class VineRecord:
     @property
     def edges(self) -> list[VineEdge]:
         """Every pair up to the truncation, tree by tree."""
-        return [self._named(edge) for edge in self.shown_edges()]
+        return [self._named(edge) for edge in self.vine_draws.trees.listed(self.truncation)]
 
     @property
     def pairs(self) -> dict[Names, Posterior]:
         """The dependent pairs by their two columns, in either order. After the first tree, they are conditional."""
         return _DependentPairs({(edge.first, edge.second): edge.posterior for edge in self.edges if edge.posterior})
 
-    @cached_property
+    @property
     def copula(self) -> VineCopula:
         """The estimate: the vine of each pair's posterior mean."""
-        draws = self.vine_draws
-        return VineCopula(draws.trees, {edge: pair.posterior.copula for edge, pair in draws.fitted.items()})
+        return self.vine_draws.estimate
 
     @cached_property
     def scales(self) -> list[Margin]:
@@ -91,14 +88,6 @@ class VineRecord:
     def assumed(self) -> Margins:
         """What the fit took the margins to be."""
         return self.settings.margins or "rank"
-
-    def axis(self, column: Column) -> int:
-        """The position from 0 of a column, which is a name or a position from 1."""
-        return locate(column, list(self.names))
-
-    def shown_edges(self) -> list[Edge]:
-        """The `edges` by their columns' positions from 0."""
-        return sorted(self.vine_draws.trees.edges(self.truncation), key=lambda edge: (len(edge.given), *edge[:2]))
 
     def _named(self, edge: Edge) -> VineEdge:
         pair, given = self.vine_draws.fitted.get(edge), tuple(self.names[column] for column in sorted(edge.given))

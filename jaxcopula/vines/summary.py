@@ -64,7 +64,8 @@ def summarise(vine: VineRecord, level: float = 0.9) -> Summary:
     [1, 1, 2]
     """
     level, table, settings = probability("level", level), vine.table, vine.settings
-    taus = (Answer.from_draws(edge_taus(vine.vine_draws, edge)[None], level) for edge in vine.shown_edges())
+    edges = vine.vine_draws.trees.listed(vine.truncation)
+    taus = (Answer.from_draws(edge_taus(vine.vine_draws, edge)[None], level) for edge in edges)
     run = {key: getattr(settings, key) for key in ("chains", "draws", "warmup", "thin", "seed")}
     censored = table.design.flags(*table.values.shape) != 0
     facts = {

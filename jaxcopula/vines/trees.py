@@ -61,6 +61,10 @@ class Trees:
         """Those of the first `depth` trees."""
         return [edge for level in self.levels[:depth] for edge in level]
 
+    def listed(self, depth: int) -> list[Edge]:
+        """The same, with each tree's in the table's order."""
+        return [edge for level in self.levels[:depth] for edge in sorted(level, key=lambda edge: edge[:2])]
+
     def order(self, wanted: Sequence[int]) -> list[int]:
         """All the columns, so that each has a closed law given those before it, with the `wanted` ones early.
 
