@@ -1,5 +1,8 @@
 """Measure the package's speed, and print the results as Markdown tables. Run it on an idle Linux machine."""
 
+from collections.abc import Callable
+from pathlib import Path
+
 import jax
 
 import jaxcopula as jc
@@ -11,8 +14,9 @@ from experiments.speed.peer import peer
 from experiments.speed.reading import reading
 from experiments.speed.sampler import batch, chains, float32, kernels, nuts, scaling
 from experiments.speed.start import start
+from experiments.speed.vines import vines, widths
 
-PARTS = {
+PARTS: dict[str, Callable[[bool], None]] = {
     part.__name__: part
     for part in (
         kernels,
@@ -27,6 +31,8 @@ PARTS = {
         start,
         evaluation,
         designs,
+        vines,
+        widths,
         reading,
         demo,
         figures,
@@ -34,7 +40,10 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    given = parser("speed", __doc__, PARTS).parse_args()
+    arguments = parser("speed", __doc__, PARTS)
+    arguments.add_argument("--data", type=Path, nargs="+", default=[], metavar="FILE", help="tables for the part vines")
+    given = arguments.parse_args()
+    PARTS["vines"] = lambda quick: vines(quick, given.data)
     print(f"JAX {jax.__version__} on {jax.local_devices()}, {jc.hardware.cores()} cores")
     for name in given.only:
         PARTS[name](given.quick)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -43,3 +44,9 @@ def effective_rate(counts: np.ndarray, repeats: int = 3, **options: Any) -> floa
     """Effective draws per second of a whole `sample_posterior` call, warm-up included."""
     seconds, posterior = best_time(lambda: jc.sample_posterior(counts, progress=False, **options), repeats)
     return worst_ess(posterior.draws) / seconds
+
+
+def peak_megabytes() -> float:
+    """Of this process alone: `ru_maxrss` would start from its parent's."""
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    return int(status["VmHWM"].split()[0]) / 1024

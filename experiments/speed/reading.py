@@ -8,16 +8,16 @@ import numpy as np
 
 import jaxcopula as jc
 from experiments.report import print_table
-from experiments.speed.measure import best_time
+from experiments.speed.measure import best_time, peak_megabytes
 from experiments.speed.processes import in_fresh_process
 
 
 def read_cost(path: Path, warm_up: Path) -> tuple[float, float]:
     """Seconds, and the growth of the peak memory in MB."""
     jc.read_table(warm_up, missing=-999)
-    before = _peak_megabytes()
+    before = peak_megabytes()
     seconds, _ = best_time(lambda: len(jc.read_table(path, missing=-999)), 2)
-    return seconds, _peak_megabytes() - before
+    return seconds, peak_megabytes() - before
 
 
 def reading(quick: bool) -> None:
@@ -42,9 +42,3 @@ def _write(folder: Path, rows: int) -> dict[str, Path]:
     paths["gzip"].write_bytes(gzip.compress(paths["csv"].read_bytes(), 1))
     parquet.write_table(table(dict(zip("abc", values.T, strict=True))), paths["parquet"])
     return paths
-
-
-def _peak_megabytes() -> float:
-    """Of this process alone: `ru_maxrss` would start from its parent's."""
-    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
-    return int(status["VmHWM"].split()[0]) / 1024
