@@ -7,10 +7,10 @@ from numpy.polynomial import legendre
 from scipy import special
 
 from jaxcopula.data.design import Design
-from jaxcopula.effective import correlation_score, serial_effect
+from jaxcopula.effective import correlation_score, serial_effect, weights_effect
 
 FALSE_DISCOVERIES = 0.2  # a pair that is fitted in vain costs little, since the prior shrinks it
-NOTABLE = 0.25  # a correlation that is fitted however few the rows are
+NOTABLE, NOTABLE_LEVEL = 0.25, 0.05  # such a correlation need only pass its own test, however many pairs there are
 _DEGREE = 4
 _MOST_MADE_UP = 0.9
 # Score tests by the degrees of their two polynomials, each with its share of the level.
@@ -35,7 +35,9 @@ class Evidence:
     @cached_property
     def error(self) -> float:
         """The standard error of that, were the points exact."""
-        return float(self._errors(self._score[None])[0])
+        return float(
+            np.sqrt(np.average(self._score**2, weights=self._masses) / self._worth(self._score[None])[0] + 1e-20)
+        )
 
     @cached_property
     def influence(self) -> np.ndarray:
@@ -51,7 +53,7 @@ class Evidence:
         sizes = np.empty((_DEGREE, _DEGREE))
         for degree, polynomial in enumerate(first):
             products = polynomial * second
-            sizes[degree] = np.average(products, 1, self._masses) / self._errors(products)
+            sizes[degree] = np.average(products, 1, self._masses) * np.sqrt(self._worth(products))
         return min(
             special.chdtrc(len(terms), sum(sizes[term] ** 2 for term in terms)) / share for terms, share in _TESTS
         )
@@ -90,19 +92,20 @@ class Evidence:
         return special.ndtri(np.clip(points, reach, 1 - reach))
 
     def _polynomials(self, u: np.ndarray) -> np.ndarray:
-        """Orthogonal under the rows' weights. The first is the normal score."""
-        raw, roots = legendre.legvander(2 * u - 1, _DEGREE), np.sqrt(self._masses)
+        """Orthonormal under the rows' weights. The first is the normal score."""
+        raw, roots = legendre.legvander(2 * u - 1, _DEGREE), np.sqrt(self._masses / self._masses.sum())
         raw[:, 1] = self._normal(u)
         return np.linalg.qr(raw * roots[:, None])[0].T[1:] / roots
 
-    def _errors(self, series: np.ndarray) -> np.ndarray:
-        """Of the weighted mean of each, about a true mean of 0."""
-        effects = serial_effect(series, self.design, special.ndtr(self._normal(self.points)))
-        return np.sqrt(series**2 @ self._masses**2 * effects + 1e-100) / self._masses.sum()
+    def _worth(self, series: np.ndarray) -> np.ndarray:
+        """For the mean of each, in plain rows."""
+        columns = special.ndtr(self._normal(self.points))
+        return len(self._masses) / weights_effect(series, self.design) / serial_effect(series, self.design, columns)
 
 
 def dependent(tree: list[Evidence], found: int, pairs: int) -> list[bool]:
     """By Benjamini and Hochberg's rule over all of a vine's `pairs`, of which earlier trees have `found` so many."""
     p_values = np.sort([one.p_value for one in tree])
     passed = p_values[p_values <= FALSE_DISCOVERIES * (found + 1 + np.arange(len(tree))) / pairs]
-    return [one.p_value <= passed.max(initial=0) or abs(one.correlation) > NOTABLE for one in tree]
+    level = passed.max(initial=0)
+    return [one.p_value <= max(level, NOTABLE_LEVEL * (abs(one.correlation) > NOTABLE)) for one in tree]
