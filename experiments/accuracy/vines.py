@@ -22,6 +22,7 @@ MARGINS = (
     stats.weibull_min(1.5, scale=4),
 )
 HIGH, RARE = 0.9, 0.99  # every column passes the first quantile; the two outer columns pass the second
+SHARES = 0.99, 0.999  # of the sum's quantiles; the shortfall is beyond the first
 TRUE_ROWS = 2**21
 
 
@@ -79,7 +80,7 @@ def vines(copulas: Collection, out: Path, quick: bool) -> None:
             shares = np.mean(list(_trials(case, count, TRUE_ROWS >> (6 * quick))), axis=0)
             yield [case.name, case.n, *(f"{share:.2f}" for share in shares)]
 
-    header = ("vine", "n", "all above 0.9", "outer two above 0.99", "99% quantile of the sum", "its shortfall", "tau")
+    header = ("vine", "n", "all above 0.9", "outer two above 0.99", "sum, 99%", "sum, 99.9%", "shortfall", "tau")
     print_table(f"Coverage of vines, from {count} samples each", header, rows())
 
 
@@ -89,12 +90,12 @@ def _trials(case: Case, count: int, true_rows: int) -> Iterator[list[bool]]:
     high, rare = _values(case, np.full((2, width), [[HIGH], [RARE]]))
     if case.levels:
         high[1] = case.levels - 2  # above which is the top level
-    level = np.quantile(sums, 0.99)
+    levels = np.quantile(sums, SHARES)
     truths = [
         (_values(case, points) > high).all(1).mean(),
         (points[:, [0, -1]] > RARE).all(1).mean(),
-        level,
-        sums[sums > level].mean(),
+        *levels,
+        sums[sums > levels[0]].mean(),
         stats.kendalltau(points[: 2**18, 0], points[: 2**18, -1])[0],
     ]
     tails = [None if case.levels and column == 1 else jc.Pareto(lower=False) for column in range(width)]
@@ -106,8 +107,8 @@ def _trials(case: Case, count: int, true_rows: int) -> Iterator[list[bool]]:
         answers = [
             fit.exceedance(high),
             fit.exceedance({1: rare[0], width: rare[-1]}),
-            fit.quantile(0.99, of=lambda rows: rows.sum(1)),
-            fit.expected_shortfall(0.99, of=lambda rows: rows.sum(1)),
+            *map(jc.Answer._make, np.array(fit.quantile(SHARES, of=lambda rows: rows.sum(1))).T),
+            fit.expected_shortfall(SHARES[0], of=lambda rows: rows.sum(1)),
             fit.kendall_tau(1, width),
         ]
         yield [answer.low <= truth <= answer.high for answer, truth in zip(answers, truths, strict=True)]

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -21,7 +21,7 @@ from jaxcopula.vines.trees import Edge, Trees
 
 # The share of an answer's spread that is simulation error: at the first an interval is 3% too wide, at the second 40%.
 QUIET, NOISY = 0.25, 0.7
-_NEGLIGIBLE = 0.002  # a relative error
+_NEGLIGIBLE, _HARMLESS = 0.002, 0.03  # relative errors that are worth no more points, and no warning
 _PILOT_DRAWS = 16
 _LEAST_CAP, _MOST_CAP, _MOST_WORK = 2**12, 2**15, 2**20  # points, and points times pairs
 _STACK_POINTS = 2**15
@@ -72,20 +72,31 @@ class VineDraws:
     def estimate(self) -> VineCopula:
         return VineCopula(self.trees, {edge: pair.posterior.copula for edge, pair in self.fitted.items()})
 
-    def stacks(self, draws: np.ndarray, columns: Collection[int], points: int, stream: int = 0) -> Iterator[Stack]:
-        """The `draws`, as many at a time as memory allows for work on these `columns`."""
-        fitted = [pair for edge, pair in self.fitted.items() if edge.columns.issubset(columns)]
-        built = sum(pair.draws.built_bytes for pair in fitted)
-        bytes_each = _TABLES_EACH * built // self.count + 8 * points * len(columns) ** 2
+    def stacks(
+        self, draws: np.ndarray, columns: Collection[int], points: int, *, walks: int = 1, stream: int = 0
+    ) -> Iterator[Stack]:
+        """The `draws`, as many at a time as memory allows for work on these `columns`.
+
+        For several `walks`, a stack keeps all its pairs' tables. One walk needs only those of a column at a time.
+        """
+        sizes = sorted(pair.draws.built_bytes for edge, pair in self.fitted.items() if edge.columns.issubset(columns))
+        at_once = sum(sizes if walks > 1 else sizes[-len(columns) :])
+        bytes_each = _TABLES_EACH * at_once // self.count + 8 * points * len(columns) ** 2
         size = max(min(_STACK_POINTS // points, _STACK_BYTES // bytes_each), 1)
         with progress_bar("draws", "draw", len(draws), bool(sys.stderr and sys.stderr.isatty())) as bar:
             for part in slices(len(draws), size):
-                links = self._links(draws[part], hold=built <= MOST_HELD_BYTES)
-                yield Stack(draws[part], links, points, generator(0, _STREAM, stream, part.start))
+                links = partial(self._link, draws[part], sum(sizes) <= MOST_HELD_BYTES)
+                rng = generator(0, _STREAM, stream, part.start)
+                yield Stack(draws[part], cache(links) if walks > 1 else links, points, rng)
                 bar.update(len(draws[part]))
 
     def integrate(
-        self, function: Callable[[Stack], np.ndarray], draws: np.ndarray, columns: Collection[int], points: int
+        self,
+        function: Callable[[Stack], np.ndarray],
+        draws: np.ndarray,
+        columns: Collection[int],
+        points: int,
+        walks: int = 1,
     ) -> np.ndarray:
         """`function` under each draw, with more `points` until their error is small beside the posterior's spread.
 
@@ -93,37 +104,36 @@ class VineDraws:
         """
 
         def under(chosen: np.ndarray, stream: int) -> np.ndarray:
-            return np.concatenate([function(stack) for stack in self.stacks(chosen, columns, points, stream)])
+            stacks = self.stacks(chosen, columns, points, walks=walks, stream=stream)
+            return np.concatenate([function(stack) for stack in stacks])
 
         most = np.clip(_MOST_WORK // (len(columns) ** 2 // 2 + 1), _LEAST_CAP, _MOST_CAP)
         twice = np.repeat(draws[evenly(len(draws), _PILOT_DRAWS)], 2)
-        while (noise := _noise_share(under(twice, stream=1))) > QUIET and 2 * points <= most:
+        while (noise := _noise_share(pilot := under(twice, 1), _NEGLIGIBLE)) > QUIET and 2 * points <= most:
             points *= 4 if noise > 1.5 * QUIET and 4 * points <= most else 2
-        if noise > NOISY and len(draws) >= _PILOT_DRAWS:
+        if _noise_share(pilot, _HARMLESS) > NOISY and len(draws) >= _PILOT_DRAWS:
             warn(
                 "this answer is simulated, and that error and not the data sets the width of its interval; ask about "
                 "fewer columns or a less rare event",
                 ConvergenceWarning,
             )
-        return under(draws, stream=0)
+        return under(draws, 0)
 
     def check_reach(self, tails: np.ndarray) -> None:
         """Warn if the pairs cannot be trusted this near to a corner."""
         if self.fitted:
             corners.check_points(next(iter(self.fitted.values())).draws, tails, tails)
 
-    def _links(self, draws: np.ndarray, hold: bool) -> Links:
-        @cache
-        def link(edge: Edge) -> Link | None:
-            if edge in self.fitted:
-                return self.fitted[edge].link(draws, hold)
-            faint = Faint(self.doubts[edge][draws, None]) if edge in self.doubts else None
-            return faint and Link(faint, faint)
-
-        return link
+    def _link(self, draws: np.ndarray, hold: bool, edge: Edge) -> Link | None:
+        if edge in self.fitted:
+            return self.fitted[edge].link(draws, hold)
+        if edge not in self.doubts:
+            return None
+        faint = Faint(self.doubts[edge][draws, None])
+        return Link(faint, faint)
 
 
-def _noise_share(values: np.ndarray) -> float:
+def _noise_share(values: np.ndarray, negligible: float) -> float:
     """From two integrals in a row under each draw: their gap over that between draws, at the worst answer."""
 
     def mean_size(gaps: np.ndarray) -> np.ndarray:
@@ -133,5 +143,5 @@ def _noise_share(values: np.ndarray) -> float:
     first, second = values[::2], values[1::2]
     with np.errstate(invalid="ignore"):
         noise, spread = mean_size(first - second), mean_size(first - second[:, None])
-    matters = noise > _NEGLIGIBLE * mean_size(first)
+    matters = noise > negligible * mean_size(first)
     return float((noise[matters] / spread[matters]).max(initial=0))

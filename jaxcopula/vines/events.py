@@ -71,7 +71,8 @@ def exceedance(
             found[:, 0, question] = np.minimum(total, 1)
         return found
 
-    found = draws.integrate(chances, every, draws.trees.head(list(asked)), _POINTS)
+    walks = values[0].size * (len(asked) if how == "or" else 1)
+    found = draws.integrate(chances, every, draws.trees.head(list(asked)), _POINTS, walks)
     return Answer.from_draws(found.reshape(1, draws.count, *values[0].shape), level)
 
 

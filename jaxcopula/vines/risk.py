@@ -122,7 +122,7 @@ class VineLaw:
             box = {axis: boxes.span_beyond(beyond(tails, upper), upper) for axis, upper in corner.items()}
             return boxes.chance(trees, stack.links, box, stack.points, stack.rng)
 
-        stacks = self._draws.stacks(np.arange(self.count), trees.head(list(corner)), _CORNER_POINTS)
+        stacks = self._draws.stacks(np.arange(self.count), trees.head(list(corner)), _CORNER_POINTS, walks=len(sizes))
         return np.concatenate([np.transpose([mass(stack, size) for size in sizes]) for stack in stacks])
 
     def check_reach(self, tails: np.ndarray) -> None:
