@@ -31,8 +31,10 @@ def _report(title: str, datasets: Iterator[tuple[str, np.ndarray]], methods: Seq
     def rows() -> Iterator[tuple[object, ...]]:
         found = []
         for name, values in datasets:
-            found.append(_score(values, methods))
-            yield name, len(values), *_cells(found[-1])
+            logs = _held_out_logs(values, methods)
+            scored = ~np.isnan(logs[1:]).any(0)  # where a peer's density overflows, that is not held against it
+            found.append(logs[:, scored].mean(1))
+            yield name, int(scored.sum()), *_cells(found[-1])
         yield "**mean**", "", *_cells(np.mean(found, axis=0))
 
     print_table(title, ("data", "rows", "default fit", *PEERS, "lead over the best peer"), rows())
@@ -58,10 +60,10 @@ def _tables(files: Sequence[Path]) -> Iterator[tuple[str, np.ndarray]]:
             yield f"{file.stem}, {table.shape[1]} columns", np.unique(table[~np.isnan(table).any(1)], axis=0)
 
 
-def _score(table: np.ndarray, methods: Sequence[Method]) -> np.ndarray:
-    """The mean held-out log density of each method, with ties broken at random once for all of them."""
+def _held_out_logs(table: np.ndarray, methods: Sequence[Method]) -> np.ndarray:
+    """Each method's at every row, with ties broken at random once for all of them."""
     rng = np.random.default_rng(0)
     ranks = [np.argsort(np.lexsort((rng.random(len(table)), column))) for column in table.T]
     points, fold = (np.transpose(ranks) + 1) / (len(table) + 1), rng.permutation(len(table)) % FOLDS
-    logs = [[np.log(fit(points[fold != k]).pdf(points[fold == k])).sum() for fit in methods] for k in range(FOLDS)]
-    return np.sum(logs, axis=0) / len(table)
+    logs = [[np.log(fit(points[fold != k]).pdf(points[fold == k])) for fit in methods] for k in range(FOLDS)]
+    return np.concatenate(logs, axis=1)
