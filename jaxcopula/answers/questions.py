@@ -13,7 +13,7 @@ from jaxcopula.margins.base import Margin
 
 EXTRAPOLATE = (
     'to go beyond the data, fit with tails="pareto", or tails="gev" for block maxima, '
-    "or margins= a distribution for each column"
+    "or margins= a pair of distributions (for a vine, one for each column)"
 )
 
 
