@@ -45,8 +45,8 @@ def summary(arguments: Namespace) -> None:
 
 def sample(arguments: Namespace) -> None:
     require_writable(arguments.file, output=arguments.output)
-    stated = conditions(arguments)
     post = jc.load(arguments.file)
+    stated = conditions(arguments, len(post.names))
     rows = post.sample(arguments.rows, arguments.seed, **sample_keywords(stated, len(post.names)))
     with replacing_text(arguments.output) if arguments.output else nullcontext(sys.stdout) as stream:
         jc.write_csv(stream, post.names, rows)

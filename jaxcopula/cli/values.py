@@ -28,10 +28,12 @@ def thresholds(words: Sequence[str], names: Sequence[str]) -> dict[str, Any]:
     return {"thresholds": numbers} if len(names) > 2 else dict(zip("xy", numbers, strict=True))
 
 
-def conditions(arguments: Namespace) -> list[Condition]:
+def conditions(arguments: Namespace, width: int) -> list[Condition]:
     """From `--given`, whose last one is only a column if `--at`, `--above` or `--below` goes with it."""
     words = arguments.given or []
     apart = [(kind, value) for kind in _KINDS.values() if (value := getattr(arguments, kind)) is not None]
+    if apart and width == 2:  # as with any option that is repeated, the last counts
+        words = words[-1:]
     matches = [_CONDITION.fullmatch(word) for word in (words[:-1] if apart else words)]
     if (apart and not words) or not all(matches):
         raise ValueError(

@@ -63,3 +63,8 @@ def test_tails_and_thresholds_for_each_column(capsys):
     assert (facts["tails"][0]["column"], facts["tails"][0]["threshold"]) == ("volume", 75)
     assert main(["fit", *FLOODS, "--tails", "gev", "--thresholds", "75"]) == 2
     assert "one for each column with Pareto tails" in capsys.readouterr().err
+
+
+def test_the_last_given_column_counts(saved, capsys):
+    assert main(["sample", saved, "-n", "1", "--given", "volume", "--given", "peak", "--at", "900"]) == 0
+    assert float(capsys.readouterr().out.split()[1].split(",")[0]) == 900
