@@ -86,13 +86,14 @@ def vines(copulas: Collection, out: Path, quick: bool) -> None:
 
 def _trials(case: Case, count: int, true_rows: int) -> Iterator[list[bool]]:
     points = case.model.sample(true_rows, qrng=True, seeds=[1], num_threads=jc.hardware.cores())
-    width, sums = case.model.dim, _values(case, points).sum(1)
+    values = _values(case, points)
+    width, sums = case.model.dim, values.sum(1)
     high, rare = _values(case, np.full((2, width), [[HIGH], [RARE]]))
     if case.levels:
         high[1] = case.levels - 2  # above which is the top level
     levels = np.quantile(sums, SHARES)
     truths = [
-        (_values(case, points) > high).all(1).mean(),
+        (values > high).all(1).mean(),
         (points[:, [0, -1]] > RARE).all(1).mean(),
         *levels,
         sums[sums > levels[0]].mean(),

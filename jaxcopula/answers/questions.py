@@ -52,11 +52,16 @@ class Questions(NamedTuple):
 
 def questions(post: Sampled, first: np.ndarray, second: np.ndarray) -> Questions:
     first, second = np.broadcast_arrays(first, second)
-    if not first.size:
-        raise ValueError("the question is empty: give at least one value")
     count = post.copula_draws.count
-    storable("the answers at every draw", 16 * count * first.size, "ask for fewer at once")
+    require_answerable(first.size, count)
     return Questions(first.ravel(), second.ravel(), first.shape, np.arange(count)[:, None])
+
+
+def require_answerable(values: int, draws: int) -> None:
+    """Refuse a question that has no values, or too many to hold under every draw."""
+    if not values:
+        raise ValueError("the question is empty: give at least one value")
+    storable("the answers at every draw", 16 * draws * values, "ask for fewer at once")
 
 
 def checked_numbers(values: ArrayLike) -> np.ndarray:

@@ -4,6 +4,7 @@ import math
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 from jaxcopula.tables.selection import locate
 
@@ -45,6 +46,10 @@ Tails = Choice | Sequence[Choice] | Mapping[str, Choice]
 
 class ForTable(dict[str, Choice]):
     """A choice for every column of a wide table, of which each pair takes its own."""
+
+    @classmethod
+    def of(cls, tails: Tails, names: Sequence[str]) -> Self:
+        return cls(zip(names, by_column(tails, names), strict=True))
 
 
 def check_tails(tails: Tails) -> None:

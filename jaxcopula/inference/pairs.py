@@ -11,7 +11,7 @@ from jaxcopula.data.described import About
 from jaxcopula.data.excesses import candidates
 from jaxcopula.data.observations import Data, Observations, fit_for_use
 from jaxcopula.data.order import is_sorted_by_a_value
-from jaxcopula.data.tails import ForTable, by_column
+from jaxcopula.data.tails import ForTable
 from jaxcopula.data.wide import Table, wide_table
 from jaxcopula.driver import Options
 from jaxcopula.inference.fitting import fit_observed
@@ -97,7 +97,7 @@ def _plan(data: Data, prior: PriorLike | None, arguments: FitArguments) -> _Job:
     request, about, options = split_arguments(prior, arguments)
     table = wide_table(data, about, MAX_COLUMNS)
     names, values, design = table.names, table.values, table.design
-    choices = ForTable(zip(names, by_column(request.tails, names), strict=True))
+    choices = ForTable.of(request.tails, names)
     if request.tails is not None:
         request = request._replace(tails=choices)
     if design or request.tails is not None:

@@ -93,7 +93,7 @@ def _gaussian_set(spans: Spans, masses: np.ndarray, sweeps: int, rng: np.random.
 
 
 def _truncated_normal(low: np.ndarray, high: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Drawn in the lower tail and in logs, where the cdf keeps its digits. SciPy's takes ten times as long."""
+    """Drawn in the lower tail and in logs, where the cdf keeps its digits."""
     mirrored = low > -high
     start, end = special.log_ndtr(np.where(mirrored, [-high, -low], [low, high]))
     drawn = special.ndtri_exp(end + np.log1p(rng.random(len(low)) * np.expm1(start - end)))

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from jaxcopula.answers.answer import Answer
 from jaxcopula.answers.joint import checked_rate, period_of
-from jaxcopula.answers.questions import checked_thresholds
+from jaxcopula.answers.questions import checked_thresholds, require_answerable
 from jaxcopula.answers.sides import Sides, is_upper
-from jaxcopula.checks import one_of, probability, storable
+from jaxcopula.checks import one_of, probability
 from jaxcopula.vines import boxes
 from jaxcopula.vines.columns import ByColumn, Column, by_axis
 from jaxcopula.vines.draws import Stack
@@ -53,9 +53,7 @@ def exceedance(
     asked = by_axis(thresholds, vine.names, "thresholds")
     uppers, draws = _uppers(side, list(asked), vine.names), vine.vine_draws
     values = np.broadcast_arrays(*(checked_thresholds(vine.scales[axis], asked[axis], uppers[axis]) for axis in asked))
-    if not values or not values[0].size:
-        raise ValueError("the question is empty: give at least one value")
-    storable("the answers at every draw", 16 * draws.count * np.size(values), "ask for fewer at once")
+    require_answerable(sum(own.size for own in values), draws.count)
     every = np.arange(draws.count)
     cuts = {axis: vine.scales[axis].cdf(own.ravel(), every[:, None]) for axis, own in zip(asked, values, strict=True)}
     if len(cuts) > 1:

@@ -23,7 +23,7 @@ from jaxcopula.data.described import About, ByRow, Censored
 from jaxcopula.data.known import check_known
 from jaxcopula.data.observations import Data
 from jaxcopula.data.order import is_sorted_by_a_value, warn_of_order
-from jaxcopula.data.tails import ForTable, Tails, by_column
+from jaxcopula.data.tails import ForTable, Tails
 from jaxcopula.data.wide import Table, usable_table, wide_table
 from jaxcopula.driver import Options
 from jaxcopula.effective import effective_rows
@@ -99,13 +99,14 @@ def fit_vine(
     from jaxcopula.vines.hosting import chosen_trees, given_trees
 
     about = About(missing, serial, censored, weights, frequencies)
-    request = _checked_request(Request.checked(prior, m, _first_tree_margins(margins), basis, kernel, tails), options)
+    request = Request.checked(prior, m, _first_tree_margins(margins), basis, kernel, tails)
+    run = Options.resolve(run_options(options), **LENGTHS._replace(chains=CHAINS)._asdict())
+    _require_supported(request, run)
     model = checked_model(request, options, about)
     depth = MAX_COLUMNS if truncation is None else whole_number("truncation", truncation)
     rows = _checked_table(table, about)
     assumed, tasks = _checked_margins(margins, rows), [] if tails is None else plan([rows], tails)
     trees, given_depth = (None, len(rows.names) - 1) if structure is None else given_trees(structure, rows.names)
-    run = Options.resolve(run_options(options), **LENGTHS._replace(chains=CHAINS)._asdict())
     settings = settings_of(model, run, request.m or _common_size(rows), assumed)
 
     rng = generator(settings.seed, _STREAM)
@@ -138,7 +139,7 @@ def _first_tree_margins(margins: Margins | Mapping[str, Distribution] | None) ->
     return margins if isinstance(margins, str | Histogram | None) else "uniform"
 
 
-def _checked_request(request: Request, options: FitOptions) -> Request:
+def _require_supported(request: Request, run: Options) -> None:
     if request.prior not in (None, Smooth()):
         raise ValueError(
             "a vine takes only the default, smooth prior: the others have coarse cells and no tails, and each tree "
@@ -146,13 +147,12 @@ def _checked_request(request: Request, options: FitOptions) -> Request:
         )
     if reason := obstacle(request):
         raise ValueError(f"a vine's pairs have the smooth prior, which cannot be combined with {reason}")
-    if options.get("keep_draws") is False:
+    if not run.keep_draws:
         raise ValueError("a vine cannot take keep_draws=False: the draws carry each tree's doubt to the next")
-    if Options.resolve(run_options(options), **LENGTHS._asdict()).dtype == "float32":
+    if run.dtype == "float32":
         raise ValueError('a vine cannot take dtype="float32": rounding errors would build up in its pairs\' sampler')
-    if options.get("statistic") is not None:
+    if run.statistic is not None:
         raise ValueError("a vine cannot take a statistic, which is of one matrix; use `values` on one of its `pairs`")
-    return request
 
 
 def _checked_table(data: Data, about: About) -> Table:
@@ -196,7 +196,7 @@ def _common_size(table: Table) -> int:
 
 def _pair_models(request: Request, names: Sequence[str]) -> tuple[Model, Model]:
     """For the first tree, and for the later ones."""
-    tails = None if request.tails is None else ForTable(zip(names, by_column(request.tails, names), strict=True))
+    tails = None if request.tails is None else ForTable.of(request.tails, names)
     return models.choose(request._replace(tails=tails)), models.choose(request._replace(margins=None, tails=None))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from jaxcopula.hardware import cores
 from jaxcopula.tables.selection import listed, locate
 from jaxcopula.vines.links import Link
-from jaxcopula.vines.trees import Edge, Trees
+from jaxcopula.vines.trees import Edge, Trees, last_tree
 
 try:
     import pyvinecopulib as pv
@@ -94,7 +94,7 @@ class Host(VinecopBase):
     def __init__(self, trees: Trees, links: Mapping[Edge, Link]) -> None:
         self._trees, self._links = trees, links
         structure = pv.RVineStructure.from_matrix(np.asfortranarray(trees.matrix, np.uint64))
-        structure.truncate(max((len(edge.given) + 1 for edge in links), default=1))
+        structure.truncate(last_tree(links))
         self._bind_vine(structure)
 
     def get_pair_copula(self, tree: int, edge: int) -> BicopBase:

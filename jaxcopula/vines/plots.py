@@ -19,7 +19,7 @@ from jaxcopula.tables.selection import locate
 from jaxcopula.text import shortened
 from jaxcopula.vines.columns import Column
 from jaxcopula.vines.record import VineRecord
-from jaxcopula.vines.trees import Edge
+from jaxcopula.vines.trees import Edge, last_tree
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,7 +51,7 @@ def tree_plot(vine: VineRecord, trees: int | None = None) -> Figure:
     2
     """
     draws = vine.vine_draws
-    last = max((len(edge.given) + 1 for edge in draws.fitted), default=1)
+    last = last_tree(draws.fitted)
     count = min(last, USUAL_TREES) if trees is None else whole_number("trees", trees, 1, MOST_TREES)
     levels, side = draws.trees.levels[:count], 2.2 + 1.15 * math.sqrt(len(vine.names))
     across = min(len(levels), 2)
@@ -128,7 +128,7 @@ def _tree(ax: Axes, vine: VineRecord, level: list[Edge]) -> None:
     labels = _node_labels(vine, len(level[0].given))
     for node, place in places.items():
         _tag(ax, place, labels[node], "#eef2f7", "grey")
-    ax.set_title(f"Tree {len(level[0].given) + 1}")
+    ax.set_title(f"Tree {level[0].tree}")
     ax.margins(0.15)
     ax.set_axis_off()
 

@@ -92,4 +92,4 @@ class VineRecord:
     def _named(self, edge: Edge) -> VineEdge:
         pair, given = self.vine_draws.fitted.get(edge), tuple(self.names[column] for column in sorted(edge.given))
         posterior = None if pair is None else pair.posterior
-        return VineEdge(len(given) + 1, self.names[edge.first], self.names[edge.second], given, posterior)
+        return VineEdge(edge.tree, self.names[edge.first], self.names[edge.second], given, posterior)

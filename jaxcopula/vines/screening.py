@@ -25,11 +25,13 @@ class Evidence:
         self.present, self.design = present, design.take(present)
         self.sets = points[..., present]
         self.points, self._masses = self.sets[:, 0], self.design.masses(int(present.sum()))
+        self._normals = self._normal(self.points)
+        self._columns = special.ndtr(self._normals)  # the points, held off the edges
 
     @cached_property
     def correlation(self) -> float:
         """Of the normal scores."""
-        covariance = np.cov(self._normal(self.points), aweights=self._masses)
+        covariance = np.cov(self._normals, aweights=self._masses)
         return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))
 
     @cached_property
@@ -49,7 +51,7 @@ class Evidence:
     @cached_property
     def p_value(self) -> float:
         """Of independence."""
-        first, second = map(self._polynomials, self.points)
+        first, second = map(self._polynomials, self.points, self._normals)
         sizes = np.empty((_DEGREE, _DEGREE))
         for degree, polynomial in enumerate(first):
             products = polynomial * second
@@ -63,7 +65,7 @@ class Evidence:
 
         `shaken` (2, draws, k) are the points of the table's `rows` under some draws of the earlier trees.
         """
-        other = self._score_of(self.sets[:, -1])
+        other = self._score_of(self._normal(self.sets[:, -1]))
         made_up = min(np.mean((self._score - other) ** 2) / (2 * np.mean(self._score**2) + 1e-300), _MOST_MADE_UP)
         return float(1 / (1 - made_up) + made_up + self._inherited(shaken[..., self.present[rows]]) / self.error**2)
 
@@ -81,26 +83,26 @@ class Evidence:
 
     @cached_property
     def _score(self) -> np.ndarray:
-        return self._score_of(self.points)
+        return self._score_of(self._normals)
 
-    def _score_of(self, points: np.ndarray) -> np.ndarray:
-        x, y = self._normal(points)
+    def _score_of(self, scores: np.ndarray) -> np.ndarray:
+        x, y = scores
         return correlation_score(x, y, self._masses)
 
     def _normal(self, points: np.ndarray) -> np.ndarray:
         reach = 0.5 / len(self._masses)
         return special.ndtri(np.clip(points, reach, 1 - reach))
 
-    def _polynomials(self, u: np.ndarray) -> np.ndarray:
+    def _polynomials(self, u: np.ndarray, scores: np.ndarray) -> np.ndarray:
         """Orthonormal under the rows' weights. The first is the normal score."""
         raw, roots = legendre.legvander(2 * u - 1, _DEGREE), np.sqrt(self._masses / self._masses.sum())
-        raw[:, 1] = self._normal(u)
+        raw[:, 1] = scores
         return np.linalg.qr(raw * roots[:, None])[0].T[1:] / roots
 
     def _worth(self, series: np.ndarray) -> np.ndarray:
         """For the mean of each, in plain rows."""
-        columns = special.ndtr(self._normal(self.points))
-        return len(self._masses) / weights_effect(series, self.design) / serial_effect(series, self.design, columns)
+        weighted = len(self._masses) / weights_effect(series, self.design)
+        return weighted / serial_effect(series, self.design, self._columns)
 
 
 def dependent(tree: list[Evidence], found: int, pairs: int) -> list[bool]:

@@ -1,6 +1,6 @@
 """Which pairs a vine has, and the orders in which its columns can be drawn. Columns are counted from 0."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,11 @@ class Edge(NamedTuple):
     given: frozenset[int] = frozenset()
 
     @property
+    def tree(self) -> int:
+        """Counted from 1."""
+        return len(self.given) + 1
+
+    @property
     def columns(self) -> frozenset[int]:
         return self.given | {self.first, self.second}
 
@@ -39,6 +44,11 @@ class Edge(NamedTuple):
     def outputs(self) -> tuple[Conditional, Conditional]:
         """Each of those, given the other as well."""
         return Conditional(self.first, self.given | {self.second}), Conditional(self.second, self.given | {self.first})
+
+
+def last_tree(edges: Iterable[Edge]) -> int:
+    """That any of them is in; the first, if there are none."""
+    return max((edge.tree for edge in edges), default=1)
 
 
 class Trees:
