@@ -28,6 +28,11 @@ class Likelihood(NamedTuple):
         return jnp.where(density > 0, variates.log(density / len(p)), -jnp.inf).sum()
 
 
+def data_copies(m: int) -> float:
+    """What a chain holds, over the densities' size: two values a row, and the product if the loop is not fused."""
+    return (2 if m <= UNROLLED else 2 + m) / (2 * m)
+
+
 def from_points(points: np.ndarray, m: int) -> Likelihood:
     """For (n, 2) points with known margins."""
     return _likelihood(Bernstein(m).pdf(standard_order(points)))

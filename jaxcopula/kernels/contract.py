@@ -82,7 +82,7 @@ class Sampler:
     monitor: Callable[[Array], Array] | None = None
     essential: tuple[str, ...] = ()
     footprint: Callable[[int], Footprint] = usual_footprint
-    data_copies: int = 5
+    data_copies: float = 5
     shared: Callable[[int], np.ndarray] | None = None
 
     def keeps_matrices(self, keep_draws: bool) -> bool:

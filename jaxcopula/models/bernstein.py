@@ -32,6 +32,6 @@ class BernsteinModel(PaperModel):
             likelihood = bernstein.from_points(to_uniform(rows, self.margins), self.m)
         else:
             likelihood = bernstein.from_ranks(rows.values, self.m)
-        local = self.moves.local(self.m)
-        sampler = Sampler(local.kernel, self.prior, Batching.SERIAL, footprint=local.footprint, data_copies=1)
+        local, copies = self.moves.local(self.m), bernstein.data_copies(self.m)
+        sampler = Sampler(local.kernel, self.prior, Batching.SERIAL, footprint=local.footprint, data_copies=copies)
         return Method(sampler, Bernstein(self.m), LENGTHS), likelihood
