@@ -19,8 +19,8 @@ from jaxcopula.vines.copula import VineCopula
 from jaxcopula.vines.links import Faint, Link, Links, stacked_link
 from jaxcopula.vines.trees import Edge, Trees
 
-# The share of an answer's spread that is simulation error: at the first an interval is 3% too wide, at the second 40%.
-QUIET, NOISY = 0.25, 0.7
+# The share of an answer's spread that is simulation error: at the first an interval is 7% too wide, at the second 40%.
+QUIET, NOISY = 0.35, 0.7
 _NEGLIGIBLE, _HARMLESS = 0.002, 0.03  # relative errors that are worth no more points, and no warning
 _PILOT_DRAWS = 16
 _LEAST_CAP, _MOST_CAP, _MOST_WORK = 2**12, 2**15, 2**20  # points, and points times pairs

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from jaxcopula.answers import risk_measures
 from jaxcopula.answers.answer import Answer
@@ -12,12 +13,13 @@ from jaxcopula.data.ranks import pseudo_observations
 from jaxcopula.vines import boxes
 from jaxcopula.vines.columns import of_all_columns
 from jaxcopula.vines.draws import Stack
-from jaxcopula.vines.nets import shifted_nets, stretched
+from jaxcopula.vines.nets import shifted_nets, stretched_along
 from jaxcopula.vines.record import VineRecord
 from jaxcopula.vines.walk import walk
 
 _POINTS, _CORNER_POINTS = 2048, 256
-_LEADING_SHARE = 0.4  # of the stretching, beyond an equal share: the leading column moves all the others
+_COMMON_SHARE = 0.6  # of the rows, which are stretched the way that all columns move together
+_RIDGE = 0.01
 
 
 def quantile(vine: VineRecord, q: ArrayLike, of: Of, *, level: float = 0.9) -> Answer:
@@ -85,7 +87,7 @@ def expectation(vine: VineRecord, of: Of, *, level: float = 0.9) -> Answer:
 
 
 class VineLaw:
-    """Each of its rows has one step of the walk stretched into the tails."""
+    """Each of its rows is stretched into the tails, along the columns' common factor or in one step of the walk."""
 
     def __init__(self, vine: VineRecord) -> None:
         self.names, self.scales, self._draws, self._rows = vine.names, vine.scales, vine.vine_draws, vine.table.values
@@ -95,14 +97,13 @@ class VineLaw:
         return self._draws.count
 
     def over_draws(self, function: Functional, depth: int) -> np.ndarray:
-        trees, width = self._draws.trees, len(self.names)
-        order, shares = trees.order(self._central_first()), np.full(width, (1 - _LEADING_SHARE) / width)
-        shares[0] += _LEADING_SHARE
+        trees, correlations = self._draws.trees, self._correlations()
+        order = trees.order(np.argsort(-np.abs(correlations).sum(0)).tolist())
+        direction = _common_direction(correlations[np.ix_(order, order)])
 
         def of_stack(stack: Stack) -> np.ndarray:
-            uniforms, weights = stretched(
-                shifted_nets(width + 1, stack.points, len(stack.draws), stack.rng), shares, depth
-            )
+            net = shifted_nets(len(order) + 1, stack.points, len(stack.draws), stack.rng)
+            uniforms, weights = stretched_along(net, direction, _COMMON_SHARE, depth)
             points = walk(trees, stack.links, order, {}, uniforms).points
             found = []
             for place, draw in enumerate(stack.draws):
@@ -128,9 +129,16 @@ class VineLaw:
     def check_reach(self, tails: np.ndarray) -> None:
         self._draws.check_reach(tails)
 
-    def _central_first(self) -> list[int]:
-        centred = np.nan_to_num(pseudo_observations(self._rows) - 0.5)
-        return np.argsort(-np.abs(centred.T @ centred).sum(0)).tolist()
+    def _correlations(self) -> np.ndarray:
+        """Roughly those of the normal scores."""
+        scores = np.nan_to_num(special.ndtri(pseudo_observations(self._rows)))
+        return np.corrcoef(scores.T) + _RIDGE * np.eye(len(self.names))
+
+
+def _common_direction(correlations: np.ndarray) -> np.ndarray:
+    """That in which the normal scores of a walk's steps move the first principal component of a Gaussian copula."""
+    direction = np.linalg.cholesky(correlations).T @ np.linalg.eigh(correlations)[1][:, -1]
+    return direction / np.linalg.norm(direction)
 
 
 def _outcome(vine: VineRecord, of: Of) -> Of:
