@@ -7,7 +7,6 @@ from typing import Unpack
 import numpy as np
 
 from jaxcopula import models
-from jaxcopula.arrays import evenly
 from jaxcopula.checks import about_pairs, storable, whole_number
 from jaxcopula.data.assumptions import (
     Distribution,
@@ -50,7 +49,6 @@ from jaxcopula.vines.trees import Trees
 MAX_COLUMNS = 50
 MIN_ROWS = 10  # that any two columns share
 CHAINS = 2
-_SELECTION_ROWS = 5000
 _STREAM = 75
 
 
@@ -96,7 +94,8 @@ def fit_vine(
     >>> list(vine.pairs)[:2]
     [('rain', 'flow'), ('flow', 'level')]
     """
-    from jaxcopula.vines.hosting import chosen_trees, given_trees
+    from jaxcopula.vines.hosting import given_trees
+    from jaxcopula.vines.search import chosen_trees
 
     about = About(missing, serial, censored, weights, frequencies)
     request = Request.checked(prior, m, _first_tree_margins(margins), basis, kernel, tails)
@@ -114,10 +113,9 @@ def fit_vine(
     fitted_rows = _on_copula_scale(rows, assumed) if is_known(assumed) else rows
     spans = Spans.of(fitted_rows, uniform=is_known(assumed))
     points = gaussian_completion(spans, resamples.masses, rng)
-    if trees is None:
-        some = evenly(len(rows), _SELECTION_ROWS)
-        trees = chosen_trees(points[:, 0, some].T, rows.design.take(some).weights)
     depth = min(depth, given_depth)
+    if trees is None:
+        trees = chosen_trees(points[:, 0].T, rows.design.weights, depth)
     pairs, passes = len(trees.edges(depth)), 2 if spans.blurred and depth > 1 else 1
     _require_room(pairs, len(rows), resamples.draws * model.draw_bytes(int(settings.m), True))
     if serial is None and frequencies is None:  # repeated rows are alike by construction

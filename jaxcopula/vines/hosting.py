@@ -3,7 +3,8 @@
 It is an extra, so this module is imported on use.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,18 +19,32 @@ try:
 except ImportError as error:
     raise ImportError('vines need pyvinecopulib 1.0 or later: pip install "jaxcopula[vines]"') from error
 
-_QUICK_FAMILIES = ("indep", "gaussian", "clayton", "gumbel", "frank")
+
+class Parametric(NamedTuple):
+    structure: pv.RVineStructure
+    aic: float
+
+    @property
+    def trees(self) -> Trees:
+        return Trees(self.structure.matrix)
 
 
-def chosen_trees(points: np.ndarray, weights: np.ndarray | None) -> Trees:
-    """By Dissmann's algorithm, with one-parameter pairs: only the order of the taus matters to it."""
+def parametric_vine(
+    points: np.ndarray, weights: np.ndarray | None, families: Sequence[str], depth: int, first: Collection[Edge] | None
+) -> Parametric:
+    """Of `depth` trees by Dissmann's algorithm, unless the `first` is given. A pair is fitted by inverting its tau."""
     controls = pv.FitControlsVinecop(
-        family_set=[getattr(pv.families, name) for name in _QUICK_FAMILIES],
+        family_set=[getattr(pv.families, name) for name in families],
         parametric_method="itau",
+        selection_criterion="aic",
         weights=np.empty(0) if weights is None else weights,
+        trunc_lvl=depth,
         num_threads=cores(),
     )
-    return Trees(pv.Vinecop.from_data(np.asfortranarray(points), controls=controls).matrix)
+    edges = [(edge.first + 1, edge.second + 1, ()) for edge in sorted(first or ())]
+    structure = pv.RVineStructure.from_trees(points.shape[1], [edges]) if edges else None
+    fitted = pv.Vinecop.from_data(np.asfortranarray(points), structure=structure, controls=controls)
+    return Parametric(fitted.structure, fitted.aic())
 
 
 def given_trees(structure: object, names: Sequence[str]) -> tuple[Trees, int]:
