@@ -1,7 +1,8 @@
 """How often a vine's 90% intervals hold the truth, on simulated vines whose structure the fit must find."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,11 +25,14 @@ MARGINS = (
 HIGH, RARE = 0.9, 0.99  # every column passes the first quantile; the two outer columns pass the second
 SHARES = 0.99, 0.999  # of the sum's quantiles; the shortfall is beyond the first
 TRUE_ROWS = 2**21
+HELD_OUT_SEEDS = 1000  # random vines below this were tuned on
+FAMILIES = "gaussian", "student", "clayton", "gumbel", "frank", "joe"
+TAUS = (0.3, 0.6), (0, 0.3), (-0.1, 0.2), (-0.1, 0.1)  # the range in each tree of a random vine
 
 
 class Case(NamedTuple):
     name: str
-    model: pv.Vinecop
+    model: pv.Vinecop | Callable[[int], pv.Vinecop]  # or another for each sample
     n: int
     levels: int = 0  # into which the middle column is cut, with a tenth of the first column missing
 
@@ -41,14 +45,28 @@ def vine(kind: type, order: list[int], *trees: list[pv.Bicop]) -> pv.Vinecop:
     return pv.Vinecop.from_structure(structure=kind(order, len(trees)), pair_copulas=list(trees))
 
 
-def cases(tuning: bool) -> list[Case]:
-    if tuning:
-        three = vine(pv.DVineStructure, [1, 2, 3], [pair("gumbel", 2), pair("gaussian", 0.6)], [pair("frank", 2)])
-        first = [pair("gaussian", 0.7), pair("clayton", 1.5), pair("gumbel", 1.7), pair("frank", 4)]
-        five = vine(pv.DVineStructure, [1, 2, 3, 4, 5], first, [pair("gaussian", 0.25)] * 3, [pair("frank", 1)] * 2)
-        return [Case("three", three, 500), Case("five", five, 500)]
-    heavy = vine(pv.DVineStructure, [2, 1, 3], [pair("student", 0.6, 4), pair("bb1", 0.4, 1.6)], [pair("joe", 1.4)])
-    skewed = vine(pv.DVineStructure, [1, 3, 2], [pair("tawn", 0.5, 1, 3), pair("clayton", 2)], [pair("frank", -1.5)])
+def random_vine(seed: int, width: int = 5) -> pv.Vinecop:
+    """Of any structure and textbook pairs, which weaken from tree to tree."""
+    rng = np.random.default_rng([seed, width])
+
+    def random_pair(tree: int) -> pv.Bicop:
+        family, tau = rng.choice(FAMILIES), rng.uniform(*TAUS[min(tree, len(TAUS) - 1)])
+        if family in ("clayton", "gumbel", "joe"):
+            rotation, tau = rng.choice([0, 180] if tau > 0 else [90, 270]), abs(tau)
+        else:
+            rotation = 0
+        inverted = pv.Bicop(getattr(pv.families, "gaussian" if family == "student" else family)).tau_to_parameters(tau)
+        freedom = [rng.uniform(3, 8)] if family == "student" else []
+        return pair(family, inverted.item(), *freedom, rotation=int(rotation))
+
+    trees = [[random_pair(tree) for _ in range(width - 1 - tree)] for tree in range(width - 1)]
+    return pv.Vinecop.from_structure(structure=pv.RVineStructure.sample(width, seeds=[seed]), pair_copulas=trees)
+
+
+def tuning_cases() -> list[Case]:
+    three = vine(pv.DVineStructure, [1, 2, 3], [pair("gumbel", 2), pair("gaussian", 0.6)], [pair("frank", 2)])
+    first = [pair("gaussian", 0.7), pair("clayton", 1.5), pair("gumbel", 1.7), pair("frank", 4)]
+    five = vine(pv.DVineStructure, [1, 2, 3, 4, 5], first, [pair("gaussian", 0.25)] * 3, [pair("frank", 1)] * 2)
     path = vine(
         pv.DVineStructure,
         [3, 1, 5, 2, 4],
@@ -63,17 +81,40 @@ def cases(tuning: bool) -> list[Case]:
         [pair("bb7", 1.6, 0.8), pair("gaussian", 0.65), pair("joe", 1.8), pair("student", 0.4, 6)],
         [pair("frank", 2), pair("gumbel", 1.3, rotation=180), pair("gaussian", 0.2)],
     )
+    models = {"three": three, "five": five, "5 columns, a path": path, "5 columns, a star": star}
+    return [*(Case(name, model, 500) for name, model in models.items()), Case("random", random_vine, 500)]
+
+
+def held_out_cases() -> list[Case]:
+    heavy = vine(pv.DVineStructure, [2, 1, 3], [pair("student", 0.6, 4), pair("bb1", 0.4, 1.6)], [pair("joe", 1.4)])
+    skewed = vine(pv.DVineStructure, [1, 3, 2], [pair("tawn", 0.5, 1, 3), pair("clayton", 2)], [pair("frank", -1.5)])
+    path = vine(
+        pv.DVineStructure,
+        [2, 5, 3, 1, 4],
+        [pair("bb1", 0.5, 1.5), pair("gaussian", 0.7), pair("joe", 2), pair("student", 0.55, 6)],
+        [pair("gumbel", 1.25), pair("frank", 1.8), pair("clayton", 0.4)],
+        [pair("gaussian", 0.15), pair("frank", -0.8)],
+    )
+    star = vine(
+        pv.CVineStructure,
+        [1, 3, 5, 4, 2],
+        [pair("gumbel", 1.8), pair("frank", 5), pair("student", 0.65, 4), pair("bb6", 1.3, 1.4)],
+        [pair("gaussian", 0.3), pair("clayton", 0.5), pair("joe", 1.25)],
+        [pair("frank", 1), pair("gaussian", 0.1)],
+    )
     return [
         Case("3 columns, heavy tails", heavy, 300),
         Case("3 columns, skewed", skewed, 1000),
         Case("3 columns, heavy tails, one ordinal, one with gaps", heavy, 500, levels=5),
-        Case("5 columns, a path", path, 500),
-        Case("5 columns, a star", star, 500),
+        Case("5 columns, a D-vine", path, 500),
+        Case("5 columns, a C-vine", star, 1000),
+        Case("5 columns, a random vine for each sample", lambda index: random_vine(HELD_OUT_SEEDS + index), 500),
     ]
 
 
 def vines(copulas: Collection, out: Path, quick: bool) -> None:
-    count, chosen = 1 if quick else 100, cases(copulas is TUNING)[: 1 if quick else None]
+    cases = tuning_cases() if copulas is TUNING else held_out_cases()
+    count, chosen = (1, cases[:1]) if quick else (100, cases)
 
     def rows() -> Iterator[list[object]]:
         for case in chosen:
@@ -85,34 +126,52 @@ def vines(copulas: Collection, out: Path, quick: bool) -> None:
 
 
 def _trials(case: Case, count: int, true_rows: int) -> Iterator[list[bool]]:
-    points = case.model.sample(true_rows, qrng=True, seeds=[1], num_threads=jc.hardware.cores())
+    truths_of = cache(partial(_truths, case, true_rows))
+    for index in range(count):
+        model = case.model if isinstance(case.model, pv.Vinecop) else case.model(index)
+        answers, truths = _answers(case, _fit(case, model, index)), truths_of(model)
+        yield [bool(answer.low <= truth <= answer.high) for answer, truth in zip(answers, truths, strict=True)]
+
+
+def _truths(case: Case, rows: int, model: pv.Vinecop) -> list[float]:
+    points = model.sample(rows, qrng=True, seeds=[1], num_threads=jc.hardware.cores())
     values = _values(case, points)
-    width, sums = case.model.dim, values.sum(1)
-    high, rare = _values(case, np.full((2, width), [[HIGH], [RARE]]))
-    if case.levels:
-        high[1] = case.levels - 2  # above which is the top level
+    sums, high = values.sum(1), _thresholds(case, model.dim)[0]
     levels = np.quantile(sums, SHARES)
-    truths = [
+    return [
         (values > high).all(1).mean(),
         (points[:, [0, -1]] > RARE).all(1).mean(),
         *levels,
         sums[sums > levels[0]].mean(),
         stats.kendalltau(points[: 2**18, 0], points[: 2**18, -1])[0],
     ]
-    tails = [None if case.levels and column == 1 else jc.Pareto(lower=False) for column in range(width)]
-    for index in range(count):
-        seed = zlib.crc32(f"{case.name}, {index}".encode()) // 2
-        table = _values(case, case.model.sample(case.n, seeds=[seed]))
-        table[: case.n // 10 if case.levels else 0, 0] = np.nan
-        fit = jc.fit_vine(table, tails=tails, **SHORT_RUN | {"progress": False})
-        answers = [
-            fit.exceedance(high),
-            fit.exceedance({1: rare[0], width: rare[-1]}),
-            *map(jc.Answer._make, np.array(fit.quantile(SHARES, of=lambda rows: rows.sum(1))).T),
-            fit.expected_shortfall(SHARES[0], of=lambda rows: rows.sum(1)),
-            fit.kendall_tau(1, width),
-        ]
-        yield [answer.low <= truth <= answer.high for answer, truth in zip(answers, truths, strict=True)]
+
+
+def _fit(case: Case, model: pv.Vinecop, index: int) -> jc.Vine:
+    seed = zlib.crc32(f"{case.name}, {index}".encode()) // 2
+    table = _values(case, model.sample(case.n, seeds=[seed]))
+    table[: case.n // 10 if case.levels else 0, 0] = np.nan
+    tails = [None if case.levels and column == 1 else jc.Pareto(lower=False) for column in range(model.dim)]
+    return jc.fit_vine(table, tails=tails, **SHORT_RUN | {"progress": False})
+
+
+def _answers(case: Case, fit: jc.Vine) -> list[jc.Answer]:
+    width = len(fit.names)
+    high, rare = _thresholds(case, width)
+    return [
+        fit.exceedance(high.tolist()),
+        fit.exceedance({1: rare[0], width: rare[-1]}),
+        *map(jc.Answer._make, np.array(fit.quantile(SHARES, of=lambda rows: rows.sum(1))).T),
+        fit.expected_shortfall(SHARES[0], of=lambda rows: rows.sum(1)),
+        fit.kendall_tau(1, width),
+    ]
+
+
+def _thresholds(case: Case, width: int) -> tuple[np.ndarray, np.ndarray]:
+    high, rare = _values(case, np.full((2, width), [[HIGH], [RARE]]))
+    if case.levels:
+        high[1] = case.levels - 2  # above which is the top level
+    return high, rare
 
 
 def _values(case: Case, points: np.ndarray) -> np.ndarray:
