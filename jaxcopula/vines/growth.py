@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from jaxcopula.arrays import evenly, in_order_of, read_only
+from jaxcopula.arrays import evenly, read_only
 from jaxcopula.checks import about_pairs
 from jaxcopula.data.observations import Observations, fit_for_use
 from jaxcopula.data.wide import Table
@@ -17,8 +17,9 @@ from jaxcopula.margins.resamples import Resamples
 from jaxcopula.models.base import Model
 from jaxcopula.posterior import Posterior
 from jaxcopula.seeds import generator
-from jaxcopula.vines.draws import FittedPair, VineDraws
+from jaxcopula.vines.draws import VineDraws
 from jaxcopula.vines.links import Known, link_of, passed_through
+from jaxcopula.vines.matching import coupled, matched, standardised
 from jaxcopula.vines.screening import Evidence, dependent
 from jaxcopula.vines.trees import Conditional, Edge, Trees
 
@@ -55,6 +56,7 @@ class Growth:
         draws, rows = np.arange(_SHAKEN_DRAWS) % vine.count, evenly(len(self.table), _SHAKEN_ROWS)
         known: Known = {Conditional(column): sets for column, sets in enumerate(points)}
         shaken: Known = {name: np.tile(sets[0, rows], (len(draws), 1)) for name, sets in known.items()}
+        signs = np.sign(np.corrcoef(points[:, 0]))
         for tree, level in enumerate(self.trees.levels[: self.depth]):
             evidence = {edge: self._evidence(edge, known) for edge in level}
             inflation = {edge: evidence[edge].inflation(_inputs(edge, shaken), rows) for edge in level}
@@ -66,9 +68,13 @@ class Growth:
                 datasets = [self._conditioned(edge, evidence[edge], inflation[edge]) for edge in chosen]
                 posteriors = dict(zip(chosen, self._fit(self.later_model, datasets, tree, final), strict=True))
 
-            for edge, errors in zip(level, self._resampled_errors(list(evidence.values())), strict=True):
+            resampled = self._resampled_errors(list(evidence.values()))
+            directions = np.array([signs[edge.first, edge.second] for edge in level])
+            if tree == 0:
+                shared = standardised(directions @ resampled)
+            for edge, errors in zip(level, coupled(resampled, directions, shared, len(points)), strict=True):
                 if edge in posteriors:
-                    vine.fitted[edge] = _matched(posteriors[edge], errors)
+                    vine.fitted[edge] = matched(posteriors[edge], errors)
                 else:
                     vine.doubts[edge] = _doubt(evidence[edge], inflation[edge], errors)
             known = passed_through(level, {edge: link_of(posteriors[edge].copula) for edge in chosen}, known)
@@ -126,10 +132,6 @@ class Growth:
 
 def _inputs(edge: Edge, known: Known) -> np.ndarray:
     return np.array([known[name] for name in edge.inputs])
-
-
-def _matched(posterior: Posterior, errors: np.ndarray) -> FittedPair:
-    return FittedPair(posterior, read_only(in_order_of(errors, posterior.values("spearman_rho").ravel())))
 
 
 def _doubt(evidence: Evidence, inflation: float, errors: np.ndarray) -> np.ndarray:

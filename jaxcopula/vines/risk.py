@@ -17,7 +17,7 @@ from jaxcopula.vines.nets import shifted_nets, stretched_along
 from jaxcopula.vines.record import VineRecord
 from jaxcopula.vines.walk import walk
 
-_POINTS, _CORNER_POINTS = 2048, 256
+_POINTS, _CORNER_POINTS, _PILOT_ROWS = 2048, 256, 1024
 _COMMON_SHARE = 0.6  # of the rows, which are stretched the way that all columns move together
 _RIDGE = 0.01
 
@@ -90,7 +90,7 @@ class VineLaw:
     """Each of its rows is stretched into the tails, along the columns' common factor or in one step of the walk."""
 
     def __init__(self, vine: VineRecord) -> None:
-        self.names, self.scales, self._draws, self._rows = vine.names, vine.scales, vine.vine_draws, vine.table.values
+        self.names, self.scales, self._draws = vine.names, vine.scales, vine.vine_draws
 
     @property
     def count(self) -> int:
@@ -130,9 +130,13 @@ class VineLaw:
         self._draws.check_reach(tails)
 
     def _correlations(self) -> np.ndarray:
-        """Roughly those of the normal scores."""
-        scores = np.nan_to_num(special.ndtri(pseudo_observations(self._rows)))
-        return np.corrcoef(scores.T) + _RIDGE * np.eye(len(self.names))
+        """Roughly those of the normal scores, under the first draw."""
+        trees, axes = self._draws.trees, list(range(len(self.names)))
+        [stack] = self._draws.stacks(np.arange(1), axes, _PILOT_ROWS)
+        net = shifted_nets(len(axes), stack.points, 1, stack.rng)
+        points = walk(trees, stack.links, trees.order(axes), {}, net).points
+        scores = special.ndtri(pseudo_observations(np.column_stack([points[axis][0] for axis in axes])))
+        return np.corrcoef(scores.T) + _RIDGE * np.eye(len(axes))
 
 
 def _common_direction(correlations: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ _QUICK = ("indep", "gaussian", "clayton", "gumbel", "frank", "joe")
 _THOROUGH = (*_QUICK, "student")  # seven times as slow
 _START_ROWS, _SEARCH_ROWS = 5000, 1000
 # These were set from simulation. A true first tree mostly gained far more than the margin, and a false one less.
-_SCORED_TREES, _TRIES_EACH, _FINALISTS, _MARGIN = 3, 10, 3, 5
+_SCORED_TREES, _TRIES_EACH, _FINALISTS, _MARGIN = 3, 10, 3, 10
 
 FirstTree = frozenset[Edge]
 Move = tuple[Edge, Edge]  # the edge that goes, and the one that comes

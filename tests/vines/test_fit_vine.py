@@ -11,6 +11,7 @@ from scipy import special, stats
 import jaxcopula as jc
 from jaxcopula.cli import main
 from jaxcopula.data.design import Design
+from jaxcopula.vines import matching
 from jaxcopula.vines.screening import Evidence, dependent
 from tests.support import STANDARD_ERRORS
 
@@ -74,18 +75,24 @@ def test_its_answers_are_near_the_normal_laws(vine):
         vine.exceedance({"a": 9, "d": 99})
 
 
-def test_the_pairs_errors_are_as_dependent_as_over_repeated_samples():
+def test_the_pairs_errors_are_at_least_as_dependent_as_over_repeated_samples(monkeypatch):
     """Under a common factor they go together, so pairs that were drawn apart would make an interval too short."""
 
     def rows(seed):
         rng = np.random.default_rng(seed)
-        return rng.normal(size=(N, 3)) * [0.6, 0.3, 0.6] + rng.normal(size=(N, 1))
+        return rng.normal(size=(N, 3)) * [0.6, 0.3, -0.6] + rng.normal(size=(N, 1)) * [1, 1, -1]
+
+    def drawn_correlation():
+        vine = jc.fit_vine(rows(0), structure=[1, 2, 3], truncation=1, **SHORT | {"draws": 200})
+        drawn = [pair.posterior.values("spearman_rho").ravel()[pair.order] for pair in vine.vine_draws.fitted.values()]
+        return np.corrcoef(drawn)[0, 1]
 
     repeated = [stats.spearmanr(rows(seed))[0][1, [0, 2]] for seed in range(400)]
-    fitted = jc.fit_vine(rows(0), structure=[1, 2, 3], truncation=1, **SHORT | {"draws": 200}).vine_draws.fitted
-    drawn = [pair.posterior.values("spearman_rho").ravel()[pair.order] for pair in fitted.values()]
-    assert np.corrcoef(drawn)[0, 1] == pytest.approx(np.corrcoef(np.transpose(repeated))[0, 1], abs=0.25)
-    assert np.corrcoef(drawn)[0, 1] > 0.15
+    with_shared = drawn_correlation()
+    monkeypatch.setattr(matching, "_SHARED_LOADING", 0.0)
+    resampled = drawn_correlation()
+    assert resampled == pytest.approx(np.corrcoef(np.transpose(repeated))[0, 1], abs=0.25)
+    assert with_shared < resampled < -0.15  # the second pair's dependence is negative
 
 
 def test_an_earlier_trees_doubt_widens_a_later_pair():
