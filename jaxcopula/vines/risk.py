@@ -20,6 +20,7 @@ from jaxcopula.vines.walk import walk
 _POINTS, _CORNER_POINTS, _PILOT_ROWS = 2048, 256, 1024
 _COMMON_SHARE = 0.6  # of the rows, which are stretched the way that all columns move together
 _RIDGE = 0.01
+_EDGE = 2.0**-53  # a walk can round a point onto the edge, where a margin's quantile is infinite
 
 
 def quantile(vine: VineRecord, q: ArrayLike, of: Of, *, level: float = 0.9) -> Answer:
@@ -107,9 +108,8 @@ class VineLaw:
             points = walk(trees, stack.links, order, {}, uniforms).points
             found = []
             for place, draw in enumerate(stack.draws):
-                columns = [
-                    margin.quantile(points[axis][place], np.array(draw)) for axis, margin in enumerate(self.scales)
-                ]
+                inside = np.clip([points[axis][place] for axis in range(len(order))], _EDGE, 1 - _EDGE)
+                columns = [margin.quantile(u, np.array(draw)) for u, margin in zip(inside, self.scales, strict=True)]
                 found.append(function(Rows(np.array(columns), weights[place] / weights[place].sum())))
             return np.array(found)
 

@@ -14,6 +14,7 @@ from jaxcopula.data.wide import Table
 from jaxcopula.draws.running import Running
 from jaxcopula.families import Clayton, Gaussian, Gumbel, Tawn
 from jaxcopula.reports.record import Omitted, Settings
+from jaxcopula.vines import nets, risk
 from jaxcopula.vines.draws import FittedPair, VineDraws
 from jaxcopula.vines.links import Faint
 from jaxcopula.vines.trees import Trees
@@ -134,6 +135,16 @@ def test_risk_measures_of_a_normal_sum(normal):
     assert shortfall / deviation == pytest.approx(-stats.norm.pdf(special.ndtri(0.01)) / 0.01, rel=0.01)
     assert normal.expectation(lambda d, a: a * d + (d > 0)).estimate == pytest.approx(COVARIANCE[0, 3] + 0.5, rel=0.01)
     assert normal.quantile(0.9, "d").estimate == pytest.approx(3 * special.ndtri(0.9))
+
+
+def test_a_row_that_rounds_onto_the_edge_leaves_a_mean_finite(normal, monkeypatch):
+    def onto_the_edge(*arguments):
+        uniforms, weights = nets.stretched_along(*arguments)
+        uniforms[..., 0], weights[..., 0] = 1, 1e-10
+        return uniforms, weights
+
+    monkeypatch.setattr(risk, "stretched_along", onto_the_edge)
+    assert normal.expectation(lambda a, d: 1 + a + d).estimate == pytest.approx(1, abs=0.03)
 
 
 def test_an_infinite_mean_is_found_in_a_corner_of_two_columns():
