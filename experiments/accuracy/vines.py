@@ -126,7 +126,8 @@ def vines(copulas: Collection, out: Path, quick: bool) -> None:
 
 
 def _trials(case: Case, count: int, true_rows: int) -> Iterator[list[bool]]:
-    truths_of = cache(partial(_truths, case, true_rows))
+    rows = true_rows if isinstance(case.model, pv.Vinecop) else true_rows // 4  # spent again on every sample
+    truths_of = cache(partial(_truths, case, rows))
     for index in range(count):
         model = case.model if isinstance(case.model, pv.Vinecop) else case.model(index)
         answers, truths = _answers(case, _fit(case, model, index)), truths_of(model)
