@@ -58,6 +58,7 @@ def test_a_count_with_an_exponent(saved, capsys):
     assert main(["sample", "a.fit", "-n", "2.5"]) == 2
 
 
+@pytest.mark.slow
 def test_a_cut_entry_of_jaxs_own_cache_is_mended(tmp_path):
     (tmp_path / "data.csv").write_text("a,b\n1.5,2\n2.5,1\n0.5,7\n3,4\n")
     command = [sys.executable, "-m", "jaxcopula", "fit", "data.csv", "--prior", "uniform", "--m", "2"]

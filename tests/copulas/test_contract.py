@@ -56,9 +56,12 @@ OTHERS = [
     *(Tawn(*triple) for triple in [(4, 0.9, 0.5), (1, 0.3, 1), (100, 0.2, 1)]),
     *(Rotated(Tawn(3, 0.4, 0.9), degrees) for degrees in (0, 90, 180, 270)),
 ]
-COPULAS = {
+PARAMETRIC = {
     **{repr(family(theta)): partial(family, theta) for family, thetas in THETAS.items() for theta in thetas},
     **{repr(one): partial(replace, one) for one in OTHERS},
+}
+COPULAS = {
+    **PARAMETRIC,
     "checkerboard": lambda: jc.MatrixCopula(SKEW),
     "bernstein": lambda: jc.MatrixCopula(SKEW, "bernstein"),
     "mixture of orders": lambda: jc.MatrixCopula((MIXED.embed(np.eye(2)) + MIXED.embed(SKEW)) / 2, MIXED),
@@ -222,6 +225,11 @@ EDGES = np.resize([(u, v) for u in (0, 1e-12, 0.3, 1) for v in (0, 1e-300, 0.6, 
 INVALID = np.resize([[1.5, 0.5], [np.nan, 0.5], [0.5, -1e-9]], INTERIOR.shape)
 STEP = 1e-7
 
+# Each parametric family's program takes seconds to compile.
+slow_if_parametric = pytest.mark.parametrize(
+    "name", [pytest.param(one, marks=pytest.mark.slow if one in PARAMETRIC else ()) for one in COPULAS], indirect=True
+)
+
 
 @partial(jax.jit, compiler_options=compiler_options("cpu", Effort.LEAST))
 def transformed(copula, points, weights):
@@ -253,6 +261,7 @@ def differences(values_at):
         return np.where(smooth, central, 0), smooth
 
 
+@slow_if_parametric
 def test_traced_values_are_numpys_and_nan_where_it_refuses(name, copula, methods):
     for points in (INTERIOR, CORNERS, EDGES):
         values = dict(zip(TRACED, traced(copula, points)[0], strict=True))
@@ -262,12 +271,14 @@ def test_traced_values_are_numpys_and_nan_where_it_refuses(name, copula, methods
     assert np.isnan(traced(copula, INVALID)[0]).all()
 
 
+@slow_if_parametric
 def test_gradients_are_finite_inside_the_square(name, copula):
     for points in (INTERIOR, CORNERS, np.full(INTERIOR.shape, 0.5)) if name not in NO_DENSITY else ():
         assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(traced(copula, points)[1:]))
 
 
 @pytest.mark.parametrize("axis", [0, 1])
+@slow_if_parametric
 def test_gradients_in_the_points_are_finite_differences(name, copula, axis):
     slopes, smooth = differences(lambda step: traced(copula, INTERIOR + step * np.eye(2)[axis])[0])
     for method, slope, where in zip(TRACED, slopes, smooth, strict=True) if name not in NO_DENSITY else ():
@@ -278,6 +289,7 @@ def test_gradients_in_the_points_are_finite_differences(name, copula, axis):
             assert_allclose(exact, (copula.hfunc1, copula.hfunc2)[axis](INTERIOR), atol=1e-9)
 
 
+@slow_if_parametric
 def test_gradients_in_the_parameters_are_finite_differences(name, copula):
     traced(copula, INTERIOR)
     rng = np.random.default_rng(1)

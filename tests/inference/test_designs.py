@@ -183,6 +183,7 @@ def test_the_design_follows_its_rows_however_it_is_given(frame):
         assert_allclose(rows.design.weights, whole.w / whole.w.mean(), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_all_at_once_in_every_entry_point_and_in_a_saved_fit(frame, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     arguments = {"serial": True, "censored": {"a": "ca", "b": "cb"}, "weights": "w", "tails": "pareto"}

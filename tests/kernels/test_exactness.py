@@ -119,6 +119,7 @@ def test_draws_stay_in_the_polytope_at_m_64():
         assert (draws[:, 0] != draws[:, -1]).any()
 
 
+@pytest.mark.slow
 def test_the_large_matrix_path_agrees_with_the_rectangle_kernel(x64):
     rectangle, counts = jc.kernels.rectangle, jc.cell_counts(jc.families.Clayton(1.0).sample(60), 9)
     target = rectangle.prepare(np.repeat(counts[..., None], 400, -1))

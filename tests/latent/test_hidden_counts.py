@@ -42,6 +42,7 @@ def test_the_rank_likelihood_is_calibrated(tie):
 
 
 @pytest.mark.filterwarnings("ignore::jaxcopula.ConvergenceWarning")
+@pytest.mark.slow
 def test_histogram_margins_are_calibrated():
     truths, samples = simulate(300, 40, 2)
     rng, edges = np.random.default_rng(3), (np.array([0, 1, 3, 4, 9.0]), np.array([-2, 0, 1, 2.0]))
@@ -62,6 +63,7 @@ def test_the_rank_likelihood_copes_with_the_empty_cells_of_permutations():
 
 
 @pytest.mark.filterwarnings("error::jaxcopula.ConvergenceWarning")
+@pytest.mark.slow
 def test_the_rank_likelihood_finds_a_mode_far_from_its_start():
     """Equal cuts lie in a minor mode, where tau is 0.36 +- 0.016."""
     data = jc.families.Clayton(1.5).sample(1000, seed=1)

@@ -90,6 +90,7 @@ def test_the_margins_formulas_are_scipys():
     assert_allclose(beyond, stats.genpareto(upper.shape[draw], 0, upper.scale[draw]).sf(2), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_margins_errors_are_as_dependent_as_repeated_fits():
     samples = stats.gumbel_r.ppf(Gumbel(3.0).sample(200 * 100).reshape(200, 100, 2))
     many = jc.fit_many(samples, tails="gev", **QUICK | {"chains": 1, "draws": 300})

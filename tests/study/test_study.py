@@ -49,6 +49,7 @@ def test_reported_noise_is_the_excess_over_long_runs():
     assert abs(gap - (noise[0] - noise[1])) < 4 * se
 
 
+@pytest.mark.slow
 def test_warns_when_the_noise_target_is_out_of_reach():
     with pytest.warns(jc.ConvergenceWarning, match="sampler noise still adds"):
         jc.mise_study(CLAYTON, 30, {"bayes": Bayes("uniform", noise=1e-9, draws=1)}, replicates=257)
@@ -88,6 +89,7 @@ def test_foreign_models_and_estimates():
     assert table.column("mise") == pytest.approx([0, 1 / 90], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_samples_depend_on_the_seed_and_the_cell_alone():
     def vandal(data):
         data[:] = 0.5
