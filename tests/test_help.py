@@ -44,6 +44,7 @@ jc.fitt(x)  # wrong
 
 
 @pytest.mark.parametrize("path", WITH_EXAMPLES, ids=lambda path: f"{path.parent.name}.{path.stem}")
+@pytest.mark.slow
 def test_examples_run(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     module = import_module(".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"))
@@ -64,6 +65,7 @@ def test_the_typed_options_are_those_that_the_driver_takes():
     assert jc.RunOptions.__optional_keys__ == {field.name for field in dataclasses.fields(Options)}
 
 
+@pytest.mark.slow
 def test_a_type_checker_finds_the_mistakes_and_nothing_else(tmp_path):
     (tmp_path / "usage.py").write_text(USAGE)
     # The types of these libraries play no part here, and take long to read.

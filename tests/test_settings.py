@@ -6,6 +6,7 @@ import subprocess
 import sys
 import warnings
 
+import pytest
 from numpy.testing import assert_allclose
 
 SETTINGS = {
@@ -38,6 +39,7 @@ old_style = jc.fit(data, "jeffreys", seed=jax.random.PRNGKey(5)).mean
 """
 
 
+@pytest.mark.slow
 def test_results_are_the_same_under_other_settings(tmp_path):
     ending = "pickle.dump((results, old_style), open('results', 'wb'))"
     subprocess.run([sys.executable, "-c", SCRIPT + ending], cwd=tmp_path, env=os.environ | SETTINGS, check=True)
