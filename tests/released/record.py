@@ -1,4 +1,4 @@
-"""Record what a release offers: its names, arguments and flags, and a small saved fit of each model.
+"""Record what a release offers: its names, arguments, flags and import paths, and a small saved fit of each model.
 
 Run it with the release's own code on the path: `python tests/released/record.py FOLDER`.
 """
@@ -9,6 +9,7 @@ import json
 import sys
 import warnings
 from enum import EnumType
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
@@ -44,21 +45,97 @@ def saved_fits():
     for name, arguments in models.items():
         yield name, jc.fit(data, **run | arguments)
     yield "counts", jc.sample_posterior(jc.cell_counts(data, 3), **run)
+    yield from fits_that_save_parameters()
 
 
-def readings(post):
-    """What a user would read off a fit, as plain data."""
+def fits_that_save_parameters():
+    """Their answers rest on how those are decoded: the knots, the features, the bootstrap's streams and its gain."""
+    rng, run = np.random.default_rng(5), {"chains": 2, "draws": 12, "seed": 3}
+    u = jc.families.Tawn(3.0, 0.4, 0.9).sample(300, seed=1)
+    rain, flow = -10 * np.log1p(-u[:, 0]), 5 - 2 * np.log(-np.log(u[:, 1]))
+    data, gappy = {"rain": rain, "flow": flow}, {"rain": np.where(np.arange(300) < 5, np.nan, rain), "flow": flow}
+    limits = rng.uniform(5, 40, 300)
+    cut = {"rain": np.minimum(rain, limits), "flow": flow}
+    design = {"censored": {"rain": rain > limits}, "weights": rng.uniform(0.5, 2, 300)}
+    yield "every_family", jc.sample_prior(9, "smooth", chains=4, draws=60, seed=3)
+    yield "strong", jc.fit(jc.families.Rotated(jc.families.Clayton(9.0), 90).sample(300, seed=2) * [20, 8], **run)
+    yield "gev", jc.fit(gappy, tails="gev", **run)
+    yield "pareto_transposed", jc.fit({"flow": flow, "rain": rain}, tails="pareto", **run).transposed()
+    yield "censored_weighted", jc.fit(cut, tails="pareto", **design, **run)
+    yield "serial", jc.fit({name: np.convolve(one, [0.6, 0.4]) for name, one in data.items()}, serial=True, **run)
+    yield "frequencies", jc.fit({"rain": rain // 3 * 3, "flow": flow}, frequencies=rng.integers(1, 4, 300), **run)
+    more = {"level": (flow - rain / 8 + rng.normal(size=300)).round(), "wind": rng.gamma(3, size=300)}
+    yield "vine", jc.fit_vine(gappy | more, tails={"rain": "pareto", "flow": "gev"}, **run)
+    yield "vine_censored_weighted", jc.fit_vine(cut | more, truncation=2, **design, **run)
+
+
+def questions(fit):
+    """What a user would read off a fit, each as a function of no arguments."""
+    asked = _of_a_pair(fit) if len(fit.names) == 2 else _of_a_vine(fit)
+    return asked | {"summary": lambda: fit.summary().to_dict()}
+
+
+def _of_a_pair(post):
     points = [[0.3, 0.6], [0.6, 0.3], [0.97, 0.95]]
     x, y = (0.6, 0.3) if post.observations is None else (9.0, 4.0)
-    found = {"mean": post.mean, "cdf": post.copula.cdf(points), "pdf": post.copula.pdf(points)}
-    found["log_score"] = post.log_score([[x, y]])
-    if post.coefficients is not None:
-        found["last_draw"] = post.draws[-1, -1]
-        found["tau"] = post.interval("kendall_tau")
-        found["band"] = post.cdf_band(points, simultaneous=True)
-        found["exceedance"] = post.exceedance(x, y)
-        found["conditional"] = post.conditional_exceedance(y, given=1, above=x)
-    return {name: np.asarray(value).tolist() for name, value in found.items()} | {"summary": post.summary().to_dict()}
+    asked = {
+        "mean": lambda: post.mean,
+        "cdf": lambda: post.copula.cdf(points),
+        "pdf": lambda: post.copula.pdf(points),
+        "log_score": lambda: post.log_score([[x, y]]),
+    }
+    if post.coefficients is None:
+        return asked
+    asked |= {
+        "last_draw": lambda: post.draws[-1, -1],
+        "tau": lambda: post.interval("kendall_tau"),
+        "taus": lambda: post.values("kendall_tau"),
+        "tail_dependence": lambda: post.values("upper_tail_dependence"),
+        "corners": lambda: np.log(post.cdf_draws([[1e-4, 3e-4]]) + 1e-30),
+        "band": lambda: post.cdf_band(points, simultaneous=True),
+        "exceedance": lambda: post.exceedance(x, y),
+        "kendall": lambda: post.return_period(x, y, "kendall"),
+        "conditional": lambda: post.conditional_exceedance(y, given=1, above=x),
+        "conditional_quantile": lambda: post.conditional_quantile([0.3, 0.6], given=2, at=y),
+        "quantile": lambda: post.quantile(0.7, of=2),
+        "sample": lambda: post.sample(4, seed=1),
+        "simulated_quantile": lambda: post.quantile(0.7, of=lambda a, b: a + 2 * b),
+    }
+    if post.tails:
+        asked["far_exceedance"] = lambda: post.return_period(60, 16)
+        asked["return_levels"] = lambda: [post.quantile(0.999, of=column) for column in (1, 2)]
+        asked["simulated_design_event"] = lambda: post.design_event(100)
+    return asked
+
+
+def _of_a_vine(vine):
+    points = [[0.3, 0.6, 0.5, 0.2], [0.97, 0.95, 0.6, 0.9]]
+    return {
+        "pdf": lambda: vine.copula.pdf(points),
+        "rosenblatt": lambda: vine.copula.rosenblatt(points),
+        "taus": lambda: [pair.values("kendall_tau") for pair in vine.pairs.values()],
+        "quantiles": lambda: [vine.quantile(0.95, of=column) for column in vine.names],
+        "sample": lambda: vine.sample(40, seed=1),
+        "simulated_exceedance": lambda: vine.exceedance({"rain": 9.0, "flow": 6.0, "level": 4.0}),
+        "simulated_quantile": lambda: vine.quantile(0.9, of=lambda rows: rows.sum(1)),
+    }
+
+
+def as_data(value):
+    return value if isinstance(value, dict) else np.asarray(value).tolist()
+
+
+def import_paths():
+    """Each module of the package, with the public names that it holds."""
+    root, public = Path(jc.__file__).parent, {name: getattr(jc, name) for name in jc.__all__}
+    public |= {name: getattr(jc.families, name) for name in jc.families.__all__}
+    found = {}
+    for file in sorted(root.rglob("*.py")):
+        path = ".".join(file.relative_to(root.parent).with_suffix("").parts).removesuffix(".__init__")
+        if not path.endswith("__main__"):
+            own = [name for name, value in public.items() if getattr(value, "__module__", None) == path]
+            found[path] = sorted({*own, *getattr(import_module(path), "__all__", ())})
+    return found
 
 
 def public_names():
@@ -104,15 +181,17 @@ def _parameters(value):
     ]
 
 
-def flags():
-    """Each command's arguments by their spellings."""
-    [commands] = [action for action in parser()._actions if isinstance(action, argparse._SubParsersAction)]
-    return {
-        f"{name} {spelling}": {"default": action.default, "nargs": action.nargs, "choices": list(action.choices or ())}
-        for name, command in commands.choices.items()
-        for action in command._actions
-        for spelling in action.option_strings or [action.dest]
-    }
+def flags(command=None, prefix=""):
+    """Each command's arguments by their spellings, and those of the questions of `ask`."""
+    found = {}
+    for action in (command or parser())._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for name, inner in action.choices.items():
+                found |= flags(inner, f"{prefix}{name} ")
+        for spelling in action.option_strings or [action.dest]:
+            choices = list(action.choices or ())
+            found[prefix + spelling] = {"default": action.default, "nargs": action.nargs, "choices": choices}
+    return found
 
 
 def _write(path, entries):
@@ -126,8 +205,9 @@ if __name__ == "__main__":
     folder.mkdir(exist_ok=True)
     _write(folder / "names.json", public_names())
     _write(folder / "flags.json", flags())
+    _write(folder / "paths.json", import_paths())
     expected = {}
-    for name, post in saved_fits():
-        post.save(folder / f"{name}.fit")
-        expected[name] = readings(post)
+    for name, fit in saved_fits():
+        fit.save(folder / f"{name}.fit")
+        expected[name] = {key: as_data(ask()) for key, ask in questions(fit).items()}
     _write(folder / "readings.json", expected)

@@ -8,19 +8,25 @@ import numpy as np
 import pytest
 
 import jaxcopula as jc
-from tests.released.record import readings
+from tests.released.record import as_data, questions
 
 FILES = sorted(Path(__file__).parent.glob("*/*.fit"))
 each_file = pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+PROSE = {"description"}
+# An integral or a root may be found by a better rule, so it is held only to its numerical error.
+EXACT, SIMULATED = 1e-9, 0.02
 
 
-def assert_holds(found, expected):
+def assert_holds(found, expected, rtol=EXACT):
     """`found` may have more keys than `expected`."""
     if isinstance(expected, dict):
-        for key, value in expected.items():
-            assert_holds(found[key], value)
+        for key in expected.keys() - PROSE:
+            assert_holds(found[key], expected[key], SIMULATED if key.startswith("simulated") else rtol)
+    elif isinstance(expected, list) and expected and isinstance(expected[0], dict):
+        for each in zip(found, expected, strict=True):
+            assert_holds(*each, rtol)
     elif np.asarray(expected).dtype.kind == "f":
-        np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
+        np.testing.assert_allclose(found, expected, rtol=rtol, atol=1e-12)
     else:
         assert found == expected
 
@@ -28,12 +34,14 @@ def assert_holds(found, expected):
 def test_every_recorded_fit_is_present():
     for listing in Path(__file__).parent.glob("*/readings.json"):
         assert {path.stem for path in FILES if path.parent == listing.parent} == json.loads(listing.read_text()).keys()
-    assert len(FILES) >= 14
+    assert len(FILES) >= 37
 
 
 @each_file
+@pytest.mark.filterwarnings("ignore::jaxcopula.ModelWarning", "ignore::jaxcopula.ConvergenceWarning")
 def test_it_gives_what_its_release_gave(path):
-    assert_holds(readings(jc.load(path)), json.loads(path.with_name("readings.json").read_text())[path.stem])
+    asked, expected = questions(jc.load(path)), json.loads(path.with_name("readings.json").read_text())[path.stem]
+    assert_holds({key: as_data(asked[key]()) for key in expected}, expected)
 
 
 @each_file
@@ -41,7 +49,7 @@ def test_saving_it_again_loses_nothing(path, tmp_path):
     again = tmp_path / "again.fit"
     jc.load(path).save(again)
     old, new = (json.loads(zipfile.ZipFile(file).read("header.json")) for file in (path, again))
-    assert_holds(new, {key: old[key] for key in ("settings", "basis", "observations")})
+    assert_holds(new, {key: old[key] for key in old.keys() - {"version", "written_by", "arrays"}})
     with np.load(path) as before, np.load(again) as after:
         for name in old["arrays"]:
             np.testing.assert_array_equal(after[name], before[name], strict=True)
