@@ -10,7 +10,7 @@ from functools import wraps
 import numpy as np
 from scipy import special
 
-from jaxcopula.arrays import blocks
+from jaxcopula._core.arrays import blocks
 from jaxcopula.data.ranks import rank_intervals
 
 

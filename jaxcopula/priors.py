@@ -11,7 +11,7 @@ from jax import Array
 from jax.tree_util import register_static
 from jax.typing import ArrayLike
 
-from jaxcopula.checks import whole_number
+from jaxcopula._core.checks import whole_number
 from jaxcopula.polytope.fisher import log_reduced_determinant
 
 
@@ -19,6 +19,11 @@ class Prior:
     """What every prior object has."""
 
     name: ClassVar[str]
+
+    @property
+    def user_function(self) -> Callable[[Array], Array] | None:
+        """The part of the log density that a user wrote, and may edit between fits."""
+        return None
 
 
 class DensityPrior(Prior):
@@ -34,6 +39,10 @@ class DensityPrior(Prior):
     def built_in(self) -> bool:
         """Whether the factor is a power of T(P), and so known to be smooth and free of the user's code."""
         return self.kappa is not None
+
+    @property
+    def user_function(self) -> Callable[[Array], Array] | None:
+        return None if self.built_in else self.log_factor
 
     def log_factor(self, p: Array) -> Array:
         return self.kappa * log_reduced_determinant(p) if self.kappa else jnp.zeros_like(p[..., 0, 0])
@@ -109,7 +118,7 @@ class Permutations(Prior):
 @register_static
 @dataclass(frozen=True)
 class Smooth(Prior):
-    """A smooth log density around parametric shapes, weighed by their evidence. See docs/methods.md."""
+    """Parametric families with smooth perturbations, weighed by their evidence. See docs/statistical-model.md."""
 
     name: ClassVar[str] = "smooth"
 

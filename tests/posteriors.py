@@ -4,42 +4,45 @@ from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
+import pyvinecopulib as pv
 from scipy import stats
 
 import jaxcopula as jc
-from jaxcopula.copulas.bases import Bernstein, Hats, Indicator, Refinement
-from jaxcopula.data.observations import Observations
-from jaxcopula.draws.running import Averaging, Running
-from jaxcopula.reports.record import Settings
-from jaxcopula.shapes.basis import DeepHats
-from jaxcopula.shapes.draws import FAMILIES, ShapeDraws
+from jaxcopula.copulas.bases import Bernstein, DeepSplines, Indicator, LinearSplines, Refinement
+from jaxcopula.copulas.vine.draws import VineDraws
+from jaxcopula.copulas.vine.structure import Trees
+from jaxcopula.data.dataset import Dataset
+from jaxcopula.models.record import Averaging, Running, Settings
+from jaxcopula.models.smooth.draws import FAMILIES, SmoothDraws
 
 # Neither symmetric nor radially symmetric, so that a swapped axis or tail shows.
 SKEW = np.array([[0.1, 0.7, 0.2], [0.3, 0.1, 0.6], [0.6, 0.2, 0.2]])
 KNOWN = stats.expon(scale=10), stats.norm(5, scale=2)
+PATH = pv.DVineStructure([2, 4, 1, 3])
 NAMES = "Loss $", "$a_b$"
 
 
-def build(coefficients=None, values=None, margins="empirical", basis=None, draws=1000, **fields):
+def build(coefficients=None, values=None, margins="empirical", basis=None, draws=1000, names=NAMES, **fields):
     """By default every draw is SKEW."""
     coefficients = np.broadcast_to(SKEW, (2, draws, 3, 3)) if coefficients is None else coefficients
     basis, mean = basis or Indicator(coefficients.shape[-1]), fields.pop("mean", coefficients.mean((0, 1)))
     settings = Settings("jeffreys", basis.order, margins, "auto", *coefficients.shape[:2], 50, 1, 2**63 + 1, "float64")
-    rows = None if values is None else Observations(np.asarray(values, float), NAMES, 2)
+    rows = None if values is None else Dataset(np.asarray(values, float), names, 2)
     running = Running(mean, mean / 10, mean / 100, 1.01, 0.5)
+    coefficients = None if "copula_draws" in fields else coefficients
     return jc.Posterior(settings, basis, running, coefficients, observations=rows, **fields)
 
 
-def shape_draws(copulas, size=73, turn=0, noise=0.0):
+def smooth_draws(copulas, size=73, rotation=0, noise=0.0, chains=2):
     """Draws of the smooth prior at m = 9, one for each copula."""
     count, rng = len(copulas), np.random.default_rng(0)
     families, parameters = np.zeros((count, 2), np.uint8), np.zeros((count, 2, 3))
     for draw, copula in enumerate(copulas):
-        families[draw, 0] = list(FAMILIES).index(type(copula))
+        families[draw, 0] = [entry.family for entry in FAMILIES.values()].index(type(copula))
         parameters[draw, 0, : len(astuple(copula))] = astuple(copula)
-    deviations, corners = noise * rng.normal(size=(count, 2, 2)), noise * rng.normal(size=(count, 4))
-    rest = families, 0 * families, parameters, np.zeros((count, 2)), deviations, corners
-    return ShapeDraws(DeepHats(size, 4), 9, 60.0, 0.1, turn, *rest)
+    perturbations, corners = noise * rng.normal(size=(count, 2, 2)), noise * rng.normal(size=(count, 4))
+    rest = families, 0 * families, parameters, np.zeros((count, 2)), perturbations, corners
+    return SmoothDraws(9, 60.0, 0.1, *rest, chains=chains, kept=True, basis=DeepSplines(size, 4), rotation=rotation)
 
 
 def skew_rows(n, seed=0):
@@ -52,12 +55,12 @@ def of_kind(kind):
     share = rng.uniform(0.5, 1, (2, 10, 1, 1))
     draws = share * SKEW + (1 - share) / 3
     if kind == "hats":
-        basis = Hats(9, grid=4)
+        basis = LinearSplines(9, grid=4)
         mass = share * np.diag(basis.masses) + (1 - share) * np.outer(basis.masses, basis.masses)
         return build(9 * mass, rows, "rank", basis)
-    if kind == "shapes":
-        shapes = shape_draws([jc.families.Tawn(theta, 0.4, 0.9) for theta in rng.uniform(2, 4, 20)], noise=0.05)
-        return replace(of_kind("hats"), shapes=shapes)
+    if kind == "smooth":
+        smooth = smooth_draws([jc.families.Tawn(theta, 0.4, 0.9) for theta in rng.uniform(2, 4, 20)], noise=0.05)
+        return replace(of_kind("hats"), copula_draws=smooth)
     if kind == "average":
         basis, orders = Refinement((1, 2, 3)), np.tile([1, 2, 3, 3, 3], (2, 2))
         draws[orders < 3] = 0
@@ -75,13 +78,14 @@ def of_kind(kind):
         return build(draws.astype(np.float32), margins=None, mean=draws.mean((0, 1)), **extras)
     if kind == "unkept":
         post = build(draws, rows)
-        return replace(post, coefficients=None, running=post.running._replace(rhat=np.nan))
+        running = post.running._replace(rhat=np.nan)
+        return jc.Posterior(post.settings, post.basis, running, observations=post.observations)
     if kind == "known":
         return build(draws, rows, KNOWN)
     return build(draws, rows.round(), basis=Bernstein(3) if kind == "bernstein" else None)
 
 
-KEPT = ["indicator", "bernstein", "hats", "shapes", "average", "histogram", "known", "counts"]
+KEPT = ["indicator", "bernstein", "hats", "smooth", "average", "histogram", "known", "counts"]
 
 
 @pytest.fixture(params=KEPT)
@@ -112,3 +116,23 @@ def rows():
 @pytest.fixture
 def known():
     return build(values=skew_rows(50), margins=KNOWN, draws=5)
+
+
+def known_vine(copula_of, margins="uniform", draws=4):
+    """Every draw is the vine of `copula_of(edge)`, where None is independence."""
+    trees, settings = Trees(PATH.matrix), Settings("smooth", 9, margins, "auto", 1, draws, 0, 1, 0, "float64")
+    members = {edge: copula for edge in trees.edges() if (copula := copula_of(edge)) is not None}
+    fitted = {edge: smooth_draws([copula] * draws, 145, chains=1) for edge, copula in members.items()}
+    table = Dataset(np.random.default_rng(0).random((20, 4)), ("a", "b", "c", "d"))
+    return jc.Vine(settings, table, VineDraws(trees, fitted, dict.fromkeys(fitted, np.arange(draws)), {}, draws), 3)
+
+
+def partial_correlations(correlation):
+    """The `copula_of` of a Gaussian vine."""
+
+    def copula_of(edge):
+        places = [edge.first, edge.second, *edge.given]
+        precision = np.linalg.inv(correlation[np.ix_(places, places)])
+        return jc.families.Gaussian(float(-precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1])))
+
+    return copula_of

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import jaxcopula as jc
-from jaxcopula.driver import Options
+from jaxcopula._core.driver import Options
 
 ROOT = Path(__file__).parents[1]
 WITH_EXAMPLES = [path for path in sorted((ROOT / "jaxcopula").rglob("*.py")) if ">>> " in path.read_text()]
@@ -56,7 +56,7 @@ def test_examples_run(path, tmp_path, monkeypatch):
 def test_an_entry_point_describes_its_parameters_and_result(name):
     text, signature = inspect.getdoc(ENTRY_POINTS[name]), inspect.signature(ENTRY_POINTS[name])
     described = " ".join(re.findall(r"^(\S.*?) :", text, re.MULTILINE))
-    assert set(signature.parameters) - {"post", "vine", "self"} <= set(re.findall(r"\w+", described))
+    assert set(signature.parameters) - {"fit", "post", "vine", "self"} <= set(re.findall(r"\w+", described))
     assert "Returns\n" in text or signature.return_annotation is None
     assert ">>> " in text
 

@@ -1,4 +1,4 @@
-"""Imports point only backwards along the flow of data; docs/methods.md describes the rooms.
+"""Imports point only backwards along the flow of data; docs/contributing.md describes the layers.
 
 Every import counts, those inside functions and under `TYPE_CHECKING` included.
 """
@@ -13,22 +13,18 @@ import jaxcopula as jc
 from jaxcopula.models import MODELS
 
 ROOT = Path(__file__).parents[1]
-ROOMS = """
-    version arrays checks examples files forks quota hardware progress seeds text tracing compiled
-    variates polytope copulas families
-    shapes tables data diagnostics effective estimators priors smooth latent kernels models driver
-    draws margins answers reports posterior inference vines loading study cli __main__
-""".split()  # noqa: SIM905
-SAMPLING = {"priors", "smooth", "latent", "kernels", "models", "driver"}
-STRANGERS = {
-    "models": {"hardware"},
-    "kernels": {"tables"},
-    "driver": {"smooth", "latent", "models", "data"},
-    "draws": SAMPLING | {"tables", "data"},
-    "margins": SAMPLING | {"copulas", "families", "draws"},
-    "answers": SAMPLING,
-    "reports": SAMPLING,
-}
+# Each layer may import those before it. The modules of one layer may import each other.
+LAYERS = [
+    {"_core", "files", "hardware", "text"},
+    *({name} for name in ("polytope", "copulas", "families")),
+    {"data", "diagnostics"},
+    *(
+        {name}
+        for name in ("estimators", "priors", "kernels", "margins", "models", "posterior", "fitting", "study", "cli")
+    ),
+    {"__main__"},
+]
+STRANGERS = {"margins": {"polytope", "copulas", "families", "priors", "kernels"}, "posterior": {"priors", "kernels"}}
 
 
 def module_files(root, package):
@@ -61,7 +57,7 @@ def import_graph(root, package):
 GRAPH = import_graph(ROOT, "jaxcopula")
 
 
-def room(module):
+def package_of(module):
     return module.partition(".")[2].partition(".")[0]
 
 
@@ -77,16 +73,29 @@ def test_a_hidden_circle_is_found(tmp_path):
         TopologicalSorter(import_graph(tmp_path, "toy")).prepare()
 
 
-@pytest.mark.parametrize("name", sorted({room(module) for module in GRAPH} - {""}))
+@pytest.mark.parametrize("name", sorted({package_of(module) for module in GRAPH} - {""}))
 def test_imports_point_backwards(name):
-    used = {room(target) for module, targets in GRAPH.items() if room(module) == name for target in targets}
-    allowed = set(ROOMS[: ROOMS.index(name) + 1]) - STRANGERS.get(name, set())
+    used = {package_of(target) for module, targets in GRAPH.items() if package_of(module) == name for target in targets}
+    [place] = [place for place, layer in enumerate(LAYERS) if name in layer]
+    allowed = set().union(*LAYERS[: place + 1]) - STRANGERS.get(name, set())
     assert used <= allowed | ({""} if name == "cli" else set())
 
 
+def test_the_top_of_the_package_stays_short():
+    assert len({package_of(module) for module in GRAPH} - {"", "__main__"}) <= 20
+
+
 def test_no_model_knows_another():
-    modules = {model.__module__ for model in MODELS}
-    assert len(modules) >= 6 and not any(GRAPH[module] & modules for module in modules)
+    folders = {".".join(model.__module__.split(".")[:3]) for model in MODELS}
+    for module, targets in GRAPH.items():
+        if (own := ".".join(module.split(".")[:3])) in folders:
+            assert len(folders) > 1 and not any(target.startswith(tuple(folders - {own})) for target in targets)
+
+
+def test_answers_and_reports_know_no_model():
+    readers = [module for module in GRAPH if package_of(module) == "posterior"]
+    used = {target for module in readers for target in GRAPH[module] if package_of(target) == "models"}
+    assert used == {"jaxcopula.models", "jaxcopula.models.record"}
 
 
 @pytest.mark.parametrize("package", ["jaxcopula/cli", "experiments"])
@@ -94,4 +103,4 @@ def test_only_public_names_are_used(package):
     names = {one for name, path in module_files(ROOT, package).items() for one in imported(name, path)}
     for first, *rest in (name.split(".")[1:] for name in names if name.startswith("jaxcopula.")):
         public = first in jc.__all__ and (not rest or set(rest) <= set(getattr(jc, first).__all__))
-        assert public or first in ("cli", "version", "__version__")
+        assert public or first in ("cli", "__version__") or [first, *rest[:1]] == ["_core", "version"]

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import jaxcopula as jc
-from jaxcopula import hardware, quota
+from jaxcopula import hardware
 
 FORKING = """
 import multiprocessing, warnings
@@ -82,8 +82,8 @@ def test_a_cpu_quota(files, expected, tmp_path, monkeypatch):
     for name, content in {"membership": "4:cpu,cpuacct:/job\n3:memory:/other\n0::/pod/box\n", **files}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(content)
-    monkeypatch.setattr(quota, "GROUPS", tmp_path)
-    monkeypatch.setattr(quota, "MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(hardware, "GROUPS", tmp_path)
+    monkeypatch.setattr(hardware, "MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.delenv("JAXCOPULA_THREADS", raising=False)
     assert hardware.cores() == (expected or 64)

@@ -54,8 +54,8 @@ def alarms(copulas: Collection, out: Path, quick: bool) -> None:
         return lambda n: jc.cell_counts(np.column_stack([CLEAN_COLUMNS[name](rng, n) for _ in "xy"]))
 
     def known(name: str) -> Callable[[int], object]:
-        law, decimals = KNOWN_MARGINS[name]
-        return lambda n: jc.cell_counts(law.rvs((n, 2), rng).round(decimals), margins=(law, law))
+        margin, decimals = KNOWN_MARGINS[name]
+        return lambda n: jc.cell_counts(margin.rvs((n, 2), rng).round(decimals), margins=(margin, margin))
 
     checks = {f"codes: {name}": codes(name) for name in CLEAN_COLUMNS}
     checks |= {f"known margins: {name}": known(name) for name in KNOWN_MARGINS}

@@ -136,13 +136,13 @@ def covered(name: str, case: Case, count: int) -> np.ndarray:
 
 def design_tails(copulas: Collection, out: Path, quick: bool) -> None:
     """The same with Pareto tails, for answers beyond the data."""
-    count, law, rarity = 2 if quick else 150, stats.genpareto(0.2), 1e-3
+    count, margin, rarity = 2 if quick else 150, stats.genpareto(0.2), 1e-3
 
     def row(name: str, case: Case) -> list[str]:
         tables, arguments = _samples(name, case, count)
-        level, joint = law.isf(rarity), rarity * case.copula.upper_tail_concentration(1 - rarity)
+        level, joint = margin.isf(rarity), rarity * case.copula.upper_tail_concentration(1 - rarity)
         inside = []
-        for post in jc.fit_many(law.ppf(tables), tails=jc.Pareto(lower=False), **arguments, **SHORT_RUN):
+        for post in jc.fit_many(margin.ppf(tables), tails=jc.Pareto(lower=False), **arguments, **SHORT_RUN):
             answers = (post.quantile(1 - rarity, of=1), level), (post.exceedance(level, level), joint)
             inside.append([answer.low <= truth <= answer.high for answer, truth in answers])
         return [name, *(f"{share:.2f}" for share in np.mean(inside, axis=0))]

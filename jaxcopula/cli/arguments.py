@@ -5,8 +5,8 @@ import re
 from contextlib import suppress
 from typing import Any
 
-from jaxcopula.cli.questions import add_condition, add_questions
-from jaxcopula.version import __version__
+from jaxcopula._core.version import __version__
+from jaxcopula.cli.questions import add_conditions, add_questions
 
 READER_OPTIONS = ("columns", "delimiter", "decimal", "encoding", "header", "sheet", "missing")
 MODEL_OPTIONS = ("prior", "m", "margins", "basis", "chains", "draws", "seed")
@@ -47,7 +47,7 @@ def parser() -> argparse.ArgumentParser:
     sample = command("sample", "write new rows from a saved fit as CSV, in the data's units", saved=True)
     sample.add_argument("-n", "--rows", type=_count, default=1000, metavar="N", help="how many (default: 1000)")
     sample.add_argument("--seed", type=int, default=0, help="default: 0")
-    add_condition(sample, several=True)
+    add_conditions(sample)
     sample.add_argument("-o", "--output", metavar="CSV", help="default: standard output")
 
     ask = command("ask", "answer a question from a saved fit, with an interval", saved=True)
@@ -96,7 +96,12 @@ def _fitting(command: argparse.ArgumentParser, columns: int | str, metavar: str 
         "--margins", choices=("rank", "empirical", "histogram", "uniform"), help="default: rank if smooth, or empirical"
     )
     add("--basis", choices=("indicator", "bernstein"), help="default: indicator; the smooth prior has its own")
-    add("--tails", nargs="+", choices=("gev", "pareto", "none"), help="laws beyond the data: for all columns, or each")
+    add(
+        "--tails",
+        nargs="+",
+        choices=("gev", "pareto", "none"),
+        help="margins beyond the data: for all columns, or each",
+    )
     add("--thresholds", nargs="+", type=float, metavar="X", help="where each column's upper Pareto tail begins")
     add("--chains", type=_count, metavar="N", help="default: set by the model")
     add("--draws", type=_count, metavar="N", help="kept from each chain (default: set by the model)")

@@ -4,17 +4,18 @@ import json
 import math
 from argparse import Namespace
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 import jaxcopula as jc
 from jaxcopula.cli.expressions import outcome
 from jaxcopula.cli.outputs import require_writable
-from jaxcopula.cli.values import thresholds
+from jaxcopula.cli.values import conditions, thresholds
 from jaxcopula.files import save_figure
 from jaxcopula.text import aligned, shortened
 
-_OWN = ("command", "file", "question", "json", "plot")
+_OWN = ("command", "file", "question", "json", "plot", "given", "at", "above", "below")
 
 
 def ask(arguments: Namespace) -> None:
@@ -23,7 +24,9 @@ def ask(arguments: Namespace) -> None:
     post = jc.load(arguments.file)
     asked = {name: value for name, value in vars(arguments).items() if name not in _OWN and value is not None}
     if "thresholds" in asked:
-        asked |= thresholds(asked.pop("thresholds"), post.names)
+        asked["thresholds"] = thresholds(asked["thresholds"], post.names)
+    if "given" in arguments:
+        asked |= conditions(arguments, post.names)
     for name in ("q", "side"):
         if isinstance(asked.get(name), list) and len(asked[name]) == 1:
             asked[name] = asked[name][0]
@@ -33,7 +36,8 @@ def ask(arguments: Namespace) -> None:
         settings = {name: value for name, value in asked.items() if name != "period"}
         save_figure(post.plot_return_periods(arguments.period, **settings).figure.figure, plot)
     if arguments.json:
-        facts = {"question": arguments.question, "columns": post.names, **asked, **answer._asdict()}
+        facts = {"question": arguments.question, "columns": post.names}
+        facts |= _as_reported(asked, arguments.question, len(post.names)) | answer._asdict()
         print(json.dumps({name: _strict(value) for name, value in facts.items()}, indent=2, allow_nan=False))
     else:
         print(_table(arguments, post.names, np.array(answer)))
@@ -42,9 +46,19 @@ def ask(arguments: Namespace) -> None:
 def _method(post: "jc.Posterior | jc.Vine", question: str) -> Callable[..., "jc.Answer"]:
     if method := getattr(post, question.replace("-", "_"), None):
         return method
-    if len(post.names) == 2:
-        raise ValueError(f"{question} is a question for a vine; `summary` has it for a fit of two columns")
-    raise ValueError(f"{question} is a question for a fit of two columns; for a vine under a condition, use `sample`")
+    other = "; `exceedance` and `quantile` take conditions on any fit" * question.startswith("conditional")
+    raise ValueError(f"{question} is a question for a fit of two columns{other}")
+
+
+def _as_reported(asked: dict[str, Any], question: str, width: int) -> dict[str, Any]:
+    """In JSON, a pair's two thresholds are x and y, and the one condition of a conditional question is spelled out."""
+    facts = dict(asked)
+    if width == 2 and isinstance(facts.get("thresholds"), list):
+        facts["x"], facts["y"] = facts.pop("thresholds")
+    if question.startswith("conditional"):
+        for kind, stated in [(kind, facts.pop(kind)) for kind in ("given", "above", "below") if kind in facts]:
+            [(facts["given"], facts[kind.replace("given", "at")])] = stated.items()
+    return facts
 
 
 def _strict(value: object) -> object:

@@ -12,7 +12,7 @@ from jaxcopula.cli.ask import ask
 from jaxcopula.cli.demo import demo
 from jaxcopula.cli.outputs import require_writable
 from jaxcopula.cli.rows import read_rows
-from jaxcopula.cli.values import conditions, sample_keywords
+from jaxcopula.cli.values import conditions
 from jaxcopula.files import replacing_text, save_figure
 
 
@@ -46,8 +46,7 @@ def summary(arguments: Namespace) -> None:
 def sample(arguments: Namespace) -> None:
     require_writable(arguments.file, output=arguments.output)
     post = jc.load(arguments.file)
-    stated = conditions(arguments, len(post.names))
-    rows = post.sample(arguments.rows, arguments.seed, **sample_keywords(stated, len(post.names)))
+    rows = post.sample(arguments.rows, arguments.seed, **conditions(arguments, post.names))
     with replacing_text(arguments.output) if arguments.output else nullcontext(sys.stdout) as stream:
         jc.write_csv(stream, post.names, rows)
 
@@ -75,14 +74,14 @@ def _model(arguments: Namespace, columns: int) -> dict[str, Any]:
 
 
 def _tails(arguments: Namespace, columns: int) -> "list[str | jc.Pareto | None] | None":
-    laws = arguments.tails or ["pareto" if arguments.thresholds else "none"]
-    laws = laws * columns if len(laws) == 1 else laws
-    if len(laws) != columns:
-        raise ValueError(f"--tails needs one law, or one for each of the {columns} columns")
-    if arguments.thresholds and len(arguments.thresholds) != laws.count("pareto"):
-        raise ValueError(f"--thresholds needs one for each column with Pareto tails: {laws.count('pareto')}")
+    kinds = arguments.tails or ["pareto" if arguments.thresholds else "none"]
+    kinds = kinds * columns if len(kinds) == 1 else kinds
+    if len(kinds) != columns:
+        raise ValueError(f"--tails needs one kind, or one for each of the {columns} columns")
+    if arguments.thresholds and len(arguments.thresholds) != kinds.count("pareto"):
+        raise ValueError(f"--thresholds needs one for each column with Pareto tails: {kinds.count('pareto')}")
     thresholds = iter(arguments.thresholds or [None] * columns)
-    choices = [jc.Pareto(next(thresholds)) if law == "pareto" else None if law == "none" else law for law in laws]
+    choices = [jc.Pareto(next(thresholds)) if kind == "pareto" else None if kind == "none" else kind for kind in kinds]
     return choices if any(choices) else None
 
 

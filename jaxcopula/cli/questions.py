@@ -15,27 +15,25 @@ def add_questions(ask: argparse.ArgumentParser, report: Callable[[argparse.Argum
         for add in (*groups, report):
             add(sub)
 
-    question("quantile", "a return level, or a value at risk", _probabilities, _outcome)
-    question("expected-shortfall", "the mean beyond a quantile", _probabilities, _outcome, _side)
-    question("expectation", "the mean of a column or a formula", _outcome)
-    question("exceedance", "the chance of a joint event", _thresholds, _scenario)
-    question("return-period", "the mean years between joint events", _thresholds, _scenario, _rate)
-    question("conditional-exceedance", "the chance for one column, given the other", _threshold, add_condition, _side)
-    question("conditional-quantile", "a quantile of one column, given the other", _probabilities, add_condition)
-    question("kendall-tau", "the tau of any two columns of a vine", _two_columns)
+    question("quantile", "a return level, or a value at risk", _probabilities, _outcome, add_conditions)
+    question("expected-shortfall", "the mean beyond a quantile", _probabilities, _outcome, _side, add_conditions)
+    question("expectation", "the mean of a column or a formula", _outcome, add_conditions)
+    question("exceedance", "the chance of a joint event", _thresholds, _scenario, add_conditions)
+    question("return-period", "the mean years between joint events", _thresholds, _scenario, _rate, add_conditions)
+    question("conditional-exceedance", "the chance for one column, given the other", _threshold, add_conditions, _side)
+    question("conditional-quantile", "a quantile of one column, given the other", _probabilities, add_conditions)
+    question("kendall-tau", "the tau of any two columns", _two_columns)
     question("isoline", "the pairs of values that have a return period", _period, _scenario, _rate)
     question("design-event", "the likeliest pair that has a return period", _period, _scenario, _rate)
 
 
-def add_condition(command: argparse.ArgumentParser, several: bool = False) -> None:
-    about = "condition on this column: a name, or a position from 1"
-    if several:
-        about += '; or a whole condition, as rain=80, "rain>80" or "rain<=80", of which a vine takes several'
-    command.add_argument("--given", action="append" if several else "store", metavar="COLUMN", help=about)
-    value = command.add_mutually_exclusive_group()
-    value.add_argument("--at", type=float, metavar="X", help="the given column equals X")
-    value.add_argument("--above", type=float, metavar="X", help="the given column exceeds X")
-    value.add_argument("--below", type=float, metavar="X", help="the given column does not exceed X")
+def add_conditions(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("conditions (each may be repeated)").add_argument
+    about = 'the column equals X; also "rain>80" or "rain<=80". Or a column alone, whose X is in one of the next three'
+    add("--given", action="append", metavar="COLUMN=X", help=about)
+    add("--above", action="append", metavar="COLUMN=X", help="the column exceeds X")
+    add("--below", action="append", metavar="COLUMN=X", help="the column does not exceed X")
+    add("--at", type=float, metavar="X", help="the column that is given alone equals X")
 
 
 def _probabilities(command: argparse.ArgumentParser) -> None:
@@ -55,7 +53,7 @@ def _threshold(command: argparse.ArgumentParser) -> None:
 
 
 def _thresholds(command: argparse.ArgumentParser) -> None:
-    about = "a threshold for each column in turn; or, for a vine, COLUMN=X for some"
+    about = "a threshold for each column in turn; or COLUMN=X for some"
     command.add_argument("thresholds", nargs="+", metavar="X", help=about)
 
 

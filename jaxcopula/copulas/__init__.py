@@ -1,1 +1,1 @@
-"""The copula interface, and the copulas that a matrix and a basis define."""
+"""Copulas as pytrees: one at a time, and as the batches of draws that models return."""

@@ -8,14 +8,12 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcopula.arrays import blockwise, floats, grid_points
-from jaxcopula.checks import MAX_ROWS, whole_number
+from jaxcopula._core.arrays import blockwise, floats, grid_points
+from jaxcopula._core.checks import MAX_ROWS, whole_number
+from jaxcopula._core.dispatch import bisect, in_default_float, is_numeric, is_traced, settled, xp
+from jaxcopula._core.seeds import HostSeed, generator, jax_key
 from jaxcopula.copulas import traced
 from jaxcopula.copulas.traced import Formula, KeyUniforms, Uniforms
-from jaxcopula.seeds import HostSeed, generator, jax_key
-from jaxcopula.tracing.control import bisect
-from jaxcopula.tracing.dispatch import in_default_float, is_traced, xp
-from jaxcopula.tracing.trees import is_numeric, settled
 
 if TYPE_CHECKING:
     from numpyro.distributions import Distribution
@@ -85,7 +83,7 @@ class Copula(ABC):
         return self._settled()._sample(n, generator(seed))
 
     def to_numpyro(self, margins: "Sequence[Distribution] | None" = None) -> "Distribution":
-        """The joint law with this copula, for use inside a NumPyro model.
+        """The joint distribution with this copula, for use inside a NumPyro model.
 
         Parameters
         ----------
@@ -155,6 +153,16 @@ class Copula(ABC):
         cdf = self.cdf_grid([p, 1 - p], [p, 1 - p])
         masses = [cdf[0, 0], p - cdf[0, 1], p - cdf[1, 0], 2 * p - 1 + cdf[1, 1]]
         return Corners(*np.clip(np.divide(masses, p), 0, 1).tolist())
+
+    @classmethod
+    def _log_densities(cls, members: Sequence[Self], nodes: np.ndarray) -> np.ndarray:
+        """Each one's at every pair of `nodes`."""
+        return np.array([member.logpdf(grid_points(nodes, nodes)) for member in members])
+
+    @property
+    def _has_hidden_ridge(self) -> bool:
+        """Whether its density has a ridge off the diagonals, which could pass unseen between a table's nodes."""
+        return False
 
     def _survival(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """P(U > u, V > v). A subclass may have a form that keeps the digits of a small result."""

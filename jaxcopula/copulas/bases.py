@@ -9,16 +9,46 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from itertools import accumulate
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from jaxcopula.checks import one_of
-from jaxcopula.copulas.locator import Locator, entries
-from jaxcopula.tracing.control import bisect, rounded_into_unit
-from jaxcopula.tracing.dispatch import xp
-from jaxcopula.tracing.special import tiny, xlog1py, xlogy
+from jaxcopula._core.checks import one_of
+from jaxcopula._core.dispatch import bisect, held_fixed, in_jax, rounded_into_unit, xp
+from jaxcopula._core.special import tiny, xlog1py, xlogy
+
+
+class Locator:
+    """Which cell of [0, 1] holds a point, by one look-up and one comparison. A search takes ten times as long.
+
+    A point's bucket is the leading bits of its odds in float32, so buckets crowd toward both ends as cells may.
+    They are so narrow that no two `edges` are in or near the same one.
+    """
+
+    def __init__(self, edges: np.ndarray) -> None:
+        inner = edges[1:-1] / (1 - edges[1:-1])
+        width = np.diff(np.log(inner)).min(initial=1) / 2  # of a bucket at most, relative to its start
+        self.dropped_bits = np.finfo(np.float32).nmant + int(np.floor(np.log2(width)))
+        self.lowest, highest = self._bucket(np.array([inner.min(initial=1) / 2, 2 * inner.max(initial=1)])).tolist()
+        starts = (np.arange(self.lowest, highest + 1, dtype=np.int32) << self.dropped_bits).view(np.float32)
+        self.first_cells = np.searchsorted(inner, starts * (1 - width / 4))  # the margin is for rounding
+        self.upper_edges = np.append(edges[1:-1], 2)
+
+    def __call__(self, u: np.ndarray) -> np.ndarray:
+        """Cells are closed on the right."""
+        index = np.int32 if in_jax(u) else np.intp  # the quickest for each
+        buckets = self._bucket(held_fixed(u / (1 - u + 1e-30))) - self.lowest
+        cell = entries(self.first_cells.astype(index, copy=False), buckets)
+        return cell + (u > entries(self.upper_edges, cell)).astype(index)
+
+    def _bucket(self, odds: np.ndarray) -> np.ndarray:
+        return xp.abs(odds.astype(np.float32)).view(np.int32) >> self.dropped_bits
+
+
+def entries(table: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Of a flat table, which may be NumPy's where the places are JAX's."""
+    return xp.take(table, places, mode="clip") if in_jax(places) else table.take(places, mode="clip")
 
 
 @dataclass(frozen=True)
@@ -26,6 +56,8 @@ class Basis(ABC):
     """`size` densities. Evaluating them at points of shape (...) gives shape (..., size)."""
 
     size: int
+
+    kind: ClassVar[str]  # its name in saved files
 
     @abstractmethod
     def pdf(self, u: np.ndarray) -> np.ndarray: ...
@@ -43,12 +75,25 @@ class Basis(ABC):
 
     def mean_pdf(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """Each density's average over [low, high], which may be a point."""
-        width = (high - low)[..., None]
-        point = width < 1e-10  # any narrower, and rounding swamps the difference
+        masses, widths = self.over(low, high)
+        return masses / widths[..., None]
+
+    def over(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The masses and the widths whose ratios are `mean_pdf`. At a point, they are the densities and 1."""
+        width, upper, lower = high - low, (high == 1).all(), (low == 0).all()
+        # A tail is summed from its own end, and keeps its digits. Elsewhere, rounding swamps a narrow difference.
+        point = width <= (0 if upper or lower else 1e-10)
         if point.all():
-            return self.pdf(high)
-        average = np.maximum(self.cdf(high) - self.cdf(low), 0) / np.where(point, 1, width)
-        return np.where(point, self.pdf(high), average)
+            return self.pdf(high), np.ones(width.shape)
+        mass = (
+            self.survival(low) if upper else self.cdf(high) if lower else np.maximum(self.cdf(high) - self.cdf(low), 0)
+        )
+        return np.where(point[..., None], self.pdf(high), mass) if point.any() else mass, np.where(point, 1, width)
+
+    def in_spans(self, edges: np.ndarray) -> np.ndarray:
+        """(spans, size): each density's mass between neighbouring `edges`, summed from the nearer end of [0, 1]."""
+        upper = (edges[1:] > 0.5)[:, None]
+        return np.maximum(np.where(upper, -np.diff(self.survival(edges), axis=0), np.diff(self.cdf(edges), axis=0)), 0)
 
     def quantile(self, weights: np.ndarray, q: np.ndarray) -> np.ndarray:
         """The q-quantile of the mixture with `weights` (*q.shape, size)."""
@@ -69,7 +114,7 @@ class Basis(ABC):
 
     def in_cells(self, weights: np.ndarray, edges: np.ndarray) -> np.ndarray:
         """A mixture's mass in each cell of the grid with these `edges`."""
-        cells = np.maximum(np.diff(self.cdf(edges), axis=0), 0)
+        cells = self.in_spans(edges)
         return cells @ weights @ cells.T
 
     @property
@@ -80,6 +125,11 @@ class Basis(ABC):
     @cached_property
     def masses(self) -> np.ndarray:
         return np.full(self.size, 1 / self.size)
+
+    @cached_property
+    def cell_edges(self) -> np.ndarray:
+        """Of cells that have those masses."""
+        return np.append(0, self.masses.cumsum())
 
     @cached_property
     def means(self) -> np.ndarray:
@@ -162,6 +212,8 @@ def _locator(basis: LocalBasis) -> Locator:
 class Indicator(LocalBasis):
     """Equal cells, closed on the right."""
 
+    kind = "indicator"
+
     @cached_property
     def edges(self) -> np.ndarray:
         return np.arange(self.size + 1) / self.size
@@ -200,6 +252,8 @@ class Refinement(Indicator):
 
     orders: tuple[int, ...]
 
+    kind = "refinement"
+
     def __init__(self, orders: tuple[int, ...]) -> None:
         object.__setattr__(self, "orders", tuple(map(int, orders)))
         object.__setattr__(self, "size", len(self.edges) - 1)
@@ -225,6 +279,8 @@ class Refinement(Indicator):
 class Bernstein(Basis):
     """The Beta(i, size + 1 - i) densities."""
 
+    kind = "bernstein"
+
     def pdf(self, u: np.ndarray) -> np.ndarray:
         u = u[..., None]
         a = np.arange(self.size, dtype=float).reshape(*[1] * (u.ndim - 1), -1)
@@ -243,8 +299,8 @@ class Bernstein(Basis):
 
 
 @dataclass(frozen=True)
-class Hats(LocalBasis):
-    """Triangular densities on knots that crowd toward 0 and 1: a continuous density that can follow a corner.
+class LinearSplines(LocalBasis):
+    """Linear B-splines on knots that crowd toward 0 and 1: a continuous density that can follow a corner.
 
     The knots are spread in normal scores, a little closer in the middle, and reach further out as `size` grows.
     `grid` is the order of the matrix that stands for the copula; 0 means `size`. Saved fits hold only these two
@@ -252,6 +308,8 @@ class Hats(LocalBasis):
     """
 
     grid: int = 0
+
+    kind = "hats"
 
     @cached_property
     def knots(self) -> np.ndarray:
@@ -261,7 +319,7 @@ class Hats(LocalBasis):
 
     @cached_property
     def cell_edges(self) -> np.ndarray:
-        """Of cells that have the hats' masses."""
+        """Of cells that have the splines' masses."""
         return np.concatenate([[0], (self.knots[:-1] + self.knots[1:]) / 2, [1]])
 
     @cached_property
@@ -275,7 +333,7 @@ class Hats(LocalBasis):
 
     @property
     def corner(self) -> float:
-        """As far as the outermost hat but one reaches."""
+        """As far as the outermost spline but one reaches."""
         return float(self.knots[2])
 
     def to_matrix(self, coefficients: np.ndarray) -> np.ndarray:
@@ -317,7 +375,7 @@ class Hats(LocalBasis):
 
     @cached_property
     def _shares_in_cells(self) -> tuple[np.ndarray, np.ndarray]:
-        """How much of its mass the hat that falls over each cell has there, and the one that rises."""
+        """How much of its mass the spline that falls over each cell has there, and the one that rises."""
         return self._widths / 2 / self.masses[:-1], self._widths / 2 / self.masses[1:]
 
     def _quadrature(self) -> tuple[np.ndarray, np.ndarray]:
@@ -354,3 +412,25 @@ def _locate(masses: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     cell = (running < target[..., None]).sum(-1)
     end, mass = _at_index(running, cell), _at_index(masses, cell)
     return cell, np.clip(1 - (end - target) / np.maximum(mass, 1e-300), 0, 1)
+
+
+DEPTH = 1e-8  # how near to a corner a draw is still true to its family
+
+
+@dataclass(frozen=True)
+class DeepSplines(LinearSplines):
+    """The basis on which a draw keeps its tails: knots spread in log odds, out to about 1e-9. `size` is odd.
+
+    The ridge of a tail-dependent copula keeps its width on that scale. The spacing is four times as large at the ends
+    as in the middle.
+    """
+
+    @cached_property
+    def knots(self) -> np.ndarray:
+        log_odds = 7 * (4 ** np.linspace(0, 1, self.size // 2) - 1)
+        upper = np.append(special.expit(log_odds), 1)
+        return np.concatenate([1 - upper[:0:-1], upper])  # exact, so that a reflected table is as exact a copula
+
+    @property
+    def corner(self) -> float:
+        return DEPTH / 2

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from numpyro.distributions import Distribution, Uniform, constraints
 from numpyro.distributions.util import validate_sample
 
+from jaxcopula._core.dispatch import in_default_float
+from jaxcopula._core.special import inside
 from jaxcopula.copulas.traced import KeyUniforms, Uniforms
-from jaxcopula.tracing.dispatch import in_default_float
-from jaxcopula.tracing.special import inside
 
 
 class _Copula(Protocol):
@@ -26,7 +26,7 @@ class _Copula(Protocol):
 
 
 class CopulaDistribution(Distribution):
-    """The law of a pair. Its batch shape is that of the margins, so each row may have margins of its own."""
+    """The distribution of a pair. Its batch shape is that of the margins, so each row may have margins of its own."""
 
     pytree_data_fields = ("copula", "margins")
 
@@ -87,7 +87,7 @@ def _checked(margins: Sequence[Distribution]) -> tuple[Distribution, ...]:
     for margin in margins:
         name = type(margin).__name__
         if margin.event_shape or margin.is_discrete:
-            raise ValueError(f"a margin must be the law of one continuous number, which {name} is not")
+            raise ValueError(f"a margin must be the distribution of one continuous number, which {name} is not")
         if type(margin).cdf is Distribution.cdf:
             raise ValueError(f"a margin needs a cdf, and NumPyro has none for {name}")
     return tuple(margins)

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcopula.arrays import grid_points
+from jaxcopula._core.arrays import grid_points
 from jaxcopula.copulas.base import Copula
 
 

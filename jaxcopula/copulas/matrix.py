@@ -8,16 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from jaxcopula.arrays import read_only
-from jaxcopula.checks import MAX_ORDER, one_of, whole_number
+from jaxcopula._core.arrays import read_only
+from jaxcopula._core.checks import MAX_ORDER, one_of, whole_number
+from jaxcopula._core.dispatch import in_default_float, in_jax, is_traced, pytree, xp
+from jaxcopula._core.special import log_of_density
 from jaxcopula.copulas import foreign, measures
 from jaxcopula.copulas.base import Copula, Corners
 from jaxcopula.copulas.bases import Basis, named_basis
 from jaxcopula.copulas.surfaces import Surface, surface
 from jaxcopula.polytope.geometry import doubly_stochastic
-from jaxcopula.tracing.dispatch import in_default_float, in_jax, is_traced, xp
-from jaxcopula.tracing.special import log_of_density
-from jaxcopula.tracing.trees import pytree
 
 
 @pytree("basis")
@@ -58,7 +57,7 @@ class MatrixCopula(Copula):
         object.__setattr__(self, "mass", mass)
 
     def __repr__(self) -> str:
-        return f"MatrixCopula(m={self.basis.order}, basis={type(self.basis).__name__.lower()})"
+        return f"MatrixCopula(m={self.basis.order}, basis={type(self.basis).__name__})"
 
     @cached_property
     def matrix(self) -> np.ndarray:

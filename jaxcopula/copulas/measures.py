@@ -1,4 +1,7 @@
-"""Closed forms for the copula H(u)^T W H(v), for a whole stack of tables `mass` = W of shape (..., size, size)."""
+"""Measures of dependence: closed forms for a stack of tables `mass` = W, and the tau of a sample.
+
+The copula of a table is H(u)^T W H(v), and the stack has the shape (..., size, size).
+"""
 
 from collections.abc import Callable
 
@@ -31,3 +34,13 @@ MEASURES: dict[str, Callable[[Basis, np.ndarray], np.ndarray]] = {
     "spearman_rho": spearman_rho,
     "blomqvist_beta": blomqvist_beta,
 }
+
+
+def sample_tau(values: np.ndarray) -> float:
+    """Kendall's tau-b of (n, 2) `values`."""
+    if len(values) > 1000:  # below that, comparing all pairs is quicker than importing scipy.stats
+        from scipy.stats import kendalltau
+
+        return float(kendalltau(*values.T).statistic)
+    u, v = (np.sign(np.subtract.outer(column, column)).ravel() for column in values.T)
+    return float(u @ v / np.sqrt((u @ u) * (v @ v)))

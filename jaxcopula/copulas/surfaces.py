@@ -6,11 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxcopula.copulas.bases import Basis, LocalBasis, Window
-from jaxcopula.copulas.locator import entries
-from jaxcopula.tracing.control import repeat, rounded_into_unit
-from jaxcopula.tracing.dispatch import xp
-from jaxcopula.tracing.special import matmul, tiny
+from jaxcopula._core.dispatch import repeat, rounded_into_unit, xp
+from jaxcopula._core.special import matmul, tiny
+from jaxcopula.copulas.bases import Basis, LocalBasis, Window, entries
 
 
 @dataclass(frozen=True, eq=False)

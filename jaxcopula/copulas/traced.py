@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from jaxcopula.tracing.dispatch import in_default_float, is_traced, xp
-from jaxcopula.tracing.special import inside
+from jaxcopula._core.dispatch import in_default_float, is_traced, xp
+from jaxcopula._core.special import inside
 
 Tree = TypeVar("Tree")
 Leaves = dict[int, Array]  # some of a copula's, by their places

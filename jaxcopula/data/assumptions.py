@@ -7,14 +7,14 @@ from typing import Protocol, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcopula.data.observations import Observations
-from jaxcopula.tables.selection import listed, locate
+from jaxcopula._core.names import listed, locate
+from jaxcopula.data.dataset import Dataset
 
 NAMES = ("empirical", "uniform", "rank", "histogram")
 
 
 class Distribution(Protocol):
-    """A continuous law, such as SciPy's. Its `support`, and its `ppf` or `icdf`, are used where it has them."""
+    """A continuous one, such as SciPy's. Its `support`, and its `ppf` or `icdf`, are used where it has them."""
 
     def cdf(self, x: np.ndarray, /) -> ArrayLike: ...
 
@@ -131,7 +131,7 @@ def quantile_function(margin: object) -> Callable[[np.ndarray], np.ndarray] | No
     return getattr(margin, "ppf", None) or getattr(margin, "icdf", None)
 
 
-def to_uniform(rows: Observations, margins: Margins) -> np.ndarray:
+def to_uniform(rows: Dataset, margins: Margins) -> np.ndarray:
     """The rows on the copula's scale, under known margins."""
     columns = []
     for name, column, known in zip(rows.names, rows.values.T, distributions(margins), strict=True):

@@ -6,15 +6,15 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcopula.arrays import floats
-from jaxcopula.checks import MAX_ORDER, whole_number
+from jaxcopula._core.arrays import floats
+from jaxcopula._core.checks import MAX_ORDER, whole_number
+from jaxcopula._core.dispatch import xp
 from jaxcopula.copulas.bases import Indicator
 from jaxcopula.data.assumptions import Margins, check_margins, is_known, margins_kind
-from jaxcopula.data.datasets import stack_to_uniform, stacks
+from jaxcopula.data.batches import stack_to_uniform, stacks
+from jaxcopula.data.dataset import Data, Dataset, observe, require_plain
 from jaxcopula.data.known import check_known
-from jaxcopula.data.observations import Data, Observations, observe, require_plain
 from jaxcopula.data.ranks import rank_intervals
-from jaxcopula.tracing.dispatch import xp
 
 Table = np.ndarray[tuple[int, int], np.dtype[np.float64]]
 # One table or a stack of them, as far as a type can tell them apart.
@@ -49,7 +49,7 @@ def cell_counts(data: Data, m: int = 6, margins: Margins = "empirical") -> Table
     return count_all(datasets, m, margins)[0]
 
 
-def count_all(datasets: Sequence[Observations], m: int, margins: Margins) -> np.ndarray:
+def count_all(datasets: Sequence[Dataset], m: int, margins: Margins) -> np.ndarray:
     """The counts of each data set, of shape (k, m, m)."""
     known = is_known(margins)
     counts = np.empty((len(datasets), m, m))

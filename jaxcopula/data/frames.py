@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxcopula.checks import MAX_ROWS, DataWarning, warn
-from jaxcopula.tables.missing import Missing, all_codes, codes_by_column
-from jaxcopula.tables.selection import listed
-from jaxcopula.tables.series import NotNumbers, library, to_floats
+from jaxcopula._core.checks import MAX_ROWS, DataWarning, warn
+from jaxcopula._core.names import listed
+from jaxcopula.data.io.missing import Missing, all_codes, codes_by_column
+from jaxcopula.data.io.series import NotNumbers, library, to_floats
 
 Named = list[tuple[str, Any]]  # a column is whatever its library makes it
 UNNAMED = ("x", "y")

@@ -4,19 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxcopula.checks import ModelWarning, among, warn
+from jaxcopula._core.checks import ModelWarning, among, warn
 from jaxcopula.data.assumptions import Distribution, Margins, distributions, quantile_function, support, to_uniform
-from jaxcopula.data.datasets import Stacked, numbered, stack_to_uniform, stacks
-from jaxcopula.data.observations import Observations
+from jaxcopula.data.batches import Stacked, numbered, stack_to_uniform, stacks
+from jaxcopula.data.dataset import Dataset
 from jaxcopula.data.ranks import rank_intervals
 
 FALSE_ALARM = 1e-3  # for a whole call, however many data sets it has
-LEAST_GAP = 0.05  # between the two cdfs; with enough rows any law is rejected, even one that serves
+LEAST_GAP = 0.05  # between the two cdfs; with enough rows any distribution is rejected, even one that serves
 MOST_TIED, FEWEST_TIED = 0.2, 5  # the share and the count of one value
 FAR_OUT = 1e-13  # a tail probability that no row should have
 
 
-def check_known(datasets: Sequence[Observations], margins: Margins, axes: Sequence[int] = (0, 1)) -> None:
+def check_known(datasets: Sequence[Dataset], margins: Margins, axes: Sequence[int] = (0, 1)) -> None:
     """Refuse rows that their margins rule out, and warn of margins that plainly are not theirs."""
     doubted = np.zeros((len(datasets), 2), bool)
     try:
@@ -55,7 +55,7 @@ def _gaps(values: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(low / n - u, u - high / n).max(-2), (high - low).max(-2)
 
 
-def _designed_gap(rows: Observations, margins: Margins, axis: int, count: int) -> float:
+def _designed_gap(rows: Dataset, margins: Margins, axis: int, count: int) -> float:
     """The gap to the weighted Kaplan-Meier cdf if that is plainly too large, and otherwise 0.
 
     The bound is rough: it goes by the sizes of that cdf's steps and, in a time series, by the first lag.
@@ -64,12 +64,12 @@ def _designed_gap(rows: Observations, margins: Margins, axis: int, count: int) -
     low, high = np.array(sample.intervals()) / sample.total
     u, exact = to_uniform(rows, margins)[:, axis], sample.flags == 0
     jumps = (high - low)[exact] / sample.rows[sample.cells[exact] - 1]
-    worth = 1 / (sample.counts[exact] @ jumps**2) * (1 - (sample.law[0] + sample.law[-1]) / sample.total) ** 2
+    effective = 1 / (sample.counts[exact] @ jumps**2) * (1 - (sample.pmf[0] + sample.pmf[-1]) / sample.total) ** 2
     if rows.design.times is not None:
         lag = np.clip(np.corrcoef(low[1:], low[:-1])[0, 1], 0, 0.999)
-        worth *= (1 - lag) / (1 + lag) / 2
+        effective *= (1 - lag) / (1 + lag) / 2
     gap = float(np.maximum(low - u, u - high)[exact].max())
-    return gap if gap > _most_gap(worth, count) else 0.0
+    return gap if gap > _most_gap(effective, count) else 0.0
 
 
 def _far_out(u: np.ndarray, margins: Margins) -> np.ndarray:
@@ -78,7 +78,7 @@ def _far_out(u: np.ndarray, margins: Margins) -> np.ndarray:
     return (u < FAR_OUT) & np.isinf(low) | (u > 1 - FAR_OUT) & np.isinf(high)
 
 
-def _reason(rows: Observations, margins: Margins, axis: int) -> str:
+def _reason(rows: Dataset, margins: Margins, axis: int) -> str:
     if rows.design:
         return f"the two cdfs differ by {_designed_gap(rows, margins, axis, 1):.2f}; check its unit and parameters"
     u, column, margin = to_uniform(rows, margins), rows.values[:, axis], distributions(margins)[axis]
@@ -92,9 +92,9 @@ def _reason(rows: Observations, margins: Margins, axis: int) -> str:
     return f"it holds {column[_far_out(u, margins)[:, axis]][0]:g}, which that margin all but rules out"
 
 
-def _fit_when_swapped(rows: Observations, margins: Margins, gap: float) -> bool:
+def _fit_when_swapped(rows: Dataset, margins: Margins, gap: float) -> bool:
     try:
-        u = to_uniform(Observations(rows.values[:, ::-1]), margins)
+        u = to_uniform(Dataset(rows.values[:, ::-1]), margins)
     except ValueError:
         return False
     return bool(_gaps(rows.values[:, ::-1], u)[0].max() < gap / 2)

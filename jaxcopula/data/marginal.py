@@ -1,4 +1,4 @@
-"""One column's empirical law, with its rows' weights and censoring: Kaplan and Meier's estimate, or Turnbull's.
+"""One column's empirical distribution, with weights and censoring: Kaplan and Meier's estimate, or Turnbull's.
 
 Its cells are the distinct values that were seen exactly, with one more at each end for whatever lies beyond them.
 """
@@ -73,14 +73,14 @@ class Marginal:
         return np.array([self._by_cell(self.masses, flag) for flag in (0, RIGHT, LEFT)])
 
     @cached_property
-    def law(self) -> np.ndarray:
+    def pmf(self) -> np.ndarray:
         """The mass of each cell, out of the `total`."""
         return self.total * product_limit(*self.tallies) if self.flags.any() else self.tallies[0]
 
     @cached_property
     def ranks(self) -> np.ndarray:
         """The mass below the first value, and then up to each. Without a design, these are ranks."""
-        return self.law[:-1].cumsum()
+        return self.pmf[:-1].cumsum()
 
     def intervals(self) -> tuple[np.ndarray, np.ndarray]:
         """Where each row lies among the `ranks`."""
@@ -114,13 +114,13 @@ def product_limit(exact: np.ndarray, right: np.ndarray, left: np.ndarray, settle
     return hazard * surviving
 
 
-def spread_upward(right: np.ndarray, law: np.ndarray) -> np.ndarray:
-    """The weight that each cell can expect of right-censored rows, under `law`."""
-    return law * (right / np.maximum(_from_here_on(law), 1e-200)).cumsum(-1)
+def spread_upward(right: np.ndarray, pmf: np.ndarray) -> np.ndarray:
+    """The weight that each cell can expect of right-censored rows, under `pmf`."""
+    return pmf * (right / np.maximum(_from_here_on(pmf), 1e-200)).cumsum(-1)
 
 
-def spread_downward(left: np.ndarray, law: np.ndarray) -> np.ndarray:
-    return spread_upward(left[..., ::-1], law[..., ::-1])[..., ::-1]
+def spread_downward(left: np.ndarray, pmf: np.ndarray) -> np.ndarray:
+    return spread_upward(left[..., ::-1], pmf[..., ::-1])[..., ::-1]
 
 
 def cuts_at(rows: np.ndarray, ranks: np.ndarray) -> np.ndarray:
@@ -132,12 +132,12 @@ def cuts_at(rows: np.ndarray, ranks: np.ndarray) -> np.ndarray:
 
 def _self_consistent(exact: np.ndarray, right: np.ndarray, left: np.ndarray, settled: float) -> np.ndarray:
     total = (exact + right + left).sum(-1, keepdims=True)
-    law = (product_limit(exact + left, right, 0 * left) + product_limit(exact + right, 0 * right, left)) / 2
+    pmf = (product_limit(exact + left, right, 0 * left) + product_limit(exact + right, 0 * right, left)) / 2
     for _ in range(_MOST_STEPS):
-        law, before = (exact + spread_upward(right, law) + spread_downward(left, law)) / total, law
-        if np.abs((law - before).cumsum(-1)).max() < settled:
+        pmf, before = (exact + spread_upward(right, pmf) + spread_downward(left, pmf)) / total, pmf
+        if np.abs((pmf - before).cumsum(-1)).max() < settled:
             break
-    return law
+    return pmf
 
 
 def _from_here_on(amounts: np.ndarray) -> np.ndarray:

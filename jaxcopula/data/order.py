@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from jaxcopula.checks import ModelWarning, among, warn
-from jaxcopula.data.datasets import stacks
-from jaxcopula.data.observations import Observations, is_sorted
+from jaxcopula._core.checks import ModelWarning, among, warn
+from jaxcopula.data.batches import stacks
+from jaxcopula.data.dataset import Dataset, is_sorted
 from jaxcopula.data.ranks import pseudo_observations
 
 FALSE_ALARM = 1e-3  # for a whole call
@@ -18,7 +18,7 @@ _LAGS = 10
 _PASSED_ON = np.array([1, 1, 1, 0.5])  # about half of the volatility's memory shows in a count of extremes
 
 
-def warn_of_order(datasets: Sequence[Observations]) -> None:
+def warn_of_order(datasets: Sequence[Dataset]) -> None:
     effects = np.ones(len(datasets))
     for positions, values in stacks(datasets):
         if values.shape[1] >= FEWEST_ROWS:
@@ -40,7 +40,7 @@ def is_sorted_by_a_value(table: np.ndarray) -> bool:
     return any(steps.any() and steps.max() > 5 * steps[steps > 0].min() for steps in sizes)
 
 
-def _is_unordered(rows: Observations) -> bool:
+def _is_unordered(rows: Dataset) -> bool:
     """Whether the fit takes it so. The rows of a table of frequencies are in the order of its cells."""
     return rows.design.times is None and rows.design.frequencies is None
 
@@ -58,7 +58,7 @@ def _clear_effects(values: np.ndarray, level: float) -> np.ndarray:
     spread = np.maximum((series**2).sum(-1), 1e-200)
     correlations = np.array([(series[..., lag:] * series[..., :-lag]).sum(-1) / spread for lag in lags])
     sums, critical = correlations.cumsum(0), -special.ndtri(level / 16)
-    # The first lag finds a short memory, and all of them a long and faint one. The error's law is skewed.
+    # The first lag finds a short memory, and all of them a long and faint one. The error's distribution is skewed.
     significant = (sums[0] > 1.2 * critical / np.sqrt(n)) | (sums[-1] > 1.5 * critical * np.sqrt(len(lags) / n))
     return np.where(significant, 1 + 2 * _PASSED_ON[:, None] * sums.max(0), 1).max(0)
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from jaxcopula.data.dataset import Data
 from jaxcopula.data.frames import numeric_columns
 from jaxcopula.data.marginal import cuts_at
-from jaxcopula.data.observations import Data
 
 
 def rank_intervals(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -59,16 +59,6 @@ def sample_rho(values: np.ndarray) -> np.ndarray:
     return (u * v).sum(-1) / np.sqrt((u * u).sum(-1) * (v * v).sum(-1))
 
 
-def sample_tau(values: np.ndarray) -> float:
-    """Kendall's tau-b of (n, 2) `values`."""
-    if len(values) > 1000:  # below that, comparing all pairs is quicker than importing scipy.stats
-        from scipy.stats import kendalltau
-
-        return float(kendalltau(*values.T).statistic)
-    u, v = (np.sign(np.subtract.outer(column, column)).ravel() for column in values.T)
-    return float(u @ v / np.sqrt((u @ u) * (v @ v)))
-
-
 def rank_cuts(ordered: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     """0, n and both ends of the tie group at each of `ranks`: places to cut a sorted column that split no tie."""
     _, counts = np.unique(ordered, return_counts=True)
@@ -78,3 +68,14 @@ def rank_cuts(ordered: np.ndarray, ranks: np.ndarray) -> np.ndarray:
 def cut_cells(column: np.ndarray, ordered: np.ndarray, cuts: np.ndarray) -> np.ndarray:
     """Which piece between `cuts` holds each value."""
     return np.searchsorted(ordered[cuts[1:] - 1], column)
+
+
+def padded_length(n: int) -> int:
+    """A power of two, so that likelihoods that keep the rows share a compiled program among similar sizes."""
+    return max(128, 1 << (n - 1).bit_length())
+
+
+def pad(array: np.ndarray, value: float = 0) -> np.ndarray:
+    """Pad the last axis, which runs over the rows."""
+    n = array.shape[-1]
+    return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, padded_length(n) - n)], constant_values=value)

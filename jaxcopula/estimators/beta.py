@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln, roots_legendre
 
-from jaxcopula.arrays import read_only
-from jaxcopula.data.observations import Data, sorted_rows
+from jaxcopula._core.arrays import read_only
+from jaxcopula._core.dispatch import xp
+from jaxcopula._core.special import inside, softmax
+from jaxcopula.data.dataset import Data, sorted_rows
 from jaxcopula.estimators.mixture import Column, Margin, ProductMixture, column_ranks
-from jaxcopula.tracing.dispatch import xp
-from jaxcopula.tracing.special import inside, softmax
 
 
 def empirical_beta(data: Data) -> "EmpiricalBeta":
-    """The empirical beta copula, which gives a value of rank r the law Beta(r, n + 1 - r).
+    """The empirical beta copula, which gives a value of rank r the distribution Beta(r, n + 1 - r).
 
     Tied values get the average over the ranks that they share.
 

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxcopula.arrays import read_only
+from jaxcopula._core.arrays import read_only
+from jaxcopula._core.dispatch import xp
 from jaxcopula.copulas.base import Copula
-from jaxcopula.data.observations import Data, sorted_rows
+from jaxcopula.data.dataset import Data, sorted_rows
 from jaxcopula.data.ranks import rank_intervals
 from jaxcopula.estimators.dominance import DominanceCounter
 from jaxcopula.estimators.mixture import Column
-from jaxcopula.tracing.dispatch import xp
 
 
 def deheuvels(data: Data) -> "Deheuvels":

@@ -8,11 +8,11 @@ from jax import lax
 from numpy.typing import ArrayLike
 from scipy.special import ndtri, softmax
 
-from jaxcopula.arrays import blockwise, read_only
-from jaxcopula.data.observations import Data, sorted_rows
+from jaxcopula._core.arrays import blockwise, read_only
+from jaxcopula._core.dispatch import xp
+from jaxcopula._core.special import ndtr
+from jaxcopula.data.dataset import Data, sorted_rows
 from jaxcopula.estimators.mixture import Column, Margin, ProductMixture
-from jaxcopula.tracing.dispatch import xp
-from jaxcopula.tracing.special import ndtr
 
 _REACH = 9  # bandwidths, beyond which a kernel's mass is below rounding
 _WIDEST = 1e12  # bandwidths that a column may span before rounding blurs single kernels

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcopula.arrays import blocks, blockwise
-from jaxcopula.checks import storable
+from jaxcopula._core.arrays import blocks, blockwise
+from jaxcopula._core.checks import storable
+from jaxcopula._core.dispatch import bisect
 from jaxcopula.copulas.base import Copula
 from jaxcopula.data.ranks import rank_intervals
-from jaxcopula.tracing.control import bisect
 
 
 class Column(NamedTuple):

@@ -5,14 +5,14 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcopula.compiled.stages import stage
+from jaxcopula._core.dispatch import own_settings
+from jaxcopula._core.forks import require_usable
+from jaxcopula._core.stages import stage
 from jaxcopula.copulas.matrix import MatrixCopula
 from jaxcopula.data.assumptions import Margins
 from jaxcopula.data.counts import cell_counts, checked_counts
-from jaxcopula.data.observations import Data
-from jaxcopula.forks import require_usable
+from jaxcopula.data.dataset import Data
 from jaxcopula.polytope.centre import centre
-from jaxcopula.tracing.settings import own_settings
 
 _BLOCK = 64
 

@@ -7,9 +7,9 @@ from abc import abstractmethod
 
 import numpy as np
 
+from jaxcopula._core.dispatch import xp
+from jaxcopula._core.special import inside, softplus
 from jaxcopula.families.base import Exchangeable, tanh_sinh
-from jaxcopula.tracing.dispatch import xp
-from jaxcopula.tracing.special import inside, softplus
 
 
 class Archimedean(Exchangeable):

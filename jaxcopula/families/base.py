@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import reduce
 from operator import or_
@@ -11,11 +11,10 @@ from typing import ClassVar, NamedTuple, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcopula.arrays import grid_points
+from jaxcopula._core.arrays import grid_points
+from jaxcopula._core.dispatch import in_default_float, is_numeric, is_traced, xp
+from jaxcopula._core.special import inside
 from jaxcopula.copulas.base import Copula
-from jaxcopula.tracing.dispatch import in_default_float, is_traced, xp
-from jaxcopula.tracing.special import inside
-from jaxcopula.tracing.trees import is_numeric
 
 
 class Range(NamedTuple):
@@ -46,6 +45,8 @@ class Family(Copula):
     ends: ClassVar[str] = "[]"
     others: ClassVar[Mapping[str, Range]] = {}  # the further parameters
     singular: ClassVar[tuple[float, ...]] = ()  # the values of theta that have no density
+    # For the families of the smooth prior: the parameters, from the coordinates that `unconstrained` describes.
+    _from_unconstrained: ClassVar[Callable[..., tuple[np.ndarray, ...]]]
 
     def __post_init__(self) -> None:
         for name, allowed in self._ranges().items():

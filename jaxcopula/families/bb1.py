@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxcopula._core.dispatch import pytree, xp
+from jaxcopula._core.special import expit, softplus
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families.archimedean import Archimedean, log_expm1
 from jaxcopula.families.base import Range, minus_log
-from jaxcopula.tracing.dispatch import xp
-from jaxcopula.tracing.special import expit, softplus
-from jaxcopula.tracing.trees import pytree
+from jaxcopula.families.unconstrained import Parameters, clayton_theta, with_power
 
 
 @pytree()
@@ -25,6 +25,10 @@ class BB1(Archimedean):
     bounds = (0, math.inf)
     ends = "()"
     others = {"delta": Range(1, math.inf)}
+
+    @staticmethod
+    def _from_unconstrained(strength: np.ndarray, share: np.ndarray) -> Parameters:
+        return with_power(clayton_theta, strength, share)
 
     def kendall_tau(self) -> float:
         """1 - 2 / (delta (theta + 2))."""

@@ -5,12 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from jaxcopula._core.dispatch import branch, pytree, xp
+from jaxcopula._core.special import exprel, log1p_ratio, softplus
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families.base import Exchangeable, minus_log
-from jaxcopula.tracing.control import branch
-from jaxcopula.tracing.dispatch import xp
-from jaxcopula.tracing.special import exprel, log1p_ratio, softplus
-from jaxcopula.tracing.trees import pytree
+from jaxcopula.families.unconstrained import Parameters, clayton_theta, positive_tau
 
 
 @pytree()
@@ -23,6 +22,10 @@ class Clayton(Exchangeable):
 
     bounds = (-1, math.inf)
     singular = (-1,)
+
+    @staticmethod
+    def _from_unconstrained(strength: np.ndarray) -> Parameters:
+        return (clayton_theta(positive_tau(strength)),)
 
     @classmethod
     def from_tau(cls, tau: float) -> Self:

@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from jaxcopula._core.dispatch import pytree, xp
+from jaxcopula._core.special import expit, exprel, log1p_ratio
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families.base import Exchangeable, sign_of
-from jaxcopula.tracing.dispatch import xp
-from jaxcopula.tracing.special import expit, exprel, log1p_ratio
-from jaxcopula.tracing.trees import pytree
+from jaxcopula.families.unconstrained import Parameters, frank_theta
 
 _SERIES_BELOW = 0.05  # nearer to independence, the Debye forms of tau and rho cancel
 
@@ -22,6 +22,10 @@ class Frank(Exchangeable):
     """
 
     bounds = (-math.inf, math.inf)
+
+    @staticmethod
+    def _from_unconstrained(strength: np.ndarray) -> Parameters:
+        return (frank_theta(np.tanh(strength)),)
 
     @classmethod
     def from_tau(cls, tau: float) -> Self:

@@ -5,12 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from jaxcopula._core.dispatch import branch, pytree, xp
+from jaxcopula._core.special import inside, is_single, ndtr, ndtri, owens_t
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families.base import Exchangeable, frechet_bound, sign_of
-from jaxcopula.tracing.control import branch
-from jaxcopula.tracing.dispatch import xp
-from jaxcopula.tracing.special import inside, is_single, ndtr, ndtri, owens_t
-from jaxcopula.tracing.trees import pytree
+from jaxcopula.families.unconstrained import Parameters, correlation
 
 
 @pytree()
@@ -22,6 +21,10 @@ class Gaussian(Exchangeable):
 
     bounds = (-1, 1)
     singular = (-1, 1)
+
+    @staticmethod
+    def _from_unconstrained(strength: np.ndarray) -> Parameters:
+        return (correlation(strength),)
 
     @classmethod
     def from_tau(cls, tau: float) -> Self:

@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from jaxcopula._core.dispatch import pytree, xp
 from jaxcopula.copulas.base import Corners
 from jaxcopula.copulas.traced import Uniforms
 from jaxcopula.families.base import Exchangeable
 from jaxcopula.families.gaussian import Gaussian
-from jaxcopula.tracing.dispatch import xp
-from jaxcopula.tracing.trees import pytree
 
 
 @pytree()
@@ -22,7 +21,7 @@ class GaussianCross(Exchangeable):
     singular = Gaussian.singular
 
     def kendall_tau(self) -> float:
-        """Zero, because (U, 1 - V) has the law of (U, V)."""
+        """Zero, because (U, 1 - V) has the distribution of (U, V)."""
         return 0.0
 
     spearman_rho = kendall_tau

@@ -5,19 +5,18 @@ from typing import Self
 
 import numpy as np
 
+from jaxcopula._core.dispatch import branch, pytree, xp
+from jaxcopula._core.special import is_single
 from jaxcopula.copulas.base import Corners
 from jaxcopula.copulas.traced import Uniforms
 from jaxcopula.families.base import Family
 from jaxcopula.families.gaussian_cross import GaussianCross
-from jaxcopula.tracing.control import branch
-from jaxcopula.tracing.dispatch import xp
-from jaxcopula.tracing.special import is_single
-from jaxcopula.tracing.trees import pytree
+from jaxcopula.families.unconstrained import Parameters, correlation
 
 
 @pytree()
 class GaussianDiamond(Family):
-    """The law of (U + 1/2 mod 1, V), where (U, V) follows the Gaussian cross copula X with theta in [-1, 1].
+    """The distribution of (U + 1/2 mod 1, V), where (U, V) follows the Gaussian cross copula X with theta in [-1, 1].
 
     C(u, v) = X(u + 1/2, v) - X(1/2, v) for u <= 1/2, and X(u - 1/2, v) + v - X(1/2, v) above; by symmetry,
     X(1/2, v) = v / 2. There is no density at -1 and 1. Family 6 in section 5 of Guillotte and Perron.
@@ -25,6 +24,11 @@ class GaussianDiamond(Family):
 
     bounds = GaussianCross.bounds
     singular = GaussianCross.singular
+    _has_hidden_ridge = True
+
+    @staticmethod
+    def _from_unconstrained(strength: np.ndarray) -> Parameters:
+        return (correlation(strength),)
 
     def kendall_tau(self) -> float:
         """Zero, as for the cross."""

@@ -5,11 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from jaxcopula._core.dispatch import held_fixed, pytree, repeat, xp
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families.base import Exchangeable, minus_log, norm
-from jaxcopula.tracing.control import held_fixed, repeat
-from jaxcopula.tracing.dispatch import xp
-from jaxcopula.tracing.trees import pytree
+from jaxcopula.families.unconstrained import Parameters, positive_tau
 
 
 @pytree()
@@ -20,6 +19,10 @@ class Gumbel(Exchangeable):
     """
 
     bounds = (1, math.inf)
+
+    @staticmethod
+    def _from_unconstrained(strength: np.ndarray) -> Parameters:
+        return (1 / (1 - positive_tau(strength)),)
 
     @classmethod
     def from_tau(cls, tau: float) -> Self:

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import special
 
+from jaxcopula._core.dispatch import pytree, xp
+from jaxcopula._core.special import exprel, softplus, tiny
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families.archimedean import Archimedean, log_expm1, log_rise
 from jaxcopula.families.base import Range
-from jaxcopula.tracing.dispatch import xp
-from jaxcopula.tracing.special import exprel, softplus, tiny
-from jaxcopula.tracing.trees import pytree
+from jaxcopula.families.unconstrained import Parameters, clayton_theta, frank_theta, joe_theta, positive_tau, with_power
 
 
 class _OnJoe(Archimedean):
@@ -51,6 +52,10 @@ class Joe(_OnJoe):
     Theta = 1 is independence. The upper tail is dependent.
     """
 
+    @staticmethod
+    def _from_unconstrained(strength: np.ndarray) -> Parameters:
+        return (joe_theta(positive_tau(strength)),)
+
     @classmethod
     def from_tau(cls, tau: float) -> Self:
         """The member with this Kendall's tau, in [0, 1)."""
@@ -82,6 +87,10 @@ class BB6(_OnJoe):
     delta: float
     others = {"delta": Range(1, math.inf)}
 
+    @staticmethod
+    def _from_unconstrained(strength: np.ndarray, share: np.ndarray) -> Parameters:
+        return with_power(joe_theta, strength, share)
+
     def _corner_dependence(self) -> Corners:
         return Corners(upper=2 - 2 ** (1 / (self.theta * self.delta)))
 
@@ -109,6 +118,11 @@ class BB7(_OnJoe):
 
     delta: float
     others = {"delta": Range(0, math.inf, "()")}
+
+    @staticmethod
+    def _from_unconstrained(strength: np.ndarray, share: np.ndarray) -> Parameters:
+        rest, angle = 1 - positive_tau(strength), np.pi / 2 * special.ndtr(share)
+        return joe_theta(1 - rest ** np.sin(angle)), clayton_theta(1 - rest ** np.cos(angle))
 
     def _corner_dependence(self) -> Corners:
         return super()._corner_dependence()._replace(lower=2 ** (-1 / self.delta))
@@ -142,6 +156,11 @@ class BB8(_OnJoe):
 
     delta: float
     others = {"delta": Range(0, 1, "(]")}
+
+    @staticmethod
+    def _from_unconstrained(strength: np.ndarray, reach: np.ndarray) -> Parameters:
+        tau, delta = positive_tau(strength), special.ndtr(0.7 + 0.55 * reach)
+        return 1 + ((1 - delta**3) * frank_theta(tau) + delta**3 * (joe_theta(tau) - 1)) / delta, delta
 
     def _corner_dependence(self) -> Corners:
         return super()._corner_dependence() if self.delta == 1 else Corners()

@@ -4,18 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxcopula._core.dispatch import pytree, xp
 from jaxcopula.copulas.base import Copula, Corners
 from jaxcopula.copulas.traced import Uniforms
-from jaxcopula.tracing.dispatch import xp
-from jaxcopula.tracing.trees import pytree
 
 
 @pytree("degrees")
 @dataclass(frozen=True, repr=False)
 class Rotated(Copula):
-    """A copula whose density is turned anticlockwise by 90, 180 or 270 `degrees`, as in pyvinecopulib.
+    """A copula whose density is rotated anticlockwise by 90, 180 or 270 `degrees`, as in pyvinecopulib.
 
-    If (U, V) follows `copula`, these are the laws of (1 - V, U), (1 - U, 1 - V) and (V, 1 - U).
+    If (U, V) follows `copula`, these are the distributions of (1 - V, U), (1 - U, 1 - V) and (V, 1 - U).
 
     Examples
     --------
@@ -69,12 +68,12 @@ class Rotated(Copula):
         return self._first(function(self._inner(q, v)))
 
     def _sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        return self._turned(self.copula.sample(n, rng))
+        return self._rotated(self.copula.sample(n, rng))
 
     def _transform(self, n: int, uniforms: Uniforms) -> np.ndarray:
-        return self._turned(self.copula._transform(n, uniforms))
+        return self._rotated(self.copula._transform(n, uniforms))
 
-    def _turned(self, points: np.ndarray) -> np.ndarray:
+    def _rotated(self, points: np.ndarray) -> np.ndarray:
         first, second = points.T[::-1] if self._swaps else points.T
         return xp.stack([self._first(first), self._second(second)], axis=-1)
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxcopula.arrays import blocks
+from jaxcopula._core import student
+from jaxcopula._core.arrays import blocks
+from jaxcopula._core.dispatch import in_jax, pytree, xp
+from jaxcopula._core.special import is_single, matmul
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families.base import Exchangeable, Range, frechet_bound, sign_of, tanh_sinh
-from jaxcopula.tracing import student
-from jaxcopula.tracing.dispatch import in_jax, xp
-from jaxcopula.tracing.special import is_single, matmul
-from jaxcopula.tracing.trees import pytree
+from jaxcopula.families.unconstrained import Parameters, correlation
 
 _ROUGH_RULE, _FINE_RULE = tanh_sinh(per_unit=16), tanh_sinh(per_unit=32)
 
@@ -19,7 +19,7 @@ _ROUGH_RULE, _FINE_RULE = tanh_sinh(per_unit=16), tanh_sinh(per_unit=32)
 @pytree()
 @dataclass(frozen=True, repr=False)
 class Student(Exchangeable):
-    """The copula of the bivariate t law with correlation theta in (-1, 1) and df >= 1 degrees of freedom.
+    """The copula of the bivariate t distribution with correlation theta in (-1, 1) and df >= 1 degrees of freedom.
 
     All four corners are tail dependent. As df grows it nears the Gaussian copula.
     """
@@ -28,6 +28,10 @@ class Student(Exchangeable):
     bounds = (-1, 1)
     ends = "()"
     others = {"df": Range(1, math.inf)}
+
+    @staticmethod
+    def _from_unconstrained(strength: np.ndarray, lightness: np.ndarray) -> Parameters:
+        return correlation(strength), np.exp(1.7 + 0.7 * lightness)
 
     def kendall_tau(self) -> float:
         """2 arcsin(theta) / pi."""

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxcopula._core.dispatch import pytree, xp
+from jaxcopula._core.special import log_of_density
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families.base import Family, Range, minus_log, norm, tanh_sinh
-from jaxcopula.tracing.dispatch import xp
-from jaxcopula.tracing.special import log_of_density
-from jaxcopula.tracing.trees import pytree
+from jaxcopula.families.unconstrained import Parameters, khoudraji_powers, positive_tau
 
 
 @pytree()
@@ -24,6 +24,10 @@ class Tawn(Family):
     psi2: float
     bounds = (1, math.inf)
     others = {"psi1": Range(0, 1, "(]"), "psi2": Range(0, 1, "(]")}
+
+    @staticmethod
+    def _from_unconstrained(strength: np.ndarray, skew: np.ndarray, level: np.ndarray) -> Parameters:
+        return 1 / (1 - positive_tau(strength)), *khoudraji_powers(skew, level)
 
     def kendall_tau(self) -> float:
         """1 - 4 times the integral of the product of the two h-functions, which is one along a ray."""
@@ -79,3 +83,7 @@ class Tawn(Family):
         ridge = self.psi2 / (self.psi1 + self.psi2)
         a = np.append(ridge * nodes, ridge + (1 - ridge) * nodes)
         return a, 1 - a, np.append(ridge * weights, (1 - ridge) * weights)
+
+    @property
+    def _has_hidden_ridge(self) -> bool:
+        return self.theta > 4

@@ -5,7 +5,17 @@ Each module has `prepare(counts, prior)`, which gives a target; `init(key, targe
 `Kernel` states that contract. `smooth`, the default model's, needs float64, and its `copula` turns a state into a draw.
 """
 
-from jaxcopula.kernels import helmert, permutations, rectangle, scaled_gamma, smooth
-from jaxcopula.kernels.contract import Info, Kernel
+from importlib import import_module
+from types import ModuleType
+
+from jaxcopula._core.driver.contract import Info, Kernel
+from jaxcopula.kernels import helmert, permutations, rectangle, scaled_gamma
 
 __all__ = ["Info", "Kernel", "helmert", "permutations", "rectangle", "scaled_gamma", "smooth"]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """The default model's kernel lives with that model, which is built on this package."""
+    if name != "smooth":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return import_module("jaxcopula.models.smooth.kernel")

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcopula.kernels.contract import Info, Kernel, PyTree
+from jaxcopula._core.driver.contract import Info, Kernel, PyTree
 from jaxcopula.priors import Prior
 
 
@@ -74,3 +74,8 @@ class Augmented:
 
     def record(self, key: Array, state: State, target: Target) -> dict[str, Array]:
         return {"value": state.matrix} | self.latent.record(state.hidden)
+
+
+def count_cells(cells: Array, present: Array, m: int) -> Array:
+    """The (m, m) table of the `cells` (2, rows) that are `present`."""
+    return jnp.zeros(m * m).at[cells[0] * m + cells[1]].add(present.astype(float)).reshape(m, m)

@@ -6,13 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcopula import variates
-from jaxcopula.arrays import standard_order
+from jaxcopula._core import variates
+from jaxcopula._core.arrays import standard_order
+from jaxcopula._core.linalg import UNROLLED
+from jaxcopula._core.variates import HostOrDevice
 from jaxcopula.copulas.bases import Bernstein
-from jaxcopula.data.padding import pad
-from jaxcopula.data.ranks import rank_intervals
-from jaxcopula.polytope.batched import UNROLLED
-from jaxcopula.variates import HostOrDevice
+from jaxcopula.data.ranks import pad, rank_intervals
 
 
 class Likelihood(NamedTuple):

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcopula import variates
+from jaxcopula._core import variates
+from jaxcopula._core.driver.contract import Info, record_matrix
+from jaxcopula._core.linalg import largest, lift, total
 from jaxcopula.kernels.base import Density, accepts, choose, density
-from jaxcopula.kernels.contract import Info, record_matrix
-from jaxcopula.polytope.batched import largest, lift, total
 from jaxcopula.polytope.geometry import helmert_basis
 
 prepare = density

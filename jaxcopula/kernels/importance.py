@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 
+from jaxcopula._core.driver.contract import Info
 from jaxcopula.kernels import scaled_gamma
-from jaxcopula.kernels.contract import Info
 from jaxcopula.kernels.scaled_gamma import Target
 
 prepare = scaled_gamma.prepare

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcopula import variates
+from jaxcopula._core import variates
+from jaxcopula._core.driver.contract import Footprint, Info, record_matrix
 from jaxcopula.kernels.base import Counts, accepts, choose, split_data
 from jaxcopula.kernels.bernstein import Likelihood
-from jaxcopula.kernels.contract import Footprint, Info, record_matrix
 from jaxcopula.priors import Permutations, PriorLike, as_prior
 
 record = record_matrix

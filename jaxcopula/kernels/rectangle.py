@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcopula import variates
+from jaxcopula._core import variates
+from jaxcopula._core.driver.contract import Info, record_matrix
+from jaxcopula._core.linalg import lift, total
 from jaxcopula.kernels.base import Density, accepts, choose, density
-from jaxcopula.kernels.contract import Info, record_matrix
-from jaxcopula.polytope.batched import lift, total
 from jaxcopula.polytope.centre import centre
 
 prepare = density
@@ -90,8 +90,8 @@ def _walk(cells: list[Array], alphas: list[Array], reach: Array | float, z: Arra
 
     speed = low * high / width
     before = curvature(cells, speed)
-    tilted = low * jnp.exp(reach * z * lax.rsqrt(before))
-    new_low, new_high = tilted * (width / (tilted + high)), high * (width / (tilted + high))
+    proposed = low * jnp.exp(reach * z * lax.rsqrt(before))
+    new_low, new_high = proposed * (width / (proposed + high)), high * (width / (proposed + high))
     new = [cell - low + new_low for cell in cells[:2]] + [cell - high + new_high for cell in cells[2:]]
     new_speed = new_low * new_high / width
     sharper = curvature(new, new_speed) / before

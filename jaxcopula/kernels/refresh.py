@@ -1,22 +1,22 @@
 """The tuned kernel's proposals, for counts that change from step to step.
 
-The tuned kernel carries the row scales a of its matrix, whose law depends on the counts and cannot be sampled. Here
-they get a normal law with the same curvature, so each step can draw them afresh, and the state is the matrix alone.
+The tuned kernel carries the row scales a of its matrix, whose distribution depends on the counts and cannot be sampled.
+Here they get a normal distribution with the same curvature, so each step can draw them afresh, and the state is the
+matrix alone.
 """
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcopula import variates
+from jaxcopula._core import variates
+from jaxcopula._core.driver.contract import Info, record_matrix
+from jaxcopula._core.linalg import gram, inverse_root
 from jaxcopula.kernels import rectangle, scaled_gamma
-from jaxcopula.kernels.contract import Info, record_matrix
 from jaxcopula.kernels.rectangle import State
 from jaxcopula.kernels.scaled_gamma import Draw, Target
 from jaxcopula.polytope import laplacian
-from jaxcopula.polytope.batched import gram
 from jaxcopula.polytope.fisher import log_trees
-from jaxcopula.polytope.linear import inverse_root
 
 prepare = scaled_gamma.prepare
 record = record_matrix
@@ -34,7 +34,7 @@ def step(key: Array, state: State, target: Target) -> tuple[State, Info]:
     log_scales = jnp.append(inverse_root(curvature) @ variates.normals(first, second)[0][:-1], 0)
 
     def log_weight(draw: Draw) -> Array:
-        """With the normal law in place of the tuned kernel's."""
+        """With the normal distribution in place of the tuned kernel's."""
         a = jnp.log(draw.scales / draw.scales[-1])
         replaced = alpha.sum(1) @ a - alpha.sum(0) @ jnp.log(jnp.exp(a) @ alpha)
         return draw.log_weight - replaced - a[:-1] @ curvature @ a[:-1] / 2

@@ -1,6 +1,6 @@
-"""The tuned kernel: independent proposals from balanced gamma matrices, backed by rectangle sweeps.
+"""The tuned kernel: independent proposals from Sinkhorn-scaled gamma matrices, backed by rectangle sweeps.
 
-Counts have shape (m, m, *batch) and keys shape (*batch); the batch may be empty. docs/methods.md shows why the
+Counts have shape (m, m, *batch) and keys shape (*batch); the batch may be empty. docs/algorithms.md shows why the
 weights make the chain exact.
 """
 
@@ -9,12 +9,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcopula import variates
+from jaxcopula._core import variates
+from jaxcopula._core.driver.contract import Info, record_matrix
+from jaxcopula._core.linalg import UNROLLED, total
+from jaxcopula.copulas.sinkhorn import guide_near, sinkhorn
 from jaxcopula.kernels import rectangle
 from jaxcopula.kernels.base import Counts, Density, choose, density
-from jaxcopula.kernels.contract import Info, record_matrix
-from jaxcopula.polytope.balance import balance, guide_near
-from jaxcopula.polytope.batched import UNROLLED, total
 from jaxcopula.polytope.centre import centre
 from jaxcopula.polytope.fisher import log_trees
 from jaxcopula.priors import PriorLike
@@ -28,12 +28,12 @@ class Target(NamedTuple):
     density: Density
     centre: Array
     rates: Array
-    guide: Array | None  # for the balance of a large matrix
+    guide: Array | None  # for the Sinkhorn scaling of a large matrix
 
 
 class Draw(NamedTuple):
     matrix: Array
-    scales: Array  # exp(a), the row scales that the balance removed
+    scales: Array  # exp(a), the row scales that Sinkhorn scaling removed
     log_factor: Array  # of the prior
     log_weight: Array
 
@@ -71,10 +71,10 @@ def propose(key: Array, target: Target) -> Draw:
     alpha = target.density.alpha
     repairs = 0 if len(alpha) <= UNROLLED else 2 * len(alpha)
     gammas = variates.gammas(variates.words(key), 1, alpha, repairs)
-    balanced = balance(jnp.where(gammas > 0, gammas, alpha) / target.rates, guide=target.guide)
-    draw = weigh(balanced.matrix, 1 / balanced.row_scale, balanced.log_trees, target)
+    scaled = sinkhorn(jnp.where(gammas > 0, gammas, alpha) / target.rates, guide=target.guide)
+    draw = weigh(scaled.matrix, 1 / scaled.row_scale, scaled.log_trees, target)
     complete = total(total(jnp.where(gammas > 0, 0, jnp.ones_like(gammas)))) == 0
-    return draw._replace(log_weight=jnp.where(complete & balanced.converged, draw.log_weight, jnp.nan))
+    return draw._replace(log_weight=jnp.where(complete & scaled.converged, draw.log_weight, jnp.nan))
 
 
 def advance(key: Array, state: State, draw: Draw, target: Target) -> tuple[State, Info]:

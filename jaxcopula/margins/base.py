@@ -1,19 +1,33 @@
 """What every margin offers, and what one is built from."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from jaxcopula._core.arrays import Span, blocks
+from jaxcopula._core.seeds import generator
 from jaxcopula.data.assumptions import Margins
 from jaxcopula.data.design import Design
-from jaxcopula.margins.laws import Tail
-from jaxcopula.margins.resamples import Resamples
+from jaxcopula.margins.extreme.distributions import Tail
 
-Span = tuple[np.ndarray, np.ndarray]
+
+class Resamples(NamedTuple):
+    """The Bayesian bootstrap's weights on the rows, for a fit whose margins and copulas must all share them."""
+
+    masses: np.ndarray  # what each row weighs in the data
+    draws: int
+    seed: int
+
+    def weights(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Blocks of draws, each with its weights (draws, rows). They are made again on each pass, and never held."""
+        rng = generator(self.seed, _STREAM)
+        for block in blocks(self.draws, len(self.masses), _BLOCK_NUMBERS):
+            yield block, self.masses * rng.standard_exponential((block.stop - block.start, len(self.masses)))
 
 
 class Source(NamedTuple):
@@ -32,8 +46,8 @@ class Source(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Margin(ABC):
-    """One margin. `draw` holds positions among all the chains' draws, and broadcasts with the other argument."""
+class MarginDraws(ABC):
+    """A batch of distributions for one column. `draw` holds positions in it, and broadcasts with the other argument."""
 
     name: str
     varies: ClassVar[bool] = True  # from draw to draw
@@ -41,6 +55,10 @@ class Margin(ABC):
     @abstractmethod
     def cdf(self, x: np.ndarray, draw: np.ndarray, strict: bool = False) -> np.ndarray:
         """P(X <= x), or P(X < x) if `strict`."""
+
+    def sf(self, x: np.ndarray, draw: np.ndarray) -> np.ndarray:
+        """P(X > x). A margin that reaches far beyond the data has a form that keeps the digits of a small result."""
+        return 1 - self.cdf(x, draw)
 
     @abstractmethod
     def quantile(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
@@ -82,3 +100,44 @@ class Margin(ABC):
     def supports(self, x: np.ndarray) -> bool:
         """Whether all of `x` are possible values."""
         return True
+
+
+_STREAM = 62
+_BLOCK_NUMBERS = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise(MarginDraws):
+    """A cdf that is linear between the `knots`, where it takes `values` (draws, knots)."""
+
+    knots: np.ndarray
+    values: np.ndarray
+
+    def cdf(self, x: np.ndarray, draw: np.ndarray, strict: bool = False) -> np.ndarray:
+        place = np.interp(x, self.knots, np.arange(len(self.knots)))
+        cell = np.minimum(place.astype(int), len(self.knots) - 2)
+        return self.values[draw, cell] * (cell + 1 - place) + self.values[draw, cell + 1] * (place - cell)
+
+    def quantile(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
+        size = len(self.knots)
+        if np.ndim(draw) == 0:
+            place = np.searchsorted(self.values[draw], u)
+        else:
+            place = np.searchsorted(self._lifted, u + 2 * draw) - draw * size
+        cell = np.clip(place - 1, 0, size - 2)
+        low, high = self.values[draw, cell], self.values[draw, cell + 1]
+        share = np.clip((u - low) / np.maximum(high - low, 1e-300), 0, 1)
+        return self.knots[cell] + np.diff(self.knots)[cell] * share
+
+    def span(self, x: np.ndarray) -> Span:
+        u = np.interp(x, self.knots, self.values.mean(0))
+        return u, u
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.knots[0], self.knots[-1]
+
+    @cached_property
+    def _lifted(self) -> np.ndarray:
+        """Lifting each draw above the last one makes a single sorted array, which one search serves."""
+        return (self.values + 2 * np.arange(len(self.values))[:, None]).ravel()

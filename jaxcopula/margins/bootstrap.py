@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from jaxcopula.arrays import in_order_of, slices
+from jaxcopula._core.arrays import in_order_of, slices
+from jaxcopula._core.seeds import generator
+from jaxcopula.data.effective import margin_effects
 from jaxcopula.data.marginal import Marginal, cuts_at, product_limit
-from jaxcopula.effective import margin_effects
-from jaxcopula.margins.base import Source
-from jaxcopula.margins.resamples import Resamples
-from jaxcopula.seeds import generator
+from jaxcopula.margins.base import Resamples, Source
 
 _STREAM = 61
 _BLOCK = 256
@@ -61,7 +60,7 @@ def margin_draws(
     for place, (axis, (tally, usual, squares), half) in enumerate(zip(axes, tallied, halves, strict=True)):
         for end, neighbour in ((0, 1), (-1, -2)):
             tally[:, end, 0] = half[:, end] * squares[neighbour, 0] / usual[neighbour, 0]
-        cdfs = _cdfs(_laws(tally[order], usual, axis))
+        cdfs = _cdfs(_pmfs(tally[order], usual, axis))
         ranks, total = axis.marginal.ranks[axis.cuts], axis.marginal.total
         if design.times is not None:
             cdfs = _stretched(cdfs, margin_effects(source.rows, design, place, ranks / total))
@@ -85,7 +84,7 @@ def _matched(
     """Two columns' tallies, and the resample for each draw of their copula.
 
     The margins' errors go with the copula's, so the two are matched in the order of Spearman's rho, which changes the
-    law of neither. Rows that lie in the same two cells get one weight, so the cost stops growing with n.
+    distribution of neither. Rows that lie in the same two cells get one weight, so the cost stops growing with n.
     """
     design, n, width = source.design, len(source.rows), 3 * axes[1].cells + 1
     pools, members = np.unique(axes[0].slots * width + axes[1].slots, return_inverse=True)
@@ -126,11 +125,11 @@ def _tally(weights: np.ndarray, slots: np.ndarray, cells: int) -> np.ndarray:
     return np.array([np.bincount(slots, one, 3 * cells + 1)[:-1] for one in weights]).reshape(-1, cells, 3)
 
 
-def _laws(tallies: np.ndarray, usual: np.ndarray, axis: _Axis) -> np.ndarray:
+def _pmfs(tallies: np.ndarray, usual: np.ndarray, axis: _Axis) -> np.ndarray:
     """Each draw's masses. Pooling loses the order of censored and exact values in a cell, which a factor makes good."""
     if not axis.marginal.flags.any():
         return tallies[..., 0]
-    fine = np.add.reduceat(axis.marginal.law, np.append(0, axis.cuts + 1)) / axis.marginal.total
+    fine = np.add.reduceat(axis.marginal.pmf, np.append(0, axis.cuts + 1)) / axis.marginal.total
     settled = _SETTLED / np.sqrt(axis.marginal.total)
 
     def estimate(tally: np.ndarray) -> np.ndarray:

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxcopula._core.arrays import Span
 from jaxcopula.data.marginal import Marginal
 from jaxcopula.margins import bootstrap
-from jaxcopula.margins.base import Margin, Source, Span
-from jaxcopula.margins.piecewise import Piecewise
+from jaxcopula.margins.base import MarginDraws, Piecewise, Source
 
 _TRACE = 1e-9  # what rounding, or an iteration, leaves of a mass that is 0
 
 
 @dataclass(frozen=True, eq=False)
-class Empirical(Margin):
+class Empirical(MarginDraws):
     """The values with their ranks, and draws of the cdf as a function of the rank, from -1 to n + 1."""
 
     sample: Marginal
@@ -41,7 +41,7 @@ class Empirical(Margin):
 
     @property
     def hidden(self) -> np.ndarray:
-        shares = self.sample.law[[0, -1]] / self.sample.total
+        shares = self.sample.pmf[[0, -1]] / self.sample.total
         return np.where(shares > _TRACE, shares, 0)
 
     def resampled(self) -> tuple[np.ndarray, np.ndarray]:

@@ -4,11 +4,10 @@ import numpy as np
 
 from jaxcopula.data.assumptions import Histogram
 from jaxcopula.margins import empirical
-from jaxcopula.margins.base import Margin, Source
-from jaxcopula.margins.piecewise import Piecewise
+from jaxcopula.margins.base import MarginDraws, Piecewise, Source
 
 
-def sampled_margins(source: Source) -> list[Margin]:
+def sampled_margins(source: Source) -> list[MarginDraws]:
     if source.sampled is None or not isinstance(source.assumed, Histogram):  # the draws were not kept
         return list(empirical.resampled_margins(source))
     cdfs = np.clip(source.sampled.reshape(-1, *source.sampled.shape[2:]), 0, 1)

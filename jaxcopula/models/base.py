@@ -1,18 +1,92 @@
-"""What every model offers."""
+"""What every model of two columns offers, and the way from its runs to records."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import ClassVar
+from collections.abc import Callable, Mapping, Sequence
+from operator import itemgetter
+from typing import ClassVar, NamedTuple, Self
 
+import jax
 import numpy as np
 
-from jaxcopula.data.assumptions import Margins
-from jaxcopula.data.observations import Observations
-from jaxcopula.models.problem import Lengths, Problem
-from jaxcopula.models.pull import Pull
-from jaxcopula.models.request import Request
-from jaxcopula.priors import Prior
-from jaxcopula.shapes.draws import ShapeDraws
+from jaxcopula._core.checks import MAX_ORDER, one_of, whole_number
+from jaxcopula._core.driver import Options
+from jaxcopula._core.driver.contract import PyTree
+from jaxcopula._core.seeds import seed_words
+from jaxcopula.copulas.bases import Basis, DeepSplines
+from jaxcopula.copulas.pair_draws import MatrixDraws, PairDraws, ParametricDraws
+from jaxcopula.data.assumptions import Margins, check_margins, margins_kind
+from jaxcopula.data.dataset import Dataset
+from jaxcopula.margins.extreme.choice import Tails, check_tails
+from jaxcopula.models.options import FitOptions, RunOptions
+from jaxcopula.models.record import PairRecord, Running, Settings
+from jaxcopula.models.sampling import Lengths, Problem, Solution, solve_patiently, warn_if_unconverged
+from jaxcopula.models.shrinkage import Estimates, Shrinkage
+from jaxcopula.priors import Prior, PriorLike, as_prior
+
+
+class Request(NamedTuple):
+    """The arguments that choose a model, as `fit` takes them. None leaves a choice to the model."""
+
+    prior: Prior | None = None
+    m: int | str | None = None
+    margins: Margins | None = None
+    basis: str | None = None
+    kernel: str = "auto"
+    tails: Tails = None
+
+    @classmethod
+    def checked(
+        cls,
+        prior: PriorLike | None = None,
+        m: int | str | None = None,
+        margins: Margins | None = None,
+        basis: str | None = None,
+        kernel: str = "auto",
+        tails: Tails = None,
+    ) -> Self:
+        """After checking each argument on its own."""
+        one_of("kernel", kernel, ("auto", "helmert"))
+        if basis is not None:
+            one_of("basis", basis, ("indicator", "bernstein"))
+        if isinstance(m, str) and m != "average":
+            raise ValueError(f'm must be a whole number or "average", not {m!r}')
+        if m is not None and not isinstance(m, str):
+            m = whole_number("m", m, 2, MAX_ORDER)
+        check_tails(tails)
+        if margins is not None:
+            check_margins(margins)
+        return cls(None if prior is None else as_prior(prior), m, margins, basis, kernel, tails)
+
+    @property
+    def margins_kind(self) -> str | None:
+        return None if self.margins is None else margins_kind(self.margins)
+
+
+class Recorded(NamedTuple):
+    """What the chains of one data set leave behind."""
+
+    data: PyTree  # the kernel's input
+    basis: Basis
+    mean: np.ndarray  # of the "value" that the kernel records
+    arrays: Mapping[str, np.ndarray]  # (chains, draws, ...), under the kernel's own names
+    chains: int
+    kept: bool
+
+    def flat(self, name: str) -> np.ndarray:
+        """One of the `arrays`, with a first axis over all the draws."""
+        return self.arrays[name].reshape(-1, *self.arrays[name].shape[2:])
+
+    def parametric(self, kind: type[ParametricDraws], parameters: np.ndarray) -> ParametricDraws:
+        """These chains as draws of that `kind`, on a basis that keeps the tails of a tau up to about 0.75."""
+        return kind(parameters, chains=self.chains, kept=self.kept, basis=DeepSplines(145, self.basis.order))
+
+
+class Fits(NamedTuple):
+    """The records of several data sets, each built when it is asked for, and any arrays that are at hand stacked."""
+
+    size: int
+    record: Callable[[int], PairRecord]
+    stacked: Mapping[str, np.ndarray] = {}
 
 
 class Model(ABC):
@@ -20,6 +94,7 @@ class Model(ABC):
 
     default_prior: ClassVar[Prior]
     default_margins: ClassVar[str]
+    draws_type: ClassVar[type[PairDraws]] = MatrixDraws
     takes_designs: ClassVar[bool] = False  # serial dependence, censoring, weights and frequencies
 
     def __init__(self, request: Request) -> None:
@@ -37,7 +112,7 @@ class Model(ABC):
         return None
 
     @abstractmethod
-    def pose(self, datasets: Sequence[Observations]) -> list[Problem]:
+    def pose(self, datasets: Sequence[Dataset]) -> list[Problem]:
         """The data sets as input for the kernel."""
 
     def extent(self, rows: int) -> tuple[int, Lengths]:
@@ -57,18 +132,81 @@ class Model(ABC):
         """The m at which `pose_counts` of the rows' cell counts is the same as `pose`, if there is one."""
         return None
 
-    def margins_of(self, rows: Observations) -> Margins:
+    def margins_of(self, rows: Dataset) -> Margins:
         """The margins, with whatever the data decide filled in."""
         return self.margins
 
-    def shapes_of(self, problem: Problem, row: int, kept: dict[str, np.ndarray]) -> ShapeDraws | None:
-        """The draws of a problem's `row`-th data set, from what was `kept`, if they are more than coefficients."""
-        return None
+    def draws_of(self, recorded: Recorded) -> PairDraws:
+        """The batch of copulas, which is of the `draws_type`."""
+        return MatrixDraws.of(recorded.basis, recorded.mean, recorded.arrays.get("value"), None)
 
     def require_sound(self, draws: np.ndarray) -> None:
         """Raise an error if the `draws` (data sets, chains, draws, size, size) show that the model is ill defined."""
         return
 
-    def warn_of(self, pull: Pull) -> None:
+    def warn_of(self, shrinkage: Shrinkage) -> None:
         """Warn if the model, more than the data, has shaped the estimates."""
         return
+
+    def fit(self, datasets: Sequence[Dataset], options: FitOptions) -> Fits:
+        """Sample every data set, and warn of whatever went wrong."""
+        solutions = solve_patiently(self.pose(datasets), options)
+        self.review([solutions], len(datasets))
+        means = [Estimates(one.method.basis, one.indices, result.running["mean"]) for one, _, result in solutions]
+        self.warn_of(Shrinkage(datasets, means))
+        return self.fits_of(solutions, datasets)
+
+    def fit_counts(self, counts: np.ndarray, options: RunOptions) -> Fits:
+        """The same for tables of cell counts."""
+        solutions = solve_patiently(self.pose_counts(counts), options)
+        self.review([solutions], len(counts))
+        return self.fits_of(solutions, None)
+
+    def review(self, runs: Sequence[Sequence[Solution]], count: int) -> None:
+        for solution in (solution for solutions in runs for solution in solutions):
+            if "value" in solution.result.kept:
+                self.require_sound(solution.result.kept["value"])
+        warn_if_unconverged(runs, count)
+
+    def fits_of(self, solutions: Sequence[Solution], datasets: Sequence[Dataset] | None) -> Fits:
+        """In the order of the data sets, of which each one's last solution counts."""
+        count = 1 + max(int(solution.problem.indices.max()) for solution in solutions)
+        numbers, rows = np.empty((2, count), int)
+        for number, (problem, _, _) in enumerate(solutions):
+            numbers[problem.indices], rows[problem.indices] = number, np.arange(len(problem.indices))
+
+        def record(index: int) -> PairRecord:
+            return self.record_of(solutions[numbers[index]], rows[index], datasets[index] if datasets else None)
+
+        if len(solutions) > 1 or self.draws_type is not MatrixDraws:
+            return Fits(count, record)
+        running, kept = solutions[0].result.running, solutions[0].result.kept
+        found = {"mean": running["mean"], "draws": kept.get("value"), "statistic_mean": running.get("statistic")}
+        return Fits(count, record, {name: array for name, array in found.items() if array is not None})
+
+    def record_of(self, solution: Solution, row: int, rows: Dataset | None) -> PairRecord:
+        """That of the `row`-th data set in `solution`."""
+        problem, options, result = solution
+        basis, (data, running, kept) = problem.method.basis, _of_row(row, problem.data, result.running, result.kept)
+        return PairRecord(
+            self.settings(options, basis.order, None if rows is None else self.margins_of(rows)),
+            basis,
+            Running(
+                running["mean"], running["sd"], running["mcse"], float(running["rhat"]), float(running["acceptance"])
+            ),
+            self.draws_of(Recorded(data, basis, running["mean"], kept, options.chains, options.keep_draws)),
+            observations=rows,
+            counts=data if self.draws_type is MatrixDraws and isinstance(data, np.ndarray) else None,
+            margin_draws=kept.get("margins"),
+            statistic_mean=running.get("statistic"),
+            statistic_draws=kept.get("statistic"),
+        )
+
+    def settings(self, options: Options, m: int | str, margins: Margins | None) -> Settings:
+        high, low = seed_words(options.seed).tolist()
+        run = options.chains, options.draws, options.warmup, options.thin
+        return Settings(self.prior.name, m, margins, self.request.kernel, *run, high << 32 | low, options.dtype)
+
+
+def _of_row(row: int, *trees: PyTree) -> PyTree:
+    return jax.tree.map(itemgetter(row), trees)

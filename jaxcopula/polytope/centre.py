@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcopula._core.linalg import gram, total
 from jaxcopula.polytope import laplacian
-from jaxcopula.polytope.batched import gram, total
 
 MAX_STEPS = 80
 

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxcopula._core.linalg import gram
 from jaxcopula.polytope import laplacian
-from jaxcopula.polytope.batched import gram
 
 
 def log_reduced_determinant(p: ArrayLike) -> Array:

@@ -12,7 +12,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 from scipy.linalg import helmert
 
-from jaxcopula.checks import whole_number
+from jaxcopula._core.checks import whole_number
 
 # Volume in the free entries times ((m - 1)^2)!: Beck & Pixton (2003), OEIS A037302.
 _NORMALISED_VOLUMES = {

@@ -6,8 +6,8 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 
-from jaxcopula import variates
-from jaxcopula.polytope.batched import UNROLLED, lift
+from jaxcopula._core import variates
+from jaxcopula._core.linalg import UNROLLED, lift
 
 
 def solve(weights: Array, rhs: Array, *, stiff: bool = False) -> tuple[Array, Array]:

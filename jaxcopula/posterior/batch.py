@@ -6,9 +6,7 @@ from typing import SupportsIndex, overload
 
 import numpy as np
 
-from jaxcopula.posterior.result import Posterior
-
-Names = tuple[str, str]
+from jaxcopula.posterior.fits import Posterior
 
 
 class PosteriorBatch(Sequence[Posterior]):
@@ -65,12 +63,3 @@ class PosteriorBatch(Sequence[Posterior]):
         if len({array.shape for array in arrays}) > 1:
             raise ValueError(f"the posteriors differ in m, so their {name} do not stack; take them one by one or fix m")
         return np.stack(arrays)
-
-
-class PairFits(dict[Names, Posterior]):
-    """Its keys are in the table's order. The other order gives the transposed fit."""
-
-    def __missing__(self, names: Names) -> Posterior:
-        if not isinstance(names, tuple) or (other := self.get(names[::-1])) is None:
-            raise KeyError(names)
-        return other.transposed()

@@ -8,15 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcopula.compiled.stages import each, stage
+from jaxcopula._core.dispatch import pytree, xp
+from jaxcopula._core.seeds import keys_of
+from jaxcopula._core.stages import each, stage
 from jaxcopula.copulas.base import Copula
 from jaxcopula.copulas.bases import Indicator
 from jaxcopula.data.counts import rank_shares
-from jaxcopula.seeds import keys_of
 from jaxcopula.study.quadrature import SHIFTS, Grids, squared_distance
 from jaxcopula.study.quantiles import interpolated
-from jaxcopula.tracing.dispatch import xp
-from jaxcopula.tracing.trees import pytree
 
 ROUNDS = 4  # of sampling, at most
 

@@ -9,21 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcopula.checks import ConvergenceWarning, ModelWarning, probability, warn
-from jaxcopula.compiled.stages import stage
+from jaxcopula._core.checks import ConvergenceWarning, ModelWarning, probability, warn
+from jaxcopula._core.dispatch import in_default_float, own_settings, repeat_while, xp
+from jaxcopula._core.driver import Options
+from jaxcopula._core.driver.programs import Spec
+from jaxcopula._core.driver.resident import Steps, mean_matrices, resident_spec
+from jaxcopula._core.stages import stage
 from jaxcopula.data.assumptions import Margins
-from jaxcopula.driver import Options
-from jaxcopula.driver.programs import Spec
-from jaxcopula.driver.resident import Steps, mean_matrices, resident_spec
-from jaxcopula.inference.fitting import fit_many, sample_posterior
-from jaxcopula.inference.keywords import FitOptions, checked_model, run_options
-from jaxcopula.models.request import Request
+from jaxcopula.fitting import fit_many, sample_posterior
+from jaxcopula.models import checked_model
+from jaxcopula.models.base import Request
+from jaxcopula.models.options import FitOptions, run_options
 from jaxcopula.priors import DensityPrior, PriorLike
 from jaxcopula.study.batch import ROUNDS, Batch, Judge
 from jaxcopula.study.quadrature import squared_distance
-from jaxcopula.tracing.control import repeat_while
-from jaxcopula.tracing.dispatch import in_default_float, xp
-from jaxcopula.tracing.settings import own_settings
 
 _MOST_GROWTH = 20  # in one round, since a short run says little about the length that is needed
 _AIM = 0.85  # of the allowed noise, so that one more round is usually the last

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxcopula.compiled.fingerprint import fingerprint, package_fingerprint
+from jaxcopula._core.fingerprint import fingerprint, package_fingerprint
 from jaxcopula.files import replacing
 
 

@@ -8,19 +8,18 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcopula.arrays import slices
-from jaxcopula.checks import MAX_ROWS, MIN_ROWS, whole_number
-from jaxcopula.compiled.fingerprint import fingerprint
-from jaxcopula.compiled.stages import power_of_two_below
+from jaxcopula._core.arrays import slices
+from jaxcopula._core.checks import MAX_ROWS, MIN_ROWS, whole_number
+from jaxcopula._core.dispatch import is_numeric, own_settings
+from jaxcopula._core.fingerprint import fingerprint
+from jaxcopula._core.seeds import generator, seed_words
+from jaxcopula._core.stages import power_of_two_below
 from jaxcopula.copulas.base import Copula
 from jaxcopula.copulas.foreign import AnyCopula
 from jaxcopula.data.assumptions import quantile_function
-from jaxcopula.seeds import generator, seed_words
 from jaxcopula.study.batch import ROUNDS, Inputs, Simulation, samples_of
 from jaxcopula.study.quadrature import SHIFTS, Grids
 from jaxcopula.study.quantiles import Quantiles
-from jaxcopula.tracing.settings import own_settings
-from jaxcopula.tracing.trees import is_numeric
 
 Entry = TypeVar("Entry")
 SMALLEST_BATCH = 64

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from jaxcopula.tracing.dispatch import xp
+from jaxcopula._core.dispatch import xp
 
 Quantile = Callable[[np.ndarray], np.ndarray]
 

@@ -12,15 +12,15 @@ import jax
 import numpy as np
 
 from jaxcopula import hardware
-from jaxcopula.checks import storable, whole_number
-from jaxcopula.progress import progress_bar
-from jaxcopula.seeds import Seed, seed_words
+from jaxcopula._core.checks import storable, whole_number
+from jaxcopula._core.dispatch import own_settings
+from jaxcopula._core.progress import progress_bar
+from jaxcopula._core.seeds import Seed, seed_words
 from jaxcopula.study.batch import Batch, simulate
 from jaxcopula.study.checkpoints import Checkpoints
 from jaxcopula.study.experiment import Cell, MarginChoice, Models, make_cells
 from jaxcopula.study.scorers import PAPER_ESTIMATORS, Estimator, Scorer, make_scorers
 from jaxcopula.study.table import MiseTable
-from jaxcopula.tracing.settings import own_settings
 
 
 class Job(NamedTuple):

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxcopula.checks import one_of
-from jaxcopula.compiled.stages import each, stage
+from jaxcopula._core.checks import one_of
+from jaxcopula._core.dispatch import in_default_float, xp
+from jaxcopula._core.stages import each, stage
 from jaxcopula.copulas.base import frechet_clip
 from jaxcopula.copulas.foreign import AnyCopula
 from jaxcopula.estimators import beta, checkerboard, kernel
 from jaxcopula.estimators.mixture import Column
 from jaxcopula.estimators.mle import maximisers
-from jaxcopula.models.paper.base import PAPER_ORDER
+from jaxcopula.models.checkerboard.model import PAPER_ORDER
 from jaxcopula.study.batch import Batch, Judge
 from jaxcopula.study.bayes import Bayes
 from jaxcopula.study.experiment import SMALLEST_BATCH, labelled
-from jaxcopula.tracing.dispatch import in_default_float, xp
 
 Estimator = str | Bayes | Callable[[np.ndarray], AnyCopula]
 PAPER_ESTIMATORS = ("jeffreys", "uniform", "mle", "deheuvels", "kernel")
@@ -55,7 +55,7 @@ def _one_by_one(estimate: Callable[[np.ndarray], AnyCopula], batch: Batch) -> np
 
 @stage(0)
 def _mixture(components: Callable[[Column, np.ndarray], np.ndarray], batch: Batch) -> np.ndarray:
-    """For an estimator that gives each row a product of two laws."""
+    """For an estimator that gives each row a product of two distributions."""
     _, n, _ = batch.samples.shape
 
     def cdf_grid(columns: Column, nodes: np.ndarray) -> np.ndarray:

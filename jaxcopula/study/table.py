@@ -8,7 +8,7 @@ from typing import NamedTuple, overload
 
 import numpy as np
 
-from jaxcopula.arrays import read_only
+from jaxcopula._core.arrays import read_only
 from jaxcopula.files import replacing_text
 from jaxcopula.study.bayes import noise_share
 from jaxcopula.text import aligned

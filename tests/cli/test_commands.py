@@ -11,7 +11,7 @@ import pytest
 
 import jaxcopula as jc
 from jaxcopula.cli import main
-from jaxcopula.tables import write_csv
+from jaxcopula.data.io import write_csv
 
 ROOT = Path(__file__).parents[2]
 VALUES = np.random.default_rng(0).normal(size=(80, 3)) @ [[1, 0.5, 0], [0, 1, -0.5], [0, 0, 1]]
@@ -23,7 +23,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with open("data.csv", "w") as file:
         write_csv(file, ["=A1", "flow", "depth"], VALUES)
-    shutil.copy(ROOT / "tests/reports/version1.fit", "saved.fit")
+    shutil.copy(ROOT / "tests/posterior/version1.fit", "saved.fit")
 
 
 @pytest.fixture

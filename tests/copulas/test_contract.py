@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxcopula as jc
+from jaxcopula._core.dispatch import is_numeric
 from jaxcopula.copulas.bases import Refinement
 from jaxcopula.estimators import deheuvels, empirical_beta, gaussian_kernel
 from jaxcopula.families import (
@@ -28,7 +29,6 @@ from jaxcopula.families import (
     Tawn,
 )
 from jaxcopula.hardware import Effort, compiler_options
-from jaxcopula.tracing.trees import is_numeric
 from tests.support import SKEW
 
 # The second column is a lopsided, non-monotone function of the first, so swapped axes show.

@@ -10,14 +10,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
 import jaxcopula as jc
-from jaxcopula.copulas.bases import Indicator, Refinement
+from jaxcopula._core import student
+from jaxcopula.copulas.bases import DeepSplines, Indicator, Refinement
 from jaxcopula.families import BB7, Clayton, Frank, Gaussian, GaussianDiamond, Gumbel, Rotated, Student
-from jaxcopula.shapes.basis import DeepHats
-from jaxcopula.tracing import student
 from tests.support import SKEW
 
 POINTS = np.random.default_rng(0).random((20, 2))
-DEEP = DeepHats(73)
+DEEP = DeepSplines(73)
 BANDED = jc.MatrixCopula(73 * (np.diag(DEEP.masses) + np.outer(DEEP.masses, DEEP.masses)) / 2, DEEP)
 
 
@@ -116,7 +115,9 @@ def test_students_law_is_scipys_at_any_depth(x64):
         assert_allclose([special.stdtr(df, t), student.cdf(df, t)], [p, p], rtol=1e-11)
 
 
-@pytest.mark.parametrize("basis", [Indicator(1), Indicator(7), Indicator(4096), Refinement((255, 256)), DeepHats(517)])
+@pytest.mark.parametrize(
+    "basis", [Indicator(1), Indicator(7), Indicator(4096), Refinement((255, 256)), DeepSplines(517)]
+)
 def test_the_look_up_finds_the_cell_that_a_search_does(basis):
     edges = basis.breaks
     u = np.concatenate([edges, np.nextafter(edges, 0), np.nextafter(edges, 1), np.random.default_rng(0).random(10**4)])

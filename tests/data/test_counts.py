@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxcopula as jc
-from jaxcopula.data.ranks import sample_tau
+from jaxcopula.copulas.measures import sample_tau
 
 
 def papers_counts(ranks, m):

@@ -6,8 +6,8 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import jaxcopula as jc
+from jaxcopula.data.batches import observe_many
 from jaxcopula.data.counts import count_all
-from jaxcopula.data.datasets import observe_many
 
 SAMPLES = jc.families.Clayton(1.0).sample(600 * 12).reshape(600, 12, 2) ** [1, 2]
 

@@ -10,9 +10,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxcopula as jc
-from jaxcopula.data.observations import observe
+from jaxcopula.data.dataset import observe
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*pulls the estimate", "ignore:.*corner cell")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*shrinks the estimate", "ignore:.*corner cell")
 Z = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 200)
 QUICK = {"prior": "uniform", "m": 2, "chains": 2, "draws": 20}
 LEVELS, WORDS = ["low", "mid", "high"], ["mid", "high", None, "low"]

@@ -6,7 +6,7 @@ from scipy import stats
 
 import jaxcopula as jc
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*pulls the estimate")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*shrinks the estimate")
 LOSS, COST = stats.lognorm(1.6, scale=12_000), stats.lognorm(1.4, scale=5000)
 U = jc.families.Gumbel(1.2).sample(800)
 TABLE = {"loss": LOSS.ppf(U[:, 0]), "cost": COST.ppf(U[:, 1])}

@@ -19,7 +19,7 @@ def test_one_sided_censoring_is_kaplan_and_meiers():
     found = marginal(column, flags, frequencies=1.0 * counts)
     peer = stats.ecdf(stats.CensoredData.right_censored(column.repeat(counts), flags.repeat(counts)))
     assert_allclose(found.ranks[1:] / found.total, peer.cdf.evaluate(found.values))
-    assert_allclose(marginal(-column, -flags, weights=counts / 7).law[::-1] / 200, found.law / found.total, atol=1e-12)
+    assert_allclose(marginal(-column, -flags, weights=counts / 7).pmf[::-1] / 200, found.pmf / found.total, atol=1e-12)
 
 
 def test_two_sided_censoring_maximises_the_likelihood():
@@ -28,4 +28,4 @@ def test_two_sided_censoring_maximises_the_likelihood():
     points = np.concatenate([[-np.inf], found.values, [np.inf]])
     possible = np.sign(points[None] - column[:, None]) == flags[:, None]
     best = optimize.minimize(lambda x: -np.log(possible @ special.softmax(x)).sum(), np.zeros(len(points)))
-    assert_allclose(found.law / 80, special.softmax(best.x), atol=1e-4)
+    assert_allclose(found.pmf / 80, special.softmax(best.x), atol=1e-4)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxcopula as jc
-from jaxcopula.checks import DataWarning
+from jaxcopula._core.checks import DataWarning
 from jaxcopula.estimators import deheuvels, empirical_beta, gaussian_kernel
 
 

@@ -6,11 +6,11 @@ import pytest
 
 import jaxcopula as jc
 from jaxcopula import kernels, models
-from jaxcopula.data.observations import observe
-from jaxcopula.driver import Batching, Sampler, programs
-from jaxcopula.driver.plan import Plan
+from jaxcopula._core.driver import Batching, Sampler, programs
+from jaxcopula._core.driver.plan import Plan
+from jaxcopula.data.dataset import observe
 from jaxcopula.kernels import importance
-from jaxcopula.models.request import Request
+from jaxcopula.models.base import Request
 from tests.support import assert_mean
 
 

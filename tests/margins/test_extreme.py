@@ -11,11 +11,11 @@ import jaxcopula as jc
 from jaxcopula.families import Gumbel
 from tests.support import assert_mean
 
-# The margins' laws do not depend on the copula's model, and some columns here are built in order.
+# The tails do not depend on the copula's model, and some columns here are built in order.
 QUICK = {"prior": "uniform", "m": 2, "chains": 4, "draws": 640, "serial": False}
 pytestmark = [
     pytest.mark.filterwarnings("error"),
-    pytest.mark.filterwarnings("ignore:.*pulls the estimate", "ignore:this question lies inside a corner cell"),
+    pytest.mark.filterwarnings("ignore:.*shrinks the estimate", "ignore:this question lies inside a corner cell"),
     pytest.mark.filterwarnings("ignore::FutureWarning:arviz"),  # its notice of the day
 ]
 
@@ -29,7 +29,7 @@ def fit(first, tails, **options):
 
 @pytest.fixture
 def exact(monkeypatch):
-    monkeypatch.setattr("jaxcopula.inference.tails.WIDENING", 1.0)
+    monkeypatch.setattr("jaxcopula.fitting.TAIL_INFLATION", 1.0)
 
 
 def assert_posterior(draws, grids, log_likelihood):
@@ -43,8 +43,8 @@ def assert_posterior(draws, grids, log_likelihood):
 @pytest.mark.usefixtures("exact")
 def test_the_gev_posterior_against_quadrature(shape):
     values = stats.genextreme(-shape, 5, 2).rvs(40, random_state=0)
-    [law] = fit(values, "gev").tails
-    draws = law.location, np.log(law.scale), law.shape
+    [tail] = fit(values, "gev").tails
+    draws = tail.location, np.log(tail.scale), tail.shape
     grids = np.meshgrid(*(x.mean() + x.std() * np.linspace(-6, 7, 50) for x in draws), indexing="ij")
     terms = (stats.genextreme.logpdf(x, -grids[2], grids[0], np.exp(grids[1])) for x in values)
     assert_posterior(draws, grids, sum(terms))
@@ -57,9 +57,9 @@ def test_the_pareto_posterior_against_quadrature(shape, step, n, side):
     excesses, sign = stats.genpareto(shape, 0, 2).rvs(n, random_state=1), 1 if side == "upper" else -1
     excesses = (excesses // step + 0.5) * step if step else excesses
     column = sign * np.append(3 + excesses, np.linspace(0, 2.9, 100))
-    [law] = fit(column, jc.Pareto(**{"upper": False, "lower": False, side: sign * 3})).tails
-    assert (law.side, law.threshold, law.count) == (side, sign * 3, n)
-    draws = np.log(law.scale), law.shape
+    [tail] = fit(column, jc.Pareto(**{"upper": False, "lower": False, side: sign * 3})).tails
+    assert (tail.side, tail.threshold, tail.count) == (side, sign * 3, n)
+    draws = np.log(tail.scale), tail.shape
     grids = np.meshgrid(*(x.mean() + x.std() * np.linspace(-7, 8, 120) for x in draws), indexing="ij")
     exact, half = stats.genpareto(grids[1], 0, np.exp(grids[0])), max(step, 1e-6) / 2
     with np.errstate(divide="ignore"):
@@ -68,16 +68,16 @@ def test_the_pareto_posterior_against_quadrature(shape, step, n, side):
 
 def test_the_draws_are_a_tenth_wider_than_the_exact_posterior(request):
     values = stats.gumbel_r.rvs(size=40, random_state=0)
-    [law] = fit(values, "gev").tails
+    [tail] = fit(values, "gev").tails
     request.getfixturevalue("exact")
     [plain] = fit(values, "gev").tails
-    assert_allclose([law.shape.mean(), law.shape.std()], [plain.shape.mean(), 1.1 * plain.shape.std()], rtol=0.005)
+    assert_allclose([tail.shape.mean(), tail.shape.std()], [plain.shape.mean(), 1.1 * plain.shape.std()], rtol=0.005)
 
 
 def test_the_margins_formulas_are_scipys():
     values, draw = stats.t(4).rvs(400, random_state=0), np.arange(0, 2560, 100)[:, None]
     maxima = fit(np.exp(values / 9).reshape(40, 10).max(1), "gev").scales[0]
-    exact = stats.genextreme(-maxima.law.shape[draw], maxima.law.location[draw], maxima.law.scale[draw])
+    exact = stats.genextreme(-maxima.gev.shape[draw], maxima.gev.location[draw], maxima.gev.scale[draw])
     assert_allclose(maxima.cdf(np.array([-9, 1.2, 1.9, 99]), draw), exact.cdf([-9, 1.2, 1.9, 99]), atol=1e-12)
     assert_allclose(maxima.quantile(np.array([1e-9, 0.3, 0.9999]), draw), exact.ppf([1e-9, 0.3, 0.9999]))
 
@@ -138,10 +138,10 @@ def test_a_bounded_tail_stays_near_its_end():
     assert post.return_period(2, 0.5) == (np.inf,) * 3
 
 
-def test_a_law_that_plainly_does_not_fit_warns():
+def test_a_tail_that_plainly_does_not_fit_warns():
     rng = np.random.default_rng(0)
     two_modes = np.append(rng.normal(0, 1, 100), rng.normal(12, 1, 60))
-    with pytest.warns(jc.ModelWarning, match="GEV law of 160 values of column 'a' does not fit"):
+    with pytest.warns(jc.ModelWarning, match="GEV distribution of 160 values of column 'a' does not fit"):
         fit(two_modes, "gev")
     with pytest.warns(jc.ModelWarning, match="above -1 of column 'a' does not fit"):
         fit(two_modes, jc.Pareto(-1, False))
@@ -178,7 +178,7 @@ def test_pairs_take_a_choice_for_each_column():
 @pytest.mark.parametrize(
     ("values", "arguments", "message"),
     [
-        (np.arange(9), {"tails": "gev"}, "too few values for a GEV law: 9"),
+        (np.arange(9), {"tails": "gev"}, "too few values for a GEV distribution: 9"),
         (np.arange(20), {"tails": "pareto"}, "too few values in its upper tail"),
         (np.arange(200), {"tails": jc.Pareto(195)}, "beyond 195: 4,"),
         (np.arange(200), {"tails": jc.Pareto(-5)}, "leaves no value"),

@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 
 import jaxcopula as jc
 from jaxcopula import polytope
-from jaxcopula.polytope.balance import balance
+from jaxcopula.copulas.sinkhorn import sinkhorn
 from jaxcopula.polytope.fisher import log_trees
 from tests.support import SKEW, assert_doubly_stochastic
 
@@ -54,7 +54,7 @@ def test_reduced_determinant_against_the_full_information_matrix(m, x64):
 @pytest.mark.parametrize("m", [3, 12])
 def test_balance_keeps_the_odds_ratios_of_nearly_split_matrices(m, x64):
     x = np.random.default_rng(0).gamma(0.5, size=(m, m, 50)) * (1e-7 + np.eye(m)[..., None])
-    result = jax.jit(balance)(x)
+    result = jax.jit(sinkhorn)(x)
     assert result.converged.all()
     assert_doubly_stochastic(np.moveaxis(result.matrix, -1, 0), 1e-11)
     assert_allclose(np.diff(np.diff(np.log(result.matrix / x), axis=0), axis=1), 0, atol=1e-12)

@@ -17,7 +17,7 @@ POSITIONAL = ("positional_only", "positional_or_keyword")
 def breaks(path, before, now):
     """How a call with the parameters `before` could fail with those of `now`."""
     old, new = ([parameter.split(" ", 2) for parameter in parameters] for parameters in (before, now))
-    if old and old[0][0] == "self":  # which no caller names
+    if old and old[0][0] in ("self", "post", "vine"):  # a method's own object, which no caller names
         old, new = old[1:], new[1:]
     positional = [one for one in old if one[1] in POSITIONAL]
     if [one[0] for one in new[: len(positional)]] != [one[0] for one in positional]:
@@ -74,7 +74,7 @@ def test_run_options():
 
 
 def test_import_paths():
-    """Those that released docs and docstrings show, the table of the layout included."""
+    """Those that the docs and docstrings of fdb7974 show, the table of the layout included."""
     modules = """
         arrays checks files hardware progress seeds variates polytope copulas families tables data diagnostics
         estimators priors smooth latent kernels driver posterior inference study cli
@@ -83,9 +83,33 @@ def test_import_paths():
     for module in modules.split():
         assert import_module(f"jaxcopula.{module}").__doc__
     from jaxcopula.driver import Options
-    from jaxcopula.posterior import Answer, Check, Posterior, PosteriorBatch, Summary
     from jaxcopula.tables import read_table, write_csv
+
+    from jaxcopula.posterior import Answer, Check, Posterior, PosteriorBatch, Summary
 
     for one in (Answer, Check, Posterior, PosteriorBatch, Summary, read_table, write_csv):
         assert one is getattr(jc, one.__name__)
     assert Options(chains=1, draws=2, warmup=3).steps == 5
+
+
+@pytest.mark.parametrize(
+    "listing", sorted(Path(__file__).parent.glob("*/paths.json")), ids=lambda path: path.parent.name
+)
+def test_every_module_still_imports_with_its_public_names(listing):
+    for path, names in json.loads(listing.read_text()).items():
+        module = import_module(path)
+        for name in names:
+            found = getattr(module, name)
+            assert name not in jc.__all__ or found is getattr(jc, name), f"{path}.{name}"
+
+
+def test_a_former_path_loads_nothing_twice():
+    from jaxcopula.tables.limits import MAX_FILE_BYTES
+    from jaxcopula.tracing.dispatch import xp
+    from jaxcopula.vines.result import Vine
+
+    assert Vine is jc.Vine and xp is import_module("jaxcopula._core.dispatch").xp and MAX_FILE_BYTES
+    assert import_module("jaxcopula.kernels.smooth").step is jc.kernels.smooth.step
+    for absent in ("jaxcopula.nothing", "jaxcopula.tables.nothing", "jaxcopula.vines.result.nothing"):
+        with pytest.raises(ModuleNotFoundError):
+            import_module(absent)

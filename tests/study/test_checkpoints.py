@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import jaxcopula as jc
-from jaxcopula.compiled.fingerprint import fingerprint
+from jaxcopula._core.fingerprint import fingerprint
 from jaxcopula.families import Clayton, Frank
 from jaxcopula.study import Bayes, checkpoints
 from jaxcopula.study.experiment import Cell

@@ -7,12 +7,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxcopula as jc
+from jaxcopula._core.dispatch import own_settings
 from jaxcopula.data.counts import rank_counts, uniform_counts
 from jaxcopula.data.ranks import rank_intervals
 from jaxcopula.study.batch import Simulation, simulate
 from jaxcopula.study.experiment import make_cells
 from jaxcopula.study.scorers import PAPER_ESTIMATORS, make_scorers
-from jaxcopula.tracing.settings import own_settings
 
 UNKNOWN = stats.t(7), stats.chi2(4)
 

@@ -1,0 +1,1 @@
+"""What the package runs on. Nothing here knows any statistics."""

@@ -1,0 +1,83 @@
+"""Linear algebra on small matrices, most of it on batches of shape (m, m, *batch).
+
+With the batch last, every operation on a small matrix is elementwise over the batch, which a CPU vectorises. Up to
+order `UNROLLED`, sums are written out term by term so that XLA fuses them with their neighbours.
+"""
+
+from functools import reduce
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+UNROLLED = 8
+
+
+def total(x: Array, axis: int = 0) -> Array:
+    """Sum over one matrix axis."""
+    return reduce(jnp.add, jnp.unstack(x, axis=axis)) if x.shape[axis] <= UNROLLED else x.sum(axis)
+
+
+def largest(x: Array) -> Array:
+    """Maximum over the first axis."""
+    return reduce(jnp.maximum, jnp.unstack(x)) if len(x) <= UNROLLED else x.max(0)
+
+
+def gram(x: Array, y: Array) -> Array:
+    """x y^T."""
+    if len(x) <= UNROLLED:
+        columns = zip(jnp.unstack(x, axis=1), jnp.unstack(y, axis=1), strict=True)
+        return reduce(jnp.add, (a[:, None] * b[None] for a, b in columns))
+    return jnp.einsum("ik...,jk...->ij...", x, y, precision="highest")
+
+
+def weighted(x: Array, weights: Array, axis: int) -> Array:
+    """The sum over one matrix axis of `x` times the vector `weights`."""
+    if x.ndim == 2 and len(x) > UNROLLED:
+        return jnp.tensordot(x, weights, (axis, 0), precision="highest")
+    return total(x * jnp.expand_dims(weights, 1 - axis), axis)
+
+
+def lift(constant: np.ndarray | Array, like: Array, rank: int = 2) -> Array:
+    """Give `constant` a unit axis for each batch axis of `like`, whose first `rank` axes are not batch."""
+    return jnp.reshape(constant, constant.shape + (1,) * (like.ndim - rank))
+
+
+_BLOCK = 5
+
+
+@jax.jit
+def inverse_root(matrix: Array) -> Array:
+    """The upper triangular R with R R^T the inverse of the positive definite `matrix`.
+
+    It avoids LAPACK: while the driver has the cores busy, the threads of a triangular solve cost a hundred times its
+    arithmetic.
+    """
+    return _by_blocks(matrix) if len(matrix) > _BLOCK else _written_out(matrix)
+
+
+def _by_blocks(matrix: Array) -> Array:
+    """By Gram-Schmidt on blocks of rows, since a loop's own cost is that of a hundred products."""
+    size, padding = len(matrix), -len(matrix) % _BLOCK
+    padded = jnp.eye(size + padding, dtype=matrix.dtype).at[:size, :size].set(matrix)
+    eye = jnp.eye(len(padded), dtype=matrix.dtype)
+
+    def add(number: Array, rows: Array) -> Array:
+        own, units = (lax.dynamic_slice_in_dim(one, number * _BLOCK, _BLOCK) for one in (padded, eye))
+        overlap = own @ rows.T
+        rest = lax.dynamic_slice_in_dim(own, number * _BLOCK, _BLOCK, axis=1) - overlap @ overlap.T
+        return lax.dynamic_update_slice_in_dim(
+            rows, _written_out(rest).T @ (units - overlap @ rows), number * _BLOCK, 0
+        )
+
+    return lax.fori_loop(0, len(padded) // _BLOCK, add, jnp.zeros_like(padded)).T[:size, :size]
+
+
+def _written_out(matrix: Array) -> Array:
+    """Gaussian elimination beside the identity, in steps that XLA fuses."""
+    index = jnp.arange(len(matrix))
+    system = jnp.concatenate([matrix, jnp.eye(len(matrix), dtype=matrix.dtype)], axis=1)
+    for k in range(len(matrix) - 1):
+        system -= jnp.where(index > k, system[:, k] / system[k, k], 0)[:, None] * system[k][None]
+    return (system[:, len(matrix) :] * lax.rsqrt(jnp.diagonal(system))[:, None]).T

@@ -1,4 +1,0 @@
-"""Probabilities, quantiles, samples and checks in the data's own units: functions of the draws and the margins.
-
-A new answer is a function that takes a `questions.Fitted` first, and the line that makes it a method of `Posterior`.
-"""

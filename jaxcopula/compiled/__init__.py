@@ -1,1 +1,0 @@
-"""Compiled programs, and the folder that keeps them from one process to the next."""

@@ -1,0 +1,201 @@
+"""What every model returns: a batch of copulas, with the few operations from which every answer is made.
+
+Columns are counted from 0. A box gives some of them a span of [0, 1], and leaves the others free. The ends of its spans
+are arrays that broadcast together, with a first axis over draws.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxcopula._core.arrays import Span
+from jaxcopula._core.checks import ModelWarning, warn
+from jaxcopula.copulas.qmc import inside, tail_rule
+
+Box = Mapping[int, Span]
+BoxAt = Callable[[np.ndarray, np.ndarray], Box]  # from the positions of some rows, and of their draws
+
+
+class Nodes(NamedTuple):
+    """Weighted points that stand for one draw's distribution within a box.
+
+    A column's coordinates are `grids[column][places[column]]`, so that a margin need only be inverted on the grid.
+    """
+
+    grids: Mapping[int, np.ndarray]
+    places: Mapping[int, np.ndarray | slice]
+    weights: np.ndarray  # they sum to 1, or are all 0 if the box has no probability
+
+
+class Stack(ABC):
+    """As many `draws` as can be worked on at once. The boxes that it is given hold spans for these draws alone."""
+
+    draws: np.ndarray
+
+    @abstractmethod
+    def mean_densities(self, boxes: Sequence[Box]) -> list[np.ndarray]:
+        """The copula's mean density over each box, whose spans may be points.
+
+        Times the widths of the spans, that is the box's mass. A margin knows the width of a tail to more digits than
+        the difference of its ends has.
+        """
+
+    @abstractmethod
+    def nodes(self, columns: Sequence[int], box: Box, depth: int) -> Iterator[Nodes]:
+        """For each draw, those of the `columns` given one box. They are dense out to the log odds `depth`."""
+
+    def quantiles(self, column: int, q: np.ndarray, box: Box) -> np.ndarray:
+        """(draws, k, j): the quantiles `q` (k, j) of a column, given each of the k boxes that `box` holds."""
+        found = np.empty((len(self.draws), *q.shape))
+        for place, own in enumerate(q):
+            one = one_box(box, place)
+            for draw, (grids, places, weights) in enumerate(self.nodes([column], one, depth_for(own))):
+                found[draw, place] = weighted_quantiles(grids[column][places[column]], weights, own)
+        return found
+
+
+OfStack = Callable[[Stack], np.ndarray]
+
+
+class Estimate(Protocol):
+    """A single copula of any number of columns."""
+
+    def logpdf(self, u: ArrayLike) -> np.ndarray: ...
+
+    def cdf(self, u: ArrayLike) -> np.ndarray: ...
+
+
+@dataclass(frozen=True, eq=False)
+class CopulaDraws(ABC):
+    """A subclass is a pytree, each of whose arrays has a first axis over the draws."""
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without what has been cached, which can be far larger."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    @abstractmethod
+    def count(self) -> int:
+        """How many draws there are, over all chains."""
+
+    @property
+    @abstractmethod
+    def estimate(self) -> Estimate:
+        """The posterior mean of the copula."""
+
+    @property
+    @abstractmethod
+    def resolution(self) -> tuple[float, str]:
+        """The width of the corner cells, inside which the basis and not the data decides; and what to do about it."""
+
+    @abstractmethod
+    def draw(self, index: int) -> Estimate:
+        """One of the draws."""
+
+    @abstractmethod
+    def kendall_taus(self, first: int, second: int) -> np.ndarray:
+        """Of two columns, under each draw."""
+
+    @abstractmethod
+    def log_predictive(self, spans: Sequence[Span]) -> np.ndarray:
+        """The log of the `estimate`'s mean density over each row's spans, of which there is one for every column."""
+
+    @abstractmethod
+    def sample(self, n: int, box_at: BoxAt, alike: bool, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Points (columns, n), each within its row's box, and the draw that each came from.
+
+        The rows are `alike` if their boxes differ only from draw to draw.
+        """
+
+    def integrate(
+        self, function: OfStack, columns: Collection[int], boxes: int | None = None, draws: np.ndarray | None = None
+    ) -> np.ndarray:
+        """`function` of stacks that cover the `draws`, by default all, in their order. It reads only the `columns`.
+
+        It asks for the densities of so many `boxes` or, if that is None, for nodes. Its result has the shape (draws,
+        parts, answers): only the first part need be accurate, and any others are checks on it.
+        """
+        draws = np.arange(self.count) if draws is None else draws
+        return function(_OneColumn(draws)) if len(columns) < 2 else self._integrate(function, columns, boxes, draws)
+
+    @abstractmethod
+    def _integrate(
+        self, function: OfStack, columns: Collection[int], boxes: int | None, draws: np.ndarray
+    ) -> np.ndarray: ...
+
+    def warn_inside_corner(self, coordinates: Sequence[np.ndarray], *, every: bool = False) -> None:
+        """Warn if any point, or `every` one, has two coordinates inside a corner cell, and off the edges."""
+        if len(coordinates) < 2:
+            return
+        points, (width, remedy) = np.array(np.broadcast_arrays(*coordinates)), self.resolution
+        gaps = np.minimum(points, 1 - points)
+        second_nearest = np.sort(np.where(gaps > 0, gaps, np.inf), axis=0)[1]
+        within = second_nearest[np.isfinite(second_nearest)] < width * (1 - 1e-9)
+        if within.any() and (within.all() or not every):
+            warn(
+                f"this question lies inside a corner cell, within {width:.2g} of both ends, where the fit is tail "
+                f"independent by construction and may understate a joint extreme many times over; {remedy}",
+                ModelWarning,
+            )
+
+
+class _OneColumn(Stack):
+    """Any single column is uniform, whatever the copula."""
+
+    def __init__(self, draws: np.ndarray) -> None:
+        self.draws = draws
+
+    def mean_densities(self, boxes: Sequence[Box]) -> list[np.ndarray]:
+        return [np.ones(()) for _ in boxes]
+
+    def nodes(self, columns: Sequence[int], box: Box, depth: int) -> Iterator[Nodes]:
+        [column], rule = columns, tail_rule(depth)
+        for place in range(len(self.draws)):
+            yield Nodes({column: grid_within(rule.nodes, box, column, place)}, {column: slice(None)}, rule.weights)
+
+    def quantiles(self, column: int, q: np.ndarray, box: Box) -> np.ndarray:
+        low, high = box.get(column, (np.zeros((len(self.draws), 1)), np.ones((1, 1))))
+        return low[..., None] + (high - low)[..., None] * q
+
+
+def of_draws(box: Box, draws: np.ndarray) -> Box:
+    return {column: (low[draws], high[draws]) for column, (low, high) in box.items()}
+
+
+def one_box(box: Box, place: int) -> Box:
+    """From spans of shape (draws, k), those at one place, of shape (draws, 1)."""
+    return {column: (low[:, [place]], high[:, [place]]) for column, (low, high) in box.items()}
+
+
+def narrowest_first(box: Box) -> list[int]:
+    """Its columns, without those whose span is everything."""
+    widths = {column: high - low for column, (low, high) in box.items() if (high - low < 1).any()}
+    return sorted(widths, key=lambda column: float(widths[column].mean()))
+
+
+def grid_within(nodes: np.ndarray, box: Box, column: int, place: int) -> np.ndarray:
+    """The `nodes` moved into a column's span under the draw at `place`. For a free column, that very array."""
+    if column not in box:
+        return nodes
+    low, high = (end[place, 0] for end in box[column])
+    return inside(low + (high - low) * nodes)
+
+
+def depth_for(q: np.ndarray) -> int:
+    """The log odds to which nodes must be dense, for these probabilities."""
+    return int(np.ceil(1 - np.log(np.minimum(q, 1 - q).min())))
+
+
+def depth_of(box: Box) -> int:
+    """The log odds of its outermost span; 0 if it has none."""
+    nearest = min((float(np.median(np.minimum(high, 1 - low))) for low, high in box.values()), default=None)
+    return 0 if nearest is None else min(int(np.ceil(1 - np.log(max(nearest, 1e-300)))), 20)
+
+
+def weighted_quantiles(values: np.ndarray, weights: np.ndarray, q: np.ndarray) -> np.ndarray:
+    order = values.argsort()
+    return values[order[np.minimum(np.searchsorted(weights[order].cumsum(), q), len(order) - 1)]]

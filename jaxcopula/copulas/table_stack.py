@@ -1,0 +1,105 @@
+"""The operations on draws of two columns, where each is a table of weights W on a basis. Most have a closed form."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxcopula._core.arrays import Span
+from jaxcopula.copulas.bases import Basis
+from jaxcopula.copulas.draws import Box, Nodes, Stack, depth_of, grid_within, narrowest_first
+from jaxcopula.copulas.qmc import lattice_partners, tail_rule
+from jaxcopula.copulas.tables import fine_cells
+
+_TINY = 1e-300
+_MOST_DEPTH = 30
+
+
+@dataclass(frozen=True, eq=False)
+class TableStack(Stack):
+    draws: np.ndarray
+    basis: Basis
+    mass: np.ndarray  # (draws, size, size)
+
+    def mean_densities(self, boxes: Sequence[Box]) -> list[np.ndarray]:
+        return [self._mean_density(box) if box else np.ones(()) for box in boxes]
+
+    def quantiles(self, column: int, q: np.ndarray, box: Box) -> np.ndarray:
+        weights = self._given(column, box[1 - column])[:, :, None]
+        if column not in box:
+            return self._quantiles(weights, q)
+        low, high = (end[..., None] for end in box[column])
+        below = [(self.basis.cdf(end) * weights).sum(-1) for end in (low, high)]
+        above = [(self.basis.survival(end) * weights).sum(-1) for end in (low, high)]
+        # Every basis is symmetric, so a span in the upper tail is mirrored, and keeps its digits.
+        from_below = self._quantiles(weights, below[0] + q * (below[1] - below[0]))
+        from_above = 1 - self._quantiles(weights[..., ::-1], above[0] + q * (above[1] - above[0]))
+        return np.clip(np.where(below[0] > 0.5, from_above, from_below), low, high)
+
+    def variates(self, column: int, others: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A random point of a free column for each of the other's points (draws, k)."""
+        running = self._given(column, (others, others)).cumsum(-1)[..., :-1]
+        return self.basis.draw((running <= rng.random((*others.shape, 1))).sum(-1), rng)
+
+    def nodes(self, columns: Sequence[int], box: Box, depth: int) -> Iterator[Nodes]:
+        """A lattice rule in one column, and in the other's probability given the cell of the first."""
+        rule, (edges, shares) = tail_rule(min(depth + depth_of(box), _MOST_DEPTH)), fine_cells(self.basis)
+        leader = next(column for column in (*narrowest_first(box), 0, 1) if column in columns)
+        other = 1 - leader
+        cells = np.searchsorted(edges[1:-1], rule.nodes)
+        for place, (draw, mass) in enumerate(zip(self.draws.tolist(), self._from(leader), strict=True)):
+            grids = {column: grid_within(rule.nodes, box, column, place) for column in columns}
+            spans = {column: (low[place], high[place]) for column, (low, high) in box.items()}
+            places: dict[int, np.ndarray | slice] = {leader: slice(None)}
+            weights, by_cell = rule.weights, shares
+            if leader in box:
+                cut, cells = np.clip(edges, *spans[leader]), np.searchsorted(edges[1:-1], grids[leader])
+                by_cell = self.basis.mean_pdf(cut[:-1], cut[1:])
+            given = by_cell @ mass
+            if other in box:
+                weights = weights * (given @ self.basis.mean_pdf(*spans[other])[0] / given.sum(1))[cells]
+            if other in columns:
+                own_edges, own_shares, partners = edges, shares, lattice_partners(draw)
+                if other in box:
+                    cut = np.clip(edges, *spans[other])
+                    own_edges, own_shares = (cut - cut[0]) / max(cut[-1] - cut[0], _TINY), self.basis.in_spans(cut)
+                points = _in_rows(given @ own_shares.T, own_edges, cells, rule.nodes[partners])
+                places[other], weights = np.searchsorted(rule.bounds, points), weights * rule.weights[partners]
+            yield Nodes(grids, places, weights / max(weights.sum(), _TINY))
+
+    def _from(self, column: int) -> np.ndarray:
+        """The tables, with their rows belonging to this column."""
+        return self.mass.swapaxes(1, 2) if column else self.mass
+
+    def _given(self, column: int, span: Span) -> np.ndarray:
+        """A column's distribution when the other lies in each span, as weights (draws, k, size) on the basis."""
+        weights = self.basis.mean_pdf(*span) @ self._from(1 - column)
+        return weights / weights.sum(-1, keepdims=True)
+
+    def _quantiles(self, weights: np.ndarray, q: np.ndarray) -> np.ndarray:
+        shape = np.broadcast_shapes(weights.shape[:-1], q.shape)
+        weights, q = np.broadcast_to(weights, (*shape, self.basis.size)), np.broadcast_to(np.clip(q, 0, 1), shape)
+        return self.basis.quantile(weights, q)
+
+    def _mean_density(self, box: Box) -> np.ndarray:
+        count, size = self.mass.shape[:2]
+        if len(box) == 1:  # which is 1, but for the rounding of draws in float32
+            [(column, span)] = box.items()
+            return np.einsum("b...i,bi->b...", self.basis.mean_pdf(*span), self._from(column).sum(2))
+        (rows, row_widths), (columns, column_widths) = self.basis.over(*box[0]), self.basis.over(*box[1])
+        left = (rows.reshape(count, -1, size) @ self.mass).reshape(rows.shape)
+        # On a grid, a matrix product shares most of the work.
+        if left.ndim == 4 and left.shape[2] == columns.shape[1] == 1:
+            masses = left[:, :, 0] @ columns[:, 0].swapaxes(1, 2)
+        elif left.ndim == 4 and left.shape[1] == columns.shape[2] == 1:
+            masses = columns[:, :, 0] @ left[:, 0].swapaxes(1, 2)
+        else:
+            masses = np.vecdot(left, columns)
+        return masses / row_widths / column_widths
+
+
+def _in_rows(masses: np.ndarray, edges: np.ndarray, rows: np.ndarray, q: np.ndarray) -> np.ndarray:
+    """The quantile `q` in each of the `rows` of cells. Lifting each row's cdf above the last lets one search serve."""
+    cdfs = np.pad(masses.cumsum(1), ((0, 0), (1, 0)))
+    lifted = cdfs / np.maximum(cdfs[:, -1:], _TINY) + 2 * np.arange(len(masses))[:, None]
+    return np.interp(q + 2 * rows, lifted.ravel(), np.tile(edges, len(masses)))

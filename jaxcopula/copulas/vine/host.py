@@ -1,0 +1,120 @@
+"""What pyvinecopulib does for a vine: it chooses and checks structures, and runs the transforms over our pairs.
+
+It is an extra, so this module is imported on use.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcopula._core.names import listed, locate
+from jaxcopula.copulas.vine.pairs import PairCopula
+from jaxcopula.copulas.vine.structure import Edge, Trees, last_tree
+from jaxcopula.hardware import cores
+
+try:
+    import pyvinecopulib as pv
+    from pyvinecopulib.core import BicopBase, IndependenceBicop, VinecopBase
+except ImportError as error:
+    raise ImportError('vines need pyvinecopulib 1.0 or later: pip install "jaxcopula[vines]"') from error
+
+
+class Parametric(NamedTuple):
+    structure: pv.RVineStructure
+    aic: float
+
+    @property
+    def trees(self) -> Trees:
+        return Trees(self.structure.matrix)
+
+
+def parametric_vine(
+    points: np.ndarray, weights: np.ndarray | None, families: Sequence[str], depth: int, first: Collection[Edge] | None
+) -> Parametric:
+    """Of `depth` trees by Dissmann's algorithm, unless the `first` is given. A pair is fitted by inverting its tau."""
+    controls = pv.FitControlsVinecop(
+        family_set=[getattr(pv.families, name) for name in families],
+        parametric_method="itau",
+        selection_criterion="aic",
+        weights=np.empty(0) if weights is None else weights,
+        trunc_lvl=depth,
+        num_threads=cores(),
+    )
+    edges = [(edge.first + 1, edge.second + 1, ()) for edge in sorted(first or ())]
+    structure = pv.RVineStructure.from_trees(points.shape[1], [edges]) if edges else None
+    fitted = pv.Vinecop.from_data(np.asfortranarray(points), structure=structure, controls=controls)
+    return Parametric(fitted.structure, fitted.aic())
+
+
+def given_trees(structure: object, names: Sequence[str]) -> tuple[Trees, int]:
+    """From `fit_vine`'s argument, with the number of trees that it has. The rest are filled in."""
+    width = len(names)
+    if not isinstance(structure, pv.RVineStructure):
+        structure = _parsed(structure, names)
+    if structure.dim != width:
+        raise ValueError(f"the structure is of {structure.dim} columns, and the table has {width}")
+    depth = min(structure.trunc_lvl, width - 1)
+    if depth < width - 1:
+        any_rows = np.random.default_rng(0).random((20, width))
+        controls = pv.FitControlsVinecop(family_set=[pv.families.indep])
+        structure = pv.Vinecop.from_data(np.asfortranarray(any_rows), structure=structure, controls=controls).structure
+    return Trees(structure.matrix), depth
+
+
+def _parsed(structure: object, names: Sequence[str]) -> pv.RVineStructure:
+    entries = np.array(structure, object)
+    if entries.ndim == 1:
+        path = [1 + locate(column, list(names)) for column in entries]
+        if sorted(path) != list(range(1, len(names) + 1)):
+            raise ValueError(f"a structure that is a list needs each of the columns {listed(names)} once")
+        return pv.DVineStructure(path)
+    if entries.ndim != 2 or len(entries) != entries.shape[1] or not np.isin(entries, range(len(entries) + 1)).all():
+        raise ValueError(
+            "structure must be a list of the columns, a square R-vine matrix of their positions from 1, or a "
+            "pyvinecopulib RVineStructure"
+        )
+    try:
+        return pv.RVineStructure.from_matrix(np.asfortranarray(entries, np.uint64))
+    except (RuntimeError, ValueError, IndexError) as error:
+        raise ValueError(f"the structure is no R-vine matrix: {' '.join(str(error).split())}") from None
+
+
+class _Pair(BicopBase):
+    def __init__(self, pair: PairCopula) -> None:
+        self.pair = pair
+
+    def _pdf_raw(self, u: np.ndarray, *, x: None = None) -> np.ndarray:
+        return self.pair.of_second.pdf(u[:, 0], u[:, 1])
+
+    def _hfunc1_raw(self, u: np.ndarray, *, x: None = None) -> np.ndarray:
+        return self.pair.of_second.hfunc(u[:, 0], u[:, 1])
+
+    def _hfunc2_raw(self, u: np.ndarray, *, x: None = None) -> np.ndarray:
+        return self.pair.of_first.hfunc(u[:, 1], u[:, 0])
+
+    def _hinv1_raw(self, u: np.ndarray, *, x: None = None) -> np.ndarray:
+        return self.pair.of_second.hinv(u[:, 0], u[:, 1])
+
+    def _hinv2_raw(self, u: np.ndarray, *, x: None = None) -> np.ndarray:
+        return self.pair.of_first.hinv(u[:, 1], u[:, 0])
+
+    def _flip_raw(self) -> "_Pair":
+        return _Pair(PairCopula(self.pair.of_second, self.pair.of_first))
+
+
+class Host(VinecopBase):
+    """It ends with the last tree that has a dependent pair."""
+
+    def __init__(self, trees: Trees, pairs: Mapping[Edge, PairCopula]) -> None:
+        self._trees, self._pairs = trees, pairs
+        structure = pv.RVineStructure.from_matrix(np.asfortranarray(trees.matrix, np.uint64))
+        structure.truncate(last_tree(pairs))
+        self._bind_vine(structure)
+
+    def get_pair_copula(self, tree: int, edge: int) -> BicopBase:
+        joined = self._trees.levels[tree][edge]
+        if joined not in self._pairs:
+            return IndependenceBicop()
+        pair = _Pair(self._pairs[joined])
+        return pair if joined.first == self._trees.leaders[edge] else pair.flip()

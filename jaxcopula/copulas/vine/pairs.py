@@ -1,0 +1,79 @@
+"""A pair copula as a vine uses it: one copula, or a stack of draws with a row of points for each."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from jaxcopula.copulas.bases import Basis
+from jaxcopula.copulas.matrix import MatrixCopula
+from jaxcopula.copulas.surfaces import StackedSurface, surface
+from jaxcopula.copulas.vine.structure import Conditional, Edge
+
+
+class Side(Protocol):
+    """The distribution of one argument, `v`, given the other."""
+
+    def pdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray: ...
+
+    def hfunc(self, u: np.ndarray, v: np.ndarray) -> np.ndarray: ...
+
+    def hinv(self, u: np.ndarray, q: np.ndarray) -> np.ndarray: ...
+
+
+class PairCopula(NamedTuple):
+    of_first: Side  # given the second
+    of_second: Side
+
+
+PairCopulas = Callable[[Edge], PairCopula | None]  # None is independence
+Conditionals = dict[Conditional, np.ndarray]
+
+
+class FGM(NamedTuple):
+    """The Farlie-Gumbel-Morgenstern copula, which stands for a dependence too weak to have been found."""
+
+    theta: np.ndarray  # from -1 to 1; three times Spearman's rho
+
+    def pdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return 1 + self._lean(u) * (1 - 2 * v)
+
+    def hfunc(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return v + self._lean(u) * v * (1 - v)
+
+    def hinv(self, u: np.ndarray, q: np.ndarray) -> np.ndarray:
+        lean = self._lean(u)
+        return 2 * q / (1 + lean + np.sqrt((1 + lean) ** 2 - 4 * lean * q))
+
+    def kendall_tau(self) -> np.ndarray:
+        return 2 * self.theta / 9
+
+    def _lean(self, u: np.ndarray) -> np.ndarray:
+        return self.theta * (1 - 2 * u)
+
+
+def pair_of(copula: MatrixCopula | FGM) -> PairCopula:
+    if isinstance(copula, FGM):
+        return PairCopula(copula, copula)
+    return PairCopula(surface(copula.basis, copula.mass.T.copy()), surface(copula.basis, copula.mass))
+
+
+def stacked_pair(basis: Basis, masses: np.ndarray) -> PairCopula:
+    return PairCopula(
+        *(StackedSurface(basis, tables.reshape(-1, basis.size)) for tables in (masses.swapaxes(1, 2), masses))
+    )
+
+
+def conditional_cdf(side: Side | None, given: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return values if side is None else np.minimum(side.hfunc(given, values), 1)
+
+
+def passed_through(level: Sequence[Edge], pairs: Mapping[Edge, PairCopula], known: Conditionals) -> Conditionals:
+    """From the inputs of one tree to those of the next."""
+    found: Conditionals = {}
+    for edge in level:
+        first, second = (known[name] for name in edge.inputs)
+        of_first, of_second = pairs.get(edge, (None, None))
+        values = conditional_cdf(of_first, second, first), conditional_cdf(of_second, first, second)
+        found.update(zip(edge.outputs, values, strict=True))
+    return found

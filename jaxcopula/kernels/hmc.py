@@ -1,0 +1,90 @@
+"""Laplace-guided Hamiltonian Monte Carlo over several submodels, for one chain and any log density.
+
+A position is in the coordinates in which its submodel's Laplace approximation is standard normal. That normal part of
+the dynamics is integrated exactly, as a rotation (split HMC), so where the approximation is good each trajectory gives
+an independent draw.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcopula._core import variates
+from jaxcopula._core.driver.contract import Info
+from jaxcopula.kernels.base import accepts, choose
+
+TUNING_STEPS = 25  # the angle of a leapfrog step adapts over these, and is then fixed
+MOST_LEAPFROGS = 6
+# A posterior can have a tail far wider than its peak. Only short leapfrog steps get out of that.
+CAREFUL_SHARE, CAREFUL_LEAPFROGS = 0.25, 4
+QUARTER_TURN = jnp.pi / 2
+
+
+class Position(NamedTuple):
+    submodel: Array
+    x: Array  # as long as the largest submodel needs; a smaller one leaves the rest standard normal
+    excess: Array  # the log density, less its Laplace approximation
+    gradient: Array  # of that
+
+
+class State(NamedTuple):
+    position: Position
+    angle: Array
+    steps: Array
+
+
+class _Trajectory(NamedTuple):
+    held: Position  # the chain's own
+    moving: Position
+    momentum: Array
+    accepted: Array
+
+
+def init(like: Array) -> State:
+    """Start with no position: the first jump picks a submodel and goes near its mode."""
+    x = jnp.zeros_like(like)
+    position = Position(jnp.int32(0), x, jnp.array(-jnp.inf, x.dtype), x)
+    return State(position, jnp.array(QUARTER_TURN / 2, x.dtype), jnp.int32(0))
+
+
+def step(
+    key: Array, state: State, visit: Callable[[Array, Array], Position], log_evidence: Array, wide_tails: Array
+) -> tuple[State, Info]:
+    """A jump, and then a trajectory. `visit(submodel, x)` evaluates the density, which may have `wide_tails`.
+
+    A jump proposes a submodel by its Laplace evidence, with either a fresh position or the present one. The two moves
+    share one loop, so that the density is compiled once.
+    """
+    x = state.position.x
+    uniform, other = variates.uniforms(variates.words(key), 0, (len(x) + 5,), x.dtype)
+    momenta = jnp.stack(variates.normals(uniform[5:], other[5:]))
+    tests, (pick, fresh, vary) = jnp.log(uniform[:2]), uniform[2:5]
+    chances = jnp.cumsum(jax.nn.softmax(log_evidence))
+    destination = (chances < pick * chances[-1]).sum(dtype=jnp.int32)
+    jump_angle = QUARTER_TURN * jnp.where(state.position.excess > -jnp.inf, jnp.where(fresh < 0.75, 1.0, 0.0), 0.25)
+    careful = (other[0] < CAREFUL_SHARE) & wide_tails
+    angle = jnp.where(careful, jnp.minimum(state.angle, QUARTER_TURN / CAREFUL_LEAPFROGS), state.angle)
+    step_angle = angle * (0.7 + 0.6 * vary)
+    leapfrogs = jnp.clip(jnp.round(QUARTER_TURN / angle), 1, MOST_LEAPFROGS).astype(int)
+
+    def advance(stage: Array, path: _Trajectory) -> _Trajectory:
+        held, jump, move = path.held, stage == 0, jnp.minimum(stage, 1)
+        moving, v = choose(stage <= 1, (held, momenta[move]), (path.moving, path.momentum))
+        angle, half = jnp.where(jump, jump_angle, step_angle), jnp.where(jump, 0, step_angle / 2)
+        v += half * moving.gradient
+        x, v = moving.x * jnp.cos(angle) + v * jnp.sin(angle), v * jnp.cos(angle) - moving.x * jnp.sin(angle)
+        moving = visit(jnp.where(jump, destination, held.submodel), x)
+        v += half * moving.gradient
+        before = held.excess - (held.x @ held.x + momenta[move] @ momenta[move]) / 2
+        after = moving.excess - (x @ x + v @ v) / 2
+        accept = accepts(tests[move], after, before) & jnp.isfinite(after) & (jump | (stage == leapfrogs))
+        return _Trajectory(choose(accept, moving, held), moving, v, accept)
+
+    path = lax.fori_loop(0, leapfrogs + 1, advance, _Trajectory(state.position, state.position, x, jnp.array(False)))
+    accepted = path.accepted.astype(x.dtype)
+    gain = jnp.where((state.steps < TUNING_STEPS) & ~careful, 1.5 * lax.rsqrt(state.steps.astype(x.dtype) + 2), 0)
+    angle = jnp.minimum(state.angle * jnp.exp(gain * (accepted - 0.75)), QUARTER_TURN)
+    return State(path.held, angle, state.steps + 1), Info(accepted)

@@ -1,0 +1,195 @@
+"""The values that each extreme-value distribution is fitted to, and their grouping into intervals."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcopula._core.checks import ModelWarning, warn
+from jaxcopula.data.design import LEFT, RIGHT
+from jaxcopula.data.marginal import Marginal, cuts_at, spread_downward
+from jaxcopula.margins.extreme.choice import SIGNS, Choice, Pareto
+
+FEWEST = 10  # values in a tail, or maxima
+FEWEST_DISTINCT = 4
+GROUPS = 64  # more values than this are fitted as counts in intervals, which crowd toward the ends
+MOST_HIDDEN = 0.2  # the share of a column beyond its last exact value, past which no tail can be seen
+
+
+@dataclass(frozen=True)
+class Excesses:
+    """What one distribution is fitted to. For a lower tail, the `sample` is mirrored."""
+
+    side: str  # "upper" or "lower" for a Pareto tail, and "both" for a GEV distribution
+    threshold: float  # in the data's units, and NaN for a GEV distribution
+    sample: Marginal  # the whole column
+
+    @property
+    def start(self) -> float:
+        """On the sample's own scale."""
+        return -math.inf if self.side == "both" else SIGNS[self.side] * self.threshold
+
+    @property
+    def part(self) -> slice:
+        """Of the sample's distinct values."""
+        return slice(int(np.searchsorted(self.sample.values, self.start, "right")), None)
+
+    @property
+    def count(self) -> int:
+        """Of the exact values."""
+        return round(self.sample.rows[self.part].sum())
+
+    @property
+    def distinct(self) -> int:
+        return len(self.sample.values[self.part])
+
+
+def candidates(name: str, sample: Marginal, choice: Choice) -> list[list[Excesses]]:
+    """For each distribution that the column gets, the values to try it on, in the order of preference."""
+    if choice is None:
+        return []
+    if choice == "gev":
+        return [[_enough(name, Excesses("both", math.nan, sample))]]
+    tails = choice if isinstance(choice, Pareto) else Pareto()
+    views = {"upper": sample, "lower": sample.mirrored()}
+    found = [list(_tail(name, side, view, getattr(tails, side))) for side, view in views.items()]
+    if not any(found):
+        raise ValueError(
+            f"column {name!r} has too few distinct values in its tails: each end is a block of ties, or is censored"
+        )
+    if all(found) and found[1][0].threshold > found[0][0].threshold:
+        raise ValueError(f"the lower threshold of column {name!r} lies above its upper one; set both, or one to False")
+    return [tries for tries in found if tries]
+
+
+def is_block(sample: Marginal, upper: bool) -> bool:
+    """Whether so many values equal that end that the column stops there: zeros, a limit, or the top of a scale."""
+    end = -1 if upper else 0
+    return bool(sample.rows[end] >= max(_usual_count(sample) / 4, 5)) and not sample.tallies[:, end].any()
+
+
+def _usual_count(sample: Marginal) -> int:
+    """The tail grows with n, yet becomes a smaller share, so that both its noise and its bias fall."""
+    n = round(sample.rows.sum())
+    return min(max(round(n ** (2 / 3)), FEWEST), n // 3)
+
+
+def _tail(name: str, side: str, sample: Marginal, given: float | None) -> Iterator[Excesses]:
+    sign = SIGNS[side]
+    if given is False:
+        return
+    if given is not None:
+        if sign * given < sample.values[0]:
+            raise ValueError(f"the {side} threshold {given:g} leaves no value of column {name!r} outside that tail")
+        yield _enough(name, Excesses(side, float(given), sample))
+        return
+    if is_block(sample, upper=True):
+        return
+    if (hidden := sample.pmf[-1] / sample.total) > MOST_HIDDEN:
+        warn(
+            f"censoring hides the {side} {hidden:.0%} of column {name!r}, so that end gets no Pareto distribution",
+            ModelWarning,
+        )
+        return
+    usual = _usual_count(sample)
+    for count in (usual, usual // 2, usual // 4):
+        tail = Excesses(side, sign * _threshold(sample, count), sample)
+        if count == usual:
+            if tail.count >= FEWEST and tail.distinct < FEWEST_DISTINCT:
+                return  # so coarse an end stays empirical, which must not cost the other its distribution
+            yield _enough(name, tail)
+        elif tail.count >= 3 * FEWEST and tail.distinct >= FEWEST_DISTINCT:
+            yield tail
+
+
+def _threshold(sample: Marginal, count: int) -> float:
+    """One that about `count` exact values exceed, and that splits no tie."""
+    distinct, first, n = sample.values, sample.rows.cumsum() - sample.rows, sample.rows.sum()
+    # Down to the next gap that has enough distinct values above it, unless that takes in the bulk of the column.
+    usual, middle = np.searchsorted(first, [n - count + 1, n / 2]).tolist()
+    place = max(min(usual - 1, len(distinct) - FEWEST_DISTINCT), min(middle, len(distinct) - 1), 1)
+    # Rounded values begin half a step before their first level; for others that step is next to nothing.
+    return float(distinct[place - 1] + _step(distinct[place - 1 :]) / 2)
+
+
+def _step(distinct: np.ndarray) -> float:
+    """To which the values were rounded, and next to nothing if they were not."""
+    return float(np.diff(distinct).min()) if len(distinct) > 1 else 0.0
+
+
+def _enough(name: str, tail: Excesses) -> Excesses:
+    if tail.count >= FEWEST and tail.distinct >= FEWEST_DISTINCT:
+        return tail
+    where = "for a GEV distribution" if tail.side == "both" else f"in its {tail.side} tail, beyond {tail.threshold:g}"
+    remedy = "" if tail.side == "both" else '; for block maxima use tails="gev", or set the thresholds with Pareto'
+    raise ValueError(
+        f"column {name!r} has too few values {where}: {tail.count}, of which {tail.distinct} differ, where at least "
+        f"{FEWEST} and {FEWEST_DISTINCT} are needed{remedy}"
+    )
+
+
+class Grouped(NamedTuple):
+    """Counts in intervals, on a scale that runs from 0 at `origin` to 1 at the top of the last one.
+
+    There are `GROUPS` of exact values and, for a censored column, as many more that are open at one end.
+    """
+
+    bounds: np.ndarray  # (2, groups)
+    counts: np.ndarray  # padded with 0
+    flags: np.ndarray  # on which side a group is open
+    seen: np.ndarray  # (2, groups) the data's cdf at the bounds
+    tied: np.ndarray  # whether the group is one value
+    origin: float
+    width: float
+
+
+def group(tail: Excesses) -> Grouped:
+    """A value stands for the interval that rounds to it, so ties need no breaking and the likelihood is bounded."""
+    sample, part = tail.sample, tail.part
+    values, cuts = sample.values[part], _cuts(sample.rows[part], GROUPS)
+    first, last = values[cuts[:-1]], values[cuts[1:] - 1]
+    half = max(_step(values), 1e-9 * np.ptp(values)) / 2
+    low, high = first - half, last + half
+    # A group of several values also takes half of the gap beside it, and so has its share of the line.
+    middles, several = (last[:-1] + first[1:]) / 2, first < last
+    low[1:], high[:-1] = np.where(several[1:], middles, low[1:]), np.where(several[:-1], middles, high[:-1])
+
+    exact, _, left = sample.tallies
+    ranks, maxima = sample.ranks[part], tail.side == "both"
+    if not maxima:  # a row that may or may not lie in the tail counts by its chance of doing so
+        exact = exact + spread_downward(left, sample.pmf)
+    before = 0 if maxima else ranks[0]
+    seen = (ranks[[cuts[:-1], cuts[1:]]] - before) / (sample.total - before)
+    counts = np.add.reduceat(exact[1:-1][part], cuts[:-1])
+    blocks = [np.array([low, high, counts, 0 * counts, *seen, ~several])]
+    origin, top = min(low[0], sample.limits[0]) if maxima else tail.start, max(high[-1], sample.limits[1])
+    if sample.flags.any():
+        blocks.append(np.concatenate([_open_groups(tail, flag) for flag in (RIGHT, LEFT)[: 1 + maxima]], axis=1))
+
+    table = np.concatenate([np.pad(block, ((0, 0), (0, GROUPS - block.shape[1]))) for block in blocks], axis=1)
+    bounds = np.clip((table[:2] - origin) / (top - origin), 0, 1)
+    bounds[:, table[2] == 0] = [[0], [1]]
+    return Grouped(bounds, table[2], table[3], table[4:6], table[6] > 0, float(origin), float(top - origin))
+
+
+def _open_groups(tail: Excesses, flag: int) -> np.ndarray:
+    """The rows that are censored one way, each group at the mean of its values."""
+    sample = tail.sample
+    chosen = (sample.flags == flag) & (sample.column >= tail.start)
+    if not chosen.any():
+        return np.empty((7, 0))
+    values, places = np.unique(sample.column[chosen], return_inverse=True)
+    rows, masses = (np.bincount(places, amounts[chosen]) for amounts in (sample.counts, sample.masses))
+    starts = _cuts(rows, GROUPS // 2)[:-1]
+    counts, moments = np.add.reduceat(masses, starts), np.add.reduceat(masses * values, starts)
+    return np.array([moments / counts, moments / counts, counts, np.full(len(counts), flag), *[0 * counts] * 3])
+
+
+def _cuts(rows: np.ndarray, most: int) -> np.ndarray:
+    cuts, per_end, n = np.arange(len(rows) + 1), most // 2, rows.sum()
+    while len(cuts) > most + 1:
+        from_end = np.append(np.geomspace(1, n / 2, per_end * 2 // 3), np.linspace(0, n / 2, per_end // 3))
+        cuts, per_end = cuts_at(rows, np.append(from_end, n - from_end)), per_end * 3 // 4
+    return cuts

@@ -1,1 +1,0 @@
-"""What the models on a doubly stochastic matrix share. Each is a likelihood, and takes any of the priors here."""

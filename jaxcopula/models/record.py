@@ -1,0 +1,183 @@
+"""All that a fit leaves behind. Every answer and report reads these records, and they are what is saved."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
+
+import numpy as np
+
+from jaxcopula.copulas import measures
+from jaxcopula.copulas.bases import Basis
+from jaxcopula.copulas.draws import CopulaDraws
+from jaxcopula.copulas.pair_draws import PairDraws
+from jaxcopula.copulas.vine.draws import VineDraws
+from jaxcopula.copulas.vine.structure import Edge
+from jaxcopula.data.assumptions import Margins, margins_kind
+from jaxcopula.data.dataset import Dataset
+from jaxcopula.margins import KINDS
+from jaxcopula.margins.base import MarginDraws, Resamples, Source
+from jaxcopula.margins.empirical import Empirical
+from jaxcopula.margins.extreme.distributions import Tail
+from jaxcopula.margins.extreme.spliced import extended
+from jaxcopula.models import calibration
+
+
+class Settings(NamedTuple):
+    """How a posterior was made."""
+
+    prior: str
+    m: int | str
+    margins: Margins | None  # None for a posterior from counts
+    kernel: str
+    chains: int
+    draws: int
+    warmup: int
+    thin: int
+    seed: int
+    dtype: str
+
+
+class Running(NamedTuple):
+    """What the driver tracks as it goes. The arrays describe the coefficients."""
+
+    mean: np.ndarray
+    sd: np.ndarray
+    mcse: np.ndarray  # from the spread of the half chains' means, so rough with few chains
+    rhat: float  # the worst plain split R-hat
+    acceptance: float
+
+
+class Averaging(NamedTuple):
+    """The weights of a fit with m="average", each a dict over m."""
+
+    probabilities: dict[int, float]
+    log_evidence: dict[int, float]
+    log_evidence_mcse: dict[int, float]
+    log_bayes_factor: float  # of dependence (m > 1) against independence (m = 1)
+
+
+class Record(ABC):
+    """Draws of a copula of any number of columns, with the margins that go with each and the rows behind them."""
+
+    settings: Settings
+    tails: tuple[Tail, ...]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Its fields, without what has been cached, which can be far larger."""
+        return {one.name: getattr(self, one.name) for one in fields(cast(Any, self))}
+
+    @property
+    @abstractmethod
+    def dataset(self) -> Dataset | None:
+        """The rows that were fitted, or None for a posterior from counts."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Those of the columns."""
+        return ("u", "v") if self.dataset is None else self.dataset.names
+
+    @property
+    def assumed(self) -> Margins:
+        """What the fit took the margins to be."""
+        return "uniform" if self.dataset is None else self.settings.margins or "rank"
+
+    @cached_property
+    def margins(self) -> list[MarginDraws]:
+        """Each column's distribution, as it is under each draw."""
+        rows, (sampled, coupling) = self.dataset or Dataset(np.empty((0, 2))), self._ties_to_margins()
+        seed, tails = self.settings.seed, self.tails
+        source = Source(self.names, self.assumed, rows.with_partial, sampled, coupling, seed, tails, rows.design)
+        found = KINDS[margins_kind(self.assumed)](source)
+        if not tails or not all(isinstance(one, Empirical) for one in found):
+            return list(found)
+        bodies = cast(list[Empirical], found)
+        reordered = calibration.reordered_tails(tails, bodies)
+        return [extended(body, [one for one in reordered if one.axis == axis]) for axis, body in enumerate(bodies)]
+
+    @abstractmethod
+    def _ties_to_margins(self) -> tuple[np.ndarray | None, Resamples | Callable[[], np.ndarray]]:
+        """The `sampled` and the `coupling` of the margins' `Source`."""
+
+    if TYPE_CHECKING:  # a pair has it as a field, which a property here would block
+
+        @property
+        def copula_draws(self) -> CopulaDraws: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PairRecord(Record):
+    """The fields of a `Posterior`, which describes them."""
+
+    settings: Settings
+    basis: Basis
+    running: Running
+    copula_draws: PairDraws
+    observations: Dataset | None = None
+    counts: np.ndarray | None = None
+    averaging: Averaging | None = None
+    margin_draws: np.ndarray | None = None
+    statistic_mean: np.ndarray | None = None
+    statistic_draws: np.ndarray | None = None
+    tails: tuple[Tail, ...] = ()
+
+    @property
+    def dataset(self) -> Dataset | None:
+        return self.observations
+
+    @property
+    def orders(self) -> np.ndarray | None:
+        """With m="average", each draw's m. Its matrix is then the leading m x m block of its `coefficients`."""
+        return self.copula_draws.describe()[1].get("orders")
+
+    @property
+    def m_probabilities(self) -> dict[int, float]:
+        """The posterior probability of each m."""
+        return dict(self.averaging.probabilities) if self.averaging else {self.basis.order: 1.0}
+
+    @property
+    def log_bayes_factor(self) -> float:
+        """The log Bayes factor of dependence against independence."""
+        if self.averaging is None:
+            raise ValueError('the Bayes factor against independence needs a fit with m="average"')
+        return self.averaging.log_bayes_factor
+
+    @property
+    def bayes_factor(self) -> float:
+        """The Bayes factor of dependence against independence."""
+        with np.errstate(over="ignore"):
+            return float(np.exp(self.log_bayes_factor))
+
+    def _ties_to_margins(self) -> tuple[np.ndarray | None, Callable[[], np.ndarray]]:
+        draws = self.copula_draws
+        return self.margin_draws, lambda: draws.evaluate(measures.spearman_rho).ravel() if draws.kept else np.zeros(1)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VineRecord(Record):
+    """The fields of a `Vine`, which describes them."""
+
+    settings: Settings
+    table: Dataset
+    vine_draws: VineDraws
+    truncation: int
+    tails: tuple[Tail, ...] = ()
+    pair_records: Mapping[Edge, PairRecord] = field(default_factory=dict)
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.table
+
+    @property
+    def copula_draws(self) -> VineDraws:
+        """The copula, as it is under each draw."""
+        return self.vine_draws
+
+    @property
+    def structure(self) -> np.ndarray:
+        """The R-vine matrix in pyvinecopulib's form, whose entries are the columns' positions from 1."""
+        return self.vine_draws.trees.matrix
+
+    def _ties_to_margins(self) -> tuple[None, Resamples]:
+        return None, Resamples(self.table.design.masses(len(self.table)), self.vine_draws.count, self.settings.seed)

@@ -1,0 +1,142 @@
+"""What a model hands over to be run, which is a kernel with its input and run lengths; and the running of it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from operator import itemgetter
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcopula._core.checks import ConvergenceWarning, among, warn
+from jaxcopula._core.driver import Options, Result, Run, compile_ahead, run
+from jaxcopula._core.driver.contract import PyTree, Sampler
+from jaxcopula.copulas.bases import Basis
+from jaxcopula.models.options import RunOptions
+
+PATIENCE = 5
+MOST_PATIENT_THIN = 16  # kernels whose default run is already longer would take minutes
+
+
+class Lengths(NamedTuple):
+    chains: int
+    draws: int
+    warmup: int
+    thin: int = 1
+
+
+class Method(NamedTuple):
+    """Data sets with the same method share a run."""
+
+    sampler: Sampler
+    basis: Basis
+    lengths: Lengths
+    float32_rows: int = 0  # the most observations for which float32 is safe
+
+
+class Problem(NamedTuple):
+    method: Method
+    data: PyTree  # the kernel's input, with a first axis over the data sets
+    indices: np.ndarray
+
+
+def grouped(inputs: Iterable[tuple[Method, PyTree]]) -> list[Problem]:
+    """From each data set's method and input, stack those that share a method and a shape."""
+    groups = defaultdict(list)
+    for index, (method, data) in enumerate(inputs):
+        shapes = tuple(np.shape(leaf) for leaf in jax.tree.leaves(data))
+        groups[method, shapes].append((index, data))
+    problems = []
+    for (method, _), members in groups.items():
+        indices, data = zip(*members, strict=True)
+        stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *data)
+        problems.append(Problem(method, stacked, np.array(indices)))
+    return problems
+
+
+class Solution(NamedTuple):
+    problem: Problem
+    options: Options
+    result: Result
+
+    def unconverged(self) -> np.ndarray:
+        """The rows whose half chains disagree: split R-hat above 1.05, or above what chance gives very short chains."""
+        chance = (16 + 64 / self.options.chains) / self.options.draws
+        disagree = self.result.running["rhat"] ** 2 > 1 + np.clip(chance, 1.05**2 - 1, 1)
+        return np.flatnonzero(disagree | ~np.isfinite(self.result.running["mean"]).all((1, 2)))
+
+
+def solve(problems: Sequence[Problem], given: RunOptions) -> list[Solution]:
+    """Run each problem with its own run lengths, except where `given` sets them."""
+    runs = [_run_of(problem, given) for problem in problems]
+    for problem, one in zip(problems, runs, strict=True):
+        one.options.require_room(sum(len(each.indices) * _numbers_kept(each.method) for each in problems))
+        if one.options.dtype == "float32":
+            _require_float32_safe(problem)
+    if len(runs) > 1:
+        compile_ahead(runs)
+    return [
+        Solution(problem, one.options, run(*one, problem.indices)) for problem, one in zip(problems, runs, strict=True)
+    ]
+
+
+def solve_patiently(problems: Sequence[Problem], given: RunOptions) -> list[Solution]:
+    """`solve`, and where the run length was left to us and fell short, once more with many more steps per draw.
+
+    A data set's last solution is the one that counts.
+    """
+    solutions = solve(problems, given)
+    if any(given.get(name) is not None for name in ("draws", "warmup", "thin")):
+        return solutions
+    again = []
+    for solution in solutions:
+        method, data, indices = solution.problem
+        rows, lengths = solution.unconverged(), method.lengths
+        if len(rows) and lengths.thin <= MOST_PATIENT_THIN:
+            longer = lengths._replace(warmup=PATIENCE * lengths.warmup, thin=PATIENCE * lengths.thin)
+            again.append(Problem(method._replace(lengths=longer), jax.tree.map(itemgetter(rows), data), indices[rows]))
+    return solutions + solve(again, given)
+
+
+def _run_of(problem: Problem, given: RunOptions) -> Run:
+    options = Options.resolve(given, **problem.method.lengths._asdict())
+    narrow = options.dtype == "float32" and problem.method.float32_rows
+    data = problem.data.astype(np.float32) if narrow else problem.data
+    return Run(problem.method.sampler, data, problem.method.basis.size, options)
+
+
+def _numbers_kept(method: Method) -> int:
+    """About how many a draw takes; what defines it is a small part of its matrix."""
+    return method.basis.size**2 // (24 if method.sampler.essential else 1)
+
+
+def _require_float32_safe(problem: Problem) -> None:
+    most_rows = problem.method.float32_rows
+    if not most_rows:
+        raise ValueError(
+            'dtype="float32" is safe only for the tuned kernel on fixed counts; in the other kernels rounding errors '
+            "build up from step to step"
+        )
+    if (rows := problem.data.sum((1, 2)).max()) > most_rows:
+        raise ValueError(
+            f'dtype="float32" is unsafe with {rows:,.0f} observations: above {most_rows:,}, rounding '
+            "biases the acceptance step; use float64"
+        )
+
+
+def warn_if_unconverged(runs: Sequence[Sequence[Solution]], count: int) -> None:
+    """Warn about the data sets whose last solution, in any of the `runs`, has not converged."""
+    failed: dict[int, float] = {}
+    for solutions in runs:
+        latest: dict[int, float] = {}
+        for solution in solutions:
+            indices, rows = solution.problem.indices, solution.unconverged()
+            latest = {index: rhat for index, rhat in latest.items() if index not in indices}
+            latest |= dict(zip(indices[rows].tolist(), solution.result.running["rhat"][rows], strict=True))
+        failed |= latest
+    if failed:
+        warn(
+            f"the chains have not converged{among(sorted(failed), count)}: R-hat reaches {max(failed.values()):.2f}; "
+            "raise warmup, thin or draws",
+            ConvergenceWarning,
+        )

@@ -1,0 +1,139 @@
+"""The default model: the smooth prior, on a basis of its own."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from jaxcopula._core.checks import ModelWarning, among, warn
+from jaxcopula._core.driver.contract import Batching, Sampler
+from jaxcopula.copulas import measures
+from jaxcopula.copulas.bases import Indicator, LinearSplines
+from jaxcopula.data.assumptions import is_known, to_uniform
+from jaxcopula.data.dataset import Dataset
+from jaxcopula.data.effective import effective_rows
+from jaxcopula.kernels import hmc
+from jaxcopula.margins.extreme.choice import by_column
+from jaxcopula.models.base import Model, Recorded, Request
+from jaxcopula.models.sampling import Lengths, Method, Problem, grouped
+from jaxcopula.models.shrinkage import Shrinkage
+from jaxcopula.models.smooth import binning, kernel, lattice
+from jaxcopula.models.smooth.binning import Placed, bin_censored
+from jaxcopula.models.smooth.draws import SmoothDraws, decode, deep_basis
+from jaxcopula.models.smooth.prior import SIZES, default_size
+from jaxcopula.priors import Smooth
+
+SAMPLER = Sampler(
+    kernel,
+    Smooth(),
+    Batching.SERIAL,
+    monitor=kernel.monitor,
+    essential=("shape",),
+    footprint=kernel.footprint,
+    shared=lattice.tables,
+)
+_SURELY_WITHIN_REACH = 0.9  # of Spearman's rho
+LENGTHS = Lengths(chains=4, draws=150, warmup=hmc.TUNING_STEPS)
+
+
+class SmoothModel(Model):
+    default_prior = Smooth()
+    default_margins = "rank"
+    draws_type = SmoothDraws
+    takes_designs = True
+
+    @classmethod
+    def claims(cls, request: Request) -> bool:
+        """With no prior named, it steps aside if another argument belongs to the paper's model alone."""
+        return obstacle(request) is None if request.prior is None else request.prior == Smooth()
+
+    def refusal(self) -> str | None:
+        reason = obstacle(self.request)
+        return reason and f'prior="smooth" cannot be combined with {reason}; use prior="jeffreys"'
+
+    def pose(self, datasets: Sequence[Dataset]) -> list[Problem]:
+        return grouped(map(self._bin_rows, datasets))
+
+    def pose_counts(self, counts: np.ndarray) -> list[Problem]:
+        return grouped(map(_bin_counts, counts))
+
+    def draws_of(self, recorded: Recorded) -> SmoothDraws:
+        data: binning.Binned = recorded.data
+        rotation, rows = int(data.rotation), float(data.complete.sum())
+        return decode(recorded.flat("shape"), recorded.basis, rotation, rows, recorded.chains, recorded.kept)
+
+    def warn_of(self, shrinkage: Shrinkage) -> None:
+        """Only where the finest basis can reach no further."""
+        if np.abs(shrinkage.sample.rho).max() < _SURELY_WITHIN_REACH:
+            return
+        cap = _most_tau(int(self.request.m or SIZES[0]))
+        candidates = np.flatnonzero(np.abs(shrinkage.sample.rho) > 1.5 * cap - 0.5).tolist()  # by Daniels' inequality
+        taus = {index: tau for index in candidates if abs(tau := shrinkage.sample_tau(index)) > cap}
+        if taus:
+            finer = f"; m={SIZES[-1]} reaches {_most_tau(SIZES[-1]):.3f}" if self.request.m != SIZES[-1] else ""
+            warn(
+                f"the grid shrinks the estimate toward independence{among(list(taus), len(shrinkage.sample.rho))}: "
+                f"it caps Kendall's tau at about {cap:.3f}, and the sample's is {taus[min(taus)]:.3f}. Intervals may "
+                f"miss the truth{finer}",
+                ModelWarning,
+            )
+
+    def extent(self, rows: int) -> tuple[int, Lengths]:
+        return int(self.request.m or default_size(rows)), LENGTHS
+
+    def draw_bytes(self, size: int, kept: bool) -> int:
+        return size**2 // 3  # its parameters, which are always kept
+
+    def _bin_rows(self, rows: Dataset) -> tuple[Method, binning.Binned]:
+        effective = effective_rows(rows)
+        basis = LinearSplines(int(self.request.m or default_size(effective)))
+        points = to_uniform(rows, self.margins) if is_known(self.margins) else None
+        if rows.design or rows.inflation != 1:
+            binned = _bin_designed(rows, points, effective, basis, uncertain=self.margins == "rank")
+        elif points is not None:
+            binned = binning.bin_uniform(points, basis)
+        else:
+            binned = binning.bin_ranks(rows.values, basis, uncertain=self.margins == "rank")
+        maxima = by_column(self.request.tails, rows.names) == ["gev", "gev"]
+        return Method(SAMPLER, basis, LENGTHS), binned._replace(maxima=np.array(maxima))
+
+
+@cache
+def _most_tau(m: int) -> float:
+    finest = deep_basis(LinearSplines(m), strength=np.inf)
+    return float(measures.kendall_tau(finest, np.diag(finest.masses)))
+
+
+def _bin_designed(
+    rows: Dataset, points: np.ndarray | None, effective: float, basis: LinearSplines, uncertain: bool
+) -> binning.Binned:
+    """For rows with this `effective` sample size; `points` are theirs under known margins."""
+    marginals = [rows.marginal(axis) for axis in (0, 1)]
+    masses, total = marginals[0].masses, marginals[0].total
+    low, high = np.stack([one.intervals() for one in marginals], axis=-1)
+    if any(one.flags.any() for one in marginals):
+        low, high = (low / total, high / total) if points is None else (points, points)
+        columns = [Placed(low[:, axis], high[:, axis], one.flags) for axis, one in enumerate(marginals)]
+        return bin_censored(columns, masses * (effective / total), basis, points is None, uncertain)
+    if points is not None:
+        return binning.bin_uniform(points, basis, masses * (effective / total))
+    return binning.bin_intervals(low, high, masses, effective, basis, uncertain)
+
+
+def _bin_counts(table: np.ndarray) -> tuple[Method, binning.Binned]:
+    basis = LinearSplines(default_size(table.sum()), grid=len(table))
+    return Method(SAMPLER, basis, LENGTHS), binning.bin_table(table, basis, Indicator(len(table)).edges)
+
+
+def obstacle(request: Request) -> str | None:
+    if request.m == "average":
+        return 'm="average": it already averages over its own flexibility'
+    if request.m is not None and request.m not in SIZES:
+        return f"m={request.m}: its basis needs m from {SIZES[0]} to {SIZES[-1]}"
+    if request.basis is not None:
+        return f'basis="{request.basis}": it has a basis of its own'
+    if request.kernel == "helmert":
+        return 'kernel="helmert": it has no density on the polytope for that kernel to follow'
+    if request.margins_kind == "histogram":
+        return 'margins="histogram": it accounts for the margins through their ranks'
+    return None

@@ -1,0 +1,109 @@
+"""The definition of the smooth prior: an average over submodels.
+
+A `Mixture` has one or two components, each a parametric family. A `Perturbation` is a mixture whose log density gains
+F B F^T, after which Sinkhorn scaling makes it a copula again. The weights were set from simulation; docs/accuracy.md
+says on what.
+"""
+
+from typing import NamedTuple
+
+from jaxcopula.copulas.symmetries import ALL, FLIP_COLUMNS, REFLECTIONS
+
+
+class Component(NamedTuple):
+    """One of the `lattice.FAMILIES`, rotated or reflected, with a normal prior for its strength."""
+
+    family: str
+    mean: float = 0.5
+    sd: float = 0.6
+    rotation: int = 0
+
+
+class Mixture(NamedTuple):
+    first: Component
+    weight: float
+    second: Component | None = None  # of a family with one coordinate
+    log_odds: tuple[float, float] = (-0.7, 1.2)  # the mean and sd of those of the second component's share
+
+
+class Perturbation(NamedTuple):
+    """`base` is a mixture, or a rank r: every mixture then has it, but only that of the r-th best is computed."""
+
+    base: Mixture | int
+    size: float  # B_kl has the standard deviation size * 3.6 / (k^2 + l^2)
+    weight: float  # as a multiple of the base's
+
+
+def _in_rotations(mixture: Mixture, rotations: tuple[int, ...] = REFLECTIONS) -> list[Mixture]:
+    """`mixture` in each of `rotations`, which share its weight."""
+
+    def rotated(rotation: int) -> Mixture:
+        second = mixture.second and mixture.second._replace(rotation=rotation)
+        return Mixture(
+            mixture.first._replace(rotation=rotation), mixture.weight / len(rotations), second, mixture.log_odds
+        )
+
+    return [rotated(rotation) for rotation in rotations]
+
+
+BOTH_SIGNS = (0, FLIP_COLUMNS)
+GAUSSIAN, STUDENT = Mixture(Component("gaussian", 0, 1), 14), Mixture(Component("student", 0, 1), 9)
+WEAK = Mixture(Component("gaussian", 0, 0.04), 12)
+INDEPENDENCE = Mixture(Component("gaussian", 0, 0), 1)
+
+MIXTURES = (
+    GAUSSIAN,
+    STUDENT,
+    Mixture(Component("frank", 0, 1), 14),
+    WEAK,
+    INDEPENDENCE,
+    # Clear but moderate dependence, the usual reason to fit a copula.
+    *_in_rotations(Mixture(Component("gaussian", 0.45, 0.3), 36), BOTH_SIGNS),
+    *_in_rotations(Mixture(Component("student", 0.55, 0.25), 11), BOTH_SIGNS),
+    *_in_rotations(Mixture(Component("frank", 0.55, 0.25), 14), BOTH_SIGNS),
+    # Clayton's and Joe's weigh more than the error of the cdf asks, or few rows would rule out their heavy tails.
+    *_in_rotations(Mixture(Component("clayton", 0.5, 0.5), 40)),
+    *_in_rotations(Mixture(Component("joe", 0.5, 0.5), 50)),
+    *_in_rotations(Mixture(Component("gumbel"), 30)),
+    *_in_rotations(Mixture(Component("bb1"), 9)),
+    *_in_rotations(Mixture(Component("bb6"), 4)),
+    *_in_rotations(Mixture(Component("bb7"), 9)),
+    *_in_rotations(Mixture(Component("bb8"), 14)),
+    *_in_rotations(Mixture(Component("tawn", 0.9, 0.55), 16), ALL),
+    *_in_rotations(Mixture(Component("skewed gaussian", 1.0, 0.35), 16), ALL),
+    *_in_rotations(Mixture(Component("skewed frank", 1.0, 0.35), 12), ALL),
+    Mixture(Component("diamond", 0.8, 0.6), 4),
+    # Two regimes: opposed, or of unequal strength, or with unlike tails.
+    *_in_rotations(
+        Mixture(Component("gaussian", 0.8, 0.5), 22, Component("gaussian", -0.7, 0.5), (-0.4, 0.8)), BOTH_SIGNS
+    ),
+    *_in_rotations(
+        Mixture(Component("gaussian", 1.3, 0.8), 6, Component("gaussian", 0.1, 0.25), (-0.7, 1.8)), BOTH_SIGNS
+    ),
+    *_in_rotations(Mixture(Component("student", 0.7, 0.5), 10, Component("frank", 0.2, 0.6), (0, 1)), BOTH_SIGNS),
+    *_in_rotations(Mixture(Component("gumbel", 0.8, 0.5), 13, Component("gaussian", 0.3, 0.6), (0, 1.2))),
+    *_in_rotations(Mixture(Component("clayton", 0.8, 0.5), 8, Component("gaussian", 0.3, 0.6), (0, 1.2))),
+    *_in_rotations(Mixture(Component("clayton", 0.7, 0.5), 6, Component("gumbel", 0.6, 0.5), (0, 1))),
+    *_in_rotations(Mixture(Component("frank", 0.6, 0.4), 14, Component("joe", 0.6, 0.5), (-0.7, 1))),
+)
+
+PERTURBED = (
+    *(Perturbation(rank, 0.2, 0.2) for rank in range(2)),
+    Perturbation(0, 0.8, 0.12),
+    Perturbation(GAUSSIAN, 0.5, 0.3),
+    Perturbation(STUDENT, 0.6, 0.15),
+    Perturbation(STUDENT, 2.5, 0.1),
+    # Little or no monotone dependence.
+    Perturbation(WEAK, 0.6, 0.25),
+    # No family at all: these learn any copula in the end.
+    *(Perturbation(INDEPENDENCE, size, weight) for size, weight in ((1.8, 2), (6, 3), (20, 1))),
+)
+# Block maxima have an extreme-value copula in the limit, so for them these families, unrotated, weigh this much more.
+EXTREME_VALUE_FAMILIES, FOR_MAXIMA = ("gumbel", "tawn"), 20.0
+PERTURBED_FLOOR = 1e-4  # the share of independence in a perturbed mixture, so that a perturbation can reach every cell
+SIZES = range(9, 130)
+
+
+def default_size(n: float) -> int:
+    """The resolution for n rows. It moves in a few steps, because each size is compiled once."""
+    return next((size for limit, size in ((250, 25), (3000, 33), (50_000, 41), (5e5, 49), (5e6, 57)) if n < limit), 81)

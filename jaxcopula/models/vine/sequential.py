@@ -1,0 +1,138 @@
+"""Sequential estimation: fit a vine's pairs a tree at a time."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import cast
+
+import numpy as np
+
+from jaxcopula._core.arrays import evenly, read_only
+from jaxcopula._core.checks import about_pairs
+from jaxcopula._core.seeds import generator
+from jaxcopula.copulas.pair_draws import TabulatedDraws
+from jaxcopula.copulas.vine.draws import VineDraws
+from jaxcopula.copulas.vine.pairs import Conditionals, pair_of, passed_through
+from jaxcopula.copulas.vine.structure import Conditional, Edge, Trees
+from jaxcopula.data.dataset import Dataset, fit_for_use
+from jaxcopula.margins.base import Resamples
+from jaxcopula.models import calibration
+from jaxcopula.models.base import Model
+from jaxcopula.models.options import FitOptions
+from jaxcopula.models.record import PairRecord
+from jaxcopula.models.sampling import solve
+from jaxcopula.models.vine.screening import Evidence, dependent
+
+_VARIED_DRAWS, _VARIED_ROWS = 16, 400
+_STREAM = 74
+
+
+@dataclass(eq=False)
+class SequentialEstimation:
+    """The first tree is fitted to the `table`'s own rows, and the others to their conditional cdfs.
+
+    Attributes
+    ----------
+    depth : how many trees are fitted
+    first_model, later_model : for the first tree's pairs, and for the others
+    resamples : to which every pair's draws are reordered, so that their errors are as dependent as the data's
+    advance : is told how many pairs are done
+    """
+
+    table: Dataset
+    trees: Trees
+    depth: int
+    first_model: Model
+    later_model: Model
+    options: FitOptions
+    resamples: Resamples
+    advance: Callable[[int], object]
+    _first_tree: dict[Edge, PairRecord] = field(default_factory=dict)  # which no imputation changes
+
+    def estimate(self, points: np.ndarray, final: bool) -> tuple[VineDraws, dict[Edge, PairRecord]]:
+        """From imputed `points` (columns, sets, rows). Unless it is `final`, a later tree's run is not reviewed."""
+        vine = VineDraws(self.trees, {}, {}, {}, self.resamples.draws)
+        records: dict[Edge, PairRecord] = {}
+        draws, rows = np.arange(_VARIED_DRAWS) % vine.count, evenly(len(self.table), _VARIED_ROWS)
+        known: Conditionals = {Conditional(column): sets for column, sets in enumerate(points)}
+        varied: Conditionals = {name: np.tile(sets[0, rows], (len(draws), 1)) for name, sets in known.items()}
+        signs = np.sign(np.corrcoef(points[:, 0]))
+        for tree, level in enumerate(self.trees.levels[: self.depth]):
+            evidence = {edge: self._evidence(edge, known) for edge in level}
+            inflation = {edge: evidence[edge].inflation(_inputs(edge, varied), rows) for edge in level}
+            verdicts = dependent(list(evidence.values()), len(vine.fitted), len(self.trees.edges()))
+            chosen = [edge for edge, verdict in zip(level, verdicts, strict=True) if verdict]
+            if tree == 0:
+                records |= self._fit_first(chosen)
+            else:
+                datasets = [self._conditioned(edge, evidence[edge], inflation[edge]) for edge in chosen]
+                records |= dict(zip(chosen, self._fit(self.later_model, datasets, tree, final), strict=True))
+
+            resampled = self._resampled_errors(list(evidence.values()))
+            directions = np.array([signs[edge.first, edge.second] for edge in level])
+            if tree == 0:
+                shared = calibration.standardised(directions @ resampled)
+            coupled = calibration.coupled(resampled, directions, shared, len(points))
+            for edge, errors in zip(level, coupled, strict=True):
+                if edge in records:
+                    vine.fitted[edge] = cast(TabulatedDraws, records[edge].copula_draws)
+                    vine.orders[edge] = calibration.pair_order(vine.fitted[edge], errors)
+                else:
+                    standard_error = evidence[edge].error * np.sqrt(inflation[edge])
+                    vine.weak[edge] = calibration.fgm_parameters(evidence[edge].correlation, standard_error, errors)
+            known = passed_through(level, {edge: pair_of(vine.fitted[edge].estimate) for edge in chosen}, known)
+            varied = self._varied(level, vine, draws, varied) if tree + 1 < self.depth else {}
+            self.advance(len(level))
+        return vine, records
+
+    def _evidence(self, edge: Edge, known: Conditionals) -> Evidence:
+        """A row that lacks one of the pair's own columns could only repeat the guess that imputed it."""
+        present = ~np.isnan(self.table.values[:, [edge.first, edge.second]]).any(1)
+        return Evidence(_inputs(edge, known), present, replace(self.table.design, censored=None))
+
+    def _conditioned(self, edge: Edge, evidence: Evidence, inflation: float) -> Dataset:
+        first, second = (name.label(self.table.names) for name in edge.inputs)
+        design = evidence.design.checked(np.flatnonzero(evidence.present))
+        return Dataset(read_only(evidence.points.T.copy()), (first, second), design=design, inflation=inflation)
+
+    def _fit_first(self, chosen: list[Edge]) -> dict[Edge, PairRecord]:
+        new = [edge for edge in chosen if edge not in self._first_tree]
+        partial = self.first_model.request.tails is not None
+        datasets = [self.table.pair(edge.first, edge.second, partial) for edge in new]
+        for rows in datasets:
+            try:
+                fit_for_use(rows)
+            except ValueError as error:
+                raise ValueError("in the rows that have both {!r} and {!r}: {}".format(*rows.names, error)) from None
+        self._first_tree.update(zip(new, self._fit(self.first_model, datasets, 0, True), strict=True))
+        return {edge: self._first_tree[edge] for edge in chosen}
+
+    def _fit(self, model: Model, datasets: list[Dataset], tree: int, reviewed: bool) -> Sequence[PairRecord]:
+        if not datasets:
+            return []
+        options = self.options.copy()
+        options["seed"] = int(generator(self.resamples.seed, _STREAM, tree).integers(2**63))
+        if reviewed:
+            with about_pairs([rows.names for rows in datasets]):
+                fits = model.fit(datasets, options)
+        else:
+            fits = model.fits_of(solve(model.pose(datasets), options), datasets)
+        return list(map(fits.record, range(fits.size)))
+
+    def _resampled_errors(self, tree: list[Evidence]) -> np.ndarray:
+        """(pairs, draws): how far each resample moves each pair's correlation, in standard deviations."""
+        influences = np.array([one.influence for one in tree])
+        errors = np.concatenate([influences @ weights.T for _, weights in self.resamples.weights()], axis=1)
+        return errors / np.sqrt(influences**2 @ self.resamples.masses**2 + 1e-100)[:, None]
+
+    @staticmethod
+    def _varied(level: list[Edge], vine: VineDraws, draws: np.ndarray, varied: Conditionals) -> Conditionals:
+        """The next tree's inputs under some `draws`. An edge at a time, since a stack of draws is large."""
+        found: Conditionals = {}
+        for edge in level:
+            pairs = {edge: pair} if edge in vine.fitted and (pair := vine.pair_at(edge, draws)) else {}
+            found |= passed_through([edge], pairs, varied)
+        return found
+
+
+def _inputs(edge: Edge, known: Conditionals) -> np.ndarray:
+    return np.array([known[name] for name in edge.inputs])

@@ -1,0 +1,216 @@
+"""What a risk measure is taken of: a column, or a function of several."""
+
+import inspect
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from itertools import combinations, product
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxcopula._core.checks import DataWarning, warn
+from jaxcopula._core.names import listed, locate
+from jaxcopula.copulas.draws import Box, Stack, of_draws
+from jaxcopula.models.record import Record
+from jaxcopula.posterior.answers.questions import Conditions, Range, beyond, box_of
+
+Function = Callable[..., ArrayLike]
+Of = str | int | Function
+Corner = dict[int, bool]  # for some columns, whether it lies at the upper end
+
+_FAR, _FARTHER = 2.0**-36, 2.0**-48  # tail probabilities that are exact beside 1
+_NEAR, _NEARER = 1e-5, 1e-8
+
+
+class Rows(NamedTuple):
+    """Weighted rows that stand for one draw. Where a margin ends with the data, the values beyond are infinite."""
+
+    columns: np.ndarray  # (the outcome's columns, rows)
+    weights: np.ndarray
+
+
+class Values(NamedTuple):
+    """An outcome at some rows, under three views of those that lie beyond the data. Without such rows, all are one."""
+
+    held: np.ndarray  # with the rows held within the data's range
+    open: np.ndarray  # with them infinitely far out, where the function allows it
+    doubled: np.ndarray  # the same where that is finite, and otherwise with them twice as far from the median
+
+
+class Outcome(NamedTuple):
+    function: Function  # of an array for each of the `axes`
+    axes: list[int]
+    is_column: bool
+    name: str
+    labels: list[str]  # of the function's arguments
+    limits: np.ndarray  # (2, axes, 1) within which each margin is known
+    doubled: np.ndarray
+    wide: bool  # whether the fit has more than two columns
+
+    @classmethod
+    def parse(cls, fit: Record, of: Of) -> Self:
+        return cls._of(fit, *_bound(of, fit.names)) if callable(of) else cls.column(fit, locate(of, list(fit.names)))
+
+    @classmethod
+    def column(cls, fit: Record, axis: int) -> Self:
+        return cls._of(fit, np.asarray, [axis])._replace(is_column=True, name=repr(fit.names[axis]))
+
+    @classmethod
+    def _of(cls, fit: Record, function: Function, axes: list[int]) -> Self:
+        margins, labels = [fit.margins[axis] for axis in axes], [fit.names[axis] for axis in axes]
+        limits = np.array([margin.limits for margin in margins]).T[..., None]
+        medians = np.array([margin.quantile(np.array([0.5]), np.array(0)) for margin in margins])
+        doubled = 2 * limits - np.clip(medians, *limits)
+        return cls(function, axes, False, "the function", labels, limits, doubled, len(fit.names) > 2)
+
+    def at(self, columns: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):  # some rows are far out on purpose
+            values = np.asarray(self.function(*columns.copy()), np.float64)
+        if values.shape != columns.shape[1:]:
+            rows = columns.shape[1]
+            raise ValueError(
+                f"the function must give one number for each row, so {rows:,} here, not shape {values.shape}"
+            )
+        return values
+
+    def values(self, rows: Rows) -> Values:
+        within = np.clip(rows.columns, *self.limits)
+        held = self.at(within)
+        if (undefined := np.flatnonzero(np.isnan(held))).size:
+            likeliest = within[:, undefined[rows.weights[undefined].argmax()]]
+            where = ", ".join(f"{label} = {value:g}" for label, value in zip(self.labels, likeliest, strict=True))
+            raise ValueError(f"the function gives NaN at {where}, which the fit holds possible")
+        if not np.isinf(rows.columns).any():
+            return Values(held, held, held)
+        far, twice = self.at(rows.columns), self.at(np.clip(rows.columns, *self.doubled))
+        doubled = np.where(np.isfinite(far), far, np.where(np.isnan(twice), held, twice))
+        return Values(held, np.where(np.isnan(far), held, far), doubled)
+
+    def unknown(self, values: Values, rows: Rows, sign: int) -> float:
+        """The chance of a row whose outcome may be any amount out on that side.
+
+        In a wide table some column is often past its data without deciding much, so there only the worst one counts.
+        """
+        endless = rows.weights * (sign * values.open == np.inf)
+        return float((np.isinf(rows.columns) @ endless).max() if self.wide else endless.sum())
+
+    def diverges(self, fit: Record, conditions: Conditions) -> tuple[np.ndarray, np.ndarray]:
+        """Under each draw, whether the outcome's negative part has an infinite mean, and its positive.
+
+        No simulation can show that. It is so where the outcome grows as fast as the probability falls, toward an end
+        of one column or into a corner. Each of the `conditions` has one value.
+        """
+        draw = np.arange(fit.copula_draws.count)[:, None]
+        box, ranges = box_of(fit.margins, conditions, draw), [conditions.get(axis, Range()) for axis in self.axes]
+
+        def quantiles(tails: np.ndarray | None) -> np.ndarray:
+            found = []
+            for axis, own in zip(self.axes, ranges, strict=True):
+                low, high = box.get(axis, (0.0, 1.0))
+                u = np.full(2, 0.5) * (low + high) if tails is None else np.clip(tails, low, high)
+                found.append(own.clip(fit.margins[axis].quantile(u, draw) + np.zeros((len(draw), 2))).ravel())
+            return np.clip(found, *self.limits)
+
+        middle = quantiles(None)
+        ends = {upper: quantiles(beyond(np.array([_FAR, _FARTHER]), upper)) for upper in (False, True)}
+        negative, positive = np.zeros((2, len(draw)), bool)
+        for corner in _directions(dict(zip(self.axes, ranges, strict=True))):
+            columns = [
+                (ends[corner[axis]] if axis in corner else middle)[place] for place, axis in enumerate(self.axes)
+            ]
+            far, farther = self.at(np.array(columns)).reshape(-1, 2).T
+            with np.errstate(all="ignore"):
+                growth = np.where(np.isinf(farther), np.inf, np.log(np.abs(farther / far)) / np.log(_FAR / _FARTHER))
+            steep = (growth > 0.999) & (far != 0) & ~np.where(farther < 0, negative, positive)
+            if len(corner.keys() | box.keys()) > 1 and steep.any():
+                steep &= growth > _tail_order(fit, corner, box) - 0.001
+            negative, positive = negative | steep & (farther < 0), positive | steep & (farther > 0)
+        return negative, positive
+
+
+def _directions(ranges: Conditions) -> Iterator[Corner]:
+    """Each open end of one column, each corner of two, and the two in which all agree."""
+    axes = [axis for axis, own in ranges.items() if not own.exact]
+    corners = [
+        dict(zip(some, uppers, strict=True))
+        for count in (1, 2)
+        for some, uppers in product(combinations(axes, count), product((False, True), repeat=count))
+    ]
+    corners += [dict.fromkeys(axes, upper) for upper in (False, True) if len(axes) > 2]
+    for corner in corners:
+        if still_open := {axis: upper for axis, upper in corner.items() if ranges[axis][upper] is None}:
+            yield still_open
+
+
+def _tail_order(fit: Record, corner: Corner, box: Box) -> np.ndarray:
+    """Under each draw, the power of p at which the mass of a corner of the box falls: 1 if it is tail dependent."""
+    sizes = np.tile([_NEAR, _NEARER], (fit.copula_draws.count, 1))
+    box = {**box, **{axis: (1 - sizes, 0 * sizes + 1) if up else (0 * sizes, sizes) for axis, up in corner.items()}}
+
+    def densities(stack: Stack) -> np.ndarray:
+        [found] = stack.mean_densities([of_draws(box, stack.draws)])
+        return np.stack([0 * found, found], axis=1)  # as a check, which need only be rough
+
+    near, nearer = np.maximum(fit.copula_draws.integrate(densities, list(box), 2)[:, 1], 1e-280).T
+    return np.where(nearer > 1e-280, len(corner) + np.log(near / nearer) / np.log(_NEAR / _NEARER), np.inf)
+
+
+def _bound(function: Function, names: Sequence[str]) -> tuple[Function, list[int]]:
+    """A user's function as one of an array for each column that it reads, and those columns.
+
+    Its parameters may be named for columns, in any order. Otherwise it takes them all in turn, or as rows (n, d).
+    """
+    parameters, every = [], list(range(len(names)))
+    with suppress(ValueError, TypeError):  # not every callable has a signature
+        parameters = list(inspect.signature(function).parameters.values())
+    if not parameters or any(one.kind is one.VAR_POSITIONAL for one in parameters):
+        return function, every
+    in_turn = [one for one in parameters if one.kind < one.VAR_POSITIONAL]
+    needed = [one.name for one in in_turn if one.default is one.empty]
+    if len(names) == 2 <= len(in_turn) and len(needed) < 2:  # both of a pair's columns go to whatever can take them
+        needed = [one.name for one in in_turn[:2]]
+    keywords = [one.name for one in parameters if one.kind is one.KEYWORD_ONLY and one.default is one.empty]
+    places = [_place(name, names) for name in needed + keywords]
+    if places and None not in places:
+        axes = sorted({place for place in places if place is not None})
+
+        def by_name(*columns: np.ndarray) -> ArrayLike:
+            own = [columns[axes.index(place)] for place in places]  # type: ignore[arg-type]
+            return function(*own[: len(needed)], **dict(zip(keywords, own[len(needed) :], strict=True)))
+
+        return by_name, axes
+    if len(needed) == 1 and not keywords:
+        return lambda *columns: function(np.column_stack(columns)), every
+    misplaced = [name for axis, name in enumerate(needed) if _resembles_another(name, axis, names)]
+    if keywords or len(needed) != len(names) or (len(names) > 2 and set(misplaced) & set(names)):
+        raise ValueError(
+            f"the function takes {listed(needed + keywords)}. Name its parameters for some of the columns "
+            f"{listed(names)}, or let it take all {len(names)} in that order, or one array of shape (n, {len(names)})"
+        )
+    if misplaced:
+        warn(
+            f"the function's parameters {listed(needed)} are not all named for columns, so they get {listed(names)} in "
+            f"that order, though {misplaced[0]!r} looks like another of them; name each for its column",
+            DataWarning,
+        )
+    return function, every
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", name.casefold())
+
+
+def _place(parameter: str, names: Sequence[str]) -> int | None:
+    """That of the column with this name or, failing that, of the only one with its words: "Wave height" has two."""
+    alike = [axis for axis, name in enumerate(names) if name == parameter]
+    alike = alike or [axis for axis, name in enumerate(names) if _words(name) == _words(parameter) != []]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _resembles_another(parameter: str, axis: int, names: Sequence[str]) -> bool:
+    """Whether its words begin the name of a column, and not that of the one at `axis`."""
+    words = _words(parameter)
+    alike = [place for place, name in enumerate(names) if words and _words(name)[: len(words)] == words]
+    return bool(alike) and axis not in alike

@@ -1,0 +1,309 @@
+"""Quantiles, expected shortfalls and expectations, of a column or of a function of several."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from jaxcopula._core.arrays import evenly
+from jaxcopula._core.checks import ModelWarning, probability, warn
+from jaxcopula.copulas.draws import Nodes, Stack, depth_for, of_draws, one_box, weighted_quantiles
+from jaxcopula.models.record import Record
+from jaxcopula.posterior.answers import questions
+from jaxcopula.posterior.answers.answer import Answer, Draws, median_and_bounds
+from jaxcopula.posterior.answers.outcomes import Of, Outcome, Rows
+from jaxcopula.posterior.answers.questions import EXTRAPOLATE, Conditions, Range, Stated
+
+MOST_DRAWS = 1000  # under which an answer is integrated; more would hardly move its interval
+_LEAST_TAIL = 1e-10
+_SENSITIVE = 0.5  # of an interval's width: what values beyond the data may change without a warning
+_DEPTH_OF_A_MEAN = 9
+
+
+def quantile(
+    fit: Record,
+    q: ArrayLike,
+    of: Of,
+    *,
+    level: float = 0.9,
+    given: Stated = None,
+    above: Stated = None,
+    below: Stated = None,
+) -> Answer:
+    """A quantile of a column, which is a return level, or of a function of the row, such as a value at risk.
+
+    Parameters
+    ----------
+    q : probabilities strictly between 0 and 1. The T-year level has q = 1 - 1 / (T times the rows in a year).
+    of : a column's name or position from 1, or a function of arrays. Its parameters are named for some of the columns,
+        in any order. With other names, it takes every column in turn, or a single array of rows (n, d).
+    level : the probability inside the interval
+    given, above, below : conditions, as dicts from columns to the value that each equals, exceeds, or does not exceed.
+        Those values broadcast with `q`.
+
+    Returns
+    -------
+    An `Answer` in the outcome's units, whose estimate is the posterior median.
+
+    Examples
+    --------
+    >>> post = jc.fit(np.random.default_rng(0).gumbel(size=(60, 2)), tails="gev")
+    >>> post.quantile(0.99, of="x").estimate < post.quantile(0.99, of=lambda x, y: x + y, above={"y": 2}).estimate
+    True
+    """
+    asked = Question.checked(fit, q, Outcome.parse(fit, of), questions.conditions_of(fit, given, above, below), level)
+    answer = asked.quantile()
+    if (lost := np.isinf(answer.estimate)).any():
+        share = asked.q.ravel()[np.ravel(lost)][0]
+        raise ValueError(f"the {share:g} quantile of {asked.outcome.name} is past the data; {EXTRAPOLATE}")
+    asked.warn_if_unbounded(answer)
+    return answer
+
+
+def expected_shortfall(
+    fit: Record,
+    q: ArrayLike,
+    of: Of,
+    *,
+    side: str = "upper",
+    level: float = 0.9,
+    given: Stated = None,
+    above: Stated = None,
+    below: Stated = None,
+) -> Answer:
+    """The mean of an outcome beyond its quantile.
+
+    Parameters
+    ----------
+    q, of, level, given, above, below : as for `quantile`
+    side : "upper" for the mean of the highest share 1 - q, or "lower" for that of the lowest share q
+
+    Returns
+    -------
+    An `Answer`. Its estimate is the posterior median or, with a warning, infinite if any draw's shortfall is.
+
+    Examples
+    --------
+    >>> post = jc.fit(np.random.default_rng(0).normal(size=(500, 2)), tails="pareto")
+    >>> post.expected_shortfall(0.01, of=1, side="lower").estimate < post.quantile(0.01, of=1).estimate
+    True
+    """
+    asked = Question.checked(fit, q, Outcome.parse(fit, of), questions.conditions_of(fit, given, above, below), level)
+    outcome, sign = asked.outcome, 1 if questions.is_upper(side) else -1
+
+    def shortfall(values: np.ndarray, weights: np.ndarray, tails: np.ndarray) -> np.ndarray:
+        starts = weighted_quantiles(sign * values, weights, 1 - tails)
+        return sign * (starts + np.maximum(sign * values - starts[:, None], 0) @ weights / tails)
+
+    def shortfalls(rows: Rows, q: np.ndarray) -> np.ndarray:
+        held, _, doubled = values = outcome.values(rows)
+        tails = 1 - q if sign > 0 else q
+        found, unknown = shortfall(held, rows.weights, tails), outcome.unknown(values, rows, sign) / tails
+        return np.stack([found, found if doubled is held else shortfall(doubled, rows.weights, tails), unknown])
+
+    def under_draws(asked: Question) -> np.ndarray:
+        draws, moved, unknown = asked.over_draws(shortfalls, asked.checked_depth())
+        infinite = asked.diverges()[int(sign > 0)]
+        return np.array([np.where(infinite, sign * np.inf, draws), np.abs(moved - draws), unknown, infinite])
+
+    draws, moved, unknown, infinite = under_draws(asked)
+    finite, (median, low, high) = ~infinite.any(0), median_and_bounds(draws, asked.level)
+    if (finite & (np.median(unknown, 0) > 0.5)).any():
+        raise ValueError(f"that tail of {outcome.name} lies mostly past the data; {EXTRAPOLATE}")
+    if not finite.all():
+        _warn_infinite(f"expected shortfall of {outcome.name}", infinite)
+    elif (np.median(moved, 0) > _SENSITIVE * (high - low)).any():
+        _warn_sensitive(f"expected shortfall of {outcome.name}")
+    every = asked.under_every_draw(under_draws, draws)
+    return Answer.of(np.where(finite, median, sign * np.inf), low, high, draws=every, median=median)
+
+
+def expectation(
+    fit: Record, of: Of, *, level: float = 0.9, given: Stated = None, above: Stated = None, below: Stated = None
+) -> Answer:
+    """The mean of a column, or of a function of the row such as a reinsurance layer.
+
+    Parameters
+    ----------
+    of, level, given, above, below : as for `quantile`
+
+    Returns
+    -------
+    An `Answer`, whose estimate is the posterior mean. With a warning, that is infinite if any draw's mean is, and NaN
+    if it can be infinite both ways.
+
+    Examples
+    --------
+    >>> post = jc.fit(np.random.default_rng(0).exponential(size=(500, 2)), tails="pareto")
+    >>> estimate, low, high = post.expectation(lambda x, y: np.clip(x + y - 8, 0, 4))
+    >>> 0 < low < estimate < high < 0.1
+    True
+    """
+    asked = Question.checked(fit, 0.5, Outcome.parse(fit, of), questions.conditions_of(fit, given, above, below), level)
+
+    def means(rows: Rows, _: np.ndarray) -> np.ndarray:
+        held, far, doubled = asked.outcome.values(rows)
+        with np.errstate(invalid="ignore"):
+            return np.array([[rows.weights @ held], [rows.weights @ doubled], [(far != held).any()]])
+
+    def under_draws(asked: Question) -> np.ndarray:
+        draws, moved, open_ended = asked.over_draws(means, _DEPTH_OF_A_MEAN)
+        negative, positive = asked.diverges()
+        each = np.select([negative & positive, negative, positive], [np.nan, -np.inf, np.inf], draws)
+        return np.array([each, np.abs(moved - draws), open_ended, negative, positive])
+
+    with np.errstate(invalid="ignore"):  # a mean may be infinite both ways
+        draws, moved, open_ended, negative, positive = under_draws(asked)
+        low = median_and_bounds(np.where(negative, -np.inf, draws), asked.level)[1]
+        high = median_and_bounds(np.where(positive, np.inf, draws), asked.level)[2]
+        estimate, median, width = draws.mean(0), np.median(draws, 0), high - low
+    if (infinite := np.maximum(negative, positive)).any():
+        _warn_infinite(f"expectation of {asked.outcome.name}", infinite)
+    elif ((np.median(moved, 0) > _SENSITIVE * width) | (width == 0) & open_ended.any(0)).any():
+        _warn_sensitive(f"expectation of {asked.outcome.name}")
+    return Answer.of(estimate, low, high, draws=asked.under_every_draw(under_draws, draws), median=median)
+
+
+class Question(NamedTuple):
+    """With its `conditions` as k cases, each of which has j probabilities in `q` (k, j)."""
+
+    fit: Record
+    outcome: Outcome
+    conditions: Conditions
+    q: np.ndarray
+    shape: tuple[int, ...]  # as it was asked
+    level: float
+    draws: np.ndarray  # under which it is integrated
+
+    @classmethod
+    def checked(cls, fit: Record, q: ArrayLike, outcome: Outcome, conditions: Conditions, level: float) -> Self:
+        shares, values = questions.checked_probabilities(q), questions.values_of(conditions)
+        shape = questions.common_shape(fit, [shares, *values])
+        cases = 1 if all(x.size == 1 for x in values) else math.prod(shape)
+        flat = [np.broadcast_to(x, shape).flat[:cases] for x in values]
+        shares = np.broadcast_to(shares, shape).copy().reshape(cases, -1)
+        level, draws = probability("level", level), evenly(fit.copula_draws.count, MOST_DRAWS)
+        asked = cls(fit, outcome, questions.with_values(conditions, flat), shares, shape, level, draws)
+        if not asked.random:
+            raise ValueError(f"{outcome.name} is fixed by `given`; ask about another column")
+        return asked
+
+    @property
+    def random(self) -> list[int]:
+        """The outcome's columns that are not given."""
+        return [axis for axis in self.outcome.axes if not self.conditions.get(axis, Range()).exact]
+
+    def quantile(self) -> Answer:
+        """It is infinite where it lies past the data."""
+        outcome = self.outcome
+
+        def quantiles(rows: Rows, q: np.ndarray) -> np.ndarray:
+            values = outcome.values(rows)
+            if not outcome.wide:
+                return weighted_quantiles(values.open, rows.weights, q)[None]
+            past = [outcome.unknown(values, rows, 1) > 1 - q, outcome.unknown(values, rows, -1) > q]
+            return np.select(past, [np.inf, -np.inf], weighted_quantiles(values.doubled, rows.weights, q))[None]
+
+        def under_draws(asked: Question) -> np.ndarray:
+            return asked.over_draws(quantiles, asked.checked_depth())
+
+        draws = self._of_column() if outcome.is_column else under_draws(self)[0]
+        median, low, high = median_and_bounds(draws, self.level)
+        return Answer.of(median, low, high, draws=self.under_every_draw(under_draws, draws), median=median)
+
+    def under_every_draw(self, under_draws: Callable[["Question"], np.ndarray], found: np.ndarray) -> Draws:
+        """Where the first part of `under_draws` has been `found` for only some draws, the rest wait to be wanted."""
+        every = np.arange(self.fit.copula_draws.count)
+
+        def completed() -> np.ndarray:
+            if not np.array_equal(under_draws(self)[0], found, equal_nan=True):
+                raise ValueError("the function has changed since this answer was found; ask again for its draws")
+            return under_draws(self._replace(draws=every))[0]
+
+        return found if len(found) == len(every) else completed
+
+    def warn_if_unbounded(self, answer: Answer) -> None:
+        if np.isinf(np.array(answer)).any():
+            subject = f"a bound on the quantile of {self.outcome.name}"
+            warn(f"{subject} is outside the data, so infinite; {EXTRAPOLATE}", ModelWarning)
+
+    def checked_depth(self) -> int:
+        """The log odds to which the nodes must be dense, after checking that the fit reaches that far."""
+        tails = np.minimum(self.q, 1 - self.q)
+        if tails.min() < _LEAST_TAIL:
+            raise ValueError(f"q must be at least {_LEAST_TAIL:g} from 0 and 1 here, since the answer is simulated")
+        self.fit.copula_draws.warn_inside_corner([tails] * len(self.random))
+        return depth_for(self.q)
+
+    def over_draws(self, function: Callable[[Rows, np.ndarray], np.ndarray], depth: int) -> np.ndarray:
+        """(parts, draws, *shape) from `function` of each draw's rows and each case's q, which gives (parts, j)."""
+        fit, random, cases = self.fit, self.random, self._cases()
+        box = questions.box_of(fit.margins, self.conditions, np.arange(fit.copula_draws.count)[:, None])
+        last: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # a margin that does not vary is inverted once for a grid
+
+        def column(axis: int, nodes: Nodes, draw: int) -> np.ndarray:
+            if axis not in random:
+                return nodes.weights  # the condition puts its own value in their place
+            margin, grid = fit.margins[axis], nodes.grids[axis]
+            if margin.varies or axis not in last or not np.array_equal(grid, last[axis][0]):
+                last[axis] = grid, margin.quantile(grid, np.array(draw))
+            return last[axis][1][nodes.places[axis]]
+
+        def in_case(stack: Stack, place: int) -> list[np.ndarray]:
+            found, own = [], one_box(of_draws(box, stack.draws), place)
+            for draw, nodes in zip(stack.draws.tolist(), stack.nodes(random, own, depth), strict=True):
+                if not nodes.weights.sum() > 0:
+                    raise ValueError(questions.IMPOSSIBLE)
+                columns = [
+                    cases[place].get(axis, Range()).clip(column(axis, nodes, draw)) for axis in self.outcome.axes
+                ]
+                found.append(function(Rows(np.array(columns), nodes.weights), self.q[place]))
+            return found
+
+        def under(stack: Stack) -> np.ndarray:
+            return np.concatenate([in_case(stack, place) for place in range(len(cases))], axis=-1)
+
+        if len(columns := list(dict.fromkeys([*box, *random]))) > 1:
+            questions.warn_of_outer_conditions(fit, self.conditions)
+        found = fit.copula_draws.integrate(under, columns, draws=self.draws).swapaxes(0, 1)
+        return found.reshape(*found.shape[:2], *self.shape)
+
+    def diverges(self) -> np.ndarray:
+        """(2, draws, *shape): whether the outcome's negative part has an infinite mean, and its positive."""
+        found = np.stack([self.outcome.diverges(self.fit, case) for case in self._cases()], axis=-1)[:, self.draws]
+        return np.repeat(found, self.q.shape[1], axis=-1).reshape(*found.shape[:2], *self.shape)
+
+    def _cases(self) -> list[Conditions]:
+        values = questions.values_of(self.conditions)
+        return [questions.with_values(self.conditions, [x[place] for x in values]) for place in range(len(self.q))]
+
+    def _of_column(self) -> np.ndarray:
+        """Its quantiles are found on the copula's scale, where a pair has a closed form."""
+        [axis], draws = self.outcome.axes, self.fit.copula_draws
+        draw = np.arange(draws.count)[:, None]
+        box = questions.box_of(self.fit.margins, self.conditions, draw)
+
+        def under(stack: Stack) -> np.ndarray:
+            u = stack.quantiles(axis, self.q, of_draws(box, stack.draws)).reshape(len(stack.draws), -1)
+            return np.stack([special.logit(u), u], axis=1)  # an error matters in the log odds
+
+        u = draws.integrate(under, list(dict.fromkeys([*box, axis])))[:, 1].reshape(-1, *self.q.shape)
+        points = {other: x[:, None] for other, x in questions.typical_points(self.fit, self.conditions).items()}
+        draws.warn_inside_corner(list((points | {axis: np.median(u, 0)}).values()))
+        values = self.fit.margins[axis].quantile(u, draw[..., None]).swapaxes(1, 2)
+        return self.conditions.get(axis, Range()).clip(values).swapaxes(1, 2).reshape(-1, *self.shape)
+
+
+def _warn_infinite(what: str, infinite: np.ndarray) -> None:
+    warn(
+        f"the {what} is infinite under {infinite.mean(0).max():.1%} of the draws, whose tails are too heavy for a "
+        "mean; ask for a quantile, or cap the outcome",
+        ModelWarning,
+    )
+
+
+def _warn_sensitive(what: str) -> None:
+    warn(f"the {what} leaves out values beyond the data, which could well change it; {EXTRAPOLATE}", ModelWarning)

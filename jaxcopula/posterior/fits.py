@@ -1,0 +1,333 @@
+"""The objects that users hold: `Posterior` for two columns, `Vine` for more, and the `Fit` that both are."""
+
+import numbers
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from jaxcopula._core.arrays import read_only
+from jaxcopula.copulas.bases import Basis
+from jaxcopula.copulas.matrix import MatrixCopula
+from jaxcopula.copulas.pair_draws import MatrixDraws, PairDraws
+from jaxcopula.copulas.vine.copula import VineCopula
+from jaxcopula.copulas.vine.structure import Edge
+from jaxcopula.data.assumptions import Histogram, of_columns
+from jaxcopula.data.dataset import Dataset
+from jaxcopula.margins.base import MarginDraws
+from jaxcopula.margins.extreme.distributions import Tail
+from jaxcopula.models.record import Averaging, PairRecord, Record, Running, Settings, VineRecord
+from jaxcopula.posterior import export, storage
+from jaxcopula.posterior.answers import events, goodness, isolines, measures, pair_forms, risk, score, simulation
+from jaxcopula.posterior.plots import copula as copula_plots
+from jaxcopula.posterior.plots import extremes as extreme_plots
+from jaxcopula.posterior.plots import vine as vine_plots
+from jaxcopula.posterior.summary import headline, summarise
+
+Names = tuple[str, ...]
+
+
+class Fit(Record):
+    """What a fit of any number of columns can be asked."""
+
+    # Each of these functions takes the fit first, and so serves as a method.
+    exceedance = events.exceedance
+    return_period = events.return_period
+    quantile = risk.quantile
+    expected_shortfall = risk.expected_shortfall
+    expectation = risk.expectation
+    kendall_tau = measures.kendall_tau
+    sample = simulation.sample
+    log_score = score.log_score
+
+    __repr__ = headline
+    summary = summarise
+    plot_return_levels = extreme_plots.return_levels
+    plot_quantiles = extreme_plots.quantiles
+    save = storage.save
+
+    @property
+    def draw_count(self) -> int:
+        """How many draws were kept, over all chains."""
+        return self.copula_draws.count
+
+    @property
+    def scales(self) -> list[MarginDraws]:
+        """Another name for `margins`."""
+        return self.margins
+
+    def draw(self, i: int) -> Any:  # a `Copula` for a pair, and a `VineCopula` for a vine
+        """One draw of the copula.
+
+        Parameters
+        ----------
+        i : its position from 0, with the chains one after another. It is the same as in every `Answer`'s `draws`.
+
+        Returns
+        -------
+        A `Copula`, or for a vine a `VineCopula`.
+
+        Examples
+        --------
+        >>> post = jc.fit(jc.families.Gumbel(2.0).sample(200))
+        >>> print(np.isclose(post.draw(7).kendall_tau(), post.kendall_tau().draws[7]))
+        True
+        """
+        if isinstance(i, bool) or not isinstance(i, numbers.Integral) or not -self.draw_count <= i < self.draw_count:
+            raise ValueError(f"there are {self.draw_count:,} draws, numbered from 0, so there is no draw {i!r}")
+        return self.copula_draws.draw(int(i) % self.draw_count)
+
+
+class Posterior(Fit, PairRecord):
+    """Draws of a copula, with the Bayes estimate, intervals, answers and diagnostics. `fit` and `load` make one.
+
+    Attributes
+    ----------
+    settings : how it was made
+    running : the mean, spread and diagnostics of the sampler's coefficients in `basis`, which need no kept draws
+    copula_draws : the draws, as a pytree
+    tails : with `tails=`, the extreme-value distributions of the margins
+    observations : the rows that were fitted, or None for a posterior from counts
+    counts : the table of cell counts, where the likelihood depends on one
+    averaging : with m="average", the probability and the evidence of each m
+    margin_draws : with histogram margins, (chains, draws, 2, edges) values of each cdf at its bin edges, padded with 1
+    statistic_mean, statistic_draws : of the run's `statistic`
+    """
+
+    exceedance = pair_forms.exceedance  # type: ignore[assignment]
+    return_period = pair_forms.return_period  # type: ignore[assignment]
+    conditional_exceedance = pair_forms.conditional_exceedance
+    conditional_quantile = pair_forms.conditional_quantile
+    isoline = isolines.isoline
+    design_event = isolines.design_event
+    check = goodness.check
+
+    values = measures.values
+    interval = measures.interval
+    cdf_draws = measures.cdf_draws
+    cdf_band = measures.cdf_band
+    rhat = measures.rhat
+    ess = measures.ess
+    mcse = measures.mcse
+
+    plot = copula_plots.overview
+    plot_density = copula_plots.density
+    plot_cdf = copula_plots.cdf
+    plot_tails = copula_plots.tails
+    plot_trace = copula_plots.trace
+    plot_return_periods = extreme_plots.return_periods
+    to_arviz = export.to_arviz
+
+    def __init__(
+        self,
+        settings: Settings,
+        basis: Basis,
+        running: Running,
+        coefficients: np.ndarray | None = None,
+        orders: np.ndarray | None = None,
+        observations: Dataset | None = None,
+        counts: np.ndarray | None = None,
+        averaging: Averaging | None = None,
+        margin_draws: np.ndarray | None = None,
+        statistic_mean: np.ndarray | None = None,
+        statistic_draws: np.ndarray | None = None,
+        shapes: PairDraws | None = None,
+        tails: tuple[Tail, ...] = (),
+        *,
+        copula_draws: PairDraws | None = None,
+    ) -> None:
+        """The draws come as `shapes`, or as `coefficients` with any `orders`, or else as `copula_draws`."""
+        if shapes is not None or copula_draws is None or coefficients is not None:
+            copula_draws = MatrixDraws.of(basis, running.mean, coefficients, orders) if shapes is None else shapes
+        rest = observations, counts, averaging, margin_draws, statistic_mean, statistic_draws, tails
+        super().__init__(settings, basis, running, copula_draws, *rest)
+
+    @classmethod
+    def of(cls, record: PairRecord) -> Self:
+        return cls(**record.__getstate__())
+
+    @property
+    def copula(self) -> MatrixCopula:
+        """The Bayes estimate: the posterior mean of the copula."""
+        return self.copula_draws.estimate
+
+    @property
+    def mean(self) -> np.ndarray:
+        """The posterior mean of the doubly stochastic matrix."""
+        return self.copula.matrix
+
+    @property
+    def m(self) -> int:
+        """The order of `draws` and `mean`."""
+        return self.basis.order
+
+    @property
+    def draws(self) -> np.ndarray:
+        """Doubly stochastic matrices, (chains, draws, m, m). Smooth and averaged fits are projected on that grid."""
+        return self.copula_draws.matrices
+
+    @cached_property
+    def coefficients(self) -> np.ndarray | None:
+        """(chains, draws, size, size) in `basis`, if the draws were kept. For the smooth prior, a coarse view."""
+        if self.shapes is None or not self.shapes.kept:
+            return self.copula_draws.describe()[1].get("coefficients")
+        size, edges = self.basis.size, self.basis.cell_edges
+        return read_only(self.evaluate(lambda basis, mass: size * basis.in_cells(mass, edges)))
+
+    @property
+    def shapes(self) -> PairDraws | None:
+        """The `copula_draws` if they are parameters, as under the smooth prior, and None if they are matrices."""
+        return None if isinstance(self.copula_draws, MatrixDraws) else self.copula_draws
+
+    @property
+    def family_probabilities(self) -> dict[str, float]:
+        """Under the smooth prior, the posterior probability of each parametric family, from the largest down."""
+        if (found := self.copula_draws.family_probabilities) is None:
+            raise ValueError("family probabilities need the smooth prior, and a fit that was not saved in format 1")
+        return found
+
+    shape_probabilities = family_probabilities
+
+    def evaluate(self, function: Callable[..., np.ndarray], *extras: np.ndarray) -> np.ndarray:
+        """Apply a function of the mixture weights to every draw, a stack at a time.
+
+        Parameters
+        ----------
+        function : takes a basis and a stack (b, size, size) of weights, and gives an array (b, ...)
+        *extras : arrays with a first axis over all the draws, whose matching rows are further arguments
+
+        Returns
+        -------
+        An array of shape (chains, draws, ...).
+
+        Examples
+        --------
+        >>> post = jc.fit(jc.families.Gumbel(2.0).sample(200))
+        >>> print(post.evaluate(lambda basis, mass: mass.sum((1, 2))).mean().round(6))
+        1.0
+        """
+        return self.copula_draws.evaluate(function, *extras)
+
+    def transposed(self) -> Self:
+        """The same draws, as a fit of the two columns in the other order. A run's `statistic` is left behind.
+
+        Returns
+        -------
+        A `Posterior`.
+
+        Examples
+        --------
+        >>> jc.fit(jc.families.Gumbel(2.0).sample(200)).transposed().names
+        ('y', 'x')
+        """
+        running, margins = self.running, self.settings.margins
+        if margins is not None:
+            margins = (
+                Histogram(margins.second, margins.first)
+                if isinstance(margins, Histogram)
+                else of_columns(margins, 1, 0)
+            )
+        return replace(
+            self,
+            settings=self.settings._replace(margins=margins),
+            running=running._replace(mean=running.mean.T, sd=running.sd.T, mcse=running.mcse.T),
+            copula_draws=self.copula_draws.transposed(),
+            observations=None if self.observations is None else self.observations.swapped(),
+            counts=None if self.counts is None else read_only(self.counts.T.copy()),
+            margin_draws=None if self.margin_draws is None else self.margin_draws[:, :, ::-1],
+            statistic_mean=None,
+            statistic_draws=None,
+            tails=tuple(sorted((replace(one, axis=1 - one.axis) for one in self.tails), key=lambda one: one.axis)),
+        )
+
+
+class PairFits(dict[Names, Posterior]):
+    """Its keys are in the table's order. The other order gives the transposed fit."""
+
+    def __missing__(self, names: Names) -> Posterior:
+        if not isinstance(names, tuple) or (other := self.get(names[::-1])) is None:
+            raise KeyError(names)
+        return other.transposed()
+
+
+class VineEdge(NamedTuple):
+    """Two columns given some others, in a tree that is counted from 1. An independent pair has no posterior."""
+
+    tree: int
+    first: str
+    second: str
+    given: tuple[str, ...]
+    posterior: Posterior | None
+
+
+class _DependentPairs(PairFits):
+    def __missing__(self, names: Names) -> Posterior:
+        if isinstance(names, tuple) and names[::-1] in self:
+            return super().__missing__(names)
+        raise KeyError(f"{names!r} is not a dependent pair; those that were taken as independent are in `edges` alone")
+
+
+class Vine(Fit, VineRecord):
+    """Draws of a vine copula and its margins, with answers and their intervals. `fit_vine` and `load` make one.
+
+    The intervals carry the uncertainty of every pair and margin. They take the structure and any truncation as known,
+    and assume that a pair's copula does not change with the columns that it is given.
+
+    Attributes
+    ----------
+    settings : how it was made
+    table : the rows that were fitted, with any `frequencies` written out
+    vine_draws : the draws of all the pairs, as a pytree
+    truncation : the number of trees that were fitted
+    tails : with `tails=`, the extreme-value distributions of the margins
+    """
+
+    plot = vine_plots.tree_plot
+    plot_pairs = vine_plots.pairs_plot
+
+    @property
+    def edges(self) -> list[VineEdge]:
+        """Every pair up to the truncation, tree by tree."""
+        return [self._named(edge) for edge in self.vine_draws.trees.listed(self.truncation)]
+
+    @property
+    def pairs(self) -> dict[Names, Posterior]:
+        """The dependent pairs by their two columns, in either order. After the first tree, they are conditional."""
+        return _DependentPairs({(edge.first, edge.second): edge.posterior for edge in self.edges if edge.posterior})
+
+    @property
+    def copula(self) -> VineCopula:
+        """The estimate: the vine of each pair's posterior mean."""
+        return self.vine_draws.estimate
+
+    @cached_property
+    def _posteriors(self) -> dict[Edge, Posterior]:
+        return {edge: Posterior.of(record) for edge, record in self.pair_records.items()}
+
+    def _named(self, edge: Edge) -> VineEdge:
+        given = tuple(self.names[column] for column in sorted(edge.given))
+        return VineEdge(edge.tree, self.names[edge.first], self.names[edge.second], given, self._posteriors.get(edge))
+
+
+def load(path: str | os.PathLike[str]) -> Posterior | Any:  # with `Vine`, callers would have to narrow it
+    """Read a file that `save` wrote. Nothing in the file is run.
+
+    Parameters
+    ----------
+    path : a file from this release or an earlier one
+
+    Returns
+    -------
+    The `Posterior`, or the `Vine`, that was saved.
+
+    Examples
+    --------
+    >>> jc.fit(jc.families.Gumbel(2.0).sample(200)).save("example.fit")
+    >>> len(jc.load("example.fit").observations)
+    200
+    """
+    record = storage.read(path)
+    return Posterior.of(record) if isinstance(record, PairRecord) else Vine(**vars(record))

@@ -1,0 +1,290 @@
+"""Save and load fits, in the format of docs/file-format.md."""
+
+import os
+from collections.abc import Callable
+from dataclasses import asdict, fields, replace
+from typing import Any, cast
+
+import numpy as np
+
+from jaxcopula import models
+from jaxcopula._core import archive
+from jaxcopula._core.archive import Arrays, Header
+from jaxcopula._core.checks import MAX_ORDER, one_of, whole_number
+from jaxcopula._core.version import __version__
+from jaxcopula.copulas.bases import Basis, Bernstein, Indicator, LinearSplines, Refinement
+from jaxcopula.copulas.pair_draws import MatrixDraws, PairDraws, TabulatedDraws
+from jaxcopula.copulas.vine.draws import VineDraws
+from jaxcopula.copulas.vine.structure import Edge
+from jaxcopula.data.assumptions import NAMES, Distribution, Histogram
+from jaxcopula.data.dataset import Dataset
+from jaxcopula.data.design import Design
+from jaxcopula.margins.extreme.distributions import Tail
+from jaxcopula.models.record import Averaging, PairRecord, Record, Running, Settings, VineRecord
+
+PAIR, VINE = "jaxcopula posterior", "jaxcopula vine"
+VERSION = 2
+_BASES: dict[str, type[Basis]] = {one.kind: one for one in (Indicator, Bernstein, LinearSplines, Refinement)}
+_OPTIONAL = ("counts", "margin_draws", "statistic_mean", "statistic_draws")
+_BY_ORDER = ("probabilities", "log_evidence", "log_evidence_mcse")
+_EDGES = ("first_edges", "second_edges")
+
+
+class _NewerFile(ValueError):
+    pass
+
+
+def save(fit: Record, path: str | os.PathLike[str]) -> None:
+    """Write a file that `jaxcopula.load` reads. It includes the rows of data.
+
+    Parameters
+    ----------
+    path : where to write. If this fails, an earlier file there is left whole.
+
+    Examples
+    --------
+    >>> post = jc.fit(jc.families.Gumbel(2.0).sample(200))
+    >>> post.save("example.fit")
+    >>> jc.load("example.fit").settings == post.settings
+    True
+    """
+    header, arrays = _describe(fit)
+    stamp = {"format": VINE if isinstance(fit, VineRecord) else PAIR, "version": VERSION, "written_by": __version__}
+    archive.write(path, stamp | header | {"arrays": list(arrays)}, arrays)
+
+
+def read(path: str | os.PathLike[str]) -> PairRecord | VineRecord:
+    """What `save` wrote."""
+    with open(path, "rb") as file:
+        try:
+            reader = archive.Reader(file)
+            header = reader.header()
+            build = _pair if one_of("its format", header["format"], (PAIR, VINE)) == PAIR else _vine
+            if whole_number("its version", header["version"], 1) > VERSION:
+                raise _NewerFile(header["version"])
+            return build(header, reader.arrays(header["arrays"]))
+        except _NewerFile as error:
+            problem = f"has format version {error}, and this jaxcopula reads up to {VERSION}; upgrade jaxcopula"
+        except (MemoryError, ImportError):
+            raise
+        except Exception as error:  # zipfile, json and NumPy each have several ways to refuse bad bytes
+            reason = f"missing: {error.args[0]}" if isinstance(error, KeyError) else str(error) or "it ends early"
+            problem = f"is damaged, or is not a saved jaxcopula fit ({reason})"
+    raise ValueError(f"{os.fspath(path)!r} {problem}")
+
+
+def _describe(fit: Record) -> tuple[Header, Arrays]:
+    """Floats that may not be finite go in the arrays, since JSON has no words for them."""
+    header, own = _describe_pair(fit) if isinstance(fit, PairRecord) else _describe_vine(cast(VineRecord, fit))
+    arrays: dict[str, Any] = {}
+    rows, margins, about = fit.dataset, fit.settings.margins, None
+    described: object = [_describe_margin(one) for one in margins] if isinstance(margins, tuple | list) else margins
+    if isinstance(margins, Histogram):
+        described, arrays = "histogram", dict(zip(_EDGES, margins.edges, strict=True))
+    if rows is not None:
+        about = {"names": rows.names, "dropped": rows.dropped}
+        about |= {"inflation": rows.inflation} if isinstance(fit, PairRecord) else {}
+        arrays |= {"observations": rows.values, "partial": rows.partial} | rows.design.arrays()
+    if fit.tails:
+        arrays["tail_draws"] = np.array([(tail.location, tail.scale, tail.shape) for tail in fit.tails])
+    tails = [{"axis": tail.axis, "side": tail.side, "count": tail.count} for tail in fit.tails]
+    shared = {"settings": fit.settings._asdict() | {"margins": described}, "observations": about, "tails": tails}
+    return shared | header, {name: array for name, array in (arrays | own).items() if array is not None}
+
+
+def _describe_pair(post: PairRecord) -> tuple[Header, Arrays]:
+    draws, arrays = post.copula_draws.describe()
+    arrays |= post.running._asdict() | {name: getattr(post, name) for name in _OPTIONAL}
+    if post.averaging is not None:
+        arrays |= {name: np.array(list(getattr(post.averaging, name).items())) for name in _BY_ORDER}
+        arrays["log_bayes_factor"] = np.array(post.averaging.log_bayes_factor)
+    return {"basis": {"kind": post.basis.kind} | asdict(post.basis), "shapes": draws}, arrays
+
+
+def _describe_vine(vine: VineRecord) -> tuple[Header, Arrays]:
+    draws, pairs = vine.vine_draws, {}
+    weak = [draws.weak[edge] for edge in draws.trees.edges(vine.truncation) if edge in draws.weak]
+    arrays = {"structure": draws.trees.matrix, "doubts": np.reshape(weak, (-1, draws.count))}
+    for edge, pair in vine.pair_records.items():
+        pairs[_folder(edge)], own = _describe(pair)
+        arrays |= {f"{_folder(edge)}/{key}": array for key, array in (own | {"order": draws.orders[edge]}).items()}
+    return {"truncation": vine.truncation, "pairs": pairs}, arrays
+
+
+def _folder(edge: Edge) -> str:
+    return f"pair-{edge.first + 1}-{edge.second + 1}"
+
+
+def _pair(header: Header, arrays: Arrays) -> PairRecord:
+    header = header | {"shapes": None, "tails": []} if header["version"] == 1 else header
+    settings, basis = _settings(header["settings"], arrays, columns=2), _basis(header["basis"], len(arrays["mean"]))
+    _require_consistent(arrays, settings, basis)
+    draws, averaging = _pair_draws(header["shapes"], arrays, settings, basis), None
+    rows = _dataset(header["observations"], arrays) if header["observations"] else None
+    if "probabilities" in arrays:
+        by_order = {name: {int(m): value for m, value in arrays[name].tolist()} for name in _BY_ORDER}
+        averaging = Averaging(**by_order, log_bayes_factor=float(arrays["log_bayes_factor"]))
+    running = Running(arrays["mean"], arrays["sd"], arrays["mcse"], float(arrays["rhat"]), float(arrays["acceptance"]))
+    tails = _tails(header["tails"], arrays, rows, draws.count if draws.kept else None)
+    optional = {name: arrays.get(name) for name in _OPTIONAL}
+    return PairRecord(settings, basis, running, draws, rows, averaging=averaging, tails=tails, **optional)
+
+
+def _pair_draws(header: Header | None, arrays: Arrays, settings: Settings, basis: Basis) -> PairDraws:
+    if header is None:
+        return MatrixDraws.of(basis, arrays["mean"], arrays.get("coefficients"), arrays.get("orders"))
+    kinds = {one.draws_type.kind: one.draws_type for one in models.MODELS if one.draws_type is not MatrixDraws}
+    kind = cast(type[TabulatedDraws], kinds[one_of("the kind of its draws", header.get("kind", "smooth"), kinds)])
+    draws = kind.rebuild(header, arrays, basis, settings.chains)
+    if draws.kept and len(draws) != settings.chains * settings.draws:
+        raise ValueError("the number of its draws does not match the header")
+    return draws
+
+
+def _vine(header: Header, arrays: Arrays) -> VineRecord:
+    from jaxcopula.copulas.vine.host import given_trees
+
+    table = _dataset(header["observations"], arrays)
+    settings = _settings(header["settings"], arrays, len(table.names))
+    trees, depth = given_trees(arrays["structure"], table.names)
+    depth, count = whole_number("truncation", header["truncation"], 0, depth), settings.chains * settings.draws
+    by_folder: dict[str, Arrays] = {}
+    for path, array in arrays.items():
+        folder, _, key = path.rpartition("/")
+        by_folder.setdefault(folder, {})[key] = array
+    records, fitted, orders = {}, {}, {}
+    for edge in (edge for edge in trees.edges(depth) if _folder(edge) in header["pairs"]):
+        own = by_folder[_folder(edge)]
+        records[edge] = _pair(header["pairs"][_folder(edge)] | {"version": header["version"]}, own)
+        draws, order = records[edge].copula_draws, own["order"]
+        if (
+            not isinstance(draws, TabulatedDraws)
+            or draws.count != count
+            or not np.array_equal(np.sort(order), np.arange(count))
+        ):
+            raise ValueError("a pair's draws do not match the vine's")
+        fitted[edge], orders[edge] = draws, order.astype(int)
+    others, thetas = [edge for edge in trees.edges(depth) if edge not in fitted], arrays["doubts"]
+    if len(fitted) != len(header["pairs"]) or thetas.shape != (len(others), count) or not (abs(thetas) < 1).all():
+        raise ValueError("its pairs do not match its structure")
+    vine_draws = VineDraws(trees, fitted, orders, dict(zip(others, thetas, strict=True)), count)
+    return VineRecord(settings, table, vine_draws, depth, _tails(header["tails"], arrays, table, count), records)
+
+
+def _dataset(about: Header, arrays: Arrays) -> Dataset:
+    values, partial, names = arrays["observations"], arrays.get("partial"), tuple(map(str, about["names"]))
+    if values.shape[1:] != (len(names),) or np.isinf(values).any() or np.isnan(values).all(0).any():
+        raise ValueError("observations does not match the header")
+    if partial is not None and (
+        partial.shape[1:] != (2,) or (np.isnan(partial).sum(1) != 1).any() or np.isinf(partial).any()
+    ):
+        raise ValueError("partial must hold rows that have one finite value")
+    if not 1 <= (inflation := float(about.get("inflation", 1))) < np.inf:
+        raise ValueError("inflation is out of range")
+    rows = Dataset(values, names, whole_number("dropped", about["dropped"]), partial, inflation=inflation)
+    design, shape = Design(**{field.name: arrays.get(field.name) for field in fields(Design)}), rows.with_partial.shape
+    for name, array in design.arrays().items():
+        if array.shape != (shape if name == "censored" else shape[:1]):
+            raise ValueError(f"{name} does not match the rows")
+    # The weights are already scaled.
+    return replace(rows, design=replace(design.checked(np.arange(shape[0])), weights=design.weights))
+
+
+def _tails(header: list[Header], arrays: Arrays, rows: Dataset | None, count: int | None) -> tuple[Tail, ...]:
+    """For a fit of these `rows`, with `count` draws if they were kept."""
+    if not header:
+        return ()
+    draws = arrays["tail_draws"]
+    if rows is None or draws.shape != (len(header), 3, count or draws.shape[-1]) or not draws.size:
+        raise ValueError("tail_draws does not match the header")
+    if not (np.isfinite(draws).all() and (draws[:, 1] > 0).all() and draws[:, 2].all()):
+        raise ValueError("tail_draws is out of range")
+    tails = []
+    for about, own in zip(header, draws, strict=True):
+        axis, side = (
+            whole_number("axis", about["axis"], 0, len(rows.names) - 1),
+            one_of("side", about["side"], ("upper", "lower", "both")),
+        )
+        fitted = whole_number("count", about["count"], 1, round(rows.design.counts(len(rows.with_partial)).sum()))
+        tails.append(Tail(rows.names[axis], axis, side, fitted, *own))
+    return tuple(tails)
+
+
+def _settings(described: Header, arrays: Arrays, columns: int) -> Settings:
+    settings = Settings(**described)
+    for name in ("chains", "draws", "warmup", "thin", "seed"):
+        whole_number(name, getattr(settings, name))
+    if _EDGES[0] in arrays:
+        return settings._replace(margins=Histogram(*(arrays[name] for name in _EDGES)))
+    if isinstance(described["margins"], list):
+        known = tuple(_family(one["name"])(*one["args"], **one["kwds"]) for one in described["margins"])
+        whole_number("the number of margins", len(known), columns, columns)
+        return settings._replace(margins=known)
+    if settings.margins is not None:
+        one_of("margins", settings.margins, NAMES)
+    return settings
+
+
+def _basis(described: Header, size: int) -> Basis:
+    kind = _BASES[one_of("basis", described["kind"], _BASES)]
+    if kind is Refinement:
+        return Refinement(tuple(whole_number("m", m, 1, MAX_ORDER) for m in described["orders"]))
+    size = whole_number("the basis size", described["size"], 1, min(size, MAX_ORDER))
+    return (
+        LinearSplines(size, whole_number("grid", described["grid"], 0, MAX_ORDER))
+        if kind is LinearSplines
+        else kind(size)
+    )
+
+
+def _require_consistent(arrays: Arrays, settings: Settings, basis: Basis) -> None:
+    """Checksums catch accidents. This catches parts that are whole, but do not belong together."""
+    run, square = (settings.chains, settings.draws), (basis.size, basis.size)
+    shapes: dict[str, tuple[int | None, ...]] = dict.fromkeys(("mean", "sd", "mcse"), square)
+    shapes |= {"orders": run, "observations": (None, 2), "margin_draws": (*run, 2, None), "counts": (None, None)}
+    shapes["coefficients"] = run + ((None, None) if "orders" in arrays else square)
+    for name in shapes.keys() & arrays.keys():
+        shape, wanted = arrays[name].shape, shapes[name]
+        if not _fits(shape, wanted):
+            raise ValueError(f"{name} has the shape {shape}, which does not match the header")
+        if name not in ("sd", "mcse") and not np.isfinite([arrays[name].min(), arrays[name].max()]).all():
+            raise ValueError(f"{name} is not finite")
+    if "orders" in arrays and "coefficients" in arrays:
+        for m in np.unique(arrays["orders"]):
+            whole_number("m", m, 1, min(arrays["coefficients"].shape[2:]))
+    if "margin_draws" in arrays:
+        margins, most_edges = settings.margins, arrays["margin_draws"].shape[-1]
+        if not isinstance(margins, Histogram) or max(map(len, margins.edges)) > most_edges:
+            raise ValueError("margin_draws does not match the histogram edges")
+
+
+def _fits(shape: tuple[int, ...], wanted: tuple[int | None, ...]) -> bool:
+    """None stands for any length, but no axis may be empty."""
+    if len(shape) != len(wanted):
+        return False
+    return all(length > 0 and asked in (length, None) for length, asked in zip(shape, wanted, strict=True))
+
+
+def _family(name: str) -> Callable[..., Distribution]:
+    from scipy import stats  # slow to load
+
+    family = getattr(stats, name, None)
+    if not isinstance(family, stats.rv_continuous):
+        raise ValueError(f"scipy.stats has no continuous distribution {name!r}")
+    return family
+
+
+def _describe_margin(margin: Distribution) -> Header:
+    family = getattr(margin, "dist", margin)
+    name = getattr(family, "name", "")
+    try:
+        if type(family) is type(_family(name)):
+            args = [float(value) for value in getattr(margin, "args", ())]
+            kwds = {key: float(value) for key, value in getattr(margin, "kwds", {}).items()}
+            return {"name": name, "args": args, "kwds": kwds}
+    except (AttributeError, TypeError, ValueError):
+        pass
+    raise ValueError(
+        f"cannot save the margin {margin!r}: without pickle, only frozen SciPy distributions such as "
+        'scipy.stats.gamma(2, scale=3) can be stored; fit its cdf values with margins="uniform" instead'
+    )

@@ -1,1 +1,0 @@
-"""What a fit shows of itself: its summary, its plots, its export to ArviZ and its saved file."""

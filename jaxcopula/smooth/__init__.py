@@ -1,1 +1,0 @@
-"""The smooth prior: its definition, its likelihood, and the Laplace approximations that guide its kernel."""

@@ -1,1 +1,0 @@
-"""Copulas of three or more columns, built from pairs. docs/vines.md describes the method."""
