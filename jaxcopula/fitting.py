@@ -30,7 +30,6 @@ from jaxcopula.models import checked_model, require_support
 from jaxcopula.models.base import Fits, Model, Request
 from jaxcopula.models.calibration import TAIL_INFLATION
 from jaxcopula.models.options import FitArguments, FitOptions, RunOptions, run_options
-from jaxcopula.models.vine.model import estimate_vine, first_tree_margins
 from jaxcopula.posterior.batch import PosteriorBatch
 from jaxcopula.posterior.fits import Names, PairFits, Posterior, Vine
 from jaxcopula.priors import PriorLike, Smooth
@@ -182,6 +181,8 @@ def fit_vine(
     >>> list(vine.pairs)[:2]
     [('rain', 'flow'), ('flow', 'level')]
     """
+    from jaxcopula.models.vine.model import estimate_vine, first_tree_margins  # which a pair need not wait for
+
     request = Request.checked(prior, m, first_tree_margins(margins), basis, kernel, tails)
     about = About(missing, serial, censored, weights, frequencies)
     return Vine(**vars(estimate_vine(table, request, margins, about, structure, truncation, options)))

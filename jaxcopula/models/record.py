@@ -12,7 +12,6 @@ from jaxcopula.copulas import measures
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.copulas.draws import CopulaDraws
 from jaxcopula.copulas.pair_draws import PairDraws
-from jaxcopula.copulas.vine.draws import VineDraws
 from jaxcopula.copulas.vine.structure import Edge
 from jaxcopula.data.assumptions import Margins, margins_kind
 from jaxcopula.data.dataset import Dataset
@@ -22,6 +21,9 @@ from jaxcopula.margins.empirical import Empirical
 from jaxcopula.margins.extreme.distributions import Tail
 from jaxcopula.margins.extreme.spliced import extended
 from jaxcopula.models import calibration
+
+if TYPE_CHECKING:  # a fit of two columns need not load it
+    from jaxcopula.copulas.vine.draws import VineDraws
 
 
 class Settings(NamedTuple):
@@ -160,7 +162,7 @@ class VineRecord(Record):
 
     settings: Settings
     table: Dataset
-    vine_draws: VineDraws
+    vine_draws: "VineDraws"
     truncation: int
     tails: tuple[Tail, ...] = ()
     pair_records: Mapping[Edge, PairRecord] = field(default_factory=dict)
@@ -170,7 +172,7 @@ class VineRecord(Record):
         return self.table
 
     @property
-    def copula_draws(self) -> VineDraws:
+    def copula_draws(self) -> "VineDraws":
         """The copula, as it is under each draw."""
         return self.vine_draws
 

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from jaxcopula._core.arrays import read_only
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.copulas.matrix import MatrixCopula
 from jaxcopula.copulas.pair_draws import MatrixDraws, PairDraws
-from jaxcopula.copulas.vine.copula import VineCopula
 from jaxcopula.copulas.vine.structure import Edge
 from jaxcopula.data.assumptions import Histogram, of_columns
 from jaxcopula.data.dataset import Dataset
@@ -26,6 +25,9 @@ from jaxcopula.posterior.plots import copula as copula_plots
 from jaxcopula.posterior.plots import extremes as extreme_plots
 from jaxcopula.posterior.plots import vine as vine_plots
 from jaxcopula.posterior.summary import headline, summarise
+
+if TYPE_CHECKING:
+    from jaxcopula.copulas.vine.copula import VineCopula
 
 Names = tuple[str, ...]
 
@@ -299,7 +301,7 @@ class Vine(Fit, VineRecord):
         return _DependentPairs({(edge.first, edge.second): edge.posterior for edge in self.edges if edge.posterior})
 
     @property
-    def copula(self) -> VineCopula:
+    def copula(self) -> "VineCopula":
         """The estimate: the vine of each pair's posterior mean."""
         return self.vine_draws.estimate
 

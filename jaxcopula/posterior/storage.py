@@ -14,7 +14,6 @@ from jaxcopula._core.checks import MAX_ORDER, one_of, whole_number
 from jaxcopula._core.version import __version__
 from jaxcopula.copulas.bases import Basis, Bernstein, Indicator, LinearSplines, Refinement
 from jaxcopula.copulas.pair_draws import MatrixDraws, PairDraws, TabulatedDraws
-from jaxcopula.copulas.vine.draws import VineDraws
 from jaxcopula.copulas.vine.structure import Edge
 from jaxcopula.data.assumptions import NAMES, Distribution, Histogram
 from jaxcopula.data.dataset import Dataset
@@ -142,6 +141,7 @@ def _pair_draws(header: Header | None, arrays: Arrays, settings: Settings, basis
 
 
 def _vine(header: Header, arrays: Arrays) -> VineRecord:
+    from jaxcopula.copulas.vine.draws import VineDraws
     from jaxcopula.copulas.vine.host import given_trees
 
     table = _dataset(header["observations"], arrays)

@@ -128,10 +128,11 @@ class Scenario(NamedTuple):
 
         def under(stack: Stack) -> np.ndarray:
             densities = stack.mean_densities([of_draws(box, stack.draws) for box in boxes])
-            of_conditions = densities.pop() if stated else np.ones(())
-            if not (of_conditions > 0).all():
-                raise ValueError(questions.IMPOSSIBLE)
-            total = sum(part.mass(one / of_conditions, stack.draws) for part, one in zip(parts, densities, strict=True))
+            if stated:
+                if not ((of_conditions := densities.pop()) > 0).all():
+                    raise ValueError(questions.IMPOSSIBLE)
+                densities = [one / of_conditions for one in densities]
+            total = reduce(np.add, (part.mass(one, stack.draws) for part, one in zip(parts, densities, strict=True)))
             return np.broadcast_to(np.clip(total, 0, 1), (len(stack.draws), *shape)).reshape(len(stack.draws), 1, -1)
 
         found = draws.integrate(under, list(dict.fromkeys([*thresholds, *stated])), math.prod(shape) * len(boxes))[:, 0]
@@ -189,9 +190,9 @@ class _Part(NamedTuple):
         """Within the bounds of Frechet and Hoeffding, where they apply, which make it exact if a column is free."""
         shares = [share[draws] for share in self.shares]
         mass = reduce(np.multiply, shares, density)
-        if self.conditional:
-            return self.sign * mass
-        return self.sign * np.minimum(np.maximum(mass, sum(shares) - (len(shares) - 1)), reduce(np.minimum, shares))
+        if len(shares) > 1 and not self.conditional:
+            mass = np.clip(mass, sum(shares[1:], shares[0] - (len(shares) - 1)), reduce(np.minimum, shares))
+        return mass if self.sign > 0 else -mass
 
 
 def chance_of(
@@ -223,10 +224,9 @@ def chance_of(
 
     warn_inside_corner(fit, *split(values))
     pieces = list(blocks(layout[0], fit.copula_draws.count * math.prod(layout[1:]), _BLOCK_NUMBERS))
-    if len(pieces) == 1:
-        return Answer.from_draws(as_asked([in_block(pieces[0])])[None], level)
-    found = as_asked([np.array(Answer.from_draws(in_block(piece)[None], level)) for piece in pieces])
-    return Answer.of(*found, draws=lambda: as_asked(list(map(in_block, pieces))))
+    held = [in_block(pieces[0])] if len(pieces) == 1 else []  # more are computed again, if their draws are wanted
+    found = as_asked([np.array(Answer.from_draws(draws[None], level)) for draws in held or map(in_block, pieces)])
+    return Answer.of(*found, draws=lambda: as_asked(held or list(map(in_block, pieces))))
 
 
 def _laid_out(

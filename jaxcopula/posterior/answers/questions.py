@@ -156,7 +156,7 @@ def warn_of_outer_conditions(fit: Record, conditions: Conditions) -> None:
 
 def some_draws(fit: Record, axes: int) -> np.ndarray:
     """Enough for a median, shaped to broadcast with an array of so many `axes`."""
-    return evenly(fit.copula_draws.count, 101).reshape(-1, *[1] * axes)
+    return evenly(fit.copula_draws.count, 31).reshape(-1, *[1] * axes)
 
 
 def by_axis(values: Any, names: Sequence[str], what: str) -> dict[int, Any]:
