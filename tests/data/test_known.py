@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import jaxcopula as jc
+from jaxcopula.data.batches import observe_many
+from jaxcopula.data.known import check_known
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*shrinks the estimate")
 LOSS, COST = stats.lognorm(1.6, scale=12_000), stats.lognorm(1.4, scale=5000)
@@ -39,7 +41,7 @@ def test_a_batch_warns_only_of_its_faults():
     jc.fit_many(samples[:300], margins="uniform", keep_draws=False, **QUICK | {"draws": 1})
     samples[7, :, 1] /= 3
     with pytest.warns(jc.ModelWarning, match="'y' does not follow its known margin for 1 of 3,000 .* number 7"):
-        jc.data.known.check_known(jc.data.datasets.observe_many(samples), "uniform")
+        check_known(observe_many(samples), "uniform")
 
 
 @pytest.mark.parametrize(

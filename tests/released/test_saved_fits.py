@@ -15,13 +15,15 @@ each_file = pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.pare
 PROSE = {"description"}
 # An integral or a root may be found by a better rule, so it is held only to its numerical error.
 EXACT, SIMULATED = 1e-9, 0.02
+# R-hat ranks the distances from the median. Those of the two middle draws tie, unless a library rounds them apart.
+ROUGH = ("simulated", "rhat")
 
 
 def assert_holds(found, expected, rtol=EXACT):
     """`found` may have more keys than `expected`."""
     if isinstance(expected, dict):
         for key in expected.keys() - PROSE:
-            assert_holds(found[key], expected[key], SIMULATED if key.startswith("simulated") else rtol)
+            assert_holds(found[key], expected[key], SIMULATED if key.startswith(ROUGH) else rtol)
     elif isinstance(expected, list) and expected and isinstance(expected[0], dict):
         for each in zip(found, expected, strict=True):
             assert_holds(*each, rtol)

@@ -208,6 +208,8 @@ def test_draws_scores_summaries_and_files(name, tmp_path):
     rows = rows[((rows > ROWS.min(0)[:width]) & (rows < ROWS.max(0)[:width])).all(1)]
     joint = stats.multivariate_normal(MEANS[:width], COVARIANCE[:width, :width]).logpdf(rows)
     best = np.mean(joint - stats.norm(MEANS[:width], SIZES[:width]).logpdf(rows).sum(1))
+    if name == "jeffreys":  # each free cell costs a histogram 1/2n, as in Akaike's criterion
+        best -= (fit.m - 1) ** 2 / (2 * len(ROWS))
     assert fit.log_score(rows) == pytest.approx(best, abs=0.003 if name in EXACT else 0.06)
 
     assert all(len(leaf) == fit.draw_count for leaf in jax.tree.leaves(fit.copula_draws))
