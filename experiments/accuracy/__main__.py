@@ -4,7 +4,8 @@ import warnings
 from pathlib import Path
 
 import jaxcopula as jc
-from experiments.accuracy.alarms import alarms
+from experiments.accuracy.alarms import alarms, contradictions
+from experiments.accuracy.corners import mechanisms
 from experiments.accuracy.coverage import coverage, ordinal
 from experiments.accuracy.designs import design_tails, designs, order
 from experiments.accuracy.extremes import extremes
@@ -17,7 +18,21 @@ from experiments.report import parser
 
 PARTS = {
     part.__name__: part
-    for part in (tails, extremes, mise, average, coverage, ordinal, designs, design_tails, order, alarms, vines)
+    for part in (
+        tails,
+        mechanisms,
+        extremes,
+        mise,
+        average,
+        coverage,
+        ordinal,
+        designs,
+        design_tails,
+        order,
+        alarms,
+        contradictions,
+        vines,
+    )
 }
 ON_DATA = {part.__name__: part for part in (scores, vine_scores)}
 

@@ -1,13 +1,15 @@
-"""How often the warnings about input fire on clean samples."""
+"""How often warnings fire on clean samples."""
 
 import warnings
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
 import jaxcopula as jc
+from experiments.accuracy.coverage import SHORT_RUN
 from experiments.accuracy.models import Collection
 from experiments.report import print_table
 
@@ -32,6 +34,7 @@ KNOWN_MARGINS = {
     "exponential, two decimals": (stats.expon(), 2),
 }
 SIZES = 20, 100, 1000
+SHARES = np.array([0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98])
 
 
 def alarms(copulas: Collection, out: Path, quick: bool) -> None:
@@ -61,3 +64,26 @@ def alarms(copulas: Collection, out: Path, quick: bool) -> None:
     checks |= {f"known margins: {name}": known(name) for name in KNOWN_MARGINS}
     rows = ([name, *(share(check, n) for n in SIZES)] for name, check in checks.items())
     print_table(f"False alarms, {count:,} samples each", ("both columns", *(f"n = {n:,}" for n in SIZES)), rows)
+
+
+def contradictions(copulas: Collection, out: Path, quick: bool) -> None:
+    """On textbook copulas, where the default model is right."""
+    families = list(copulas.families.values())[: 1 if quick else None]
+    count = 1 if quick else 10
+
+    def row(n: int) -> list[str]:
+        seeds = iter(range(n, n + count * len(families)))
+        samples = [copula.sample(n, next(seeds)) for copula in families for _ in range(count)]
+        return [f"{n:,}", f"{sum(map(_is_contradicted, jc.fit_many(samples, **SHORT_RUN)))} of {len(samples)}"]
+
+    print_table("Fits that the rows contradict", ("n", "fits"), map(row, (100,) if quick else (100, 1000, 10_000)))
+
+
+def _is_contradicted(post: jc.Posterior) -> bool:
+    """In a grid of exceedances toward any corner, or in a conditional quantile."""
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        for sides in product(("lower", "upper"), repeat=2):
+            post.exceedance(SHARES[:, None], SHARES, side=sides)
+        post.quantile(SHARES, 2, above={1: 0.9})
+    return any("the rows contradict" in str(one.message) for one in said)

@@ -1,7 +1,8 @@
-"""The copulas of the benchmark. The prior and its allowances were set on the paper's families and on `TUNING` alone."""
+"""The benchmark's copulas. The prior and its calibration were set on the paper's families and on `TUNING` alone."""
 
 from typing import NamedTuple
 
+from experiments.accuracy import mechanisms
 from experiments.accuracy.constructions import (
     Bumps,
     Galambos,
@@ -14,6 +15,7 @@ from experiments.accuracy.constructions import (
     Truth,
     Wave,
 )
+from experiments.accuracy.mechanisms import Mechanism
 from jaxcopula.families import BB1, BB6, BB7, BB8, Clayton, Frank, Gaussian, Gumbel, Joe, Rotated, Student, Tawn
 
 Models = dict[str, Truth]
@@ -24,6 +26,7 @@ class Collection(NamedTuple):
     families: Models  # those of pyvinecopulib
     no_family: Models
     tails: Models  # for the upper corner, with and without tail dependence
+    mechanisms: list[Mechanism]
 
 
 def _named(*copulas: Truth) -> Models:
@@ -85,6 +88,7 @@ HELD_OUT = Collection(
         "Marshall-Olkin": Khoudraji(COMONOTONE, (0.5, 0.8)),
         "Khoudraji Frank": Khoudraji(Frank(18.0), (0.95, 0.6)),
     },
+    mechanisms=mechanisms.HELD_OUT,
 )
 
 TUNING = Collection(
@@ -146,4 +150,5 @@ TUNING = Collection(
         "Khoudraji Clayton": Khoudraji(Clayton(6.0), (0.9, 0.5)),
         "Two blocks": OrdinalSum(INDEPENDENT, Gumbel(1.5), 0.55),
     },
+    mechanisms=mechanisms.TUNING,
 )

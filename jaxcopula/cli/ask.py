@@ -38,9 +38,10 @@ def ask(arguments: Namespace) -> None:
     if arguments.json:
         facts = {"question": arguments.question, "columns": post.names}
         facts |= _as_reported(asked, arguments.question, len(post.names)) | answer._asdict()
+        facts |= {} if arguments.question == "isoline" else {"median": answer.median}
         print(json.dumps({name: _strict(value) for name, value in facts.items()}, indent=2, allow_nan=False))
     else:
-        print(_table(arguments, post.names, np.array(answer)))
+        print(_table(arguments, post.names, answer))
 
 
 def _method(post: "jc.Posterior | jc.Vine", question: str) -> Callable[..., "jc.Answer"]:
@@ -71,8 +72,11 @@ def _strict(value: object) -> object:
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _table(arguments: Namespace, names: tuple[str, ...], parts: np.ndarray) -> str:
+def _table(arguments: Namespace, names: tuple[str, ...], answer: "jc.Answer") -> str:
+    parts = np.array(answer)
     headings = ["estimate", *(f"{50 * (1 + sign * arguments.level):g}%" for sign in (-1, 1))]
+    if answer.caveat:
+        headings, parts = ["median", *headings[1:], "estimate"], np.array([answer.median, *parts[1:], parts[0]])
     if arguments.question == "isoline":
         header = [f"{shortened(name)}, {part}" for part in ("estimate", "low", "high") for name in names]
         rows = [header, *([f"{value:.5g}" for value in row] for row in np.concatenate(parts, axis=1))]
@@ -80,7 +84,7 @@ def _table(arguments: Namespace, names: tuple[str, ...], parts: np.ndarray) -> s
         subject = arguments.question.replace("-", " ")
         labels = [f"{q:g} {subject}" for q in arguments.q] if "q" in arguments else [subject]
         labels = list(map(shortened, names)) if arguments.question == "design-event" else labels
-        numbers = parts.reshape(3, -1).T
+        numbers = parts.reshape(len(parts), -1).T
         rows = [["", *headings]]
         rows += [[label, *(f"{value:.5g}" for value in row)] for label, row in zip(labels, numbers, strict=True)]
-    return aligned(rows, labels=int(arguments.question != "isoline"))
+    return aligned(rows, labels=int(arguments.question != "isoline")) + f"\n{answer.caveat}" * bool(answer.caveat)

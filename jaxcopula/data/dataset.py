@@ -2,19 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcopula._core.arrays import read_only, standard_order
 from jaxcopula._core.checks import MIN_ROWS, DataWarning, warn
-from jaxcopula.data.design import PLAIN, About, Design, described_table
+from jaxcopula.data.design import LEFT, PLAIN, RIGHT, About, Design, described_table
 from jaxcopula.data.frames import UNNAMED, numbered_names
 from jaxcopula.data.io.missing import is_watchful
 from jaxcopula.data.io.suspects import warn_of_codes
 from jaxcopula.data.marginal import Marginal
 
+_EDGE = 1e-10
 _FEWEST_SORTED = 10  # fewer rows may be in order by chance
 
 
@@ -249,3 +250,26 @@ def _require_shared_rows(table: Dataset, least: int) -> None:
             f"columns {first!r} and {second!r} have only {shared.min()} rows in common, and need {least} to show how "
             "they depend on each other; leave one of them out"
         )
+
+
+class Spans(NamedTuple):
+    """Where each value lies on the copula's scale, (columns, rows). An exact value without ties is a point."""
+
+    low: np.ndarray
+    high: np.ndarray
+
+    @classmethod
+    def of(cls, table: Dataset, uniform: bool) -> Self:
+        """By rank, unless the values are `uniform` already."""
+        low, high = np.zeros(table.values.T.shape), np.ones(table.values.T.shape)
+        for axis, present in enumerate(~np.isnan(table.values.T)):
+            sample = Marginal.of(table.values, table.complete_design, axis)
+            if uniform:
+                start = end = np.clip(sample.column, _EDGE, 1 - _EDGE)
+            else:
+                start, end = np.array(sample.intervals()) / sample.total
+                alone = (sample.flags == 0) & (np.pad(sample.rows, 1)[sample.cells] == 1)
+                start, end = np.where(alone, (start + end) / 2, [start, end])
+            low[axis, present] = np.where(sample.flags == LEFT, 0, np.minimum(start, 1 - _EDGE))
+            high[axis, present] = np.where(sample.flags == RIGHT, 1, np.clip(end, _EDGE, 1))
+        return cls(low, high)

@@ -4,6 +4,8 @@ Each estimate is nearly a mean of one score for each row. Its design effect is t
 rows' weights and order, over what it would be without them. The constants were set from simulated coverage.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -11,6 +13,7 @@ from jaxcopula import diagnostics
 from jaxcopula.data.dataset import Dataset
 from jaxcopula.data.design import Design
 from jaxcopula.data.marginal import Marginal
+from jaxcopula.data.ranks import pseudo_observations
 
 ESTIMATION_INFLATION = (
     8.0  # over the count of independent stretches: what a design effect gains for being an estimate itself
@@ -70,6 +73,21 @@ def serial_effect(scores: np.ndarray, design: Design, columns: np.ndarray) -> np
         effect = np.maximum(effect, 1 + 2 * shares * memory.sum() * inflation)
     effect = np.clip(effect, 1, n / LEAST_ROWS)
     return effect * (1 + ESTIMATION_INFLATION * (effect - 1) / n)
+
+
+def count_effect(sets: np.ndarray, rows: Dataset) -> float:
+    """A generous design effect on a count of rows, from whether each row is in some `sets` (k, n) around that one.
+
+    The count itself may be 0, and then shows nothing of how its rows would cluster or what they would weigh.
+    """
+    design, effect = rows.complete_design, 1.0
+    if design.weights is not None:
+        effect = float(design.weights[sets.any(0) | ~sets.any()].max())
+    if design.times is not None:
+        columns = np.nan_to_num(pseudo_observations(rows.values).T, nan=0.5)
+        varied = np.concatenate([1.0 * sets[np.ptp(1 * sets, axis=1) > 0], columns])
+        effect *= float(serial_effect(varied, replace(design, weights=None), columns).max())
+    return max(effect, 1.0)
 
 
 def margin_effects(rows: np.ndarray, design: Design, axis: int, shares: np.ndarray) -> np.ndarray:

@@ -1,8 +1,15 @@
 """A posterior as ArviZ holds one."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from jaxcopula._core.checks import storable
 from jaxcopula._core.version import __version__
+from jaxcopula.copulas.draws import Stack
+from jaxcopula.data.assumptions import is_known, to_uniform
+from jaxcopula.data.dataset import Spans
 from jaxcopula.models.record import PairRecord
 from jaxcopula.posterior.answers.measures import measure_names, values
 
@@ -17,10 +24,16 @@ class _Dimensions(NamedTuple):
 _OLD_DIMENSIONS = _Dimensions("row", "column", "variable", "edge")
 # ArviZ 1 uses all four of those names itself, in its tables and its grids of plots.
 _DIMENSIONS = _Dimensions("u_cell", "v_cell", "margin", "bin_edge")
+_MOST_BY_DEFAULT = 8_000_000
 
 
-def to_arviz(post: PairRecord) -> Any:  # the class differs between ArviZ's versions
+def to_arviz(post: PairRecord, *, log_likelihood: bool | None = None) -> Any:  # whose class depends on ArviZ's version
     """The draws, for ArviZ's summaries and plots.
+
+    Parameters
+    ----------
+    log_likelihood : whether to include each row's log copula density under each draw, which `arviz.loo` needs. By
+        default it is there if the rows times the draws are at most 8 million.
 
     Returns
     -------
@@ -50,6 +63,12 @@ def to_arviz(post: PairRecord) -> Any:  # the class differs between ArviZ's vers
     elif post.counts is not None:
         groups["observed_data"] = {"counts": post.counts}
 
+    if log_likelihood is None:
+        log_likelihood = (
+            post.observations is not None and post.observations.total * post.copula_draws.count <= _MOST_BY_DEFAULT
+        )
+    if log_likelihood:
+        groups["log_likelihood"] = {"copula": _log_likelihood(post)}
     old = arviz.__version__.startswith("0.")
     named = _OLD_DIMENSIONS if old else _DIMENSIONS
     dims = {
@@ -58,6 +77,7 @@ def to_arviz(post: PairRecord) -> Any:  # the class differs between ArviZ's vers
         "data": ["observation", named.variable],
         "censored": ["observation", named.variable],
         **{name: ["observation"] for name in ("weights", "frequencies", "times")},
+        "copula": ["row_of_data"],
         "margin_cdf": [named.variable, named.edge],
     }
     coords = {named.variable: list(post.names)}
@@ -67,3 +87,22 @@ def to_arviz(post: PairRecord) -> Any:  # the class differs between ArviZ's vers
         inference_library="jaxcopula", inference_library_version=__version__, prior=post.settings.prior
     )
     return result
+
+
+def _log_likelihood(post: PairRecord) -> np.ndarray:
+    """(chains, draws, rows). A tied or censored row gets the mean density over where it may lie, times any weight."""
+    if (rows := post.observations) is None:
+        raise ValueError("a log likelihood needs the rows of data, and this posterior was made from counts")
+    draws, design, known = post.copula_draws, rows.complete_design, is_known(post.assumed)
+    storable("the log likelihood", 8 * draws.count * rows.total, "pass log_likelihood=False")
+    low, high = Spans.of(replace(rows, values=to_uniform(rows, post.assumed)) if known else rows, uniform=known)
+
+    def densities(stack: Stack) -> np.ndarray:
+        shape = len(stack.draws), len(rows)
+        box = {axis: (np.broadcast_to(low[axis], shape), np.broadcast_to(high[axis], shape)) for axis in (0, 1)}
+        return stack.mean_densities([box])[0][:, None]
+
+    with np.errstate(divide="ignore"):
+        logs = np.log(draws.integrate(densities, (0, 1), len(rows))).reshape(*draws.run, -1)
+    logs = logs if design.weights is None else logs * design.weights
+    return np.repeat(logs, design.counts(len(rows)).astype(int), axis=-1)

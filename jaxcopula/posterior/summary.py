@@ -148,8 +148,9 @@ def _pair_facts(post: PairRecord, level: float) -> Facts:
         if draws.kept:
             each = values(post, name)
             found["low"], found["high"] = pointwise(each, level)
+            found["median"] = np.median(each)
             found |= {key: getattr(diagnostics, key)(each) for key in ("rhat", "ess", "mcse")}
-        measures[name] = {key: found.get(key) for key in _FORMATS}
+        measures[name] = {key: found.get(key) for key in (*_FORMATS, "median")}
     averaged = ("m_probabilities", "bayes_factor", "log_bayes_factor")
     return {
         "effective_rows": _rows_used(post) if post.observations is None else effective_rows(post.observations),
@@ -164,9 +165,16 @@ def _pair_facts(post: PairRecord, level: float) -> Facts:
 def _pair_text(facts: Facts) -> tuple[str, list[str], str]:
     """The model, the paragraphs on the dependence, and a closing note."""
     rows = [["", "estimate", *_headings(facts["level"]), "sample", "R-hat", "ESS", "MC error"]]
+    means = []
     for name, found in facts["measures"].items():
-        rows.append([LABELS[name], *(_cell(found[key], form) for key, form in _FORMATS.items())])
+        label = LABELS[name]
+        if found["median"] is not None and not found["low"] - 5e-4 < found["estimate"] < found["high"] + 5e-4:
+            means.append(f"{found['estimate']:.3f}")
+            label, found = label + "*", found | {"estimate": found["median"]}
+        rows.append([label, *(_cell(found[key], form) for key, form in _FORMATS.items())])
     table, families, note = aligned(rows), "", ""
+    if means:
+        table += f"\n* The median. A few extreme draws put the mean ({', '.join(means)}) outside its interval."
     if rough := [LABELS[name] for name, found in facts["measures"].items() if (found["rhat"] or 0) > _MOST_RHAT]:
         table += f"\nStill rough, as the chains disagree: {', '.join(rough)}. More draws would settle that."
     if chances := facts["shape_probabilities"]:

@@ -1,9 +1,16 @@
 """ArviZ's own summary and plots on our export, under whichever major version is installed."""
 
+from dataclasses import replace
+
 import arviz
 import matplotlib
 import numpy as np
 import pytest
+
+import jaxcopula as jc
+from jaxcopula.data.dataset import observe
+from jaxcopula.data.design import About
+from tests.posteriors import build, smooth_draws
 
 OLD = arviz.__version__.startswith("0.")
 MEASURES = ["kendall_tau", "spearman_rho", "blomqvist_beta"]
@@ -41,3 +48,25 @@ def test_the_usual_plots(make, pyplot, name):
     exported = make(share * np.eye(2) + (1 - share) / 2).to_arviz()
     getattr(arviz, name)(exported, var_names=["P", "kendall_tau"] if name != "plot_pair" else MEASURES)
     assert any(axes.has_data() for axes in pyplot.gcf().axes)
+
+
+def test_the_log_likelihood_is_each_draws_density_over_where_a_row_may_lie():
+    copulas = [jc.families.Tawn(theta, 0.4, 0.9) for theta in (2.0, 3.0)]
+    u, post = copulas[0].sample(50), build(margins="uniform", copula_draws=smooth_draws(copulas, 145), draws=1)
+    flags = np.column_stack([np.arange(50) < 5, np.zeros(50)])
+    post = replace(post, observations=observe(u, About(censored=flags, frequencies=1 + (np.arange(50) == 49))))
+    found = np.asarray(post.to_arviz()["log_likelihood"]["copula"])[:, 0]
+    for logs, copula in zip(found, copulas, strict=True):
+        expected = np.where(flags[:, 0], np.log((1 - copula.hfunc2(u)) / (1 - u[:, 0])), copula.logpdf(u))
+        np.testing.assert_allclose(logs, np.append(expected, expected[-1]), atol=0.02)
+    assert not hasattr(post.to_arviz(log_likelihood=False), "log_likelihood")
+
+
+def test_loo_agrees_with_leaving_each_row_out():
+    """At m = 2 under the uniform prior, the share on the diagonal is Beta, and so the predictive density is known."""
+    u = jc.MatrixCopula([[0.8, 0.2], [0.2, 0.8]]).sample(40)
+    on = ((u[:, 0] > 0.5) == (u[:, 1] > 0.5)).sum()
+    share = np.random.default_rng(0).beta(on + 1, 41 - on, (2, 2000, 1, 1))
+    loo = arviz.loo(build(share * np.eye(2) + (1 - share) * np.eye(2)[::-1], u, "uniform").to_arviz())
+    exact = sum(count * np.log(2 * count / 41) for count in (on, 40 - on))
+    assert (loo.elpd_loo if OLD else loo.elpd) == pytest.approx(exact, abs=0.15)

@@ -4,8 +4,6 @@ The later trees need points. Two sets are drawn, and their difference shows how 
 Arrays have the shape (columns, sets, rows).
 """
 
-from typing import NamedTuple, Self
-
 import numpy as np
 from scipy import special
 
@@ -13,9 +11,7 @@ from jaxcopula._core.arrays import blocks
 from jaxcopula.copulas.vine.ghk import simulate
 from jaxcopula.copulas.vine.pairs import PairCopulas
 from jaxcopula.copulas.vine.structure import Trees
-from jaxcopula.data.dataset import Dataset
-from jaxcopula.data.design import LEFT, RIGHT
-from jaxcopula.data.marginal import Marginal
+from jaxcopula.data.dataset import Spans
 
 _EDGE = 1e-10
 _MOST_BLUR = 0.02  # the share of a column's variance that a Gaussian copula may fill in unchecked
@@ -25,38 +21,15 @@ _METROPOLIS_STEPS = 10
 _BLOCK_NUMBERS = 2**14
 
 
-class Spans(NamedTuple):
-    """Where each value lies, (columns, rows). An exact value without ties is a point."""
-
-    low: np.ndarray
-    high: np.ndarray
-
-    @classmethod
-    def of(cls, table: Dataset, uniform: bool) -> Self:
-        """By rank, unless the values are `uniform` already."""
-        low, high = np.zeros(table.values.T.shape), np.ones(table.values.T.shape)
-        for axis, present in enumerate(~np.isnan(table.values.T)):
-            sample = Marginal.of(table.values, table.design, axis)
-            if uniform:
-                start = end = np.clip(sample.column, _EDGE, 1 - _EDGE)
-            else:
-                start, end = np.array(sample.intervals()) / sample.total
-                alone = (sample.flags == 0) & (np.pad(sample.rows, 1)[sample.cells] == 1)
-                start, end = np.where(alone, (start + end) / 2, [start, end])
-            low[axis, present] = np.where(sample.flags == LEFT, 0, np.minimum(start, 1 - _EDGE))
-            high[axis, present] = np.where(sample.flags == RIGHT, 1, np.clip(end, _EDGE, 1))
-        return cls(low, high)
-
-    @property
-    def blurred(self) -> bool:
-        return bool(((self.high - self.low) ** 2).mean(1).max() > _MOST_BLUR)
+def is_blurred(spans: Spans) -> bool:
+    return bool(((spans.high - spans.low) ** 2).mean(1).max() > _MOST_BLUR)
 
 
 def gaussian_imputation(spans: Spans, masses: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """By stochastic EM under a Gaussian copula, which keeps the dependence that random tie-breaking would dilute."""
     if (spans.low == spans.high).all():
         return spans.low[:, None]
-    sweeps = _SWEEPS_IF_BLURRED if spans.blurred else _SWEEPS
+    sweeps = _SWEEPS_IF_BLURRED if is_blurred(spans) else _SWEEPS
     return np.stack([_gaussian_set(spans, masses, sweeps, rng) for _ in range(2)], axis=1)
 
 

@@ -21,7 +21,7 @@ from jaxcopula.data.assumptions import (
     require_continuous,
     to_uniform,
 )
-from jaxcopula.data.dataset import Data, Dataset, usable_table, wide_table
+from jaxcopula.data.dataset import Data, Dataset, Spans, usable_table, wide_table
 from jaxcopula.data.design import About
 from jaxcopula.data.effective import effective_rows
 from jaxcopula.data.known import check_known
@@ -36,7 +36,7 @@ from jaxcopula.models.options import FitOptions, run_options
 from jaxcopula.models.record import PairRecord, VineRecord
 from jaxcopula.models.smooth.model import LENGTHS, obstacle
 from jaxcopula.models.smooth.prior import default_size
-from jaxcopula.models.vine.imputation import Spans, gaussian_imputation, refreshed
+from jaxcopula.models.vine.imputation import gaussian_imputation, is_blurred, refreshed
 from jaxcopula.models.vine.sequential import SequentialEstimation
 from jaxcopula.priors import Smooth
 
@@ -76,7 +76,7 @@ def estimate_vine(
     depth = min(depth, given_depth)
     if trees is None:
         trees = chosen_trees(points[:, 0].T, rows.design.weights, depth)
-    pairs, passes = len(trees.edges(depth)), 2 if spans.blurred and depth > 1 else 1
+    pairs, passes = len(trees.edges(depth)), 2 if is_blurred(spans) and depth > 1 else 1
     _require_room(pairs, len(rows), resamples.draws * model.draw_bytes(int(settings.m), True))
     if about.serial is None and about.frequencies is None:  # repeated rows are alike by construction
         _warn_of_order(rows, trees)

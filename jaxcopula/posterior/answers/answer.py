@@ -11,6 +11,9 @@ from jaxcopula._core.arrays import Floats, plain, read_only
 from jaxcopula._core.checks import probability
 
 Draws = np.ndarray | Callable[[], np.ndarray]  # the second, where they are too large or too slow to have at hand
+SKEWED = (
+    "The median is shown first: a few extreme draws put the estimate, which averages them all, outside its interval."
+)
 
 
 class _Interval(NamedTuple):
@@ -34,11 +37,18 @@ class Answer(_Interval):
     """
 
     _draws: Draws | None = None
+    _is_mean = False
 
     def __new__(cls, estimate: Floats, low: Floats, high: Floats, draws: Draws | None = None) -> Self:
         answer = super().__new__(cls, estimate, low, high)
         answer._draws = draws
         return answer
+
+    def __repr__(self) -> str:
+        if not self.caveat:
+            return super().__repr__()
+        parts = f"median={self.median!r}, low={self.low!r}, high={self.high!r}, estimate={self.estimate!r}"
+        return f"Answer({parts})\n{self.caveat}"
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_draws": None if self._draws is None else self.draws}
@@ -56,11 +66,22 @@ class Answer(_Interval):
         with np.errstate(invalid="ignore"):
             return plain(np.median(self.draws, axis=0))
 
+    @property
+    def caveat(self) -> str:
+        """Why to read the `median` first, if the estimate is a mean that lies outside its own interval."""
+        estimate, low, high = np.array(self)
+        with np.errstate(invalid="ignore"):
+            within = (low - 1e-9 * np.abs(low) <= estimate) & (estimate <= high + 1e-9 * np.abs(high))
+        return SKEWED if self._is_mean and not (within | (estimate == low)).all() else ""
+
     @classmethod
-    def of(cls, *parts: np.ndarray, draws: Draws | None = None, median: np.ndarray | None = None) -> Self:
+    def of(
+        cls, *parts: np.ndarray, draws: Draws | None = None, median: np.ndarray | None = None, is_mean: bool = False
+    ) -> Self:
         """From three arrays, of which those with no axes become floats."""
         estimate, low, high = map(plain, parts)
         answer = cls(estimate, low, high, draws)
+        answer._is_mean = is_mean
         if median is not None:
             answer.median = plain(median)
         return answer
@@ -68,7 +89,9 @@ class Answer(_Interval):
     @classmethod
     def from_draws(cls, draws: np.ndarray, level: float) -> Self:
         """The mean and the interval of `draws` (chains, draws, ...)."""
-        return cls.of(draws.mean((0, 1)), *pointwise(draws, level), draws=draws.reshape(-1, *draws.shape[2:]))
+        return cls.of(
+            draws.mean((0, 1)), *pointwise(draws, level), draws=draws.reshape(-1, *draws.shape[2:]), is_mean=True
+        )
 
 
 def pointwise(draws: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:

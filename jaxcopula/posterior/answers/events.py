@@ -8,14 +8,14 @@ from typing import NamedTuple, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcopula._core.arrays import blocks
+from jaxcopula._core.arrays import Floats, blocks
 from jaxcopula._core.checks import one_of, probability
 from jaxcopula.copulas import kendall
 from jaxcopula.copulas.draws import Box, CopulaDraws, Stack, of_draws
 from jaxcopula.copulas.pair_draws import PairDraws
 from jaxcopula.margins.base import MarginDraws
 from jaxcopula.models.record import Record
-from jaxcopula.posterior.answers import questions
+from jaxcopula.posterior.answers import guard, questions
 from jaxcopula.posterior.answers.answer import Answer
 from jaxcopula.posterior.answers.questions import ByColumn, Conditions, Range, Sides, Stated
 
@@ -97,7 +97,8 @@ def return_period(
         with np.errstate(divide="ignore", over="ignore"):
             return 1 / (per_year * chances)
 
-    return Answer.of(*years(np.array([chance.estimate, chance.high, chance.low])), draws=lambda: years(chance.draws))
+    found = years(np.array([chance.estimate, chance.high, chance.low]))
+    return Answer.of(*found, draws=lambda: years(chance.draws), is_mean=True)
 
 
 class Scenario(NamedTuple):
@@ -140,9 +141,19 @@ class Scenario(NamedTuple):
             found = kendall.chance(found, cast(PairDraws, draws).kendall_curves((self.uppers[0], self.uppers[1])))
         return found.reshape(-1, *shape)
 
+    def check_counts(
+        self, fit: Record, thresholds: Mapping[int, np.ndarray], conditions: Conditions, low: Floats, high: Floats
+    ) -> None:
+        """Warn if the rows contradict chances from `low` to `high`. Kendall's event depends on the copula itself."""
+        if self.how != "kendall":
+            guard.check_chances(fit.dataset, self._passing(thresholds), self.how == "or", conditions, low, high)
+
+    def _passing(self, thresholds: Mapping[int, np.ndarray]) -> dict[int, Range]:
+        return {axis: Range.beyond(x, self.uppers[axis]) for axis, x in thresholds.items()}
+
     def _terms(self, thresholds: Mapping[int, np.ndarray]) -> Iterator[tuple[int, Conditions]]:
         """The event as a sum of boxes, with their signs. One less the chance that none passes would lose its digits."""
-        passing = {axis: Range.beyond(x, self.uppers[axis]) for axis, x in thresholds.items()}
+        passing = self._passing(thresholds)
         if self.how == "and":
             yield 1, passing
             return
@@ -206,7 +217,7 @@ def chance_of(
     scenario, level = Scenario.parse(fit, how, side, list(asked)), probability("level", level)
     values = [questions.checked_thresholds(fit.margins[axis], x, scenario.uppers[axis]) for axis, x in asked.items()]
     values += questions.values_of(conditions)
-    shape = questions.common_shape(fit, values)
+    shape, thresholds = questions.common_shape(fit, values), dict(zip(asked, values, strict=False))
     # A pair's grid costs so little that one with gaps is filled in.
     values, places = _laid_out(values, shape, most_waste=4 if len(fit.names) == 2 else 1)
     layout = np.broadcast_shapes(*(x.shape for x in values))
@@ -226,7 +237,8 @@ def chance_of(
     pieces = list(blocks(layout[0], fit.copula_draws.count * math.prod(layout[1:]), _BLOCK_NUMBERS))
     held = [in_block(pieces[0])] if len(pieces) == 1 else []  # more are computed again, if their draws are wanted
     found = as_asked([np.array(Answer.from_draws(draws[None], level)) for draws in held or map(in_block, pieces)])
-    return Answer.of(*found, draws=lambda: as_asked(held or list(map(in_block, pieces))))
+    scenario.check_counts(fit, thresholds, conditions, *found[1:])
+    return Answer.of(*found, draws=lambda: as_asked(held or list(map(in_block, pieces))), is_mean=True)
 
 
 def _laid_out(

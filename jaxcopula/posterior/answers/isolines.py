@@ -161,7 +161,10 @@ class _Rays(NamedTuple):
         along = _root(rarity, (1 if level is None else 3, len(self.offsets)), self.chance)
         if np.isinf(along[0]).any():
             raise ValueError(f"events that rare are past the data; {EXTRAPOLATE}")
-        warn_inside_corner(self.post, dict(enumerate(self._values(along[0]))), {})
+        warn_inside_corner(self.post, thresholds := dict(enumerate(self._values(along[0]))), {})
+        # On ties the line is a staircase, whose points need not have the chance that was asked for.
+        _, low, high = Answer.from_draws(self._chances([x[None] for x in thresholds.values()])[None], 0.9)
+        self.scenario.check_counts(self.post, thresholds, {}, low, high)
         return self._points(along)
 
     def own_lines(self) -> np.ndarray:

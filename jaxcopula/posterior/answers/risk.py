@@ -12,7 +12,7 @@ from jaxcopula._core.arrays import evenly
 from jaxcopula._core.checks import ModelWarning, probability, warn
 from jaxcopula.copulas.draws import Nodes, Stack, depth_for, of_draws, one_box, weighted_quantiles
 from jaxcopula.models.record import Record
-from jaxcopula.posterior.answers import questions
+from jaxcopula.posterior.answers import guard, questions
 from jaxcopula.posterior.answers.answer import Answer, Draws, median_and_bounds
 from jaxcopula.posterior.answers.outcomes import Of, Outcome, Rows
 from jaxcopula.posterior.answers.questions import EXTRAPOLATE, Conditions, Range, Stated
@@ -118,7 +118,7 @@ def expected_shortfall(
     elif (np.median(moved, 0) > _SENSITIVE * (high - low)).any():
         _warn_sensitive(f"expected shortfall of {outcome.name}")
     every = asked.under_every_draw(under_draws, draws)
-    return Answer.of(np.where(finite, median, sign * np.inf), low, high, draws=every, median=median)
+    return Answer.of(np.where(finite, median, sign * np.inf), low, high, draws=every, median=median, is_mean=True)
 
 
 def expectation(
@@ -164,7 +164,8 @@ def expectation(
         _warn_infinite(f"expectation of {asked.outcome.name}", infinite)
     elif ((np.median(moved, 0) > _SENSITIVE * width) | (width == 0) & open_ended.any(0)).any():
         _warn_sensitive(f"expectation of {asked.outcome.name}")
-    return Answer.of(estimate, low, high, draws=asked.under_every_draw(under_draws, draws), median=median)
+    every = asked.under_every_draw(under_draws, draws)
+    return Answer.of(estimate, low, high, draws=every, median=median, is_mean=True)
 
 
 class Question(NamedTuple):
@@ -212,6 +213,9 @@ class Question(NamedTuple):
 
         draws = self._of_column() if outcome.is_column else under_draws(self)[0]
         median, low, high = median_and_bounds(draws, self.level)
+        values = [np.repeat(x, self.q.shape[1]) for x in questions.values_of(self.conditions)]
+        cases, bounds = questions.with_values(self.conditions, values), (low.ravel(), high.ravel())
+        guard.check_quantiles(self.fit.dataset, outcome.at, outcome.axes, cases, self.q.ravel(), bounds)
         return Answer.of(median, low, high, draws=self.under_every_draw(under_draws, draws), median=median)
 
     def under_every_draw(self, under_draws: Callable[["Question"], np.ndarray], found: np.ndarray) -> Draws:

@@ -16,7 +16,7 @@ from tests.posteriors import of_kind, smooth_draws
 NORMAL = stats.norm(1, 2), stats.norm(-3, 0.5)
 UNIT = (stats.uniform(),) * 2
 pytestmark = pytest.mark.filterwarnings(
-    "error:(?!this question lies inside a corner|a bound on)", "ignore:this question"
+    "error:(?!this question lies inside a corner|a bound on)", "ignore:this question", "ignore:the rows contradict"
 )
 
 

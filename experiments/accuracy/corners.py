@@ -1,0 +1,103 @@
+"""Joint extremes and conditional quantiles of pairs that follow no family, beside plain counting.
+
+A mechanism's population is a few million of its rows on the copula's scale. Samples are drawn from that population, and
+the truth is counted in it.
+"""
+
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from scipy import special, stats
+
+import jaxcopula as jc
+from experiments.accuracy.coverage import SHORT_RUN
+from experiments.accuracy.mechanisms import Mechanism
+from experiments.accuracy.models import Collection
+from experiments.report import print_table
+
+RARITIES = (0.05, 0.005)
+CORNERS = ((True, True), (False, False), (True, False))  # whether each column is at its upper end
+CONDITION, QUANTILES = 0.95, (0.1, 0.5, 0.9)  # of the second column, given that the first is above its 95% quantile
+FLOOR = 1e-6  # the population cannot tell smaller chances apart
+_GRID = special.expit(np.linspace(-9, 9, 181))
+
+
+def mechanisms(copulas: Collection, out: Path, quick: bool) -> None:
+    sizes = {100: 2} if quick else {100: 20, 1000: 20, 10_000: 20}
+    populations = {
+        one.__name__.replace("_", " "): population(one, 10**5 if quick else 4 * 10**6) for one in copulas.mechanisms
+    }
+
+    def rows(margins: str) -> Iterator[list[str]]:
+        figures = []
+        for name, points in populations.items():
+            figures.append([_figures(name, points, n, count, margins) for n, count in sizes.items()])
+            yield [name, *_cells(np.array(figures[-1]))]
+        covered, scores = np.array(figures)[..., :3], np.array(figures)[..., 3:]
+        yield ["**mean**", *_cells(np.concatenate([covered.mean(0), np.exp(np.log(scores).mean(0))], axis=1))]
+        yield ["**worst**", *_cells(np.concatenate([covered.min(0), scores.max(0)], axis=1))]
+
+    header = "mechanism", "p = 0.05", "p = 0.005", "conditional quantiles", "interval score over counting's"
+    for margins in ("uniform", "rank"):
+        print_table(f"Coverage with {margins} margins, with samples by n of {sizes}", header, rows(margins))
+
+
+def population(mechanism: Mechanism, size: int) -> np.ndarray:
+    return jc.pseudo_observations(mechanism(size, np.random.default_rng(zlib.crc32(mechanism.__name__.encode()))))
+
+
+def counts(points: np.ndarray) -> np.ndarray:
+    """(2, rarities, corners): how many rows are past both thresholds, and past either."""
+    found = []
+    for p in RARITIES:
+        passing = [np.where(uppers, points > 1 - p, points <= p) for uppers in CORNERS]
+        found.append([(one.all(1).sum(), one.any(1).sum()) for one in passing])
+    return np.moveaxis(np.array(found), -1, 0)
+
+
+def counting_intervals(points: np.ndarray) -> np.ndarray:
+    """From the Jeffreys interval for the share s of the rows past either threshold that are past both."""
+    both, either = counts(points)
+    shares = stats.beta.ppf(np.reshape([0.05, 0.95], (2, 1, 1)), both + 0.5, either - both + 0.5)
+    return 2 * np.array(RARITIES)[:, None] * shares / (1 + shares)
+
+
+def interval_score(bounds: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """Of a 90% interval, on the log scale: its width, plus 20 times any miss."""
+    low, high, true = (np.log(np.maximum(x, FLOOR)) for x in (*bounds, truth))
+    return high - low + 20 * (np.maximum(low - true, 0) + np.maximum(true - high, 0))
+
+
+def fitted_intervals(post: jc.Posterior) -> tuple[np.ndarray, np.ndarray]:
+    """Of the corners' chances and of the conditional quantiles, both on the copula's scale."""
+    p = np.array(RARITIES)
+    upper, lower, opposite = np.moveaxis(
+        post.cdf_draws(np.transpose([[1 - p, 1 - p], [p, p], [1 - p, p]], (2, 0, 1))), -1, 0
+    )
+    chances = np.stack([2 * p - 1 + upper, lower, p - opposite], axis=-1)
+    below = post.cdf_draws(np.column_stack([np.full(len(_GRID), CONDITION), _GRID])).reshape(-1, len(_GRID))
+    quantiles = [np.interp(QUANTILES, cdf, _GRID) for cdf in (_GRID - below) / (1 - CONDITION)]
+    return np.quantile(chances, [0.05, 0.95], axis=(0, 1)), np.quantile(quantiles, [0.05, 0.95], axis=0)
+
+
+def _figures(name: str, points: np.ndarray, n: int, count: int, margins: str) -> list[float]:
+    """The coverage at each rarity and of the quantiles, and the ratio of mean interval scores at the last rarity."""
+    truth = np.maximum(counts(points)[0] / len(points), FLOOR)
+    true_quantiles = np.quantile(points[points[:, 0] > CONDITION, 1], QUANTILES)
+    samples = points[np.random.default_rng(zlib.crc32(f"{name}, {n}".encode())).integers(len(points), size=(count, n))]
+    covered, scores = [], []
+    for sample, post in zip(samples, jc.fit_many(samples, margins=margins, **SHORT_RUN), strict=True):
+        chances, (low, high) = fitted_intervals(post)
+        least, most = np.maximum(chances, FLOOR)
+        in_corners = ((least <= truth) & (truth <= most)).mean(1)
+        covered.append([*in_corners, np.mean((low <= true_quantiles) & (true_quantiles <= high))])
+        counted = counting_intervals(sample if margins == "uniform" else jc.pseudo_observations(sample))
+        scores.append([interval_score(bounds, truth)[-1].mean() for bounds in (chances, counted)])
+    ours, theirs = np.mean(scores, axis=0)
+    return [*np.mean(covered, axis=0), ours / theirs]
+
+
+def _cells(by_size: np.ndarray) -> list[str]:
+    return [" / ".join(f"{figure:.2f}" for figure in column) for column in by_size.T]
