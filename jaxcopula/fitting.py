@@ -61,8 +61,9 @@ def fit(
     ----------
     data : (n, 2) array, list, data frame or dict of two columns. Rows with a missing value are dropped.
         Series are paired by their index, ordered categories count by their order, and durations in seconds.
-    prior : "smooth", "jeffreys", "uniform", "permutations", a prior object, or a JAX function giving the log density
-        of P. The default is "smooth", or, with a warning, "jeffreys" if another argument suits only that.
+    prior : "smooth", "jeffreys", "uniform", "permutations", one family such as "gumbel" or "clayton 180", a prior
+        object, or a JAX function giving the log density of P. The default is "smooth", or, with a warning, "jeffreys"
+        if another argument suits only that.
     m : the order of the matrix, or "average" for a prior over it (set with `m_prior` and `m_max`). The default is 6,
         and grows with n under the smooth prior.
     margins : "empirical", "rank", "histogram", "uniform" (data in [0, 1]) or two SciPy distributions, as a pair or
@@ -224,7 +225,7 @@ def sample_posterior(
     m = table.shape[-1]
     request = Request.checked(prior, kernel=kernel)
     # The smooth prior has a resolution of its own, whatever the table's.
-    model = models.choose(request if request.prior == Smooth() else request._replace(m=m))
+    model = models.choose(request if isinstance(request.prior, Smooth) else request._replace(m=m))
     batch = batch_of(model.fit_counts(table.reshape(-1, m, m).copy(), options))
     return batch if table.ndim == 3 else batch[0]
 

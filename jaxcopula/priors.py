@@ -1,8 +1,9 @@
 """Priors on the doubly stochastic matrix P. They are hashable, and static under `jax.jit`."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+import numbers
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, fields
 from typing import ClassVar
 
 import jax
@@ -12,13 +13,21 @@ from jax.tree_util import register_static
 from jax.typing import ArrayLike
 
 from jaxcopula._core.checks import whole_number
+from jaxcopula.families.names import FAMILY_NAMES, is_family, standard_name
 from jaxcopula.polytope.fisher import log_reduced_determinant
+
+MOST_DEPARTURES = 3
 
 
 class Prior:
     """What every prior object has."""
 
     name: ClassVar[str]
+
+    @property
+    def label(self) -> str:
+        """What a fit's settings call it."""
+        return self.name
 
     @property
     def user_function(self) -> Callable[[Array], Array] | None:
@@ -116,11 +125,40 @@ class Permutations(Prior):
 
 
 @register_static
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Smooth(Prior):
-    """Parametric families with smooth perturbations, weighed by their evidence. See docs/statistical-model.md."""
+    """Parametric families with smooth perturbations, weighed by their evidence. See docs/statistical-model.md.
 
+    Attributes
+    ----------
+    families : names such as "gumbel" or "clayton 180", which are then the only ones, and equally likely
+    departures : a factor on the size of every departure from the families; at 0 the copula is a member of one
+    """
+
+    families: Sequence[str] | None = None
+    departures: float = 1.0
     name: ClassVar[str] = "smooth"
+
+    def __post_init__(self) -> None:
+        size = self.departures
+        if isinstance(size, bool) or not isinstance(size, numbers.Real) or not 0 <= float(size) <= MOST_DEPARTURES:
+            raise ValueError(f"departures must be a number from 0 to {MOST_DEPARTURES}, not {size!r}")
+        object.__setattr__(self, "departures", float(size))
+        if self.families is not None:
+            names = [self.families] if isinstance(self.families, str) else self.families
+            if not isinstance(names, Collection) or not len(names):
+                raise ValueError(f'families must be a list of names, such as ["gumbel", "student"], not {names!r}')
+            object.__setattr__(self, "families", tuple(sorted(set(map(standard_name, names)))))
+
+    def __repr__(self) -> str:
+        changed = {field.name: value for field in fields(self) if (value := getattr(self, field.name)) != field.default}
+        return f"Smooth({', '.join(f'{name}={value!r}' for name, value in changed.items())})"
+
+    @property
+    def label(self) -> str:
+        if self.families and len(self.families) == 1 and not self.departures:
+            return self.families[0]
+        return self.name if self == Smooth() else repr(self)
 
 
 PriorLike = str | Prior | Callable[[Array], ArrayLike]
@@ -133,11 +171,16 @@ def as_prior(prior: PriorLike) -> Prior:
         return prior
     if isinstance(prior, str) and prior in _NAMED:
         return _NAMED[prior]
+    if isinstance(prior, str) and is_family(prior):
+        return Smooth([prior], departures=0)
     if callable(prior) and not isinstance(prior, type):
         return Custom(prior)
     if hasattr(prior, "__len__") and not isinstance(prior, str | type):
         raise ValueError('the second argument is the prior, not a column; to fit two columns, pass {"x": x, "y": y}')
-    raise ValueError(f"prior must be {', '.join(map(repr, _NAMED))}, a prior object or a function, not {prior!r}")
+    raise ValueError(
+        f"prior must be {', '.join(map(repr, _NAMED))}, a prior object or a function, not {prior!r}. It can also name "
+        f"a family: {', '.join(FAMILY_NAMES)}"
+    )
 
 
 def density_prior(prior: PriorLike) -> DensityPrior:

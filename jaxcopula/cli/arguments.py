@@ -90,7 +90,9 @@ def _fitting(command: argparse.ArgumentParser, columns: int | str, metavar: str 
     add("--weights", metavar="COLUMN", help="sampling weights")
     add("--frequencies", metavar="COLUMN", help="how many rows each stands for")
     add = command.add_argument_group("model").add_argument
-    add("--prior", choices=("smooth", "jeffreys", "uniform", "permutations"), help="default: smooth")
+    add(
+        "--prior", help='smooth (the default), jeffreys, uniform, permutations, or a family such as gumbel or "joe 180"'
+    )
     add("--m", type=_order, help='the order of the matrix, or "average" (default: 6, or by the rows if smooth)')
     add(
         "--margins", choices=("rank", "empirical", "histogram", "uniform"), help="default: rank if smooth, or empirical"

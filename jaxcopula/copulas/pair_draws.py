@@ -98,6 +98,11 @@ class PairDraws(CopulaDraws):
         return np.zeros((*self.run, 4))
 
     @property
+    def family_parameters(self) -> dict[str, np.ndarray] | None:
+        """Each parameter under each draw, if all the draws are members of one family."""
+        return None
+
+    @property
     def family_probabilities(self) -> dict[str, float] | None:
         """The posterior probability of each family from the largest down, if the model averages over several."""
         return None

@@ -205,7 +205,7 @@ class Model(ABC):
     def settings(self, options: Options, m: int | str, margins: Margins | None) -> Settings:
         high, low = seed_words(options.seed).tolist()
         run = options.chains, options.draws, options.warmup, options.thin
-        return Settings(self.prior.name, m, margins, self.request.kernel, *run, high << 32 | low, options.dtype)
+        return Settings(self.prior.label, m, margins, self.request.kernel, *run, high << 32 | low, options.dtype)
 
 
 def _of_row(row: int, *trees: PyTree) -> PyTree:

@@ -49,7 +49,8 @@ def smooth_noise(key: Array, data: Binned, prior: Constants) -> Noise:
     sizes = UNRESOLVED * lax.rsqrt(rows + 30) * jnp.sqrt(prior.decay).at[0, 0].set(0)
     perturbation = prior.cosines @ (sizes * others[:entries].reshape(sizes.shape)) @ prior.cosines.T
     corners = jnp.maximum(CORNER_SD / jnp.cbrt(rows + 30), LEAST_CORNER_SD) * others[-4:]
-    return Noise(inflation, edge_error, perturbation.ravel(), corners, jnp.asarray(corner_reach(rows)))
+    size = data.departures
+    return Noise(inflation, edge_error, size * perturbation.ravel(), size * corners, jnp.asarray(corner_reach(rows)))
 
 
 def corner_reach(rows: Array | float) -> Array | float:

@@ -60,6 +60,11 @@ class Shrinkage:
     def sample_tau(self, index: int) -> float:
         return sample_tau(self._datasets[index].values)
 
+    def falls_short(self, least: float, errors: float) -> np.ndarray:
+        """Whether each estimate is weaker than its sample's rho by `least`, and by so many standard `errors`."""
+        shortfall = (self.sample.rho - self.estimate) * np.sign(self.sample.rho)
+        return shortfall > np.maximum(least, errors * self.sample.error)
+
     def warn(self, shrunk: np.ndarray, cause: str, remedy: str) -> None:
         """Warn about the data sets where `shrunk` holds, if there are any."""
         if indices := np.flatnonzero(shrunk).tolist():

@@ -51,6 +51,8 @@ def to_arviz(post: PairRecord, *, log_likelihood: bool | None = None) -> Any:  #
         raise ImportError("to_arviz needs ArviZ: pip install arviz") from error
 
     draws = {"P": post.copula_draws.matrices} | {name: values(post, name) for name in measure_names(post)}
+    for name, each in (post.copula_draws.family_parameters or {}).items():
+        draws[name] = each.reshape(post.copula_draws.run)
     for tail in post.tails:
         for name in ("location", "scale", "shape")[tail.law == "pareto" :]:
             label = "_".join([tail.column, *[tail.side] * (tail.law == "pareto"), name])

@@ -16,6 +16,7 @@ from jaxcopula.copulas.pair_draws import MatrixDraws, PairDraws
 from jaxcopula.copulas.vine.structure import Edge
 from jaxcopula.data.assumptions import Histogram, of_columns
 from jaxcopula.data.dataset import Dataset
+from jaxcopula.families import names
 from jaxcopula.margins.base import MarginDraws
 from jaxcopula.margins.extreme.distributions import Tail
 from jaxcopula.models.record import Averaging, PairRecord, Record, Running, Settings, VineRecord
@@ -107,6 +108,7 @@ class Posterior(Fit, PairRecord):
     design_event = isolines.design_event
     check = goodness.check
 
+    parameters = measures.parameters
     values = measures.values
     interval = measures.interval
     cdf_draws = measures.cdf_draws
@@ -234,7 +236,7 @@ class Posterior(Fit, PairRecord):
             )
         return replace(
             self,
-            settings=self.settings._replace(margins=margins),
+            settings=self.settings._replace(margins=margins, prior=names.transposed(self.settings.prior)),
             running=running._replace(mean=running.mean.T, sd=running.sd.T, mcse=running.mcse.T),
             copula_draws=self.copula_draws.transposed(),
             observations=None if self.observations is None else self.observations.swapped(),

@@ -142,20 +142,30 @@ def headline(fit: Record) -> str:
 
 
 def _pair_facts(post: PairRecord, level: float) -> Facts:
-    draws, sample, measures = post.copula_draws, sample_measures(post.observations), {}
-    for name in measure_names(post):
-        found = {"estimate": getattr(draws.estimate, name)(), "sample": sample.get(name)}
-        if draws.kept:
-            each = values(post, name)
+    draws, sample = post.copula_draws, sample_measures(post.observations)
+
+    def facts(estimate: float, each: np.ndarray | None, in_sample: float | None = None) -> Facts:
+        found: Facts = dict.fromkeys((*_FORMATS, "median")) | {"estimate": estimate, "sample": in_sample}
+        if each is not None:
             found["low"], found["high"] = pointwise(each, level)
             found["median"] = np.median(each)
             found |= {key: getattr(diagnostics, key)(each) for key in ("rhat", "ess", "mcse")}
-        measures[name] = {key: found.get(key) for key in (*_FORMATS, "median")}
+        return found
+
+    measures = {
+        name: facts(getattr(draws.estimate, name)(), values(post, name) if draws.kept else None, sample.get(name))
+        for name in measure_names(post)
+    }
+    parameters = {
+        name: facts(each.mean(), each.reshape(draws.run) if draws.kept else None)
+        for name, each in (draws.family_parameters or {}).items()
+    }
     averaged = ("m_probabilities", "bayes_factor", "log_bayes_factor")
     return {
         "effective_rows": _rows_used(post) if post.observations is None else effective_rows(post.observations),
         "basis": "indicator" if isinstance(post.basis, Indicator) else post.basis.kind,
         "measures": measures,
+        "parameters": parameters,
         "sampler": {"draws_kept": draws.kept, "rhat": post.running.rhat, "acceptance": post.running.acceptance},
         "shape_probabilities": draws.family_probabilities,
         **{name: getattr(post, name) if post.averaging else None for name in averaged},
@@ -166,8 +176,8 @@ def _pair_text(facts: Facts) -> tuple[str, list[str], str]:
     """The model, the paragraphs on the dependence, and a closing note."""
     rows = [["", "estimate", *_headings(facts["level"]), "sample", "R-hat", "ESS", "MC error"]]
     means = []
-    for name, found in facts["measures"].items():
-        label = LABELS[name]
+    for name, found in (facts["parameters"] | facts["measures"]).items():
+        label = LABELS.get(name, name)
         if found["median"] is not None and not found["low"] - 5e-4 < found["estimate"] < found["high"] + 5e-4:
             means.append(f"{found['estimate']:.3f}")
             label, found = label + "*", found | {"estimate": found["median"]}

@@ -74,12 +74,9 @@ class DensityMoves:
             )
 
     def warn_of(self, shrinkage: Shrinkage) -> None:
-        """Where the estimate falls short of the sample by 0.04 and by two standard errors."""
         if not self.prior.built_in:  # the user may well mean it to shrink
             return
-        shortfall = (shrinkage.sample.rho - shrinkage.estimate) * np.sign(shrinkage.sample.rho)
-        shrunk = shortfall > np.maximum(0.04, 2 * shrinkage.sample.error)
-        shrinkage.warn(shrunk, cause="the prior or the grid", remedy='prior="smooth"')
+        shrinkage.warn(shrinkage.falls_short(0.04, errors=2), cause="the prior or the grid", remedy='prior="smooth"')
 
 
 MOST_ORDER = 32

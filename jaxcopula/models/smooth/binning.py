@@ -14,6 +14,9 @@ from jaxcopula.copulas.bases import LinearSplines
 from jaxcopula.data.counts import tabulate
 from jaxcopula.data.design import LEFT, RIGHT
 from jaxcopula.data.ranks import rank_intervals
+from jaxcopula.models.smooth.prior import MIXTURES
+
+_DEFAULT_CHOICES = np.zeros(len(MIXTURES), np.float64), np.array(1.0)
 
 
 class Binned(NamedTuple):
@@ -25,7 +28,8 @@ class Binned(NamedTuple):
     heights: HostOrDevice  # (2, bins - 1, size): each spline's density at each inner edge
     edge_variance: HostOrDevice  # 1/n where the edges are sample quantiles whose error counts, and otherwise 0
     rotation: HostOrDevice  # the one that leads back to the data's orientation
-    maxima: HostOrDevice  # whether both columns are block maxima, whose copula is likely an extreme-value one
+    favour: HostOrDevice  # what the user's choices add to each mixture's log prior weight, in this orientation
+    departures: HostOrDevice  # their factor on the size of every perturbation
     imputed: HostOrDevice | None = None  # for censored rows, the counts of exact ones that would tell as much
 
     @property
@@ -94,7 +98,7 @@ def _binned(counts: HostOrDevice, edges: np.ndarray, basis: LinearSplines, varia
         basis.pdf(edges[:, 1:-1]),
         np.array(variance),
         np.array(rotation),
-        np.array(False),
+        *_DEFAULT_CHOICES,
     )
 
 
@@ -130,8 +134,8 @@ def bin_censored(
     exact_share = np.mean([np.average(column.flags == 0, weights=masses) for column in columns])
     seen = masses.sum() * exact_share**_LOSS
     complete = seen * _imputed(counts, shares, basis)
-    heights, no = basis.pdf(edges[:, 1:-1]), np.array(False)
-    return Binned(counts, edges, shares, heights, np.array(uncertain / seen), np.array(0), no, complete)
+    heights = basis.pdf(edges[:, 1:-1])
+    return Binned(counts, edges, shares, heights, np.array(uncertain / seen), np.array(0), *_DEFAULT_CHOICES, complete)
 
 
 def _axis(column: Placed, masses: np.ndarray, basis: LinearSplines, ranked: bool) -> tuple[np.ndarray, ...]:

@@ -12,10 +12,9 @@ import numpy as np
 
 from jaxcopula._core.variates import HostOrDevice
 from jaxcopula.copulas.bases import LinearSplines
-from jaxcopula.copulas.symmetries import THEN, TRANSPOSE
 from jaxcopula.models.smooth import features
 from jaxcopula.models.smooth.lattice import FAMILIES, Lattice, lattice
-from jaxcopula.models.smooth.prior import EXTREME_VALUE_FAMILIES, FOR_MAXIMA, INDEPENDENCE, MIXTURES, PERTURBED, Mixture
+from jaxcopula.models.smooth.prior import INDEPENDENCE, MIXTURES, PERTURBED, Mixture
 
 MIXTURE_SIZE = 5
 
@@ -26,7 +25,6 @@ class Mixtures(NamedTuple):
     means: HostOrDevice  # (mixtures, 5)
     scales: HostOrDevice  # (mixtures, 5), of which the last is 0 where there is no second component
     log_weights: HostOrDevice
-    for_maxima: HostOrDevice  # (mixtures, 8) what those gain for block maxima, by the rotation that leads to the data
 
 
 class Perturbations(NamedTuple):
@@ -72,10 +70,9 @@ def mixtures() -> Mixtures:
     return Mixtures(*map(np.array, zip(*map(_row, MIXTURES), strict=True)))
 
 
-def _row(mixture: Mixture) -> tuple[list[int], list[int], list[float], list[float], float, np.ndarray]:
+def _row(mixture: Mixture) -> tuple[list[int], list[int], list[float], list[float], float]:
     first, second = mixture.first, mixture.second or INDEPENDENCE.first
     odds_mean, odds_sd = mixture.log_odds if mixture.second else (0, 0)
-    extreme = first.family in EXTREME_VALUE_FAMILIES and mixture.second is None
     axes = len(FAMILIES[first.family].axes)
     return (
         [list(FAMILIES).index(component.family) for component in (first, second)],
@@ -83,5 +80,4 @@ def _row(mixture: Mixture) -> tuple[list[int], list[int], list[float], list[floa
         [first.mean, 0, 0, second.mean, odds_mean],
         [first.sd, axes > 1, axes > 2, second.sd, odds_sd],
         np.log(mixture.weight),
-        np.log(FOR_MAXIMA) * extreme * np.isin(THEN[first.rotation], (0, TRANSPOSE)),
     )

@@ -20,18 +20,17 @@ from jaxcopula.copulas import symmetries, tables
 from jaxcopula.copulas.bases import DEPTH, Basis, DeepSplines
 from jaxcopula.copulas.pair_draws import Built, TabulatedDraws, saved_basis
 from jaxcopula.families import Family, Gaussian
+from jaxcopula.families.names import SIGNED, joined
 from jaxcopula.models import calibration
 from jaxcopula.models.smooth import features
 from jaxcopula.models.smooth.constants import MIXTURE_SIZE, mixtures
-from jaxcopula.models.smooth.lattice import FAMILIES
+from jaxcopula.models.smooth.lattice import FAMILIES, MOST_AXES
 
 # The size of the deep basis for ridges up to each strength. At each, a family's tail is within 1% at p = 1e-4.
 _SIZES = ((0.52, 73), (0.74, 97), (1.0, 145), (1.35, 201))
 _LARGEST = 257
 _FEW_ROWS, _FEW_ROWS_FACTOR = 250, 0.85  # their intervals are too wide for that last percent to matter
 _NAMES = {entry.family: name for name, entry in FAMILIES.items()}
-_UNROTATED = ("gaussian", "student", "frank", "diamond", "none")  # their rotations are members of the same family
-_DEGREES = {0b00: 0, 0b10: 90, 0b11: 180, 0b01: 270}  # by whether the lower corner has crossed u = 1/2, and v = 1/2
 _SAVED_AS = {
     "families": "shape_families",
     "rotations": "shape_turns",
@@ -50,7 +49,7 @@ class SmoothDraws(TabulatedDraws):
     Attributes
     ----------
     m, reach : the order of the features, and how far the corners' own features reach
-    rows : the effective sample size that the draws rest on
+    rows : the effective sample size that the draws rest on, or 0 where no detail can have escaped the prior
     families, rotations : (draws, 2) each component's place in `FAMILIES`, and its own rotation or reflection
     parameters : (draws, 2, 3) each component's, padded with 0
     shares : (draws, 2) that of the second component, and that of independence, which comes on top
@@ -76,6 +75,21 @@ class SmoothDraws(TabulatedDraws):
     @property
     def family_probabilities(self) -> dict[str, float]:
         return {name: count / len(self) for name, count in Counter(map(self._name, range(len(self)))).most_common()}
+
+    @property
+    def family_parameters(self) -> dict[str, np.ndarray] | None:
+        departs = self.shares.any() or self.perturbations.any() or self.corners.any()
+        if departs or len(self.family_probabilities) > 1:
+            return None
+        family = list(_NAMES)[self.families[0, 0]]
+        values = self.parameters[:, 0].copy()
+        rotations = symmetries.THEN[self.rotations[:, 0], self.rotation]
+        if _NAMES[family] in SIGNED:
+            values[[symmetries.degrees(one) in (90, 270) for one in rotations], 0] *= -1
+        elif len(fields(family)) == 3:  # the last two belong to the columns, which a mirror image swaps
+            mirrored = np.bitwise_count(rotations) % 2 == 1
+            values[mirrored, 1:] = values[mirrored, :0:-1]
+        return {field.name: column for field, column in zip(fields(family), values.T, strict=False)}
 
     def band_error(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return calibration.band_error(u, v, self.rows)
@@ -146,10 +160,8 @@ class SmoothDraws(TabulatedDraws):
     def _name(self, draw: int) -> str:
         names = []
         for copula, rotation, _ in self.components(draw):
-            name = "none" if copula == Gaussian(0) else _NAMES[type(copula)]
-            lower_corner = symmetries.rotated(np.eye(1, 4).reshape(2, 2), symmetries.THEN[rotation, self.rotation])
-            degrees = 0 if name in _UNROTATED else _DEGREES[int(lower_corner.argmax())]
-            names.append(f"{name} {degrees}" if degrees else name)
+            degrees = symmetries.degrees(symmetries.THEN[rotation, self.rotation])
+            names.append("none" if copula == Gaussian(0) else joined(_NAMES[type(copula)], degrees))
         return " + ".join(names)
 
     @cached_property
@@ -204,6 +216,16 @@ def decode(recorded: np.ndarray, basis: Basis, rotation: int, rows: float, chain
         basis=deep_basis(basis, float(np.median(ridge)) * (_FEW_ROWS_FACTOR if rows < _FEW_ROWS else 1)),
         rotation=rotation,
     )
+
+
+def at_limit(recorded: np.ndarray) -> np.ndarray:
+    """For rows of `encode`, whether a coordinate of the first component lies beyond its axis, and so is held there."""
+    ends = np.full((len(FAMILIES), MOST_AXES, 2), [-np.inf, np.inf])
+    for own, entry in zip(ends, FAMILIES.values(), strict=True):
+        own[: len(entry.axes)] = [(axis.first, axis.last) for axis in entry.axes]
+    held = ends[np.asarray(mixtures().families)[recorded[..., 0].astype(int), 0]]
+    coordinates = recorded[..., 2 : 2 + MOST_AXES]
+    return ((coordinates < held[..., 0]) | (coordinates > held[..., 1])).any(-1)
 
 
 def deep_basis(basis: Basis, strength: float) -> DeepSplines:

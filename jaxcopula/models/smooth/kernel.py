@@ -19,11 +19,11 @@ from jaxcopula.data.dataset import Data, observe, require_plain
 from jaxcopula.kernels import hmc
 from jaxcopula.kernels.hmc import Position, State
 from jaxcopula.models import calibration
-from jaxcopula.models.smooth import features, lattice, likelihood
+from jaxcopula.models.smooth import choices, features, lattice, likelihood
 from jaxcopula.models.smooth.binning import Binned, bin_ranks, bin_traced_table
 from jaxcopula.models.smooth.constants import MIXTURE_SIZE, Constants, constants
 from jaxcopula.models.smooth.draws import encode
-from jaxcopula.models.smooth.laplace import Laplace, approximate
+from jaxcopula.models.smooth.laplace import Laplace, approximate, perturbation_scales
 from jaxcopula.models.smooth.prior import PERTURBED_FLOOR, SIZES, default_size
 from jaxcopula.priors import PriorLike, Smooth, as_prior
 
@@ -49,7 +49,7 @@ def bin_rows(data: Data, m: int | None = None) -> Binned:
 
 def prepare(data: Binned | ArrayLike, prior: PriorLike | None = None, *, shared: Array | None = None) -> Target:
     """The work that is done once for the result of `bin_rows`, or for a table of counts in equal cells."""
-    if prior is not None and as_prior(prior) != Smooth():
+    if not isinstance(chosen := Smooth() if prior is None else as_prior(prior), Smooth):
         raise ValueError(f"this kernel samples the smooth prior alone, not {prior!r}")
     if jnp.result_type(float) != jnp.float64:
         raise ValueError("the smooth kernel needs float64: call it under `with jax.enable_x64(True)`")
@@ -58,7 +58,7 @@ def prepare(data: Binned | ArrayLike, prior: PriorLike | None = None, *, shared:
         if counts.ndim != 2 or counts.shape[0] != counts.shape[1]:
             raise ValueError(f"counts must be one square table, not of shape {counts.shape}; for rows use bin_rows")
         data = bin_traced_table(counts, LinearSplines(SIZE_FOR_COUNTS))
-    data = jax.tree.map(jnp.asarray, data)
+    data = jax.tree.map(jnp.asarray, data if chosen == Smooth() else choices.under(chosen, data))
     return Target(data, *approximate(data, _constants(data), _tables(data, shared)))
 
 
@@ -83,7 +83,7 @@ def record(key: Array, state: State, target: Target, *, shared: Array | None = N
     noise = calibration.smooth_noise(key, data, prior)
     is_perturbed, place, mixture = _submodel(position.submodel, target)
     theta = _theta(position.submodel, noise.inflation * position.x, target, noise.edge_error)
-    fitted = jnp.where(is_perturbed, jnp.asarray(prior.perturbations.scales)[place] * theta[MIXTURE_SIZE:], 0)
+    fitted = jnp.where(is_perturbed, perturbation_scales(data, prior)[place] * theta[MIXTURE_SIZE:], 0)
     b, floor = fitted + noise.perturbation, jnp.where(is_perturbed, PERTURBED_FLOOR, 0)
     log_factor = likelihood.perturbation_table(b, prior) + calibration.corner_table(noise, prior)
     mixed = likelihood.mixture_table(theta[:MIXTURE_SIZE], mixture, _tables(data, shared))
@@ -101,9 +101,11 @@ def copula(key: Array, state: State, target: Target) -> MatrixCopula:
 
 
 def monitor(matrix: Array) -> Array:
-    """The cdf on a coarse grid. Single coefficients in the far corners are too heavy-tailed for a plain R-spline."""
+    """The cdf on a coarse grid. Single coefficients in the far corners are too heavy-tailed for a plain R-hat."""
     below = (jnp.arange(len(matrix))[None] < len(matrix) * jnp.array([0.35, 0.5, 0.65])[:, None]).astype(matrix.dtype)
-    return below @ matrix @ below.T
+    grid = below @ matrix @ below.T
+    # Beside a family's narrow ridge the cdf is constant but for rounding, which alone would make R-hat infinite.
+    return grid + 1e-3 * grid[1, 1]
 
 
 def footprint(size: int) -> Footprint:
@@ -153,10 +155,11 @@ def _visit(submodel: Array, x: Array, target: Target, tables: Array) -> Position
         point = likelihood.evaluate(mixed, theta, b_scales, data, prior)
         excess = point.log_likelihood - laplace.log_peak[place] + (own @ own - theta @ theta) / 2
         gradient = (likelihood.gradient(point, b_scales, data, prior) - theta) @ laplace.root[place] + own
+        excess = jnp.where(laplace.log_evidence[place] > -jnp.inf, excess, -jnp.inf)  # the prior may rule it out
         return Position(submodel, x, excess, jnp.pad(gradient, (0, len(x) - len(gradient))))
 
     return lax.cond(
         is_perturbed,
-        lambda: weigh(target.perturbations, place, jnp.asarray(prior.perturbations.scales)[place]),
+        lambda: weigh(target.perturbations, place, perturbation_scales(data, prior)[place]),
         lambda: weigh(target.mixtures, mixture, None),
     )

@@ -62,17 +62,22 @@ def approximate(data: Binned, prior: Constants, tables: Array) -> tuple[Laplace,
         result = _fit(base, start, log_weight, scales, last.best - HOPELESS, data, prior, tables)
         return _Previous(jnp.maximum(last.best, result.log_evidence), base, result.mode * units), result
 
-    favour = jnp.where(data.maxima, jnp.asarray(prior.mixtures.for_maxima)[:, data.rotation], 0)
-    log_weights, starts = favour + prior.mixtures.log_weights, _starts(data, prior, tables)
+    log_weights, starts = jnp.asarray(data.favour) + prior.mixtures.log_weights, _starts(data, prior, tables)
     nothing = jnp.array(-jnp.inf, starts.dtype)
     best, mixtures = lax.scan(fit_mixture, nothing, (jnp.arange(len(starts)), starts, log_weights))
 
-    perturbations, scales = prior.perturbations, jnp.asarray(prior.perturbations.scales)
+    perturbations, scales = prior.perturbations, perturbation_scales(data, prior)
     bases = jnp.where(
         perturbations.ranked, jnp.argsort(-mixtures.log_evidence)[perturbations.bases], perturbations.bases
     )
     first = _Previous(best, jnp.array(-1), jnp.zeros(MIXTURE_SIZE + scales.shape[1]))
-    return mixtures, lax.scan(fit_perturbed, first, (bases, log_weights[bases] + perturbations.log_weights, scales))[1]
+    perturbed_weights = jnp.where(data.departures > 0, log_weights[bases] + perturbations.log_weights, -jnp.inf)
+    return mixtures, lax.scan(fit_perturbed, first, (bases, perturbed_weights, scales))[1]
+
+
+def perturbation_scales(data: Binned, prior: Constants) -> Array:
+    """Where the user allows no departures, the perturbations keep their sizes and lose their weight."""
+    return jnp.where(data.departures > 0, data.departures, 1) * prior.perturbations.scales
 
 
 def _starts(data: Binned, prior: Constants, tables: Array) -> Array:

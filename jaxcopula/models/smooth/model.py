@@ -1,6 +1,7 @@
 """The default model: the smooth prior, on a basis of its own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -15,11 +16,11 @@ from jaxcopula.data.effective import effective_rows
 from jaxcopula.kernels import hmc
 from jaxcopula.margins.extreme.choice import by_column
 from jaxcopula.models.base import Model, Recorded, Request
-from jaxcopula.models.sampling import Lengths, Method, Problem, grouped
+from jaxcopula.models.sampling import Lengths, Method, Problem, Solution, grouped
 from jaxcopula.models.shrinkage import Shrinkage
-from jaxcopula.models.smooth import binning, kernel, lattice
+from jaxcopula.models.smooth import binning, choices, kernel, lattice
 from jaxcopula.models.smooth.binning import Placed, bin_censored
-from jaxcopula.models.smooth.draws import SmoothDraws, decode, deep_basis
+from jaxcopula.models.smooth.draws import SmoothDraws, at_limit, decode, deep_basis
 from jaxcopula.models.smooth.prior import SIZES, default_size
 from jaxcopula.priors import Smooth
 
@@ -33,10 +34,12 @@ SAMPLER = Sampler(
     shared=lattice.tables,
 )
 _SURELY_WITHIN_REACH = 0.9  # of Spearman's rho
+_MOST_AT_LIMIT = 0.2  # of a family's draws; ten times what its prior puts beyond one end
 LENGTHS = Lengths(chains=4, draws=150, warmup=hmc.TUNING_STEPS)
 
 
 class SmoothModel(Model):
+    prior: Smooth
     default_prior = Smooth()
     default_margins = "rank"
     draws_type = SmoothDraws
@@ -45,25 +48,43 @@ class SmoothModel(Model):
     @classmethod
     def claims(cls, request: Request) -> bool:
         """With no prior named, it steps aside if another argument belongs to the paper's model alone."""
-        return obstacle(request) is None if request.prior is None else request.prior == Smooth()
+        return obstacle(request) is None if request.prior is None else isinstance(request.prior, Smooth)
 
     def refusal(self) -> str | None:
         reason = obstacle(self.request)
-        return reason and f'prior="smooth" cannot be combined with {reason}; use prior="jeffreys"'
+        return reason and f'prior="{self.prior.label}" cannot be combined with {reason}; use prior="jeffreys"'
 
     def pose(self, datasets: Sequence[Dataset]) -> list[Problem]:
         return grouped(map(self._bin_rows, datasets))
 
     def pose_counts(self, counts: np.ndarray) -> list[Problem]:
-        return grouped(map(_bin_counts, counts))
+        return grouped(map(self._bin_counts, counts))
 
     def draws_of(self, recorded: Recorded) -> SmoothDraws:
         data: binning.Binned = recorded.data
         rotation, rows = int(data.rotation), float(data.complete.sum())
-        return decode(recorded.flat("shape"), recorded.basis, rotation, rows, recorded.chains, recorded.kept)
+        draws = decode(recorded.flat("shape"), recorded.basis, rotation, rows, recorded.chains, recorded.kept)
+        return draws if self.prior.departures else replace(draws, rows=0.0)
+
+    def review(self, runs: Sequence[Sequence[Solution]], count: int) -> None:
+        super().review(runs, count)
+        if self.prior.families is None or self.prior.departures:
+            return
+        shares = np.zeros(count)
+        for problem, _, result in (solution for solutions in runs for solution in solutions):
+            shares[problem.indices] = at_limit(result.kept["shape"]).mean((1, 2))
+        if pressed := np.flatnonzero(shares > _MOST_AT_LIMIT).tolist():
+            warn(
+                f"{shares[pressed[0]]:.0%} of the draws have a parameter at the limit of its prior"
+                f"{among(pressed, count)}, so its interval is cut short. Another family may fit better",
+                ModelWarning,
+            )
 
     def warn_of(self, shrinkage: Shrinkage) -> None:
-        """Only where the finest basis can reach no further."""
+        """Where the user's families cannot follow the rows, or the finest basis can reach no further."""
+        if self.prior.families is not None:
+            remedy = 'a family that fits, perhaps a rotated one such as "gumbel 90", or the default prior'
+            shrinkage.warn(shrinkage.falls_short(0.1, errors=4), cause="the choice of families", remedy=remedy)
         if np.abs(shrinkage.sample.rho).max() < _SURELY_WITHIN_REACH:
             return
         cap = _most_tau(int(self.request.m or SIZES[0]))
@@ -95,7 +116,12 @@ class SmoothModel(Model):
         else:
             binned = binning.bin_ranks(rows.values, basis, uncertain=self.margins == "rank")
         maxima = by_column(self.request.tails, rows.names) == ["gev", "gev"]
-        return Method(SAMPLER, basis, LENGTHS), binned._replace(maxima=np.array(maxima))
+        return Method(SAMPLER, basis, LENGTHS), choices.under(self.prior, binned, maxima)
+
+    def _bin_counts(self, table: np.ndarray) -> tuple[Method, binning.Binned]:
+        basis = LinearSplines(default_size(table.sum()), grid=len(table))
+        binned = binning.bin_table(table, basis, Indicator(len(table)).edges)
+        return Method(SAMPLER, basis, LENGTHS), choices.under(self.prior, binned)
 
 
 @cache
@@ -118,11 +144,6 @@ def _bin_designed(
     if points is not None:
         return binning.bin_uniform(points, basis, masses * (effective / total))
     return binning.bin_intervals(low, high, masses, effective, basis, uncertain)
-
-
-def _bin_counts(table: np.ndarray) -> tuple[Method, binning.Binned]:
-    basis = LinearSplines(default_size(table.sum()), grid=len(table))
-    return Method(SAMPLER, basis, LENGTHS), binning.bin_table(table, basis, Indicator(len(table)).edges)
 
 
 def obstacle(request: Request) -> str | None:

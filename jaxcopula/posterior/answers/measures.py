@@ -43,6 +43,29 @@ def kendall_tau(fit: Record, first: Column = 1, second: Column = 2, *, level: fl
     return Answer.from_draws(fit.copula_draws.kendall_taus(*axes)[None], level)
 
 
+def parameters(post: PairRecord, level: float = 0.9) -> dict[str, Answer]:
+    """The parameters of a fit of one family, under the names that its class in `jaxcopula.families` gives them.
+
+    Parameters
+    ----------
+    level : the probability inside the intervals
+
+    Returns
+    -------
+    A dict of an `Answer` for each, whose estimate is the posterior mean.
+
+    Examples
+    --------
+    >>> post = jc.fit(jc.families.Gumbel(2.0).sample(2000), "gumbel")
+    >>> round(post.parameters()["theta"].estimate)
+    2
+    """
+    level, draws = probability("level", level), post.copula_draws
+    if (found := draws.family_parameters) is None:
+        raise ValueError('only a fit of one family has parameters; make one as with fit(data, "gumbel")')
+    return {name: Answer.from_draws(each.reshape(draws.run), level) for name, each in found.items()}
+
+
 def measure_names(post: PairRecord) -> list[str]:
     """The named measures that the fit estimates."""
     return [*measures.MEASURES, *(TAIL_MEASURES if post.copula_draws.has_tails else ())]
