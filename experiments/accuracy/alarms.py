@@ -74,16 +74,18 @@ def contradictions(copulas: Collection, out: Path, quick: bool) -> None:
     def row(n: int) -> list[str]:
         seeds = iter(range(n, n + count * len(families)))
         samples = [copula.sample(n, next(seeds)) for copula in families for _ in range(count)]
-        return [f"{n:,}", f"{sum(map(_is_contradicted, jc.fit_many(samples, **SHORT_RUN)))} of {len(samples)}"]
+        fits = jc.fit_many(samples, **SHORT_RUN)
+        return [f"{n:,}", f"{sum(map(_is_contradicted, fits, samples))} of {len(samples)}"]
 
     print_table("Fits that the rows contradict", ("n", "fits"), map(row, (100,) if quick else (100, 1000, 10_000)))
 
 
-def _is_contradicted(post: jc.Posterior) -> bool:
+def _is_contradicted(post: jc.Posterior, rows: np.ndarray) -> bool:
     """In a grid of exceedances toward any corner, or in a conditional quantile."""
+    x, y = np.quantile(rows, SHARES, axis=0).T
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         for sides in product(("lower", "upper"), repeat=2):
-            post.exceedance(SHARES[:, None], SHARES, side=sides)
-        post.quantile(SHARES, 2, above={1: 0.9})
+            post.exceedance(x[:, None], y, side=sides)
+        post.quantile(SHARES[1:-2], 2, above={1: x[-3]})
     return any("the rows contradict" in str(one.message) for one in said)
