@@ -131,7 +131,7 @@ class Smooth(Prior):
 
     Attributes
     ----------
-    families : names such as "gumbel" or "clayton 180", which are then the only ones, and equally likely
+    families : names such as "gumbel" or "clayton 180", which are then the only ones, with equal weights
     departures : a factor on the size of every departure from the families; at 0 the copula is a member of one
     """
 
