@@ -24,8 +24,5 @@ def _composed(first: int, second: int) -> int:
 
 THEN = np.array([[_composed(first, second) for second in ALL] for first in ALL])  # by the first rotation and the second
 INVERSE = THEN.argmin(1)
-
-
-def degrees(rotation: int) -> int:
-    """The anticlockwise turn that takes the lower corner to where `rotation` does."""
-    return (0, 270, 90, 180)[int(rotated(np.eye(1, 4).reshape(2, 2), rotation).argmax())]
+# By rotation, the anticlockwise turn that takes the lower corner to the same place.
+DEGREES = np.array([(0, 270, 90, 180)[rotated(np.eye(1, 4).reshape(2, 2), rotation).argmax()] for rotation in ALL])

@@ -2,8 +2,7 @@
 
 import re
 
-SIGNED = ("gaussian", "student", "frank")  # a reflection changes the sign of theta
-UNROTATED = (*SIGNED, "diamond")  # their rotations are members of the same family
+UNROTATED = ("gaussian", "student", "frank", "diamond")  # their rotations are members of the same family
 FAMILY_NAMES = (
     *UNROTATED,
     *("clayton", "gumbel", "joe", "bb1", "bb6", "bb7", "bb8", "tawn", "skewed gaussian", "skewed frank"),

@@ -38,6 +38,6 @@ def _favour(families: Sequence[str] | None, maxima: bool) -> np.ndarray:
 def _names(rotation: int) -> list[str]:
     """Of each mixture that is a single family, once the `rotation` follows its own."""
     return [
-        "" if second else joined(first.family, symmetries.degrees(symmetries.THEN[first.rotation, rotation]))
+        "" if second else joined(first.family, symmetries.DEGREES[symmetries.THEN[first.rotation, rotation]])
         for first, _, second, _ in MIXTURES
     ]

@@ -20,7 +20,7 @@ from jaxcopula.copulas import symmetries, tables
 from jaxcopula.copulas.bases import DEPTH, Basis, DeepSplines
 from jaxcopula.copulas.pair_draws import Built, TabulatedDraws, saved_basis
 from jaxcopula.families import Family, Gaussian
-from jaxcopula.families.names import SIGNED, joined
+from jaxcopula.families.names import joined
 from jaxcopula.models import calibration
 from jaxcopula.models.smooth import features
 from jaxcopula.models.smooth.constants import MIXTURE_SIZE, mixtures
@@ -84,8 +84,8 @@ class SmoothDraws(TabulatedDraws):
         family = list(_NAMES)[self.families[0, 0]]
         values = self.parameters[:, 0].copy()
         rotations = symmetries.THEN[self.rotations[:, 0], self.rotation]
-        if _NAMES[family] in SIGNED:
-            values[[symmetries.degrees(one) in (90, 270) for one in rotations], 0] *= -1
+        if FAMILIES[_NAMES[family]].signed:
+            values[np.isin(symmetries.DEGREES[rotations], (90, 270)), 0] *= -1
         elif len(fields(family)) == 3:  # the last two belong to the columns, which a mirror image swaps
             mirrored = np.bitwise_count(rotations) % 2 == 1
             values[mirrored, 1:] = values[mirrored, :0:-1]
@@ -160,7 +160,7 @@ class SmoothDraws(TabulatedDraws):
     def _name(self, draw: int) -> str:
         names = []
         for copula, rotation, _ in self.components(draw):
-            degrees = symmetries.degrees(symmetries.THEN[rotation, self.rotation])
+            degrees = symmetries.DEGREES[symmetries.THEN[rotation, self.rotation]]
             names.append("none" if copula == Gaussian(0) else joined(_NAMES[type(copula)], degrees))
         return " + ".join(names)
 
@@ -186,9 +186,14 @@ def encode(mixture: Array, floor: Array, coordinates: Array, corners: Array, b: 
     return jnp.concatenate([x.astype(jnp.float32).ravel() for x in (mixture, floor, coordinates, corners, b)])
 
 
+def _parts(recorded: np.ndarray) -> list[np.ndarray]:
+    """The arguments of `encode`, each flat along the last axis."""
+    return np.split(recorded, np.cumsum([1, 1, MIXTURE_SIZE, 4]), axis=-1)
+
+
 def decode(recorded: np.ndarray, basis: Basis, rotation: int, rows: float, chains: int, kept: bool) -> SmoothDraws:
     """From a row of `encode` for each draw, to numbers that no longer depend on how the prior is written."""
-    places, floor, coordinates, corners, b = np.split(recorded, np.cumsum([1, 1, MIXTURE_SIZE, 4]), axis=1)
+    places, floor, coordinates, corners, b = _parts(recorded)
     mixture, coordinates = places[:, 0].astype(int), coordinates.astype(np.float64)
     families, has_two = np.asarray(mixtures().families, np.uint8)[mixture], mixtures().scales[mixture, 4] > 0
     parameters, ridge = np.zeros((*families.shape, 3)), np.zeros(len(mixture))
@@ -223,9 +228,9 @@ def at_limit(recorded: np.ndarray) -> np.ndarray:
     ends = np.full((len(FAMILIES), MOST_AXES, 2), [-np.inf, np.inf])
     for own, entry in zip(ends, FAMILIES.values(), strict=True):
         own[: len(entry.axes)] = [(axis.first, axis.last) for axis in entry.axes]
-    held = ends[np.asarray(mixtures().families)[recorded[..., 0].astype(int), 0]]
-    coordinates = recorded[..., 2 : 2 + MOST_AXES]
-    return ((coordinates < held[..., 0]) | (coordinates > held[..., 1])).any(-1)
+    places, _, coordinates, *_ = _parts(recorded)
+    held, first = ends[np.asarray(mixtures().families)[places[..., 0].astype(int), 0]], coordinates[..., :MOST_AXES]
+    return ((first < held[..., 0]) | (first > held[..., 1])).any(-1)
 
 
 def deep_basis(basis: Basis, strength: float) -> DeepSplines:
