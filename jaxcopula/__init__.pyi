@@ -45,6 +45,7 @@ from .posterior import PosteriorBatch as PosteriorBatch
 from .posterior import load as load
 from .posterior.answers.answer import Answer as Answer
 from .posterior.answers.goodness import Check as Check
+from .posterior.answers.hypotheses import Probability as Probability
 from .posterior.fits import Vine as Vine
 from .posterior.summary import Summary as Summary
 from .study import mise_study as mise_study

@@ -28,7 +28,7 @@ from jaxcopula.margins.extreme.excesses import candidates
 from jaxcopula.margins.extreme.kernel import DRAWS
 from jaxcopula.models import checked_model, require_support
 from jaxcopula.models.base import Fits, Model, Request
-from jaxcopula.models.calibration import TAIL_INFLATION
+from jaxcopula.models.calibration import tail_inflation
 from jaxcopula.models.options import FitArguments, FitOptions, RunOptions, run_options
 from jaxcopula.posterior.batch import PosteriorBatch
 from jaxcopula.posterior.fits import Names, PairFits, Posterior, Vine
@@ -48,6 +48,7 @@ def fit(
     basis: str | None = None,
     kernel: str = "auto",
     tails: Tails = None,
+    calibrate: bool = True,
     missing: Missing = None,
     serial: bool | None = None,
     censored: Censored = None,
@@ -72,6 +73,7 @@ def fit(
     kernel : "auto", or "helmert" for the paper's sampler.
     tails : what carries the margins beyond the data: "gev" for block maxima, "pareto" for an empirical body with
         generalised Pareto tails, or a `Pareto` with thresholds. A pair, or a dict by name, has one for each column.
+    calibrate : False gives the exact posterior of the model, with no adjustment for the error of ranks or of `tails`.
     missing : codes and marks for a missing value, such as [-999], or a dict of them by column. A value that looks like
         another code gets a warning, unless this is [].
     serial : True for rows in time order, which are stationary but may be dependent. Without it a fit warns if they look
@@ -94,7 +96,9 @@ def fit(
     (('rain', 'flow'), 0.5)
     """
     about = About(missing, serial, censored, weights, frequencies)
-    model = checked_model(Request.checked(prior, m, _as_given(margins), basis, kernel, tails), options, about)
+    model = checked_model(
+        Request.checked(prior, m, _as_given(margins), basis, kernel, tails, calibrate), options, about
+    )
     datasets = [observe(data, about, partial=tails is not None)]
     return fit_observed(_by_name(model, margins, datasets), datasets, about, options)[0]
 
@@ -108,6 +112,7 @@ def fit_many(
     basis: str | None = None,
     kernel: str = "auto",
     tails: Tails = None,
+    calibrate: bool = True,
     missing: Missing = None,
     serial: bool | None = None,
     censored: Censored | Sequence[Censored] = None,
@@ -120,7 +125,7 @@ def fit_many(
     Parameters
     ----------
     datasets : a (k, n, 2) array, or a list of data sets of any lengths
-    prior, m, margins, basis, kernel, tails, missing, serial, **options : as for `fit`
+    prior, m, margins, basis, kernel, tails, calibrate, missing, serial, **options : as for `fit`
     censored, weights, frequencies : as for `fit`, with an entry for each data set; or names of columns, for all
 
     Returns
@@ -135,7 +140,9 @@ def fit_many(
     """
     by_row: tuple[Any, ...] = censored, weights, frequencies  # which `observe_many` takes apart
     about = About(missing, serial, *by_row)
-    model = checked_model(Request.checked(prior, m, _as_given(margins), basis, kernel, tails), options, about)
+    model = checked_model(
+        Request.checked(prior, m, _as_given(margins), basis, kernel, tails, calibrate), options, about
+    )
     observed = observe_many(datasets, about, partial=tails is not None)
     return fit_observed(_by_name(model, margins, observed), observed, about, options)
 
@@ -151,6 +158,7 @@ def fit_vine(
     basis: str | None = None,
     kernel: str = "auto",
     tails: Tails = None,
+    calibrate: bool = True,
     missing: Missing = None,
     serial: bool | None = None,
     censored: Censored = None,
@@ -168,6 +176,7 @@ def fit_vine(
     truncation : the number of trees to fit; all later pairs are independent
     prior, basis, kernel : only their defaults, since the pairs are smooth
     margins : "rank", "empirical", "uniform", or a SciPy distribution for each column, as a list or a dict by name
+    calibrate : False leaves out every adjustment of the draws. The trees are still fitted in turn.
     m, tails, missing, serial, censored, weights, frequencies : as for `fit`, with an entry for each column
     **options : chains (by default 2), draws, seed and the rest of `FitOptions`, for every pair
 
@@ -184,32 +193,52 @@ def fit_vine(
     """
     from jaxcopula.models.vine.model import estimate_vine, first_tree_margins  # which a pair need not wait for
 
-    request = Request.checked(prior, m, first_tree_margins(margins), basis, kernel, tails)
+    request = Request.checked(prior, m, first_tree_margins(margins), basis, kernel, tails, calibrate)
     about = About(missing, serial, censored, weights, frequencies)
     return Vine(**vars(estimate_vine(table, request, margins, about, structure, truncation, options)))
 
 
 @overload
 def sample_posterior(
-    counts: OneTable, prior: PriorLike = "jeffreys", *, kernel: str = "auto", **options: Unpack[RunOptions]
+    counts: OneTable,
+    prior: PriorLike = "jeffreys",
+    *,
+    kernel: str = "auto",
+    calibrate: bool = True,
+    **options: Unpack[RunOptions],
 ) -> Posterior: ...
 @overload
 def sample_posterior(
-    counts: Tables, prior: PriorLike = "jeffreys", *, kernel: str = "auto", **options: Unpack[RunOptions]
+    counts: Tables,
+    prior: PriorLike = "jeffreys",
+    *,
+    kernel: str = "auto",
+    calibrate: bool = True,
+    **options: Unpack[RunOptions],
 ) -> PosteriorBatch: ...
 @overload
 def sample_posterior(
-    counts: ArrayLike, prior: PriorLike = "jeffreys", *, kernel: str = "auto", **options: Unpack[RunOptions]
+    counts: ArrayLike,
+    prior: PriorLike = "jeffreys",
+    *,
+    kernel: str = "auto",
+    calibrate: bool = True,
+    **options: Unpack[RunOptions],
 ) -> Posterior | PosteriorBatch: ...
 def sample_posterior(
-    counts: ArrayLike | Tables, prior: PriorLike = "jeffreys", *, kernel: str = "auto", **options: Unpack[RunOptions]
+    counts: ArrayLike | Tables,
+    prior: PriorLike = "jeffreys",
+    *,
+    kernel: str = "auto",
+    calibrate: bool = True,
+    **options: Unpack[RunOptions],
 ) -> Posterior | PosteriorBatch:
     """The posterior for a table of cell counts.
 
     Parameters
     ----------
     counts : an (m, m) table, whose rows belong to the first variable, or a stack (k, m, m) of them
-    prior, kernel : as for `fit`
+    prior, kernel, calibrate : as for `fit`. Counts need no calibration, so either way the posterior is exact.
     **options : chains, draws, warmup, thin, seed and the rest of `RunOptions`
 
     Returns
@@ -223,7 +252,7 @@ def sample_posterior(
     """
     table = checked_counts(counts)
     m = table.shape[-1]
-    request = Request.checked(prior, kernel=kernel)
+    request = Request.checked(prior, kernel=kernel, calibrate=calibrate)
     # The smooth prior has a resolution of its own, whatever the table's.
     model = models.choose(request if isinstance(request.prior, Smooth) else request._replace(m=m))
     batch = batch_of(model.fit_counts(table.reshape(-1, m, m).copy(), options))
@@ -231,14 +260,19 @@ def sample_posterior(
 
 
 def sample_prior(
-    m: int, prior: PriorLike = "jeffreys", *, kernel: str = "auto", **options: Unpack[RunOptions]
+    m: int,
+    prior: PriorLike = "jeffreys",
+    *,
+    kernel: str = "auto",
+    calibrate: bool = True,
+    **options: Unpack[RunOptions],
 ) -> Posterior:
     """Draws of a doubly stochastic matrix from a prior.
 
     Parameters
     ----------
     m : its order
-    prior, kernel, **options : as for `sample_posterior`
+    prior, kernel, calibrate, **options : as for `sample_posterior`
 
     Returns
     -------
@@ -251,7 +285,7 @@ def sample_prior(
     """
     m = whole_number("m", m, 2, MAX_ORDER)
     no_counts: Table = np.zeros((m, m))
-    return sample_posterior(no_counts, prior, kernel=kernel, **options)
+    return sample_posterior(no_counts, prior, kernel=kernel, calibrate=calibrate, **options)
 
 
 def _as_given(margins: Margins | Mapping[str, Distribution] | None) -> Margins | None:
@@ -281,7 +315,7 @@ def fit_observed(model: Model, datasets: Sequence[Dataset], about: About, option
         return batch_of(fits)
     first = fits.record(0)  # the number of draws is the same for every data set
     draws = first.copula_draws.count if first.copula_draws.kept else DRAWS
-    fitted = estimation.fit_tails(tasks, fits.size, draws, first.settings.seed, TAIL_INFLATION)
+    fitted = estimation.fit_tails(tasks, fits.size, draws, first.settings.seed, tail_inflation(model.request.calibrate))
     return batch_of(Fits(fits.size, lambda index: replace(fits.record(index), tails=fitted[index])))
 
 

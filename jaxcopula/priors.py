@@ -1,10 +1,11 @@
 """Priors on the doubly stochastic matrix P. They are hashable, and static under `jax.jit`."""
 
+import ast
 import math
 import numbers
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, fields
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -127,7 +128,7 @@ class Permutations(Prior):
 @register_static
 @dataclass(frozen=True, repr=False)
 class Smooth(Prior):
-    """Parametric families with smooth perturbations, weighed by their evidence. See docs/statistical-model.md.
+    """Parametric families, with local features and tails that may drift. See docs/statistical-model.md.
 
     Attributes
     ----------
@@ -181,6 +182,14 @@ def as_prior(prior: PriorLike) -> Prior:
         f"prior must be {', '.join(map(repr, _NAMED))}, a prior object or a function, not {prior!r}. It can also name "
         f"a family: {', '.join(FAMILY_NAMES)}"
     )
+
+
+def smooth_of_label(label: str) -> Smooth | None:
+    """The smooth prior that has this `label`, if there is one."""
+    if label.startswith("Smooth("):
+        call = cast(ast.Call, ast.parse(label, mode="eval").body)
+        return Smooth(**{str(keyword.arg): ast.literal_eval(keyword.value) for keyword in call.keywords})
+    return cast(Smooth, as_prior(label)) if label == Smooth.name or is_family(label) else None
 
 
 def density_prior(prior: PriorLike) -> DensityPrior:

@@ -40,9 +40,11 @@ def smooth_draws(copulas, size=73, rotation=0, noise=0.0, chains=2):
     for draw, copula in enumerate(copulas):
         families[draw, 0] = [entry.family for entry in FAMILIES.values()].index(type(copula))
         parameters[draw, 0, : len(astuple(copula))] = astuple(copula)
-    perturbations, corners = noise * rng.normal(size=(count, 2, 2)), noise * rng.normal(size=(count, 4))
-    rest = families, 0 * families, parameters, np.zeros((count, 2)), perturbations, corners
-    return SmoothDraws(9, 60.0, 0.1, *rest, chains=chains, kept=True, basis=DeepSplines(size, 4), rotation=rotation)
+    departures = (noise * rng.normal(size=(count, *shape)) for shape in [(2, 2), (4, 1, 1), (4, 1, 2)])
+    rest = families, 0 * families, parameters, np.zeros((count, 2)), *departures
+    return SmoothDraws(
+        9, 60.0, (0.1,), (2,), 2, *rest, chains=chains, kept=True, basis=DeepSplines(size, 4), rotation=rotation
+    )
 
 
 def skew_rows(n, seed=0):

@@ -4,8 +4,9 @@ import warnings
 from pathlib import Path
 
 import jaxcopula as jc
+from experiments.accuracy.ablations import adjustments, departures
 from experiments.accuracy.alarms import alarms, contradictions
-from experiments.accuracy.corners import mechanisms
+from experiments.accuracy.corners import mechanisms, narrowing, textbook
 from experiments.accuracy.coverage import coverage, ordinal
 from experiments.accuracy.designs import design_tails, designs, order
 from experiments.accuracy.extremes import extremes
@@ -21,6 +22,8 @@ PARTS = {
     for part in (
         tails,
         mechanisms,
+        textbook,
+        narrowing,
         extremes,
         mise,
         average,
@@ -32,6 +35,8 @@ PARTS = {
         alarms,
         contradictions,
         vines,
+        departures,
+        adjustments,
     )
 }
 ON_DATA = {part.__name__: part for part in (scores, vine_scores)}

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import stats
 
 import jaxcopula as jc
-from experiments.accuracy.coverage import SHORT_RUN
+from experiments.accuracy.constructions import Truth
+from experiments.accuracy.mechanisms import Mechanism
 from experiments.accuracy.models import Collection
 from experiments.report import print_table
 
@@ -67,25 +68,33 @@ def alarms(copulas: Collection, out: Path, quick: bool) -> None:
 
 
 def contradictions(copulas: Collection, out: Path, quick: bool) -> None:
-    """On textbook copulas, where the default model is right."""
-    families = list(copulas.families.values())[: 1 if quick else None]
-    count = 1 if quick else 10
+    """Default fits of clean rows: those that warn as they are made, and those whose rows contradict an answer."""
+    count, rng = 1 if quick else 5, np.random.default_rng(25)
+    sources: dict[str, list[Mechanism]] = {
+        "textbook copulas": [_as_mechanism(copula) for copula in copulas.families.values()],
+        "mechanisms": copulas.mechanisms,
+    }
 
-    def row(n: int) -> list[str]:
-        seeds = iter(range(n, n + count * len(families)))
-        samples = [copula.sample(n, next(seeds)) for copula in families for _ in range(count)]
-        fits = jc.fit_many(samples, **SHORT_RUN)
-        return [f"{n:,}", f"{sum(map(_is_contradicted, fits, samples))} of {len(samples)}"]
+    def row(n: int, name: str) -> list[object]:
+        samples = [source(n, rng) for source in sources[name][: 1 if quick else None] for _ in range(count)]
+        return [name, n, len(samples), *np.sum([_warned(rows) for rows in samples], axis=0).tolist()]
 
-    print_table("Fits that the rows contradict", ("n", "fits"), map(row, (100,) if quick else (100, 1000, 10_000)))
+    cases = product((100,) if quick else (100, 1000, 10_000), sources)
+    print_table("Warnings", ("rows", "n", "fits", "warn in fitting", "contradicted"), (row(*case) for case in cases))
 
 
-def _is_contradicted(post: jc.Posterior, rows: np.ndarray) -> bool:
-    """In a grid of exceedances toward any corner, or in a conditional quantile."""
+def _as_mechanism(copula: Truth) -> Mechanism:
+    return lambda n, rng: copula.sample(n, int(rng.integers(2**31)))
+
+
+def _warned(rows: np.ndarray) -> tuple[bool, bool]:
+    """The questions are a grid of exceedances toward each corner, and some conditional quantiles."""
     x, y = np.quantile(rows, SHARES, axis=0).T
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
+        post = jc.fit(rows, progress=False)
+        in_fitting = bool(said)
         for sides in product(("lower", "upper"), repeat=2):
             post.exceedance(x[:, None], y, side=sides)
         post.quantile(SHARES[1:-2], 2, above={1: x[-3]})
-    return any("the rows contradict" in str(one.message) for one in said)
+    return in_fitting, any("the rows contradict" in str(one.message) for one in said)

@@ -5,7 +5,7 @@ the truth is counted in it.
 """
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -21,27 +21,57 @@ RARITIES = (0.05, 0.005)
 CORNERS = ((True, True), (False, False), (True, False))  # whether each column is at its upper end
 CONDITION, QUANTILES = 0.95, (0.1, 0.5, 0.9)  # of the second column, given that the first is above its 95% quantile
 FLOOR = 1e-6  # the population cannot tell smaller chances apart
+LEAST_RATIO, TRUE_ROWS = 0.1, 4 * 10**6
+COLUMNS = "p = 0.05", "p = 0.005", "conditional quantiles", "score over counting's", "in the upper corner"
 _GRID = special.expit(np.linspace(-9, 9, 181))
 
 
 def mechanisms(copulas: Collection, out: Path, quick: bool) -> None:
-    sizes = {100: 2} if quick else {100: 20, 1000: 20, 10_000: 20}
-    populations = {
-        one.__name__.replace("_", " "): population(one, 10**5 if quick else 4 * 10**6) for one in copulas.mechanisms
-    }
+    sizes, rows = ({100: 2}, 10**5) if quick else ({100: 20, 1000: 20, 10_000: 20}, TRUE_ROWS)
+    populations = {one.__name__.replace("_", " "): population(one, rows) for one in copulas.mechanisms}
+    for margins in ("uniform", "rank"):
+        _report(f"Coverage with {margins} margins", populations.items(), sizes, margins)
 
-    def rows(margins: str) -> Iterator[list[str]]:
-        figures = []
-        for name, points in populations.items():
-            figures.append([_figures(name, points, n, count, margins) for n, count in sizes.items()])
-            yield [name, *_cells(np.array(figures[-1]))]
-        covered, scores = np.array(figures)[..., :3], np.array(figures)[..., 3:]
-        yield ["**mean**", *_cells(np.concatenate([covered.mean(0), np.exp(np.log(scores).mean(0))], axis=1))]
+
+def textbook(copulas: Collection, out: Path, quick: bool) -> None:
+    """The same questions, of the copulas on which a family would be right."""
+    sizes, rows = ({100: 2}, 10**5) if quick else ({1000: 15}, TRUE_ROWS)
+    for margins in ("uniform", "rank"):
+        populations = ((name, model.sample(rows, 0)) for name, model in copulas.families.items())
+        _report(f"Textbook copulas with {margins} margins", populations, sizes, margins)
+
+
+def narrowing(copulas: Collection, out: Path, quick: bool) -> None:
+    """One sample of each size, and the upper corner's interval at rarities that the rows reach one after another."""
+    sizes, p = (100,) if quick else (10**3, 10**4, 10**5, 10**6), np.array([5e-3, 1e-4])
+
+    def row(mechanism: Mechanism) -> list[str]:
+        rows = jc.pseudo_observations(mechanism(sizes[-1], np.random.default_rng(0)))
+        answers = [jc.fit(rows[:n], margins="uniform", **SHORT_RUN).exceedance(1 - p, 1 - p) for n in sizes]
+        ends = np.moveaxis(np.array(answers)[:, 1:] / p, -1, 0)
+        cells = [[f"{low:.2f}–{high:.2f}" for low, high in by_size] for by_size in ends]
+        return [mechanism.__name__.replace("_", " "), *(", ".join(own) for own in cells)]
+
+    header = "pair", *(f"p = {rarity:g}" for rarity in p)
+    print_table(f"The upper corner's chance over p, at n = {sizes}", header, map(row, copulas.mechanisms[4:8]))
+
+
+def _report(title: str, populations: Iterable[tuple[str, np.ndarray]], sizes: dict[int, int], margins: str) -> None:
+    def rows() -> Iterator[list[str]]:
+        found = []
+        for name, points in populations:
+            found.append([figures(name, points, n, count, margins) for n, count in sizes.items()])
+            yield [name, *_cells(np.array(found[-1]))]
+        covered, scores = np.array(found)[..., :3], np.array(found)[..., 3:]
+        yield ["**mean**", *_cells(mean_figures(np.array(found)))]
         yield ["**worst**", *_cells(np.concatenate([covered.min(0), scores.max(0)], axis=1))]
 
-    header = "mechanism", "p = 0.05", "p = 0.005", "conditional quantiles", "interval score over counting's"
-    for margins in ("uniform", "rank"):
-        print_table(f"Coverage with {margins} margins, with samples by n of {sizes}", header, rows(margins))
+    print_table(f"{title}, with samples by n of {sizes}", ("pair", *COLUMNS), rows())
+
+
+def mean_figures(found: np.ndarray) -> np.ndarray:
+    """Over the first axis. That of the scores' ratios is geometric."""
+    return np.concatenate([found[..., :3].mean(0), np.exp(np.log(found[..., 3:]).mean(0))], axis=-1)
 
 
 def population(mechanism: Mechanism, size: int) -> np.ndarray:
@@ -82,21 +112,24 @@ def fitted_intervals(post: jc.Posterior) -> tuple[np.ndarray, np.ndarray]:
     return np.quantile(chances, [0.05, 0.95], axis=(0, 1)), np.quantile(quantiles, [0.05, 0.95], axis=0)
 
 
-def _figures(name: str, points: np.ndarray, n: int, count: int, margins: str) -> list[float]:
-    """The coverage at each rarity and of the quantiles, and the ratio of mean interval scores at the last rarity."""
+def figures(
+    name: str, points: np.ndarray, n: int, count: int, margins: str, prior: jc.priors.Smooth | None = None
+) -> list[float]:
+    """The coverage at each rarity and of the quantiles, and then ratios of mean interval scores at the last rarity."""
     truth = np.maximum(counts(points)[0] / len(points), FLOOR)
     true_quantiles = np.quantile(points[points[:, 0] > CONDITION, 1], QUANTILES)
     samples = points[np.random.default_rng(zlib.crc32(f"{name}, {n}".encode())).integers(len(points), size=(count, n))]
     covered, scores = [], []
-    for sample, post in zip(samples, jc.fit_many(samples, margins=margins, **SHORT_RUN), strict=True):
+    for sample, post in zip(samples, jc.fit_many(samples, prior, margins=margins, **SHORT_RUN), strict=True):
         chances, (low, high) = fitted_intervals(post)
         least, most = np.maximum(chances, FLOOR)
         in_corners = ((least <= truth) & (truth <= most)).mean(1)
         covered.append([*in_corners, np.mean((low <= true_quantiles) & (true_quantiles <= high))])
         counted = counting_intervals(sample if margins == "uniform" else jc.pseudo_observations(sample))
-        scores.append([interval_score(bounds, truth)[-1].mean() for bounds in (chances, counted)])
+        scores.append([interval_score(bounds, truth)[-1] for bounds in (chances, counted)])
     ours, theirs = np.mean(scores, axis=0)
-    return [*np.mean(covered, axis=0), ours / theirs]
+    # Where the chance is below the floor, an interval that is wholly below it scores 0.
+    return [*np.mean(covered, axis=0), ours.mean() / theirs.mean(), max(ours[0] / theirs[0], LEAST_RATIO)]
 
 
 def _cells(by_size: np.ndarray) -> list[str]:

@@ -30,12 +30,12 @@ def coverage(copulas: Collection, out: Path, quick: bool) -> None:
     def rows(models: Models, sizes: dict[int, int]) -> Iterator[list[str]]:
         shares = []
         for name, model in models.items():
-            shares.append([_covered(model, samples(name, model, n, count)) for n, count in sizes.items()])
+            shares.append([covered(model, samples(name, model, n, count)) for n, count in sizes.items()])
             yield [name, *_cells(np.array(shares[-1]))]
         yield ["**mean**", *_cells(np.mean(shares, axis=0))]
 
     header = "model", "tau", "rho", "cdf, pointwise", "cdf, simultaneous", "exceedance at 0.95", "band's width"
-    for title, models, count in (("no family", copulas.no_family, 80), ("textbook families", copulas.families, 40)):
+    for title, models, count in (("no family", copulas.no_family, 30), ("textbook families", copulas.families, 20)):
         sizes = {100: 2} if quick else {100: count, 1000: count}
         print_table(f"Coverage on {title}, with samples by n of {sizes}", header, rows(models, sizes))
 
@@ -61,7 +61,7 @@ def _inside(band: tuple[ArrayLike, ArrayLike], truth: float | np.ndarray) -> np.
     return np.asarray((low - 1e-12 <= truth) & (truth <= high + 1e-12))
 
 
-def _covered(model: Truth, datasets: list[np.ndarray]) -> np.ndarray:
+def covered(model: Truth, datasets: list[np.ndarray]) -> np.ndarray:
     """The columns of the table. The simultaneous band's width is its mean, times the root of n."""
     fine = model if isinstance(model, jc.Copula) else jc.project(model, 1000)
     truths, cdf = {"kendall_tau": fine.kendall_tau(), "spearman_rho": fine.spearman_rho()}, model.cdf(POINTS)

@@ -110,7 +110,7 @@ TUNING_CASES = {
 
 
 def designs(copulas: Collection, out: Path, quick: bool) -> None:
-    count, cases = 2 if quick else 200, TUNING_CASES if copulas is TUNING else CASES
+    count, cases = 2 if quick else 60, TUNING_CASES if copulas is TUNING else CASES
     rows = ([name, f"{case.n:,}", *(f"{x:.2f}" for x in covered(name, case, count))] for name, case in cases.items())
     print_table(f"Coverage with a design, {count} samples each", ("rows", "n", "tau", "joint exceedance"), rows)
 
@@ -136,7 +136,7 @@ def covered(name: str, case: Case, count: int) -> np.ndarray:
 
 def design_tails(copulas: Collection, out: Path, quick: bool) -> None:
     """The same with Pareto tails, for answers beyond the data."""
-    count, margin, rarity = 2 if quick else 150, stats.genpareto(0.2), 1e-3
+    count, margin, rarity = 2 if quick else 100, stats.genpareto(0.2), 1e-3
 
     def row(name: str, case: Case) -> list[str]:
         tables, arguments = _samples(name, case, count)

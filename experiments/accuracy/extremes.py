@@ -14,6 +14,7 @@ from experiments.accuracy.models import TUNING, Collection
 from experiments.report import print_table
 from jaxcopula.families import BB1, Gaussian, Gumbel, Joe, Student
 
+COLUMNS = "100-year level, first", "second", "joint return period", "99.5% quantile of the sum"
 TRUTH_ROWS = 4_000_000  # leaves the true quantile of the sum under 1% out
 
 
@@ -55,20 +56,20 @@ TUNING_CASES = {
 
 
 def extremes(copulas: Collection, out: Path, quick: bool) -> None:
-    count = 2 if quick else 300
+    count = 2 if quick else 100
 
     def rows() -> Iterator[list[str]]:
         shares = []
         for name, case in (TUNING_CASES if copulas is TUNING else CASES).items():
-            shares.append(_covered(name, case, count))
+            shares.append(covered(name, case, count))
             yield [name, f"{case.n:,}", *(f"{share:.2f}" for share in shares[-1])]
         yield ["**mean**", "", *(f"{share:.2f}" for share in np.mean(shares, axis=0))]
 
-    header = "margins", "n", "100-year level, first", "second", "joint return period", "99.5% quantile of the sum"
+    header = "margins", "n", *COLUMNS
     print_table(f"Coverage beyond the data, {count} samples each", header, rows())
 
 
-def _covered(name: str, case: Case, count: int) -> np.ndarray:
+def covered(name: str, case: Case, count: int) -> np.ndarray:
     def in_units(u: np.ndarray) -> np.ndarray:
         return np.column_stack([case.first.ppf(u[:, 0]), case.second.ppf(u[:, 1])])
 

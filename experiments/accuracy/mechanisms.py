@@ -45,6 +45,45 @@ def cyclones(n: int, rng: Generator) -> np.ndarray:
     return np.column_stack([rng.gumbel(size=n) + cyclone * rng.lognormal(0, 0.4, n), rng.normal(size=n) + cyclone])
 
 
+def mislabelled(n: int, rng: Generator) -> np.ndarray:
+    """Two tests of one sample, except that a few samples were mixed up."""
+    content = rng.gamma(3, size=n)
+    second = np.where(rng.random(n) < 0.03, rng.gamma(3, size=n), content)
+    return np.column_stack([content, second]) * rng.lognormal(0, 0.25, (n, 2))
+
+
+def congestion(n: int, rng: Generator) -> np.ndarray:
+    """Traffic, and a journey's time, which hardly depends on it until the road is nearly full."""
+    traffic = rng.gamma(9, 0.07, n)
+    return np.column_stack([traffic, (1 + 0.15 * traffic**6) * rng.lognormal(0, 0.12, n)])
+
+
+def harvest(n: int, rng: Generator) -> np.ndarray:
+    """Rain, and a yield that gains from it until the fields flood."""
+    rain = rng.gamma(6, size=n)
+    return np.column_stack([rain, np.log(rain) - 0.3 * np.maximum(rain - 10, 0) + 0.4 * rng.normal(size=n)])
+
+
+def weakest_link(n: int, rng: Generator) -> np.ndarray:
+    """Two chains, each as strong as the weaker of its own link and one from a common batch."""
+    common = rng.weibull(3, (n, 1)) * rng.lognormal(0, 0.1, (n, 2))
+    return np.minimum(common, rng.weibull(6, (n, 2)) * [1.0, 0.8])
+
+
+def price_spikes(n: int, rng: Generator) -> np.ndarray:
+    """Demand for power, and its price, whose largest spikes come from outages at any demand."""
+    load = rng.normal(size=n)
+    return np.column_stack(
+        [load, 0.4 * load + 0.3 * rng.normal(size=n) + (rng.random(n) < 0.03) * rng.gamma(2, size=n)]
+    )
+
+
+def wind_and_gusts(n: int, rng: Generator) -> np.ndarray:
+    """Speeds at two masts, which share the wind's mean vector and have eddies of their own."""
+    shared = rng.normal([1.0, 0], [1, 0.6], (n, 2))
+    return np.linalg.norm(shared[:, None] + rng.normal(size=(n, 2, 2)) * [[0.4], [0.8]], axis=-1)
+
+
 def crashes(n: int, rng: Generator) -> np.ndarray:
     """Mildly correlated returns, with a rare fall in common."""
     fall = (rng.random((n, 1)) < 0.02) * rng.exponential(4, (n, 1))
@@ -122,8 +161,96 @@ def tide_and_surge(n: int, rng: Generator) -> np.ndarray:
     return np.column_stack([wind, tide + 0.35 * wind**2 * np.cos(rng.vonmises(0, 1.5, n))])
 
 
-TUNING: list[Mechanism] = [heavy_factor, heavy_noise, common_loss, breaking_waves, saturation, cyclones]
-HELD_OUT: list[Mechanism] = [
+def gauge_overflow(n: int, rng: Generator) -> np.ndarray:
+    """Flows up and down a river, whose flood plain holds back part of the largest floods."""
+    upstream = rng.lognormal(0, 0.6, n)
+    passed = np.minimum(upstream, 2 + 0.3 * (upstream - 2))
+    return np.column_stack([upstream, passed * rng.lognormal(0, 0.15, n) + rng.gamma(2, 0.25, n)])
+
+
+def contagion(n: int, rng: Generator) -> np.ndarray:
+    """Two banks' returns. The second shares in the first's loss beyond its capital."""
+    first, second = rng.multivariate_normal([0, 0], [[1, 0.4], [0.4, 1]], n).T + 0.3 * rng.standard_t(4, (2, n))
+    return np.column_stack([first, second - rng.uniform(0.5, 2, n) * np.maximum(-1.8 - first, 0)])
+
+
+def heat_and_drought(n: int, rng: Generator) -> np.ndarray:
+    """A summer's heat and its rain. Dry soil no longer cools the air."""
+    rain = rng.gamma(4, 0.25, n)
+    return np.column_stack([1.5 * np.exp(-2.5 * rain) - 0.2 * rain + 0.35 * rng.normal(size=n), rain])
+
+
+def queue(n: int, rng: Generator) -> np.ndarray:
+    """The work that arrives, and the wait in a queue whose server is sometimes slow."""
+    work, speed = rng.gamma(12, 0.05, n), np.where(rng.random(n) < 0.06, 0.7, 1.0)
+    return np.column_stack([work, rng.gamma(6, size=n) / np.maximum(speed - work, 0.03)])
+
+
+def hail(n: int, rng: Generator) -> np.ndarray:
+    """Losses in two towns, from a storm whose track may pass near either or both."""
+    track, size = rng.normal(0, 1.5, (n, 1)), rng.lognormal(0, 0.8, (n, 1))
+    return size * np.exp(-((track - [-0.5, 0.7]) ** 2) / 2) + rng.gamma(2, 0.08, (n, 2))
+
+
+def snowmelt(n: int, rng: Generator) -> np.ndarray:
+    """The annual floods of two rivers: the larger of a shared melt and each one's own cloudburst."""
+    melt = rng.gamma(10, 0.1, (n, 1)) * rng.lognormal(0, 0.12, (n, 2))
+    return np.maximum(melt, rng.lognormal([-0.6, -0.9], [0.5, 0.7], (n, 2)))
+
+
+def earthquake(n: int, rng: Generator) -> np.ndarray:
+    """The shaking at two sites, from a source of any magnitude anywhere on a fault."""
+    magnitude, place = rng.exponential(0.45, (n, 1)), rng.uniform(-40, 40, (n, 1))
+    distance = np.hypot(place - [-10, 15], [8, 20])
+    return 1.2 * magnitude - np.log(distance) + 0.25 * rng.normal(size=(n, 1)) + 0.35 * rng.normal(size=(n, 2))
+
+
+def volume_and_return(n: int, rng: Generator) -> np.ndarray:
+    """A day's trading and its return, both of which grow with the news."""
+    news = rng.lognormal(0, 0.6, n)
+    return np.column_stack([news * rng.lognormal(0, 0.3, n), np.sqrt(news) * rng.normal(size=n) - 0.15 * news])
+
+
+def swell_and_sea(n: int, rng: Generator) -> np.ndarray:
+    """Wind, and the height of the waves that it raises on top of a swell from far away."""
+    wind = 9 * rng.weibull(2.2, n)
+    sea = 0.02 * wind**2 * rng.beta(5, 2, n)
+    return np.column_stack([wind, np.hypot(sea, rng.lognormal(0, 0.5, n))])
+
+
+def legal_costs(n: int, rng: Generator) -> np.ndarray:
+    """A claim and its expenses, which are large only if it goes to court, as large claims do more often."""
+    claim = rng.lognormal(0, 1.3, n)
+    in_court = rng.random(n) < claim / (claim + 8)
+    return np.column_stack([claim, (0.05 + in_court * 0.4 * np.sqrt(claim)) * rng.lognormal(0, 0.8, n)])
+
+
+def dilution(n: int, rng: Generator) -> np.ndarray:
+    """A river's flow, and a pollutant that it dilutes until storm drains overflow."""
+    flow = rng.lognormal(0, 0.8, n)
+    overflow = np.maximum(flow - rng.lognormal(1.4, 0.3, n), 0)
+    return np.column_stack([flow, (0.5 + 1 / flow + 0.8 * overflow) * rng.lognormal(0, 0.35, n)])
+
+
+def overlapping_sums(n: int, rng: Generator) -> np.ndarray:
+    """Two portfolios of a few heavy-tailed risks, of which they have one in common."""
+    risks = rng.pareto([2.5, 3.5, 3.0], (n, 3))
+    return risks @ [[1, 0], [0.8, 1.2], [0, 1]] + rng.gamma(3, 0.15, (n, 2))
+
+
+TUNING: list[Mechanism] = [
+    heavy_factor,
+    heavy_noise,
+    common_loss,
+    breaking_waves,
+    saturation,
+    cyclones,
+    mislabelled,
+    congestion,
+    harvest,
+    weakest_link,
+    price_spikes,
+    wind_and_gusts,
     crashes,
     shared_volatility,
     hedge,
@@ -136,4 +263,18 @@ HELD_OUT: list[Mechanism] = [
     faulty_sensors,
     hydrograph,
     tide_and_surge,
+]
+HELD_OUT: list[Mechanism] = [
+    gauge_overflow,
+    contagion,
+    heat_and_drought,
+    queue,
+    hail,
+    snowmelt,
+    earthquake,
+    volume_and_return,
+    swell_and_sea,
+    legal_costs,
+    dilution,
+    overlapping_sums,
 ]

@@ -19,8 +19,8 @@ Estimators = Mapping[str, str | Bayes | Callable[[np.ndarray], Any]]
 RIVALS: Estimators = {**PEERS, "beta": "beta"}
 REPLICATES = {
     "paper": {30: 20, 100: 15, 1000: 8},
-    "textbook families": {30: 60, 100: 50, 1000: 30},
-    "no family": {30: 60, 100: 50, 1000: 20},
+    "textbook families": {30: 25, 100: 25, 1000: 15},
+    "no family": {30: 25, 100: 25, 1000: 12},
 }
 
 
@@ -66,7 +66,6 @@ def average(copulas: Collection, out: Path, quick: bool) -> None:
     estimators: Estimators = {
         "m = 6": jc.study.Bayes("jeffreys", **size),
         "average": jc.study.Bayes("jeffreys", m="average", m_max=12, **size),
-        "smooth": smooth,
         "aic": PEERS["aic"],
     }
     rows = []
@@ -75,7 +74,7 @@ def average(copulas: Collection, out: Path, quick: bool) -> None:
         errors = table.column("mise").reshape(-1, len(estimators)) * 1e4
         rows += [
             (_label(row), n, *map(float, error))
-            for row, error in zip(table.select(estimator="smooth"), errors, strict=True)
+            for row, error in zip(table.select(estimator="aic"), errors, strict=True)
         ]
     print_table("MISE times 10,000 under the Jeffreys prior", ("model", "n", *estimators), rows)
 

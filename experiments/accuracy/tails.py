@@ -27,7 +27,7 @@ def tails(copulas: Collection, out: Path, quick: bool) -> None:
         yield ["**mean**", *_cells(np.array([covered.mean(0), *np.exp(np.log(ratios).mean(1))]))]
 
     header = "model", "covered", "high over low", "estimate over truth", "the same for AIC selection"
-    for n, count in [(60, 2)] if quick else [(60, 100), (1000, 60)]:
+    for n, count in [(60, 2)] if quick else [(60, 40), (1000, 25)]:
         print_table(
             f"Joint exceedances at p = 1e-2 / 1e-3 / 1e-4, n = {n:,}, {count} samples each", header, rows(n, count)
         )

@@ -24,6 +24,7 @@ MARGINS = (
 )
 HIGH, RARE = 0.9, 0.99  # every column passes the first quantile; the two outer columns pass the second
 SHARES = 0.99, 0.999  # of the sum's quantiles; the shortfall is beyond the first
+COLUMNS = "all above 0.9", "outer two above 0.99", "sum, 99%", "sum, 99.9%", "shortfall", "tau"
 TRUE_ROWS = 2**21
 HELD_OUT_SEEDS = 1000  # random vines below this were tuned on
 FAMILIES = "gaussian", "student", "clayton", "gumbel", "frank", "joe"
@@ -114,18 +115,18 @@ def held_out_cases() -> list[Case]:
 
 def vines(copulas: Collection, out: Path, quick: bool) -> None:
     cases = tuning_cases() if copulas is TUNING else held_out_cases()
-    count, chosen = (1, cases[:1]) if quick else (100, cases)
+    count, chosen = (1, cases[:1]) if quick else (30, cases)
 
     def rows() -> Iterator[list[object]]:
         for case in chosen:
-            shares = np.mean(list(_trials(case, count, TRUE_ROWS >> (6 * quick))), axis=0)
+            shares = np.mean(list(trials(case, count, TRUE_ROWS >> (6 * quick))), axis=0)
             yield [case.name, case.n, *(f"{share:.2f}" for share in shares)]
 
-    header = ("vine", "n", "all above 0.9", "outer two above 0.99", "sum, 99%", "sum, 99.9%", "shortfall", "tau")
+    header = ("vine", "n", *COLUMNS)
     print_table(f"Coverage of vines, from {count} samples each", header, rows())
 
 
-def _trials(case: Case, count: int, true_rows: int) -> Iterator[list[bool]]:
+def trials(case: Case, count: int, true_rows: int) -> Iterator[list[bool]]:
     rows = true_rows if isinstance(case.model, pv.Vinecop) else true_rows // 4  # spent again on every sample
     truths_of = cache(partial(_truths, case, rows))
     for index in range(count):

@@ -44,7 +44,7 @@ def lift(constant: np.ndarray | Array, like: Array, rank: int = 2) -> Array:
     return jnp.reshape(constant, constant.shape + (1,) * (like.ndim - rank))
 
 
-_BLOCK = 5
+_BLOCK, _WIDE_BLOCK = 5, 20
 
 
 @jax.jit
@@ -54,24 +54,24 @@ def inverse_root(matrix: Array) -> Array:
     It avoids LAPACK: while the driver has the cores busy, the threads of a triangular solve cost a hundred times its
     arithmetic.
     """
-    return _by_blocks(matrix) if len(matrix) > _BLOCK else _written_out(matrix)
+    if len(matrix) <= _BLOCK:
+        return _written_out(matrix)
+    return _by_blocks(matrix, _WIDE_BLOCK if len(matrix) > 4 * _WIDE_BLOCK else _BLOCK)
 
 
-def _by_blocks(matrix: Array) -> Array:
+def _by_blocks(matrix: Array, block: int) -> Array:
     """By Gram-Schmidt on blocks of rows, since a loop's own cost is that of a hundred products."""
-    size, padding = len(matrix), -len(matrix) % _BLOCK
+    size, padding = len(matrix), -len(matrix) % block
     padded = jnp.eye(size + padding, dtype=matrix.dtype).at[:size, :size].set(matrix)
     eye = jnp.eye(len(padded), dtype=matrix.dtype)
 
     def add(number: Array, rows: Array) -> Array:
-        own, units = (lax.dynamic_slice_in_dim(one, number * _BLOCK, _BLOCK) for one in (padded, eye))
+        own, units = (lax.dynamic_slice_in_dim(one, number * block, block) for one in (padded, eye))
         overlap = own @ rows.T
-        rest = lax.dynamic_slice_in_dim(own, number * _BLOCK, _BLOCK, axis=1) - overlap @ overlap.T
-        return lax.dynamic_update_slice_in_dim(
-            rows, _written_out(rest).T @ (units - overlap @ rows), number * _BLOCK, 0
-        )
+        rest = lax.dynamic_slice_in_dim(own, number * block, block, axis=1) - overlap @ overlap.T
+        return lax.dynamic_update_slice_in_dim(rows, inverse_root(rest).T @ (units - overlap @ rows), number * block, 0)
 
-    return lax.fori_loop(0, len(padded) // _BLOCK, add, jnp.zeros_like(padded)).T[:size, :size]
+    return lax.fori_loop(0, len(padded) // block, add, jnp.zeros_like(padded)).T[:size, :size]
 
 
 def _written_out(matrix: Array) -> Array:

@@ -9,7 +9,7 @@ from jaxcopula._core.version import __version__
 from jaxcopula.cli.questions import add_conditions, add_questions
 
 READER_OPTIONS = ("columns", "delimiter", "decimal", "encoding", "header", "sheet", "missing")
-MODEL_OPTIONS = ("prior", "m", "margins", "basis", "chains", "draws", "seed")
+MODEL_OPTIONS = ("prior", "m", "margins", "basis", "calibrate", "chains", "draws", "seed")
 _ALL_COLUMNS = "names, or positions from 1 (default: all the data columns)"
 
 
@@ -105,6 +105,7 @@ def _fitting(command: argparse.ArgumentParser, columns: int | str, metavar: str 
         help="margins beyond the data: for all columns, or each",
     )
     add("--thresholds", nargs="+", type=float, metavar="X", help="where each column's upper Pareto tail begins")
+    add("--no-calibrate", dest="calibrate", action="store_const", const=False, help="give the exact posterior")
     add("--chains", type=_count, metavar="N", help="default: set by the model")
     add("--draws", type=_count, metavar="N", help="kept from each chain (default: set by the model)")
     add("--seed", type=int, help="default: 0")

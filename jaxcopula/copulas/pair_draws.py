@@ -107,6 +107,11 @@ class PairDraws(CopulaDraws):
         """The posterior probability of each family from the largest down, if the model averages over several."""
         return None
 
+    @property
+    def uncalibrated(self) -> Self:
+        """The chains' own positions, without any noise that calibration has added to them."""
+        return self
+
     def band_error(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """The size of an error of the cdf that simultaneous bands allow for, beyond the draws' spread."""
         return np.zeros_like(u)

@@ -1,33 +1,40 @@
-"""Families with a ridge off the diagonal but no tail dependence, beside Tawn's which has both."""
+"""Product copulas (Liebscher 2008): each column is the larger of a value of its own and one that the two share.
+
+They have ridges off the diagonal, edges, and dependence that sets in only near a corner.
+"""
 
 import math
+from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from jaxcopula._core.special import inside
 from jaxcopula.copulas.base import Corners
-from jaxcopula.families import Family, Frank, Gaussian
+from jaxcopula.families import Family, Frank, Gaussian, Gumbel
 from jaxcopula.families.base import Range, tanh_sinh
 from jaxcopula.families.unconstrained import Parameters, khoudraji_powers
 
 _NODES, _WEIGHTS = special.roots_legendre(12)
+_NEWTON_STEPS = 7
 
 
-@dataclass(frozen=True, repr=False)
-class Skewed(Family):
-    """Khoudraji's device, C(u, v) = u^(1 - psi1) v^(1 - psi2) G(u^psi1, v^psi2), on the member G of `inner`."""
+class Shared(NamedTuple):
+    """A column's shared value, where the column itself is at some level."""
 
-    psi1: float
-    psi2: float
+    cdf: np.ndarray
+    share: np.ndarray | float  # the chance that it is the larger one, which is d log cdf / d log level
+
+
+class Product(Family):
+    """C(u, v) = (u / x) (v / y) G(x, y), for the member G of `inner` and the `_shared` cdfs x and y."""
+
     inner: ClassVar[type[Family]]
-    others = {"psi1": Range(0, 1, "(]"), "psi2": Range(0, 1, "(]")}
 
-    @classmethod
-    def _from_unconstrained(cls, strength: np.ndarray, skew: np.ndarray, level: np.ndarray) -> Parameters:
-        return *cls.inner._from_unconstrained(strength), *khoudraji_powers(skew, level)
+    @abstractmethod
+    def _shared(self, u: np.ndarray, v: np.ndarray) -> tuple[Shared, Shared]: ...
 
     def kendall_tau(self) -> float:
         """1 - 4 times the integral of the product of the two h-functions."""
@@ -43,27 +50,46 @@ class Skewed(Family):
         return Corners()
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        _, x, y = self._inner(u, v)
+        (x, _), (y, _) = self._shared(u, v)
         return u / x * (v / y) * self._inner_cdf(x, y)
 
     def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        (inner, x, y), a, b = self._inner(u, v), self.psi1, self.psi2
-        neither = (1 - a) * (1 - b) * self._inner_cdf(x, y) / (x * y)
-        one = a * (1 - b) * inner._hfunc1(x, y) / y + (1 - a) * b * inner._hfunc2(x, y) / x
-        return np.log(neither + one + a * b * np.exp(inner._logpdf(x, y)))
+        inner, ((x, a), (y, b)) = self._inner, self._shared(u, v)
+        density = a * (1 - b) * inner._hfunc1(x, y) / y + a * b * np.exp(inner._logpdf(x, y))
+        if np.any(a != 1):
+            density += (1 - a) * ((1 - b) * self._inner_cdf(x, y) / y + b * inner._hfunc2(x, y)) / x
+        return np.log(density)
 
     def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        inner, x, y = self._inner(u, v)
-        return v / y * ((1 - self.psi1) * self._inner_cdf(x, y) / x + self.psi1 * inner._hfunc1(x, y))
+        (x, a), (y, _) = self._shared(u, v)
+        return v / y * ((1 - a) * self._inner_cdf(x, y) / x + a * self._inner._hfunc1(x, y))
 
     def _hfunc2(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return type(self)(self.theta, self.psi2, self.psi1)._hfunc1(v, u)
+        (x, _), (y, b) = self._shared(u, v)
+        return u / x * ((1 - b) * self._inner_cdf(x, y) / y + b * self._inner._hfunc2(x, y))
 
-    def _inner(self, u: np.ndarray, v: np.ndarray) -> tuple[Family, np.ndarray, np.ndarray]:
-        return self.inner._unchecked(self.theta), inside(u) ** self.psi1, inside(v) ** self.psi2
+    @property
+    def _inner(self) -> Family:
+        return self.inner._unchecked(self.theta)
 
     def _inner_cdf(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return self.inner._unchecked(self.theta)._cdf(x, y)
+        return self._inner._cdf(x, y)
+
+
+@dataclass(frozen=True, repr=False)
+class Skewed(Product):
+    """Khoudraji's device, with x = u^psi1 and y = v^psi2. Unlike Tawn's copula, these have no tail dependence."""
+
+    psi1: float
+    psi2: float
+    others = {"psi1": Range(0, 1, "(]"), "psi2": Range(0, 1, "(]")}
+
+    @classmethod
+    def _from_unconstrained(cls, strength: np.ndarray, skew: np.ndarray, level: np.ndarray) -> Parameters:
+        return *cls.inner._from_unconstrained(strength), *khoudraji_powers(skew, level)
+
+    def _shared(self, u: np.ndarray, v: np.ndarray) -> tuple[Shared, Shared]:
+        return Shared(inside(u) ** self.psi1, self.psi1), Shared(inside(v) ** self.psi2, self.psi2)
 
 
 class SkewedFrank(Skewed):
@@ -83,3 +109,39 @@ class SkewedGaussian(Skewed):
             exponent = (product * np.sin(angle) - squares) / np.cos(angle) ** 2
             total += reach * weight / (4 * math.pi) * np.exp(np.maximum(exponent, -300))
         return total
+
+
+@dataclass(frozen=True, repr=False)
+class Frontier(Product):
+    """The copula of X and max(Z, slope (W - onset)): a value of its own, unless a limit that follows X is higher.
+
+    X, Z and W are standard normal. X and W have Gumbel's copula, and Z is independent of both. So the density has a
+    ridge along the limit, and is nearly 0 below it. A steep limit is a threshold, past which the columns move together.
+    """
+
+    onset: float
+    slope: float
+    inner, bounds = Gumbel, (1, math.inf)
+    others = {"onset": Range(-math.inf, math.inf), "slope": Range(0, math.inf, "()")}
+
+    @classmethod
+    def _from_unconstrained(cls, strength: np.ndarray, onset: np.ndarray, steepness: np.ndarray) -> Parameters:
+        return *Gumbel._from_unconstrained(strength), 1.1 + 0.55 * onset, np.exp(0.6 + 0.65 * steepness)
+
+    def _corner_dependence(self) -> Corners:
+        """The limit decides the far tail if it outgrows Z."""
+        return self._inner._corner_dependence() if (self.slope, -self.onset) > (1, 0) else Corners()
+
+    def _shared(self, u: np.ndarray, v: np.ndarray) -> tuple[Shared, Shared]:
+        """Newton's steps rise to the maximum's v-quantile, since its log cdf is concave."""
+        score, log_v = special.ndtri(inside(v)), np.log(inside(v))
+        z = np.maximum(score, self.slope * (score - self.onset))
+        for _ in range(_NEWTON_STEPS):
+            w = self.onset + z / self.slope
+            own, limit = _reverse_hazard(z), _reverse_hazard(w) / self.slope
+            z = z - (special.log_ndtr(z) + special.log_ndtr(w) - log_v) / (own + limit)
+        return Shared(inside(u), 1.0), Shared(inside(special.ndtr(self.onset + z / self.slope)), limit / (own + limit))
+
+
+def _reverse_hazard(x: np.ndarray) -> np.ndarray:
+    return np.exp(-(x**2) / 2 - special.log_ndtr(x)) / math.sqrt(2 * math.pi)

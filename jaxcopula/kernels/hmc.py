@@ -13,13 +13,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcopula._core import variates
-from jaxcopula._core.driver.contract import Info
+from jaxcopula._core.driver.contract import Info, PyTree
 from jaxcopula.kernels.base import accepts, choose
 
 TUNING_STEPS = 25  # the angle of a leapfrog step adapts over these, and is then fixed
 MOST_LEAPFROGS = 6
-# A posterior can have a tail far wider than its peak. Only short leapfrog steps get out of that.
-CAREFUL_SHARE, CAREFUL_LEAPFROGS = 0.25, 4
+# One step size cannot suit every submodel. So some trajectories take far shorter steps, which free a chain that has
+# jumped to where the usual ones are always rejected.
+CAREFUL_SHARE, CAREFUL_FACTOR = 0.1, 0.25
 QUARTER_TURN = jnp.pi / 2
 
 
@@ -28,6 +29,7 @@ class Position(NamedTuple):
     x: Array  # as long as the largest submodel needs; a smaller one leaves the rest standard normal
     excess: Array  # the log density, less its Laplace approximation
     gradient: Array  # of that
+    found: PyTree  # whatever else the model wants to keep of it
 
 
 class State(NamedTuple):
@@ -43,32 +45,38 @@ class _Trajectory(NamedTuple):
     accepted: Array
 
 
-def init(like: Array) -> State:
+def init(like: Array, found: PyTree) -> State:
     """Start with no position: the first jump picks a submodel and goes near its mode."""
     x = jnp.zeros_like(like)
-    position = Position(jnp.int32(0), x, jnp.array(-jnp.inf, x.dtype), x)
+    position = Position(jnp.int32(0), x, jnp.array(-jnp.inf, x.dtype), x, found)
     return State(position, jnp.array(QUARTER_TURN / 2, x.dtype), jnp.int32(0))
 
 
-def step(
-    key: Array, state: State, visit: Callable[[Array, Array], Position], log_evidence: Array, wide_tails: Array
-) -> tuple[State, Info]:
-    """A jump, and then a trajectory. `visit(submodel, x)` evaluates the density, which may have `wide_tails`.
+def jump_chances(log_evidence: Array) -> Array:
+    """The running total of the chances that a jump proposes each submodel, from their Laplace evidence."""
+    return jnp.cumsum(jax.nn.softmax(log_evidence))
 
-    A jump proposes a submodel by its Laplace evidence, with either a fresh position or the present one. The two moves
+
+def destination(chances: Array, uniform: Array) -> Array:
+    return (chances < uniform * chances[-1]).sum(dtype=jnp.int32)
+
+
+def step(key: Array, state: State, visit: Callable[[Array, Array], Position], chances: Array) -> tuple[State, Info]:
+    """A jump, and then a trajectory. `visit(submodel, x)` evaluates the density.
+
+    A jump proposes a submodel by the `jump_chances`, with either a fresh position or the present one. The two moves
     share one loop, so that the density is compiled once.
     """
     x = state.position.x
     uniform, other = variates.uniforms(variates.words(key), 0, (len(x) + 5,), x.dtype)
     momenta = jnp.stack(variates.normals(uniform[5:], other[5:]))
     tests, (pick, fresh, vary) = jnp.log(uniform[:2]), uniform[2:5]
-    chances = jnp.cumsum(jax.nn.softmax(log_evidence))
-    destination = (chances < pick * chances[-1]).sum(dtype=jnp.int32)
+    proposed = destination(chances, pick)
     jump_angle = QUARTER_TURN * jnp.where(state.position.excess > -jnp.inf, jnp.where(fresh < 0.75, 1.0, 0.0), 0.25)
-    careful = (other[0] < CAREFUL_SHARE) & wide_tails
-    angle = jnp.where(careful, jnp.minimum(state.angle, QUARTER_TURN / CAREFUL_LEAPFROGS), state.angle)
-    step_angle = angle * (0.7 + 0.6 * vary)
-    leapfrogs = jnp.clip(jnp.round(QUARTER_TURN / angle), 1, MOST_LEAPFROGS).astype(int)
+    careful = other[0] < CAREFUL_SHARE
+    usual_angle = state.angle * jnp.where(careful, CAREFUL_FACTOR, 1)
+    step_angle = usual_angle * (0.7 + 0.6 * vary)
+    leapfrogs = jnp.clip(jnp.round(QUARTER_TURN / usual_angle), 1, MOST_LEAPFROGS).astype(int)
 
     def advance(stage: Array, path: _Trajectory) -> _Trajectory:
         held, jump, move = path.held, stage == 0, jnp.minimum(stage, 1)
@@ -76,7 +84,7 @@ def step(
         angle, half = jnp.where(jump, jump_angle, step_angle), jnp.where(jump, 0, step_angle / 2)
         v += half * moving.gradient
         x, v = moving.x * jnp.cos(angle) + v * jnp.sin(angle), v * jnp.cos(angle) - moving.x * jnp.sin(angle)
-        moving = visit(jnp.where(jump, destination, held.submodel), x)
+        moving = visit(jnp.where(jump, proposed, held.submodel), x)
         v += half * moving.gradient
         before = held.excess - (held.x @ held.x + momenta[move] @ momenta[move]) / 2
         after = moving.excess - (x @ x + v @ v) / 2

@@ -3,7 +3,7 @@
 A new model of two columns is a subclass of `Model` and its line in `MODELS`.
 """
 
-from jaxcopula._core.checks import ModelWarning, warn
+from jaxcopula._core.checks import ModelWarning, one_of, warn
 from jaxcopula._core.driver import Options
 from jaxcopula.data.assumptions import margins_kind
 from jaxcopula.data.design import PLAIN, About
@@ -14,6 +14,7 @@ from jaxcopula.models.checkerboard.histogram import HistogramModel
 from jaxcopula.models.checkerboard.model import CheckerboardModel
 from jaxcopula.models.checkerboard.rank import RankModel
 from jaxcopula.models.options import AVERAGING, FitOptions, run_options
+from jaxcopula.models.record import PairRecord
 from jaxcopula.models.smooth.model import SmoothModel, obstacle
 
 # The first to claim a request gets it.
@@ -54,3 +55,12 @@ def require_support(model: Model, arguments: list[str]) -> None:
         raise ValueError(
             f"{' and '.join(arguments)} can only be used with the default, smooth prior, and not with {cause}"
         )
+
+
+def log_bayes_factor(post: PairRecord, hypothesis: str) -> float:
+    """In its favour, from the model that made the fit."""
+    one_of("hypothesis", hypothesis, ("independence", "exchangeability"))
+    for model in MODELS:
+        if (found := model.log_bayes_factor(post, hypothesis)) is not None:
+            return found
+    raise ValueError(f"the probability of {hypothesis} needs a fit of rows under the default prior, or a family")

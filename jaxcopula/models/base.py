@@ -33,6 +33,7 @@ class Request(NamedTuple):
     basis: str | None = None
     kernel: str = "auto"
     tails: Tails = None
+    calibrate: bool = True
 
     @classmethod
     def checked(
@@ -43,6 +44,7 @@ class Request(NamedTuple):
         basis: str | None = None,
         kernel: str = "auto",
         tails: Tails = None,
+        calibrate: bool = True,
     ) -> Self:
         """After checking each argument on its own."""
         one_of("kernel", kernel, ("auto", "helmert"))
@@ -53,9 +55,11 @@ class Request(NamedTuple):
         if m is not None and not isinstance(m, str):
             m = whole_number("m", m, 2, MAX_ORDER)
         check_tails(tails)
+        if not isinstance(calibrate, bool | np.bool_):
+            raise ValueError(f"calibrate must be True or False, not {calibrate!r}")
         if margins is not None:
             check_margins(margins)
-        return cls(None if prior is None else as_prior(prior), m, margins, basis, kernel, tails)
+        return cls(None if prior is None else as_prior(prior), m, margins, basis, kernel, tails, bool(calibrate))
 
     @property
     def margins_kind(self) -> str | None:
@@ -106,6 +110,11 @@ class Model(ABC):
     @abstractmethod
     def claims(cls, request: Request) -> bool:
         """Whether the request is for this model, even if it then has to be refused."""
+
+    @classmethod
+    def log_bayes_factor(cls, post: PairRecord, hypothesis: str) -> float | None:
+        """In favour of the hypothesis, if the fit is one of this model's and can tell."""
+        return None
 
     def refusal(self) -> str | None:
         """Why the request cannot work, if it cannot."""
@@ -205,7 +214,8 @@ class Model(ABC):
     def settings(self, options: Options, m: int | str, margins: Margins | None) -> Settings:
         high, low = seed_words(options.seed).tolist()
         run = options.chains, options.draws, options.warmup, options.thin
-        return Settings(self.prior.label, m, margins, self.request.kernel, *run, high << 32 | low, options.dtype)
+        seed, request = high << 32 | low, self.request
+        return Settings(self.prior.label, m, margins, request.kernel, *run, seed, options.dtype, request.calibrate)
 
 
 def _of_row(row: int, *trees: PyTree) -> PyTree:

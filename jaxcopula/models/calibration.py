@@ -10,62 +10,46 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxcopula._core import variates
 from jaxcopula._core.arrays import in_order_of, read_only, slices
-from jaxcopula.copulas import measures, symmetries
+from jaxcopula.copulas import measures
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.copulas.pair_draws import PairDraws
 from jaxcopula.margins.empirical import Empirical
 from jaxcopula.margins.extreme.distributions import Tail
-from jaxcopula.models.smooth import features
+from jaxcopula.models.smooth import likelihood
 from jaxcopula.models.smooth.binning import Binned
 from jaxcopula.models.smooth.constants import Constants
+from jaxcopula.models.smooth.likelihood import Curvature
 
-# --- The smooth prior: noise that each draw gets as it is recorded, for errors that the likelihood cannot see.
-
-RANK_INFLATION = 1.1  # with rank margins, since the edges' error is only of the first order
-UNRESOLVED = 0.7  # over the root of n: the size of a perturbation that n rows would not reveal
-CORNER_ROWS = 40  # a corner is left open as far as this many rows reach
-CORNER_SD, LEAST_CORNER_SD = 5.0, 0.4  # the first is over the cube root of n
+# --- The smooth prior with rank margins: the bins' edges are sample quantiles, and the likelihood takes them as true.
 
 
-class Noise(NamedTuple):
-    inflation: Array  # of the distance from the mode
-    edge_error: Array  # the bins' true inner edges less the sample's
-    perturbation: Array  # the flat B
-    corners: Array  # the weights of the corners' features
-    reach: Array  # of those
+def rank_error(key: Array, at: Curvature, data: Binned, prior: Constants) -> Array:
+    """What one draw of the edges' error adds to the slopes of the log likelihood, at a copula that fits.
+
+    Moving an edge hands a sliver of the counts to the next bin. A draw is shifted as far as that would move the mode,
+    which restores the sampling variance of a rank estimator. There is no constant to set.
+    """
+    bins, matrix = len(data.complete), at.matrix.astype(float)
+    uniforms = variates.uniforms(variates.words(key), 0, data.complete.shape, jnp.dtype("float32"))
+    first, second = _edge_error(variates.normals(*uniforms)[0], data)
+    expected, shares = data.complete.sum() * matrix / len(matrix), data.shares[:, :bins]
+    across_rows = jnp.pad(first[:, None] * (data.heights[0] @ expected @ shares[1].T), ((1, 1), (0, 0)))
+    across_columns = jnp.pad(shares[0] @ expected @ data.heights[1].T * second[None], ((0, 0), (1, 1)))
+    moved = jnp.pad(-jnp.diff(across_rows, axis=0) - jnp.diff(across_columns, axis=1), (0, len(data.counts) - bins))
+    return likelihood.slopes_at(at, moved, data, prior)
 
 
-def smooth_noise(key: Array, data: Binned, prior: Constants) -> Noise:
-    rows, cells, entries = data.complete.sum(), data.complete.size, prior.decay.size
-    uniforms = variates.uniforms(variates.words(key), 0, (max(cells, entries + 4),), data.complete.dtype)
-    for_edges, others = variates.normals(*uniforms)
-    inflation = jnp.where(data.edge_variance > 0, RANK_INFLATION, 1)
-    edge_error = inflation * _edge_error(for_edges[:cells].reshape(data.complete.shape), data)
-    # In plain cosines, which unlike the features do not swell in the corners. The strength has matched the first.
-    sizes = UNRESOLVED * lax.rsqrt(rows + 30) * jnp.sqrt(prior.decay).at[0, 0].set(0)
-    perturbation = prior.cosines @ (sizes * others[:entries].reshape(sizes.shape)) @ prior.cosines.T
-    corners = jnp.maximum(CORNER_SD / jnp.cbrt(rows + 30), LEAST_CORNER_SD) * others[-4:]
-    size = data.departures
-    return Noise(inflation, edge_error, size * perturbation.ravel(), size * corners, jnp.asarray(corner_reach(rows)))
-
-
-def corner_reach(rows: Array | float) -> Array | float:
-    return CORNER_ROWS / (rows + 4 * CORNER_ROWS)
-
-
-def corner_table(noise: Noise, prior: Constants) -> Array:
-    """The corners' part of the perturbation, in the sampler's cells."""
-    lower = features.corner_feature(jnp.asarray(prior.centres), noise.reach)
-    orders = jnp.asarray(prior.lattice.orders)[jnp.array(symmetries.TO_CORNERS)]
-    return (noise.corners @ lower.ravel()[orders]).reshape(lower.shape)
+# A bump or an empty region can be too small for the rows to reveal, yet leave a band that must hold everywhere. So it
+# makes room for the empirical copula of this many times the rows, which is a third of the standard error.
+BAND_ROWS = 9
 
 
 def band_error(u: np.ndarray, v: np.ndarray, rows: float) -> np.ndarray:
-    """The empirical copula's standard error under independence: a detail that small could escape every submodel."""
+    """The empirical copula's standard error under independence, from so many `rows`."""
     return np.sqrt(u * (1 - u) * v * (1 - v) / rows) if rows else np.zeros_like(u)
 
 
@@ -73,7 +57,7 @@ def _edge_error(normals: Array, data: Binned) -> Array:
     """The two margins of a Brownian bridge with the sample's dependence."""
     noise = jnp.sqrt(data.complete * (data.edge_variance / jnp.maximum(data.complete.sum(), 1))) * normals
     below = jnp.tri(len(noise) - 1, len(noise), dtype=noise.dtype)
-    return (jnp.stack([noise.sum(1), noise.sum(0)]) @ below.T - noise.sum() * data.edges[:, 1:-1]).ravel()
+    return jnp.stack([noise.sum(1), noise.sum(0)]) @ below.T - noise.sum() * data.edges[:, 1:-1]
 
 
 # --- Extreme-value margins.
@@ -90,6 +74,10 @@ _AT_ONCE = 200
 _FEWEST_DRAWS = 10
 
 
+def tail_inflation(calibrate: bool) -> float:
+    return TAIL_INFLATION if calibrate else 1.0
+
+
 class _Effects(NamedTuple):
     """In coordinates in which the tail's draws have unit covariance."""
 
@@ -102,7 +90,7 @@ class _Effects(NamedTuple):
         return self.resampled @ self.direction
 
 
-def reordered_tails(tails: Sequence[Tail], bodies: Sequence[Empirical]) -> list[Tail]:
+def reordered_tails(tails: Sequence[Tail], bodies: Sequence[Empirical], gain: float) -> list[Tail]:
     """With their draws in an order that makes their errors as dependent as the data.
 
     The resamples of the rows have that dependence, and go with the copula's draws. So each tail's draws follow the
@@ -112,7 +100,7 @@ def reordered_tails(tails: Sequence[Tail], bodies: Sequence[Empirical]) -> list[
     if not tails or count < _FEWEST_DRAWS or any(len(tail.shape) != count for tail in tails):
         return list(tails)
     effects = [_effects(tail, bodies[tail.axis]) for tail in tails]
-    levels = _drawn_together(np.array([one.level for one in effects]), np.array([tail.axis for tail in tails]))
+    levels = _drawn_together(np.array([one.level for one in effects]), np.array([tail.axis for tail in tails]), gain)
     return [_reordered(*each) for each in zip(tails, effects, levels, strict=True)]
 
 
@@ -128,8 +116,8 @@ def _effects(tail: Tail, body: Empirical) -> _Effects:
     return _Effects(drawn, resampled, direction / np.linalg.norm(direction))
 
 
-def _drawn_together(levels: np.ndarray, axes: np.ndarray) -> np.ndarray:
-    """Standardised series, changed as little as gives those of different `axes` `GAIN` times their correlation."""
+def _drawn_together(levels: np.ndarray, axes: np.ndarray, gain: float) -> np.ndarray:
+    """Standardised series, changed as little as gives those of different `axes` `gain` times their correlation."""
 
     def power(matrix: np.ndarray, exponent: float) -> np.ndarray:
         sizes, directions = np.linalg.eigh(matrix)
@@ -137,7 +125,7 @@ def _drawn_together(levels: np.ndarray, axes: np.ndarray) -> np.ndarray:
 
     now = levels @ levels.T / levels.shape[1]
     free = (axes[:, None] != axes) & (np.abs(now) < _MOST_CORRELATION)
-    wanted = np.where(free, np.clip(GAIN * now, -_MOST_CORRELATION, _MOST_CORRELATION), now)
+    wanted = np.where(free, np.clip(gain * now, -_MOST_CORRELATION, _MOST_CORRELATION), now)
     return power(wanted, 0.5) @ power(now, -0.5) @ levels
 
 
@@ -160,7 +148,7 @@ def _whitened(points: np.ndarray) -> np.ndarray:
 
 # --- A vine's pairs: which of their draws go together.
 
-_SHARED_LOADING, _TUNED_WIDTH = 0.5, 5  # of each pair's error on the one that all share, up to this many columns
+SHARED_LOADING, _TUNED_WIDTH = 0.5, 5  # of each pair's error on the one that all share, up to this many columns
 _CORNER = 0.02  # the side of the squares that stand for a pair's tails
 _MOST_FGM = 0.99
 
@@ -176,7 +164,7 @@ def coupled(errors: np.ndarray, directions: np.ndarray, shared: np.ndarray, widt
     Resamples do not see the prior's shrinkage or a wrong structure, which weaken all pairs' joint tails at once. The
     shared error adds up over the pairs, so the loading falls as the table's `width` grows.
     """
-    loading = _SHARED_LOADING * min(1, _TUNED_WIDTH / width)
+    loading = SHARED_LOADING * min(1, _TUNED_WIDTH / width)
     return np.sqrt(1 - loading**2) * errors + loading * np.outer(directions, shared)
 
 

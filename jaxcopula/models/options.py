@@ -72,6 +72,7 @@ class FitArguments(FitOptions, total=False):
     basis: str | None
     kernel: str
     tails: Tails
+    calibrate: bool
     missing: Missing
     serial: bool | None
     censored: Censored

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
@@ -39,6 +39,7 @@ class Settings(NamedTuple):
     thin: int
     seed: int
     dtype: str
+    calibrate: bool = True
 
 
 class Running(NamedTuple):
@@ -95,7 +96,7 @@ class Record(ABC):
         if not tails or not all(isinstance(one, Empirical) for one in found):
             return list(found)
         bodies = cast(list[Empirical], found)
-        reordered = calibration.reordered_tails(tails, bodies)
+        reordered = calibration.reordered_tails(tails, bodies, calibration.GAIN if self.settings.calibrate else 1)
         return [extended(body, [one for one in reordered if one.axis == axis]) for axis, body in enumerate(bodies)]
 
     @abstractmethod
@@ -127,6 +128,12 @@ class PairRecord(Record):
     @property
     def dataset(self) -> Dataset | None:
         return self.observations
+
+    @property
+    def uncalibrated(self) -> "PairRecord":
+        """With the chains' own positions as its draws, for diagnostics."""
+        own = self.copula_draws.uncalibrated
+        return self if own is self.copula_draws else replace(self, copula_draws=own)
 
     @property
     def orders(self) -> np.ndarray | None:

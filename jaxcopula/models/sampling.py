@@ -32,6 +32,7 @@ class Method(NamedTuple):
     basis: Basis
     lengths: Lengths
     float32_rows: int = 0  # the most observations for which float32 is safe
+    repeats: int = 1  # of a default run that has not converged, each `PATIENCE` times as long as the last
 
 
 class Problem(NamedTuple):
@@ -81,21 +82,27 @@ def solve(problems: Sequence[Problem], given: RunOptions) -> list[Solution]:
 
 
 def solve_patiently(problems: Sequence[Problem], given: RunOptions) -> list[Solution]:
-    """`solve`, and where the run length was left to us and fell short, once more with many more steps per draw.
+    """`solve`, and where the run length was left to us and fell short, again with many more steps per draw.
 
     A data set's last solution is the one that counts.
     """
     solutions = solve(problems, given)
     if any(given.get(name) is not None for name in ("draws", "warmup", "thin")):
         return solutions
-    again = []
-    for solution in solutions:
-        method, data, indices = solution.problem
-        rows, lengths = solution.unconverged(), method.lengths
-        if len(rows) and lengths.thin <= MOST_PATIENT_THIN:
-            longer = lengths._replace(warmup=PATIENCE * lengths.warmup, thin=PATIENCE * lengths.thin)
-            again.append(Problem(method._replace(lengths=longer), jax.tree.map(itemgetter(rows), data), indices[rows]))
-    return solutions + solve(again, given)
+    latest = solutions
+    while again := [problem for problem in map(_longer, latest) if problem is not None]:
+        solutions = solutions + (latest := solve(again, given))
+    return solutions
+
+
+def _longer(solution: Solution) -> Problem | None:
+    """The data sets that have not converged, if there are any and their method allows another run."""
+    (method, data, indices), rows = solution.problem, solution.unconverged()
+    if not len(rows) or not method.repeats or method.lengths.thin > MOST_PATIENT_THIN:
+        return None
+    longer = method.lengths._replace(warmup=PATIENCE * method.lengths.warmup, thin=PATIENCE * method.lengths.thin)
+    method = method._replace(lengths=longer, repeats=method.repeats - 1)
+    return Problem(method, jax.tree.map(itemgetter(rows), data), indices[rows])
 
 
 def _run_of(problem: Problem, given: RunOptions) -> Run:

@@ -21,7 +21,17 @@ from jaxcopula.margins.base import MarginDraws
 from jaxcopula.margins.extreme.distributions import Tail
 from jaxcopula.models.record import Averaging, PairRecord, Record, Running, Settings, VineRecord
 from jaxcopula.posterior import export, storage
-from jaxcopula.posterior.answers import events, goodness, isolines, measures, pair_forms, risk, score, simulation
+from jaxcopula.posterior.answers import (
+    events,
+    goodness,
+    hypotheses,
+    isolines,
+    measures,
+    pair_forms,
+    risk,
+    score,
+    simulation,
+)
 from jaxcopula.posterior.plots import copula as copula_plots
 from jaxcopula.posterior.plots import extremes as extreme_plots
 from jaxcopula.posterior.plots import vine as vine_plots
@@ -109,6 +119,7 @@ class Posterior(Fit, PairRecord):
     check = goodness.check
 
     parameters = measures.parameters
+    probability = hypotheses.probability
     values = measures.values
     interval = measures.interval
     cdf_draws = measures.cdf_draws

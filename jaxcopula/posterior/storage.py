@@ -22,7 +22,7 @@ from jaxcopula.margins.extreme.distributions import Tail
 from jaxcopula.models.record import Averaging, PairRecord, Record, Running, Settings, VineRecord
 
 PAIR, VINE = "jaxcopula posterior", "jaxcopula vine"
-VERSION = 2
+VERSION = 3
 _BASES: dict[str, type[Basis]] = {one.kind: one for one in (Indicator, Bernstein, LinearSplines, Refinement)}
 _OPTIONAL = ("counts", "margin_draws", "statistic_mean", "statistic_draws")
 _BY_ORDER = ("probabilities", "log_evidence", "log_evidence_mcse")
@@ -214,6 +214,8 @@ def _settings(described: Header, arrays: Arrays, columns: int) -> Settings:
     settings = Settings(**described)
     for name in ("chains", "draws", "warmup", "thin", "seed"):
         whole_number(name, getattr(settings, name))
+    if not isinstance(settings.calibrate, bool):
+        raise ValueError("calibrate is neither true nor false")
     if _EDGES[0] in arrays:
         return settings._replace(margins=Histogram(*(arrays[name] for name in _EDGES)))
     if isinstance(described["margins"], list):

@@ -3,8 +3,9 @@
 import copy
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -72,7 +73,9 @@ class Summary:
         head = [
             (f"Vine {subject}" if is_vine else f"Copula {_subject(facts['columns'], facts['rows_used'])}") + dropped,
             _rows_line(facts),
-            f"Model: {model}" + (f", {facts['margins']} margins" if facts["margins"] else ""),
+            f"Model: {model}"
+            + (f", {facts['margins']} margins" if facts["margins"] else "")
+            + ", exact posterior" * (not facts["calibrated"]),
             f"Sampler: {run['chains']:,} chains of {run['draws']:,} draws{remark}, seed {run['seed']}, "
             f"worst split R-hat {_cell(run['rhat'], '.3f')}",
         ]
@@ -122,6 +125,7 @@ def summarise(fit: Record, level: float = 0.9) -> Summary:
         "prior": settings.prior,
         "m": settings.m,
         "margins": None if settings.margins is None else margins_kind(settings.margins),
+        "calibrated": settings.calibrate,
         "level": level,
         "tails": [_tail_facts(tail, level) for tail in fit.tails],
     }
@@ -144,20 +148,25 @@ def headline(fit: Record) -> str:
 def _pair_facts(post: PairRecord, level: float) -> Facts:
     draws, sample = post.copula_draws, sample_measures(post.observations)
 
-    def facts(estimate: float, each: np.ndarray | None, in_sample: float | None = None) -> Facts:
+    def facts(estimate: float, of: Callable[[PairRecord], np.ndarray], in_sample: float | None = None) -> Facts:
         found: Facts = dict.fromkeys((*_FORMATS, "median")) | {"estimate": estimate, "sample": in_sample}
-        if each is not None:
+        if draws.kept:
+            each = of(post).reshape(draws.run)
+            chains = each if post.uncalibrated is post else of(post.uncalibrated).reshape(draws.run)
             found["low"], found["high"] = pointwise(each, level)
-            found["median"] = np.median(each)
-            found |= {key: getattr(diagnostics, key)(each) for key in ("rhat", "ess", "mcse")}
+            found |= {"rhat": diagnostics.rhat(chains), "ess": diagnostics.ess(chains)}
+            found |= {"median": np.median(each), "mcse": diagnostics.mcse(each)}
         return found
 
+    def parameter(fit: PairRecord, name: str) -> np.ndarray:
+        return (fit.copula_draws.family_parameters or {})[name]
+
     measures = {
-        name: facts(getattr(draws.estimate, name)(), values(post, name) if draws.kept else None, sample.get(name))
+        name: facts(getattr(draws.estimate, name)(), partial(values, measure=name), sample.get(name))
         for name in measure_names(post)
     }
     parameters = {
-        name: facts(each.mean(), each.reshape(draws.run) if draws.kept else None)
+        name: facts(each.mean(), partial(parameter, name=name))
         for name, each in (draws.family_parameters or {}).items()
     }
     averaged = ("m_probabilities", "bayes_factor", "log_bayes_factor")

@@ -1,5 +1,6 @@
 """Where a fit does something other than its user would assume, it is right or it says so."""
 
+import warnings
 from pathlib import Path
 
 import jax.numpy as jnp
@@ -38,12 +39,15 @@ def test_a_function_is_read_again_when_its_global_has_changed(monkeypatch):
         assert evidence == pytest.approx(np.log(2 * centre), abs=4 * evidence.mcse)
 
 
+@pytest.mark.slow
 def test_the_cap_on_tau_warns_where_it_binds():
     with pytest.warns(jc.ModelWarning, match="caps Kendall's tau at about 0.98., and the sample's is -0.99"):
         jc.fit(Gaussian(-0.9999).sample(200), draws=20)
     rows = Gaussian(0.997).sample(110)
     rows[:2, 1] = rows[1::-1, 1]
-    low, high = jc.fit(rows).interval("kendall_tau")
+    # Two stray rows beside so sharp a ridge can trap a chain, which is another warning.
+    with warnings.catch_warnings(action="ignore", category=jc.ConvergenceWarning):
+        low, high = jc.fit(rows, thin=2).interval("kendall_tau")
     assert low < stats.kendalltau(*rows.T).statistic < high
 
 
@@ -56,7 +60,7 @@ def test_counts_under_the_papers_model_point_to_the_default():
 
 
 def test_a_copula_is_rebuilt_as_itself_or_not_at_all():
-    copula = jc.fit(Gaussian(0.5).sample(100), draws=20).copula
+    copula = jc.fit(Gaussian(0.5).sample(100)).copula
     rebuilt = jc.MatrixCopula(copula.mass * copula.basis.size, copula.basis)
     assert rebuilt.pdf([0.2, 0.3]) == pytest.approx(copula.pdf([0.2, 0.3]))
     coarse = jc.load(Path(__file__).parents[1] / "released/fdb7974/smooth.fit").copula

@@ -76,6 +76,7 @@ def test_simulation_based_calibration():
     assert_calibrated((counts * np.log(truths)).sum((1, 2)), (counts[:, None] * np.log(draws)).sum((2, 3)))
 
 
+@pytest.mark.slow
 def test_simulation_based_calibration_under_the_jeffreys_prior():
     truths = jc.sample_prior(4, **HELMERT | {"draws": 30, "thin": 500}).draws.reshape(-1, 4, 4)
     counts = np.random.default_rng(0).multinomial(40, truths.reshape(-1, 16) / 4).reshape(-1, 4, 4)

@@ -1,7 +1,5 @@
 """GEV and Pareto margins: their posteriors against quadrature, and what they do with awkward columns."""
 
-from collections import Counter
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -29,7 +27,7 @@ def fit(first, tails, **options):
 
 @pytest.fixture
 def exact(monkeypatch):
-    monkeypatch.setattr("jaxcopula.fitting.TAIL_INFLATION", 1.0)
+    monkeypatch.setattr("jaxcopula.models.calibration.TAIL_INFLATION", 1.0)
 
 
 def assert_posterior(draws, grids, log_likelihood):
@@ -153,11 +151,10 @@ def test_the_threshold_rises_past_a_tail_that_is_not_yet_pareto():
     assert upper.count == 100 and upper.threshold > 5
 
 
+@pytest.mark.slow
 def test_block_maxima_favour_extreme_value_shapes_in_the_upper_corner_alone():
     def odds(data, shape, **arguments):
-        """Among the draws without a tilt, since the tilts go to whichever shapes fit best."""
-        shapes = jc.fit(data, draws=2000, **arguments).shapes
-        chances = Counter(map(shapes._name, np.flatnonzero(shapes.shares[:, 1] == 0)))
+        chances = jc.fit(data, draws=2000, **arguments).family_probabilities
         return chances[shape] / chances["gaussian"]
 
     data = stats.gumbel_r.ppf(jc.families.Gaussian(0.6).sample(40))

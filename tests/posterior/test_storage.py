@@ -65,7 +65,8 @@ def test_the_committed_file_loads():
         ("shares", lambda x: x + 2),
         ("perturbations", lambda x: x[:, 1:]),
         ("corners", lambda x: x * np.nan),
-        ("reach", lambda x: 0.0),
+        ("reaches", lambda x: (0.0,)),
+        ("sides", lambda x: x * np.nan),
     ],
 )
 def test_draws_that_make_no_copula_are_refused(kind, tmp_path, name, change):
@@ -92,7 +93,7 @@ def test_damage_is_reported_or_harmless(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda h: {"version": 3}, "version 3.*upgrade"),
+        (lambda h: {"version": 4}, "version 4.*upgrade"),
         (lambda h: {"format": "other"}, "not a saved"),
         (lambda h: {"basis": {"kind": "hats", "size": 10**12, "grid": 0}}, "limit"),
         (lambda h: {"basis": {"kind": "refinement", "orders": [10**12]}}, "limit"),

@@ -17,13 +17,15 @@ PROSE = {"description"}
 EXACT, SIMULATED = 1e-9, 0.02
 # R-hat ranks the distances from the median. Those of the two middle draws tie, unless a library rounds them apart.
 ROUGH = ("simulated", "rhat")
+# A draw's tail dependence is a ratio of masses near 1e-9, of which the last digits depend on the processor.
+DEEP = {"tail_dependence": 1e-7}
 
 
 def assert_holds(found, expected, rtol=EXACT):
     """`found` may have more keys than `expected`."""
     if isinstance(expected, dict):
         for key in expected.keys() - PROSE:
-            assert_holds(found[key], expected[key], SIMULATED if key.startswith(ROUGH) else rtol)
+            assert_holds(found[key], expected[key], SIMULATED if key.startswith(ROUGH) else DEEP.get(key, rtol))
     elif isinstance(expected, list) and expected and isinstance(expected[0], dict):
         for each in zip(found, expected, strict=True):
             assert_holds(*each, rtol)
@@ -51,7 +53,11 @@ def test_saving_it_again_loses_nothing(path, tmp_path):
     again = tmp_path / "again.fit"
     jc.load(path).save(again)
     old, new = (json.loads(zipfile.ZipFile(file).read("header.json")) for file in (path, again))
+    for pair in (old, *old.get("pairs", {}).values()):
+        if shapes := pair.get("shapes"):  # version 2's one step in each corner is now the first of a list
+            shapes["reaches"], shapes["powers"] = [shapes.pop("reach")], [2]
     assert_holds(new, {key: old[key] for key in old.keys() - {"version", "written_by", "arrays"}})
     with np.load(path) as before, np.load(again) as after:
         for name in old["arrays"]:
-            np.testing.assert_array_equal(after[name], before[name], strict=True)
+            expected = before[name][..., None, None] if name.endswith("shape_corners") else before[name]
+            np.testing.assert_array_equal(after[name], expected, strict=True)

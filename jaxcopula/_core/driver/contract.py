@@ -73,7 +73,7 @@ class Sampler:
     Attributes
     ----------
     proposer : lets a few chains of a wide kernel draw many steps' proposals at once
-    monitor : from a recorded value to what convergence is judged on, if that is not the value itself
+    monitor : from a record to what convergence is judged on, if that is not its value
     essential : the parts of the record that define a draw. If there are any, they alone are kept, and for the last
         draws even when the draws are not asked for.
     footprint : from the order of the matrix
@@ -85,7 +85,7 @@ class Sampler:
     prior: Prior
     batching: Batching
     proposer: Proposer | None = None
-    monitor: Callable[[Array], Array] | None = None
+    monitor: Callable[[dict[str, Array]], Array] | None = None
     essential: tuple[str, ...] = ()
     footprint: Callable[[int], Footprint] = usual_footprint
     data_copies: float = 5

@@ -91,7 +91,7 @@ def advance(
         terms = {"value": matrix, "value_square": matrix**2}
         kept = record if spec.keep_draws else {name: record[name] for name in spec.sampler.essential}
         if spec.sampler.monitor is not None:
-            watched = jax.vmap(spec.sampler.monitor, -1, -1)(matrix)
+            watched = jax.vmap(spec.sampler.monitor, -1, -1)(record).astype(np.float64)
             terms |= {"monitor": watched, "monitor_square": watched**2}
         if (statistic := spec.statistic) is not None:
             value = jax.vmap(lambda p: jnp.asarray(statistic(p)), -1, -1)(record["value"])

@@ -36,6 +36,10 @@ class AveragedModel(PaperModel):
     def claims(cls, request: Request) -> bool:
         return request.m == "average"
 
+    @classmethod
+    def log_bayes_factor(cls, post: PairRecord, hypothesis: str) -> float | None:
+        return -post.log_bayes_factor if hypothesis == "independence" and post.averaging else None
+
     @property
     def lengths(self) -> Lengths:
         """The default run, which is the same at every order."""

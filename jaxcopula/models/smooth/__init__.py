@@ -1,1 +1,1 @@
-"""The default model: parametric families whose log densities may be perturbed. docs/statistical-model.md defines it."""
+"""The default model: parametric families, and departures from them. docs/statistical-model.md defines it."""

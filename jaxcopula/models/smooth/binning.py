@@ -29,7 +29,7 @@ class Binned(NamedTuple):
     edge_variance: HostOrDevice  # 1/n where the edges are sample quantiles whose error counts, and otherwise 0
     rotation: HostOrDevice  # the one that leads back to the data's orientation
     favour: HostOrDevice  # what the user's choices add to each mixture's log prior weight, in this orientation
-    departures: HostOrDevice  # their factor on the size of every perturbation
+    departures: HostOrDevice  # their factor on the size of every departure
     imputed: HostOrDevice | None = None  # for censored rows, the counts of exact ones that would tell as much
 
     @property

@@ -1,8 +1,9 @@
 """The smooth prior at one resolution, as arrays.
 
 A mixture has five coordinates: three for its first component, the strength of its second, and the log odds of that
-component's share. A perturbation has the entries of B after these. `theta` stands for the coordinates less their prior
-means and over their prior standard deviations, so one that a submodel does not use is only a standard normal beside it.
+component's share. `theta` stands for those less their prior means and over their prior standard deviations. In the same
+way `beta` stands for a departure's weights: the entries of B, and then what is new in each of the tails' steps. So an
+entry that a submodel does not use is only a standard normal beside it.
 """
 
 from functools import cache
@@ -14,9 +15,21 @@ from jaxcopula._core.variates import HostOrDevice
 from jaxcopula.copulas.bases import LinearSplines
 from jaxcopula.models.smooth import features
 from jaxcopula.models.smooth.lattice import FAMILIES, Lattice, lattice
-from jaxcopula.models.smooth.prior import INDEPENDENCE, MIXTURES, PERTURBED, Mixture
+from jaxcopula.models.smooth.prior import (
+    CORNER_SIZES,
+    DEPARTURES,
+    INDEPENDENCE,
+    MIXTURES,
+    PERSISTENCE,
+    REACHES,
+    SIDE_SIZES,
+    STEEPNESS,
+    Mixture,
+)
 
 MIXTURE_SIZE = 5
+_SHAPES = 4 * (len(CORNER_SIZES) + len(SIDE_SIZES))
+STEP_COUNT = len(REACHES) * _SHAPES
 
 
 class Mixtures(NamedTuple):
@@ -27,42 +40,44 @@ class Mixtures(NamedTuple):
     log_weights: HostOrDevice
 
 
-class Perturbations(NamedTuple):
-    bases: HostOrDevice  # the place of a mixture, or a rank
-    ranked: HostOrDevice  # which of those it is
-    scales: HostOrDevice  # (perturbations, d^2)
+class Departures(NamedTuple):
+    scales: HostOrDevice  # (departures, weights) the prior standard deviation of each feature's weight
+    floors: HostOrDevice
     log_weights: HostOrDevice
 
 
 class Constants(NamedTuple):
     margin: HostOrDevice  # (size,) the sums of a table's rows: the size times the cells' widths
-    centres: HostOrDevice  # (size,) of the cells
-    features: HostOrDevice  # (size, d)
-    cosines: HostOrDevice  # (d, d) the plain cosines of u, each as a column of weights on the features
-    decay: HostOrDevice  # (d, d) the usual sizes of the entries of B, relative to each other
+    cosines: HostOrDevice  # (size, d) the local features of one column
+    steps: HostOrDevice  # (steps, size^2) the tails' features, each with what the later steps repeat of it
     lattice: Lattice
     mixtures: Mixtures
-    perturbations: Perturbations
+    departures: Departures
+    mirror: HostOrDevice | None = None  # an order of the cells, with which every departure is averaged
 
 
 @cache
 def constants(size: int) -> Constants:
-    basis, degree = LinearSplines(size), np.arange(1, features.count(size) + 1)
-    decay = 3.6 / np.add.outer(degree**2, degree**2)
-    perturbations = Perturbations(
-        np.array(
-            [
-                perturbation.base if isinstance(perturbation.base, int) else MIXTURES.index(perturbation.base)
-                for perturbation in PERTURBED
-            ]
-        ),
-        np.array([isinstance(perturbation.base, int) for perturbation in PERTURBED]),
-        np.array([perturbation.size * decay.ravel() for perturbation in PERTURBED]),
-        np.log([perturbation.weight for perturbation in PERTURBED]),
-    )
-    own = features.features(size, basis.means)
-    cosines = (own.T * basis.masses[None]) @ (np.sqrt(2) * np.cos(np.pi * np.outer(basis.means, degree)))
-    return Constants(size * basis.masses, basis.means, own, cosines, decay, lattice(size), mixtures(), perturbations)
+    basis, degrees = LinearSplines(size), np.arange(1, features.count(size) + 1)
+    drift, onset, local, floors, weights = np.transpose(DEPARTURES)
+    step_sizes = np.repeat(drift[:, None] / (1 + (np.array(REACHES) / onset[:, None]) ** 2), _SHAPES, axis=1)
+    scales = np.column_stack([np.outer(local, 3.6 / np.add.outer(degrees**2, degrees**2)), step_sizes])
+    departures = Departures(scales, floors, np.log(weights / weights.sum()))
+
+    # A feature's mean over each cell, by Gauss's rule of two points.
+    nodes = (basis.cell_edges[:-1, None] + np.outer(basis.masses, 0.5 + np.array([-1, 1]) / np.sqrt(12))).ravel()
+    cosines = features.features(size, nodes).reshape(size, 2, -1).mean(1).astype(np.float32)
+    steps = features.Steps(nodes, REACHES, tuple(CORNER_SIZES), STEEPNESS).table(*steps_of(np.eye(STEP_COUNT)))
+    steps = steps.reshape(-1, size, 2, size, 2).mean((2, 4)).reshape(-1, size**2).astype(np.float32)
+    return Constants(size * basis.masses, cosines, steps, lattice(size), mixtures(), departures)
+
+
+def steps_of(innovations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The weights that `features.Steps` takes, from rows of what is new in each step."""
+    order = np.arange(len(REACHES))
+    steps = np.tril(PERSISTENCE ** np.abs(order[:, None] - order)) @ innovations.reshape(-1, len(REACHES), _SHAPES)
+    corners, sides = np.split(steps.reshape(len(steps), len(REACHES), 4, -1).swapaxes(1, 2), [len(CORNER_SIZES)], -1)
+    return corners * list(CORNER_SIZES.values()), sides * SIDE_SIZES
 
 
 @cache

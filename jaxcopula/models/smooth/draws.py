@@ -5,7 +5,7 @@ Saved fits hold these numbers, so the way that they become tables is part of the
 
 import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from typing import Self
 
@@ -15,16 +15,20 @@ from jax import Array
 from scipy.special import expit
 
 from jaxcopula._core.archive import Arrays, Header
+from jaxcopula._core.checks import whole_number
 from jaxcopula._core.dispatch import pytree
 from jaxcopula.copulas import symmetries, tables
 from jaxcopula.copulas.bases import DEPTH, Basis, DeepSplines
 from jaxcopula.copulas.pair_draws import Built, TabulatedDraws, saved_basis
 from jaxcopula.families import Family, Gaussian
 from jaxcopula.families.names import joined
+from jaxcopula.families.skewed import Frontier
 from jaxcopula.models import calibration
+from jaxcopula.models.base import Recorded
 from jaxcopula.models.smooth import features
-from jaxcopula.models.smooth.constants import MIXTURE_SIZE, mixtures
+from jaxcopula.models.smooth.constants import MIXTURE_SIZE, mixtures, steps_of
 from jaxcopula.models.smooth.lattice import FAMILIES, MOST_AXES
+from jaxcopula.models.smooth.prior import CORNER_SIZES, REACHES, STEEPNESS
 
 # The size of the deep basis for ridges up to each strength. At each, a family's tail is within 1% at p = 1e-4.
 _SIZES = ((0.52, 73), (0.74, 97), (1.0, 145), (1.35, 201))
@@ -38,34 +42,42 @@ _SAVED_AS = {
     "shares": "shape_shares",
     "perturbations": "shape_deviations",
     "corners": "shape_corners",
+    "sides": "shape_sides",
 }
+_SHIFTED = ("parameters", "shares", "perturbations", "corners", "sides")
 
 
-@pytree("chains", "kept", "basis", "rotation", "m", "rows", "reach")
+@pytree("chains", "kept", "basis", "rotation", "m", "rows", "reaches", "powers", "steepness")
 @dataclass(frozen=True, eq=False)
 class SmoothDraws(TabulatedDraws):
     """Each draw mixes two parametric components and independence, perturbs the log density, and scales the result.
 
     Attributes
     ----------
-    m, reach : the order of the features, and how far the corners' own features reach
-    rows : the effective sample size that the draws rest on, or 0 where no detail can have escaped the prior
+    m : the order of the local features
+    reaches, powers, steepness : those of the `features.Steps`
+    rows : of the `calibration.band_error` that simultaneous bands make room for, or 0 for none
     families, rotations : (draws, 2) each component's place in `FAMILIES`, and its own rotation or reflection
     parameters : (draws, 2, 3) each component's, padded with 0
     shares : (draws, 2) that of the second component, and that of independence, which comes on top
-    perturbations : (draws, d, d) the weights B of the features
-    corners : (draws, 4) those of the corners' features, in the order of `Corners`
+    perturbations : (draws, d, d) the weights B of the local features
+    corners, sides : (draws, 4, reaches, shapes) those of the steps
+    shifts : what calibration has added to each of the last five arrays, if anything
     """
 
     m: int
     rows: float
-    reach: float
+    reaches: tuple[float, ...]
+    powers: tuple[int, ...]
+    steepness: int
     families: np.ndarray
     rotations: np.ndarray
     parameters: np.ndarray
     shares: np.ndarray
     perturbations: np.ndarray
     corners: np.ndarray
+    sides: np.ndarray
+    shifts: tuple[np.ndarray, ...] = ()
 
     kind = "smooth"
 
@@ -78,7 +90,7 @@ class SmoothDraws(TabulatedDraws):
 
     @property
     def family_parameters(self) -> dict[str, np.ndarray] | None:
-        departs = self.shares.any() or self.perturbations.any() or self.corners.any()
+        departs = self.shares.any() or self.perturbations.any() or self.corners.any() or self.sides.any()
         if departs or len(self.family_probabilities) > 1:
             return None
         family = list(_NAMES)[self.families[0, 0]]
@@ -86,10 +98,18 @@ class SmoothDraws(TabulatedDraws):
         rotations = symmetries.THEN[self.rotations[:, 0], self.rotation]
         if FAMILIES[_NAMES[family]].signed:
             values[np.isin(symmetries.DEGREES[rotations], (90, 270)), 0] *= -1
-        elif len(fields(family)) == 3:  # the last two belong to the columns, which a mirror image swaps
+        elif "psi1" in family.others:  # the last two belong to the columns, which a mirror image swaps
             mirrored = np.bitwise_count(rotations) % 2 == 1
             values[mirrored, 1:] = values[mirrored, :0:-1]
-        return {field.name: column for field, column in zip(fields(family), values.T, strict=False)}
+        found = {field.name: column for field, column in zip(fields(family), values.T, strict=False)}
+        if family is Frontier:
+            found["limited_column"] = np.where(rotations & symmetries.TRANSPOSE, 1.0, 2.0)
+        return found
+
+    @cached_property
+    def uncalibrated(self) -> Self:
+        own = {name: getattr(self, name) - shift for name, shift in zip(_SHIFTED, self.shifts, strict=False)}
+        return replace(self, **own, shifts=()) if own else self
 
     def band_error(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return calibration.band_error(u, v, self.rows)
@@ -104,24 +124,49 @@ class SmoothDraws(TabulatedDraws):
         return found
 
     def describe(self) -> tuple[Header, Arrays]:
-        header = {"size": self.basis.size, "rows": self.rows, "reach": self.reach, "turn": self.rotation}
-        return header | {"kept": self.kept}, {saved: getattr(self, name) for name, saved in _SAVED_AS.items()}
+        header = {"size": self.basis.size, "rows": self.rows, "turn": self.rotation, "kept": self.kept}
+        arrays = {saved: getattr(self, name) for name, saved in _SAVED_AS.items()}
+        arrays |= {f"{_SAVED_AS[name]}_shift": shift for name, shift in zip(_SHIFTED, self.shifts, strict=False)}
+        return header | {"reaches": self.reaches, "powers": self.powers, "steepness": self.steepness}, arrays
 
     @classmethod
     def rebuild(cls, header: Header, arrays: Arrays, basis: Basis, chains: int) -> Self:
+        if "reach" in header:  # format 2 has one step in each corner, and none at the sides
+            header = header | {"reaches": [header["reach"]], "powers": [2], "steepness": 2}
+            corners = arrays["shape_corners"]
+            arrays = arrays | {
+                "shape_corners": corners[..., None, None],
+                "shape_sides": np.zeros((*corners.shape, 1, 0)),
+            }
+        rows, reaches = float(header["rows"]), tuple(map(float, header["reaches"]))
+        powers = tuple(whole_number("a power", power, 0, 100) for power in header["powers"])
+        if not 0 <= rows < math.inf or not reaches or not powers or not all(0 < reach < 1 for reach in reaches):
+            raise ValueError("the header of its draws is out of range")
         own = {name: arrays[saved] for name, saved in _SAVED_AS.items()}
-        count, side = len(own["shares"]), features.count(basis.size)
-        for (name, array), each in zip(own.items(), [(2,), (2,), (2, 3), (2,), (side, side), (4,)], strict=True):
-            if array.shape != (count, *each) or not count or not np.isfinite(array).all():
-                raise ValueError(f"{_SAVED_AS[name]} is not finite, or does not match the header")
+        count, side, degrees = len(own["shares"]), features.count(basis.size), own["sides"].shape[-1]
+        shapes = [(2,), (2,), (2, 3), (2,), (side, side), (4, len(reaches), len(powers)), (4, len(reaches), degrees)]
+        for name, each in zip(own, shapes, strict=True):
+            for saved in {_SAVED_AS[name], f"{_SAVED_AS[name]}_shift"} & arrays.keys():
+                if arrays[saved].shape != (count, *each) or not count or not np.isfinite(arrays[saved]).all():
+                    raise ValueError(f"{saved} is not finite, or does not match the header")
         for name, most in (("families", len(FAMILIES) - 1), ("rotations", max(symmetries.ALL)), ("shares", 1)):
             if own[name].min() < 0 or own[name].max() > most:
                 raise ValueError(f"{_SAVED_AS[name]} is out of range")
-        rows, reach, (deep, rotation) = float(header["rows"]), float(header["reach"]), saved_basis(header, basis)
-        if not 0 <= rows < math.inf or not 0 < reach < 1:
-            raise ValueError("the header of its draws is out of range")
-        kept = header["kept"] is True
-        draws = cls(basis.size, rows, reach, **own, chains=chains, kept=kept, basis=deep, rotation=rotation)
+        shifts = tuple(arrays[f"{_SAVED_AS[name]}_shift"] for name in _SHIFTED if "shape_shares_shift" in arrays)
+        (deep, rotation), kept = saved_basis(header, basis), header["kept"] is True
+        draws = cls(
+            basis.size,
+            rows,
+            reaches,
+            powers,
+            whole_number("the steepness", header["steepness"], 1, 10),
+            **own,
+            shifts=shifts,
+            chains=chains,
+            kept=kept,
+            basis=deep,
+            rotation=rotation,
+        )
         for draw in range(count):
             draws.components(draw)  # each family checks its own parameters
         return draws
@@ -134,8 +179,8 @@ class SmoothDraws(TabulatedDraws):
         # A perturbation is constant at this depth, so it changes the limit as it changes the mass there.
         before = self._depths @ weights @ self._depths.T
         log_factors = self._features @ self.perturbations[positions].astype(np.float64) @ self._features.T
-        in_corners = self.corners[positions, None].astype(np.float64) @ _corner_features(self.basis, self.reach)
-        log_factors += in_corners.reshape(log_factors.shape)
+        steps = (part[positions].astype(np.float64) for part in (self.corners, self.sides))
+        log_factors += _steps(self.basis, self.reaches, self.powers, self.steepness).table(*steps)
         scaled = tables.perturbed(weights, log_factors, self.basis.masses, steps=4, tolerance=1e-6)
         if not scaled.converged.all():
             raise FloatingPointError("a draw of the smooth prior could not be scaled into a copula")
@@ -176,61 +221,80 @@ class SmoothDraws(TabulatedDraws):
 
 
 @lru_cache(maxsize=8)
-def _corner_features(basis: DeepSplines, reach: float) -> np.ndarray:
-    lower = features.corner_feature(tables.nodes(basis), reach)
-    return np.array([symmetries.rotated(lower, rotation).ravel() for rotation in symmetries.TO_CORNERS])
+def _steps(basis: DeepSplines, reaches: tuple[float, ...], powers: tuple[int, ...], steepness: int) -> features.Steps:
+    return features.Steps(tables.nodes(basis), reaches, powers, steepness)
 
 
-def encode(mixture: Array, floor: Array, coordinates: Array, corners: Array, b: Array) -> Array:
-    """One draw as one array. Single precision is far finer than any posterior."""
-    return jnp.concatenate([x.astype(jnp.float32).ravel() for x in (mixture, floor, coordinates, corners, b)])
+def encode(mixture: Array, floor: Array, numbers: Array) -> Array:
+    """One draw as one array. The `numbers` are the mixture's coordinates, and then the departure's weights.
+
+    Single precision is far finer than any posterior.
+    """
+    return jnp.concatenate([x.astype(jnp.float32).ravel() for x in (mixture, floor, numbers)])
 
 
-def _parts(recorded: np.ndarray) -> list[np.ndarray]:
-    """The arguments of `encode`, each flat along the last axis."""
-    return np.split(recorded, np.cumsum([1, 1, MIXTURE_SIZE, 4]), axis=-1)
+def decode(recorded: Recorded, rotation: int, rows: float) -> SmoothDraws:
+    """From what the kernel recorded of each draw, to numbers that no longer depend on how the prior is written."""
+    encoded, shift, basis = recorded.flat("shape"), recorded.flat("shift"), recorded.basis
+    mixture, floor, numbers = encoded[:, 0].astype(int), encoded[:, 1], encoded[:, 2:]
+    families = np.asarray(mixtures().families, np.uint8)[mixture]
+    has_two, side = mixtures().scales[mixture, 4] > 0, features.count(basis.size)
 
+    def arrays(numbers: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The `_SHIFTED`."""
+        coordinates, local, innovations = np.split(numbers, np.cumsum([MIXTURE_SIZE, side**2]), axis=1)
+        shares = np.column_stack([np.where(has_two, expit(coordinates[:, 4].astype(np.float64)), 0), floor])
+        steps = (part.astype(np.float32) for part in steps_of(innovations))
+        return _parameters(families, coordinates.astype(np.float64)), shares, local.reshape(-1, side, side), *steps
 
-def decode(recorded: np.ndarray, basis: Basis, rotation: int, rows: float, chains: int, kept: bool) -> SmoothDraws:
-    """From a row of `encode` for each draw, to numbers that no longer depend on how the prior is written."""
-    places, floor, coordinates, corners, b = _parts(recorded)
-    mixture, coordinates = places[:, 0].astype(int), coordinates.astype(np.float64)
-    families, has_two = np.asarray(mixtures().families, np.uint8)[mixture], mixtures().scales[mixture, 4] > 0
-    parameters, ridge = np.zeros((*families.shape, 3)), np.zeros(len(mixture))
-    for component, own in enumerate([coordinates[:, :3], coordinates[:, 3:4]]):
-        for place, entry in enumerate(FAMILIES.values()):
-            if not (chosen := families[:, component] == place).any():
-                continue
-            held = [np.clip(x, axis.first, axis.last) for x, axis in zip(own[chosen].T, entry.axes, strict=False)]
-            values = np.transpose(entry.family._from_unconstrained(*held))
-            parameters[chosen, component, : values.shape[1]] = values
-            ridge[chosen] = np.maximum(ridge[chosen], entry.sharpness * np.abs(held[0]))
-    side = features.count(basis.size)
+    own, shifts = arrays(numbers), []
+    if shift.any():
+        shifts = [one - other for one, other in zip(own, arrays(numbers - shift), strict=True)]
+        shifts[2:] = [weights.astype(np.float16) for weights in shifts[2:]]  # they are many, and only for diagnostics
+    sharpness = np.array([entry.sharpness for entry in FAMILIES.values()])[families]
+    ridges = (sharpness * np.abs(_held(families, numbers)[:, :, 0])).max(1)
+    # The prior's own draws differ far more in strength than a posterior's.
+    ridge = np.median(ridges) * (_FEW_ROWS_FACTOR if rows < _FEW_ROWS else 1) if rows else np.quantile(ridges, 0.9)
     return SmoothDraws(
         basis.size,
-        rows,
-        float(calibration.corner_reach(rows)),
+        0.0,
+        REACHES,
+        tuple(CORNER_SIZES),
+        STEEPNESS,
         families,
         np.asarray(mixtures().rotations, np.uint8)[mixture],
-        parameters,
-        np.column_stack([np.where(has_two, expit(coordinates[:, 4]), 0), floor]),
-        b.reshape(-1, side, side),
-        corners,
-        chains=chains,
-        kept=kept,
-        basis=deep_basis(basis, float(np.median(ridge)) * (_FEW_ROWS_FACTOR if rows < _FEW_ROWS else 1)),
+        **dict(zip(_SHIFTED, own, strict=True)),  # type: ignore[arg-type]
+        shifts=tuple(shifts),
+        chains=recorded.chains,
+        kept=recorded.kept,
+        basis=deep_basis(basis, float(ridge)),
         rotation=rotation,
     )
 
 
-def at_limit(recorded: np.ndarray) -> np.ndarray:
+def at_limit(encoded: np.ndarray) -> np.ndarray:
     """For rows of `encode`, whether a coordinate of the first component lies beyond its axis, and so is held there."""
+    flat = encoded.reshape(-1, encoded.shape[-1])
+    held = _held(np.asarray(mixtures().families)[flat[:, 0].astype(int)], flat[:, 2:])
+    return (held[:, 0] != flat[:, 2 : 2 + MOST_AXES]).any(1).reshape(encoded.shape[:-1])
+
+
+def _held(families: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """(draws, 2, 3): the coordinates of each component, within the ends of its family's axes."""
     ends = np.full((len(FAMILIES), MOST_AXES, 2), [-np.inf, np.inf])
     for own, entry in zip(ends, FAMILIES.values(), strict=True):
         own[: len(entry.axes)] = [(axis.first, axis.last) for axis in entry.axes]
-    places, _, coordinates, *_ = _parts(recorded)
-    held, first = ends[np.asarray(mixtures().families)[places[..., 0].astype(int), 0]], coordinates[..., :MOST_AXES]
-    return ((first < held[..., 0]) | (first > held[..., 1])).any(-1)
+    coordinates = np.pad(numbers[:, :4], ((0, 0), (0, 2))).reshape(-1, 2, MOST_AXES)
+    return np.clip(coordinates, ends[families, :, 0], ends[families, :, 1])
+
+
+def _parameters(families: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    held, parameters = _held(families, coordinates), np.zeros((*families.shape, MOST_AXES))
+    for place, entry in enumerate(FAMILIES.values()):
+        if (chosen := families == place).any():
+            values = np.transpose(entry.family._from_unconstrained(*held[chosen].T[: len(entry.axes)]))
+            parameters[chosen, : values.shape[1]] = values
+    return parameters
 
 
 def deep_basis(basis: Basis, strength: float) -> DeepSplines:

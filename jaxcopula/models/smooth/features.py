@@ -1,20 +1,18 @@
-"""The functions F of which a perturbation is made: a family's log density gains F(u)^T B F(v).
+"""The functions of which a departure from a family's log density is made: local features, and steps in the tails.
 
-Saved fits hold B, so these functions are part of the file format.
+Saved fits hold their weights, so these functions are part of the file format.
 """
 
-from functools import cache
-from typing import TypeVar
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
-from jax import Array
 from scipy import special
 
+from jaxcopula.copulas import symmetries
 from jaxcopula.copulas.bases import LinearSplines
 
-Numbers = TypeVar("Numbers", np.ndarray, Array)
-
-WARP = 1.4  # of the normal scores
+WARP, SIDE_WARP = 1.4, 1.2  # of the normal scores
 
 
 def count(m: int) -> int:
@@ -30,20 +28,50 @@ def features(m: int, u: np.ndarray) -> np.ndarray:
     return _cosines(m, u) @ _orthonormaliser(m)
 
 
-def corner_feature(u: Numbers, reach: Numbers | float) -> Numbers:
-    """At every pair from `u`: 1 on the diagonal deep in the lower corner, fading across it and beyond `reach`.
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """The tails' features on a grid. Each is flat further out than its reach, and fades away further in.
 
-    It is bounded, so as a perturbation it scales an independent tail and narrows or widens a dependent one, but turns
-    neither into the other.
+    A corner's features are largest on its diagonal, and fade across it the sooner, the higher their power. A side's are
+    cosines along it. Corners come in the order of `Corners`, and sides as u = 0, u = 1, v = 0 and v = 1.
     """
-    total = u[:, None] + u[None]
-    return (4 * u[:, None] * u[None] / total**2) ** 2 / (1 + (total / reach) ** 2)
+
+    nodes: np.ndarray  # symmetric about 1/2
+    reaches: tuple[float, ...]
+    powers: tuple[int, ...]
+    steepness: int
+
+    def table(self, corners: np.ndarray, sides: np.ndarray) -> np.ndarray:
+        """(k, nodes, nodes), from the weights (k, 4, reaches, powers) and (k, 4, reaches, degrees)."""
+        count, size = len(corners), len(self.nodes)
+        as_lower = (corners.reshape(4 * count, -1) @ self._lower_corner).reshape(count, 4, size, size)
+        total = as_lower[:, 0].copy()
+        for corner, rotation in enumerate(symmetries.TO_CORNERS[1:], start=1):
+            total += symmetries.rotated(as_lower[:, corner], rotation)
+        along = _warped_cosines(self.nodes, SIDE_WARP, sides.shape[-1])[:, 1:]
+        across = self._fading(2 * self.nodes[:, None], np.array(self.reaches)) @ sides
+        total += (across[:, 0] + across[:, 1, ::-1]) @ along.T
+        total += along @ (across[:, 2] + across[:, 3, ::-1]).swapaxes(1, 2)
+        return total
+
+    @cached_property
+    def _lower_corner(self) -> np.ndarray:
+        total = np.add.outer(self.nodes, self.nodes).ravel()
+        alike = 4 * np.outer(self.nodes, self.nodes).ravel() / total**2
+        fadings = (self._fading(total, reach) for reach in self.reaches)
+        return np.array([alike**power * fading for fading in fadings for power in self.powers])
+
+    def _fading(self, distance: np.ndarray, reach: np.ndarray | float) -> np.ndarray:
+        return 1 / (1 + (distance / reach) ** self.steepness)
+
+
+def _warped_cosines(u: np.ndarray, warp: float, degree: int) -> np.ndarray:
+    return np.cos(np.pi * np.outer(special.ndtr(special.ndtri(u) / warp), np.arange(degree + 1)))
 
 
 def _cosines(m: int, u: np.ndarray) -> np.ndarray:
     outermost = _means(m)[0]
-    coordinate = special.ndtr(special.ndtri(np.clip(u, outermost, 1 - outermost)) / WARP)
-    return np.cos(np.pi * np.outer(coordinate, np.arange(count(m) + 1)))
+    return _warped_cosines(np.clip(u, outermost, 1 - outermost), WARP, count(m))
 
 
 @cache

@@ -1,13 +1,15 @@
-"""The kernel of the smooth prior, for one chain: `kernels.hmc` over the mixtures, and then the perturbations.
+"""The kernel of the smooth prior, for one chain: `kernels.hmc` over each mixture with each departure.
 
 `shared` is for the driver, which passes `lattice.tables` so that they are no part of its programs.
 """
 
 from functools import partial
+from operator import itemgetter
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from numpy.typing import ArrayLike
 
@@ -21,20 +23,31 @@ from jaxcopula.kernels.hmc import Position, State
 from jaxcopula.models import calibration
 from jaxcopula.models.smooth import choices, features, lattice, likelihood
 from jaxcopula.models.smooth.binning import Binned, bin_ranks, bin_traced_table
-from jaxcopula.models.smooth.constants import MIXTURE_SIZE, Constants, constants
+from jaxcopula.models.smooth.constants import MIXTURE_SIZE, STEP_COUNT, Constants, constants
+from jaxcopula.models.smooth.coordinates import Anchor, Coordinates
 from jaxcopula.models.smooth.draws import encode
-from jaxcopula.models.smooth.laplace import Laplace, approximate, perturbation_scales
-from jaxcopula.models.smooth.prior import PERTURBED_FLOOR, SIZES, default_size
+from jaxcopula.models.smooth.laplace import Laplace, approximate, prior_weights
+from jaxcopula.models.smooth.prior import DEPARTURES, MIXTURES, SIZES, default_size
 from jaxcopula.priors import PriorLike, Smooth, as_prior
 
 SIZE_FOR_COUNTS = 33
-_ROWS_FOR_WIDE_TAILS = 250
+_LEAST_CORNER = 0.01  # the share of its rows' mass, below which chains need not agree on a corner
+_TOLERATED = 0.25  # chains may differ by about half of this in a family's share
 
 
 class Target(NamedTuple):
     data: Binned
-    mixtures: Laplace
-    perturbations: Laplace
+    anchors: Anchor  # by departure
+    submodels: Laplace  # by departure and mixture
+    jumps: Array  # the `hmc.jump_chances` of those
+
+
+class Found(NamedTuple):
+    """What a chain keeps of its position."""
+
+    theta: Array
+    beta: Array
+    matrix: Array
 
 
 def bin_rows(data: Data, m: int | None = None) -> Binned:
@@ -59,58 +72,81 @@ def prepare(data: Binned | ArrayLike, prior: PriorLike | None = None, *, shared:
             raise ValueError(f"counts must be one square table, not of shape {counts.shape}; for rows use bin_rows")
         data = bin_traced_table(counts, LinearSplines(SIZE_FOR_COUNTS))
     data = jax.tree.map(jnp.asarray, data if chosen == Smooth() else choices.under(chosen, data))
-    return Target(data, *approximate(data, _constants(data), _tables(data, shared)))
+    fixed = _constants(data)
+    anchors, submodels = approximate(data, prior_weights(data, fixed), fixed, _tables(data, shared))
+    return Target(data, anchors, submodels, hmc.jump_chances(submodels.log_evidence.ravel()))
 
 
 def init(key: Array, target: Target) -> State:
     """The first state of a chain."""
-    return hmc.init(target.perturbations.mode[0])
+    anchors = target.anchors
+    return hmc.init(target.submodels.mode[0, 0], Found(jnp.zeros(MIXTURE_SIZE), anchors.mode[0], anchors.log_base[0]))
 
 
 def step(key: Array, state: State, target: Target, *, shared: Array | None = None) -> tuple[State, Info]:
     """A jump between submodels, and then a Hamiltonian trajectory within one."""
-    visit = partial(_visit, target=target, tables=_tables(target.data, shared))
-    log_evidence = jnp.append(target.mixtures.log_evidence, target.perturbations.log_evidence)
-    return hmc.step(key, state, visit, log_evidence, jnp.sum(target.data.counts) >= _ROWS_FOR_WIDE_TAILS)
+    visit = partial(position_at, target=target, prior=_constants(target.data), tables=_tables(target.data, shared))
+    return hmc.step(key, state, visit, target.jumps)
+
+
+def position_at(submodel: Array, x: Array, target: Target, prior: Constants, tables: Array) -> Position:
+    coordinates, laplace = _submodel(submodel, target, prior, tables)
+    at = coordinates.density(laplace.position(x))
+    excess, gradient = laplace.excess(x, at.value, at.gradient)
+    excess = jnp.where(laplace.log_evidence > -jnp.inf, excess, -jnp.inf)  # the prior may rule the submodel out
+    return Position(submodel, x, excess, gradient, Found(*at.located[:2], at.point.matrix))
 
 
 def record(key: Array, state: State, target: Target, *, shared: Array | None = None) -> dict[str, Array]:
-    """A draw: the position, with the calibration for what the likelihood cannot see.
+    """The chain's own table as "value", in the data's orientation, and the numbers that define a draw.
 
-    "value" is its table in the data's orientation, and "shape" the numbers that define it in the standard one.
+    Those are in the standard orientation. "shape" is calibrated, and "shift" is what that added. "pulse" is for the
+    `monitor`.
     """
     data, prior, position = target.data, _constants(target.data), state.position
-    noise = calibration.smooth_noise(key, data, prior)
-    is_perturbed, place, mixture = _submodel(position.submodel, target)
-    theta = _theta(position.submodel, noise.inflation * position.x, target, noise.edge_error)
-    fitted = jnp.where(is_perturbed, perturbation_scales(data, prior)[place] * theta[MIXTURE_SIZE:], 0)
-    b, floor = fitted + noise.perturbation, jnp.where(is_perturbed, PERTURBED_FLOOR, 0)
-    log_factor = likelihood.perturbation_table(b, prior) + calibration.corner_table(noise, prior)
-    mixed = likelihood.mixture_table(theta[:MIXTURE_SIZE], mixture, _tables(data, shared))
-    scaled, _ = likelihood.perturb(mixed.matrix, log_factor, floor, prior)
-    rotated = scaled.matrix.ravel()[jnp.asarray(prior.lattice.orders)[data.rotation]].reshape(mixed.matrix.shape)
-    means, scales = (jnp.asarray(rows)[mixture] for rows in (prior.mixtures.means, prior.mixtures.scales))
-    coordinates = means + scales * theta[:MIXTURE_SIZE]
-    return {"value": rotated, "shape": encode(mixture, floor, coordinates, noise.corners, b)}
+    coordinates, _ = _submodel(position.submodel, target, prior, _tables(data, shared))
+    shift = _rank_shift(key, position, coordinates)
+    means, scales = (jnp.asarray(rows)[coordinates.mixture] for rows in (prior.mixtures.means, prior.mixtures.scales))
+    scales = jnp.append(scales, coordinates.anchor.scales)
+    numbers = jnp.pad(means, (0, len(position.found.beta))) + scales * (jnp.append(*position.found[:2]) + shift)
+    return {
+        "value": _in_data_orientation(position.found.matrix, data),
+        "shape": encode(coordinates.mixture, coordinates.anchor.floor, numbers),
+        "shift": (scales * shift).astype(jnp.float16),
+        "pulse": position.x[-1],
+    }
 
 
 def copula(key: Array, state: State, target: Target) -> MatrixCopula:
     """A draw as a copula on the sampler's own basis. It is not tail dependent beyond their last knot, as a fit's is."""
-    table = record(key, state, target)["value"]
+    data, position = target.data, state.position
+    coordinates, _ = _submodel(position.submodel, target, _constants(data), _tables(data, None))
+    shifted = jnp.append(*position.found[:2]) + _rank_shift(key, position, coordinates)
+    _, beta, _, base = coordinates.located(*jnp.split(shifted, [MIXTURE_SIZE]))
+    point = likelihood.evaluate(base, coordinates.anchor.scales * beta, data, coordinates.prior)
+    table = _in_data_orientation(point.matrix, data)
     return MatrixCopula(table, LinearSplines(len(table)))
 
 
-def monitor(matrix: Array) -> Array:
-    """The cdf on a coarse grid. Single coefficients in the far corners are too heavy-tailed for a plain R-hat."""
-    below = (jnp.arange(len(matrix))[None] < len(matrix) * jnp.array([0.35, 0.5, 0.65])[:, None]).astype(matrix.dtype)
+def monitor(recorded: dict[str, Array]) -> Array:
+    """The cdf on a coarse grid, the log mass in each corner, and whether the chain is in each family."""
+    matrix, size = recorded["value"], len(recorded["value"])
+    below = (jnp.arange(size)[None] < size * jnp.array([0.35, 0.5, 0.65])[:, None]).astype(matrix.dtype)
     grid = below @ matrix @ below.T
-    # Beside a family's narrow ridge the cdf is constant but for rounding, which alone would make R-hat infinite.
-    return grid + 1e-3 * grid[1, 1]
+    ends = np.array([np.arange(size) < 3, np.arange(size) >= size - 3], float)
+    corners = (ends @ matrix @ ends.T).ravel() / (ends[0] @ matrix).sum()
+    family = jnp.asarray(constants(size).mixtures.families)[recorded["shape"][0].astype(int), 0]
+    tails = jnp.append(jnp.log10(corners + _LEAST_CORNER), family == jnp.arange(len(lattice.FAMILIES)))
+    # A value that is constant but for rounding, or for a rare visit, would make R-hat infinite. So each gets a little
+    # of one that the chain moves.
+    return jnp.append((grid + 1e-3 * grid[1, 1]).ravel(), tails + _TOLERATED * recorded["pulse"])
 
 
 def footprint(size: int) -> Footprint:
-    """A chain reads 64 tables of the lattice. A data set holds the derivatives of a perturbation."""
-    return Footprint(per_chain=150, per_data_set=200 + 4 * features.count(size) ** 2)
+    """A chain reads 64 tables of the lattice. A data set holds each feature's table, and each submodel's mode."""
+    weights = features.count(size) ** 2 + STEP_COUNT
+    held = len(DEPARTURES) * weights * (weights + len(MIXTURES)) / size**2
+    return Footprint(per_chain=150 + 2 * weights**2 / size**2, per_data_set=200 + 4 * weights + 3 * held)
 
 
 def _constants(data: Binned) -> Constants:
@@ -122,44 +158,23 @@ def _tables(data: Binned, shared: Array | None) -> Array:
     return lax.optimization_barrier(jnp.asarray(lattice.tables(data.shares.shape[-1]))) if shared is None else shared
 
 
-def _submodel(submodel: Array, target: Target) -> tuple[Array, Array, Array]:
-    """Whether it is a perturbation, its place among those, and its mixture."""
-    place = submodel - len(target.mixtures.mixture)
-    return (
-        place >= 0,
-        jnp.maximum(place, 0),
-        jnp.append(target.mixtures.mixture, target.perturbations.mixture)[submodel],
-    )
+def _submodel(submodel: Array, target: Target, prior: Constants, tables: Array) -> tuple[Coordinates, Laplace]:
+    departure, mixture = jnp.divmod(submodel, len(MIXTURES))
+    anchor = jax.tree.map(itemgetter(departure), target.anchors)
+    laplace = jax.tree.map(itemgetter((departure, mixture)), target.submodels)
+    return Coordinates(mixture, anchor, target.data, prior, tables), laplace
 
 
-def _theta(submodel: Array, x: Array, target: Target, edge_error: Array | None = None) -> Array:
-    """At a perturbation's length. Under a mixture, the entries beyond its own are only standard normal."""
+def _rank_shift(key: Array, position: Position, coordinates: Coordinates) -> Array:
+    """What calibration adds to theta and beta."""
 
-    def under(laplace: Laplace, place: Array) -> Array:
-        own = laplace.mode.shape[1]
-        theta = laplace.mode[place] + laplace.root[place] @ x[:own]
-        return jnp.append(theta if edge_error is None else theta + laplace.drift[place] @ edge_error, x[own:])
+    def shift() -> Array:
+        theta, beta, matrix = position.found
+        slopes = calibration.rank_error(key, coordinates.anchor.curvature, coordinates.data, coordinates.prior)
+        return coordinates.response(slopes, coordinates.linearised(coordinates.located(theta, beta), matrix))
 
-    is_perturbed, place, mixture = _submodel(submodel, target)
-    return lax.cond(is_perturbed, lambda: under(target.perturbations, place), lambda: under(target.mixtures, mixture))
+    return lax.cond(coordinates.data.edge_variance > 0, shift, lambda: 0 * position.x)
 
 
-def _visit(submodel: Array, x: Array, target: Target, tables: Array) -> Position:
-    data, prior = target.data, _constants(target.data)
-    is_perturbed, place, mixture = _submodel(submodel, target)
-    whole = _theta(submodel, x, target)
-    mixed = likelihood.mixture_table(whole[:MIXTURE_SIZE], mixture, tables)
-
-    def weigh(laplace: Laplace, place: Array, b_scales: Array | None) -> Position:
-        theta, own = whole[: laplace.mode.shape[1]], x[: laplace.mode.shape[1]]
-        point = likelihood.evaluate(mixed, theta, b_scales, data, prior)
-        excess = point.log_likelihood - laplace.log_peak[place] + (own @ own - theta @ theta) / 2
-        gradient = (likelihood.gradient(point, b_scales, data, prior) - theta) @ laplace.root[place] + own
-        excess = jnp.where(laplace.log_evidence[place] > -jnp.inf, excess, -jnp.inf)  # the prior may rule it out
-        return Position(submodel, x, excess, jnp.pad(gradient, (0, len(x) - len(gradient))))
-
-    return lax.cond(
-        is_perturbed,
-        lambda: weigh(target.perturbations, place, perturbation_scales(data, prior)[place]),
-        lambda: weigh(target.mixtures, mixture, None),
-    )
+def _in_data_orientation(matrix: Array, data: Binned) -> Array:
+    return matrix.ravel()[jnp.asarray(_constants(data).lattice.orders)[data.rotation]].reshape(matrix.shape)

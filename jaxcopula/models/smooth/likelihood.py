@@ -1,7 +1,6 @@
-"""The likelihood of binned data under one submodel of the smooth prior, with its derivatives in `theta`.
+"""The likelihood of binned data under the smooth prior, with its derivatives.
 
-A mixture needs no Sinkhorn scaling and has five coordinates, so it costs a small part of what a perturbation does.
-`b_scales`, the prior standard deviations of the entries of B, is None for one.
+Derivatives pass through the logarithms of the cells before Sinkhorn scaling. `slopes` are a gradient in those.
 """
 
 import math
@@ -9,20 +8,21 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcopula._core import variates
-from jaxcopula._core.linalg import inverse_root, lift
-from jaxcopula.copulas.sinkhorn import Scaled
+from jaxcopula._core.linalg import inverse_root
+from jaxcopula._core.variates import HostOrDevice
 from jaxcopula.copulas.symmetries import INVERSE
 from jaxcopula.copulas.tables import perturbed
 from jaxcopula.models.smooth.binning import Binned
-from jaxcopula.models.smooth.constants import MIXTURE_SIZE, Constants, constants
+from jaxcopula.models.smooth.constants import Constants, constants
 from jaxcopula.models.smooth.lattice import interpolate
-from jaxcopula.models.smooth.prior import PERTURBED_FLOOR
 from jaxcopula.polytope import laplacian
 
 _ROUGH = jnp.float32  # for what only shapes the proposals, which are then accepted on the exact posterior
+_EMPTY = 1e-17  # a bin's mass, whose square float32 still holds
 
 
 class Mixed(NamedTuple):
@@ -32,14 +32,6 @@ class Mixed(NamedTuple):
     by_rows: Array  # the same before its last scaling, when its rows' sums were right
     tangents: Array  # (5, size^2) of the unrotated log masses, in the mixture's theta and in float32
     rotation: Array
-
-
-class Point(NamedTuple):
-    mixed: Mixed
-    matrix: Array  # after any perturbation
-    own_share: Array  # of each cell, what is the mixture's and not the floor's
-    bin_mass: Array
-    log_likelihood: Array
 
 
 @jax.jit
@@ -67,72 +59,138 @@ def mixture_table(theta: Array, mixture: Array, tables: Array) -> Mixed:
     return Mixed(matrix, by_rows, tangents * scales.astype(_ROUGH)[:, None], rotations[0])
 
 
-def perturbation_table(entries: Array, prior: Constants) -> Array:
-    """F B F^T, from the flat B."""
-    features = jnp.asarray(prior.features)
-    return features @ entries.reshape(features.shape[1], -1) @ features.T
+def log_factor(weights: Array, prior: Constants) -> Array:
+    """The departure in each cell, from the weights of the local features and then of the steps. It is in float32."""
+    cosines, weights = jnp.asarray(prior.cosines), weights.astype(_ROUGH)
+    side = cosines.shape[1]
+    local = cosines @ weights[: side**2].reshape(side, side) @ cosines.T
+    return _mirrored(local + (weights[side**2 :] @ prior.steps).reshape(local.shape), prior)
 
 
-def perturb(matrix: Array, log_factor: Array, floor: Array | float, prior: Constants) -> tuple[Scaled[Array], Array]:
-    """`matrix` with the share `floor` of independence, perturbed and scaled; and its own share of each cell."""
-    margin = jnp.asarray(prior.margin)
-    floored = matrix + floor * jnp.outer(margin, margin) / len(margin)
-    return perturbed(floored, log_factor, margin, steps=10, tolerance=2e-4), matrix / floored
+def by_feature(table: Array, prior: Constants) -> Array:
+    """The sum of `table` times each feature: the transpose of `log_factor`."""
+    table = _mirrored(table.astype(_ROUGH), prior)
+    return jnp.append((prior.cosines.T @ table @ prior.cosines).ravel(), prior.steps @ table.ravel())
 
 
-def evaluate(mixed: Mixed, theta: Array, b_scales: Array | None, data: Binned, prior: Constants) -> Point:
-    """The likelihood, from the `mixture_table` at `theta`."""
-    matrix, own_share, converged = mixed.matrix, jnp.ones(()), jnp.array(True)
-    if b_scales is not None:
-        perturbation = perturbation_table(b_scales * theta[MIXTURE_SIZE:], prior)
-        scaled, own_share = perturb(matrix, perturbation, PERTURBED_FLOOR, prior)
-        matrix, converged = scaled.matrix, scaled.converged
-    mass = jnp.maximum(data.shares[0] @ matrix @ data.shares[1].T / len(matrix), 1e-200)  # if empty
-    value = data.counts.ravel() @ variates.log(mass).ravel()
-    return Point(mixed, matrix, own_share, mass, jnp.where(converged, value, -jnp.inf))
+def feature_tables(prior: Constants) -> Array:
+    """(weights, size, size), in float32."""
+    cosines, size = jnp.asarray(prior.cosines.T), len(prior.margin)
+    local = (cosines[:, None, :, None] * cosines[None, :, None, :]).reshape(-1, size, size)
+    return _mirrored(jnp.concatenate([local, jnp.reshape(prior.steps, (-1, size, size))]), prior)
 
 
-def gradient(point: Point, b_scales: Array | None, data: Binned, prior: Constants) -> Array:
-    """Of the log likelihood, found backwards: `adjoint` is that in the logarithms of each table in turn."""
-    p, mixed = point.matrix, point.mixed
-    adjoint = p * (data.shares[0].T @ (data.counts / point.bin_mass) @ data.shares[1]) / len(p)
-    in_b = jnp.zeros(0)
-    if b_scales is not None:
-        rows, columns = _additive_part(p, _row_sums(adjoint), _column_sums(adjoint), prior)
-        adjoint -= p * (rows[:, None] + columns[None])
-        in_b = (prior.features.T @ adjoint @ prior.features).ravel() * b_scales
-        adjoint *= point.own_share
-    adjoint -= mixed.matrix * (_column_sums(adjoint) / prior.margin)[None]
-    adjoint -= mixed.by_rows * (_row_sums(adjoint) / prior.margin)[:, None]
-    unrotated = adjoint.astype(_ROUGH).ravel()[jnp.asarray(prior.lattice.orders)[jnp.asarray(INVERSE)[mixed.rotation]]]
-    return jnp.append((mixed.tangents @ unrotated).astype(p.dtype), in_b)
+def _mirrored(tables: Array, prior: Constants) -> Array:
+    if prior.mirror is None:
+        return tables
+    return (tables + tables.reshape(*tables.shape[:-2], -1)[..., prior.mirror].reshape(tables.shape)) / 2
 
 
-def scores(point: Point, b_scales: Array | None, data: Binned, prior: Constants) -> Array:
-    """Nearly the derivatives of each bin's log mass, of shape (len(theta), bins, bins) and in float32."""
-    size, order = len(point.matrix), jnp.asarray(prior.lattice.orders)[point.mixed.rotation]
-    # Transposed, since each product with the shares acts on the last axis, and the axes are swapped between the two.
-    p = point.matrix.T
-    by_cell = point.mixed.tangents[:, order.reshape(size, size).T]
-    change = (p * point.own_share.T).astype(_ROUGH)[None] * by_cell
-    if b_scales is not None:
-        change = _scaled_change(p, change, b_scales, prior)
+def floored(matrix: Array, floor: Array, prior: Constants) -> Array:
+    """With the share `floor` of independence on top."""
+    return matrix + floor * np.outer(prior.margin, prior.margin) / len(matrix)
+
+
+class Point(NamedTuple):
+    matrix: Array  # the size times each cell's mass
+    bin_mass: Array
+    log_likelihood: Array
+
+
+def evaluate(base: Array, weights: Array, data: Binned, prior: Constants) -> Point:
+    """The copula that departs from the table `base` by these `weights` of the features."""
+    scaled = perturbed(
+        base, log_factor(weights, prior).astype(base.dtype), jnp.asarray(prior.margin), steps=10, tolerance=2e-3
+    )
+    point = binned(scaled.matrix, data)
+    return point._replace(log_likelihood=jnp.where(scaled.converged, point.log_likelihood, -jnp.inf))
+
+
+def binned(matrix: Array, data: Binned) -> Point:
+    mass = jnp.maximum(in_bins(matrix, data), 1e-200)  # if empty
+    return Point(matrix, mass, data.counts.ravel() @ variates.log(mass).ravel())
+
+
+def in_bins(matrix: Array, data: Binned) -> Array:
+    first, second = data.shares.astype(matrix.dtype)
+    return first @ matrix @ second.T / len(matrix)
+
+
+def in_cells(by_bin: HostOrDevice, data: Binned) -> Array:
+    """The transpose of `in_bins`."""
+    first, second = data.shares.astype(by_bin.dtype)
+    return jnp.matmul(first.T, by_bin) @ second / first.shape[1]
+
+
+def slopes(point: Point, counts: HostOrDevice, data: Binned, prior: Constants) -> Array:
+    """Of the log likelihood of `counts`."""
+    p = point.matrix
+    return _within_margins(p * in_cells(counts / point.bin_mass, data), p, None, prior)
+
+
+def in_mixture(slopes: Array, mixed: Mixed, prior: Constants) -> Array:
+    """A gradient in the mixture's theta, from the `slopes` in the logarithms of its table."""
+    slopes -= mixed.matrix * (_column_sums(slopes) / prior.margin)[None]
+    slopes -= mixed.by_rows * (_row_sums(slopes) / prior.margin)[:, None]
+    unrotated = slopes.astype(_ROUGH).ravel()[jnp.asarray(prior.lattice.orders)[jnp.asarray(INVERSE)[mixed.rotation]]]
+    return (mixed.tangents @ unrotated).astype(slopes.dtype)
+
+
+def tangent_tables(mixed: Mixed, prior: Constants) -> Array:
+    """(5, size, size): nearly the derivatives of the logarithms of the mixture's table."""
+    return mixed.tangents[:, jnp.asarray(prior.lattice.orders)[mixed.rotation]].reshape(-1, *mixed.matrix.shape)
+
+
+class Curvature(NamedTuple):
+    """What the Fisher information at one copula needs, in float32."""
+
+    matrix: Array
+    solver: Array  # from the gaps in a change's row sums, to the rows' log scales that close them
+    precision: Array  # of each bin's mass
+
+
+def curvature(point: Point, data: Binned, prior: Constants) -> Curvature:
+    p = point.matrix
+    root = jnp.pad(inverse_root(laplacian.grounded(p @ (p / prior.margin[None]).T)), ((0, 1), (0, 0)))
+    # What censored rows to expect depends on how they were censored, so there the rows themselves stand in.
+    expected = data.counts.sum() * point.bin_mass if data.imputed is None else data.counts
+    precision = jnp.where(point.bin_mass > _EMPTY, expected / point.bin_mass**2, 0)
+    return Curvature(*(one.astype(_ROUGH) for one in (p, root @ root.T, precision)))
+
+
+def slopes_at(at: Curvature, counts: Array, data: Binned, prior: Constants) -> Array:
+    """The `slopes` of any `counts`, in float32."""
+    mass = in_bins(at.matrix, data)
+    by_bin = jnp.where(mass > _EMPTY, counts.astype(_ROUGH) / mass, 0)
+    return _within_margins(at.matrix * in_cells(by_bin, data), at.matrix, at.solver, prior)
+
+
+def information_times(direction: Array, at: Curvature, data: Binned, prior: Constants) -> Array:
+    """The information about the cells' logarithms before the scaling, times a `direction` of them."""
+    by_bin = at.precision * in_bins(
+        _within_margins(at.matrix * direction.astype(_ROUGH), at.matrix, at.solver, prior), data
+    )
+    return _within_margins(at.matrix * in_cells(by_bin, data), at.matrix, at.solver, prior)
+
+
+def information(directions: Array, at: Curvature, data: Binned, prior: Constants) -> Array:
+    """About the weights of a stack of `directions`, in float32. Its diagonal is raised by more than that rounds."""
+    size = len(at.matrix)
+    changes = jax.vmap(lambda one: _within_margins(at.matrix * one, at.matrix, at.solver, prior))(directions)
     first, second = data.shares.astype(_ROUGH)
-    by_row = (change.reshape(-1, size) @ first.T).reshape(len(change), size, -1).swapaxes(1, 2)
-    binned = (by_row.reshape(-1, size) @ second.T).reshape(len(change), len(first), len(second))
-    return binned * (1 / jnp.maximum(size * point.bin_mass, 1e-30)).astype(_ROUGH)[None]
+    # Each product acts on the last axis, and the axes are swapped between the two.
+    halves = (changes.reshape(-1, size) @ second.T).reshape(len(changes), size, -1).swapaxes(1, 2)
+    binned = (halves.reshape(-1, size) @ first.T).reshape(len(changes), -1)
+    weighted = binned * (jnp.sqrt(at.precision.T) / size).reshape(1, -1)
+    return (weighted @ weighted.T).astype(float) * (1 + 1e-5 * jnp.eye(len(weighted)))
 
 
-def _scaled_change(p: Array, in_mixture: Array, b_scales: Array, prior: Constants) -> Array:
-    """The derivatives of the transposed table `p` in all of theta, from those in the mixture's before the scaling."""
-    f = jnp.asarray(prior.features)
-    left, right = jnp.tile(f, f.shape[1]) * b_scales[None], jnp.repeat(f, f.shape[1], axis=1)  # for each B_kl
-    row_sums = jnp.concatenate([_row_sums(in_mixture).T, left * (p @ right)], axis=1)
-    column_sums = jnp.concatenate([in_mixture.sum(1).T, (p.T @ left) * right], axis=1)
-    rows, columns = (part.T.astype(_ROUGH) for part in _additive_part(p, row_sums, column_sums, prior))
-    left, right = (jnp.pad(part.T.astype(_ROUGH), ((MIXTURE_SIZE, 0), (0, 0))) for part in (left, right))
-    change = p.astype(_ROUGH)[None] * (left[..., None] * right[:, None] - rows[..., None] - columns[:, None])
-    return lax.dynamic_update_slice_in_dim(change, change[:MIXTURE_SIZE] + in_mixture, 0, axis=0)
+def _within_margins(change: Array, p: Array, solver: Array | None, prior: Constants) -> Array:
+    """What the scaling leaves of a small `change` to the table `p`."""
+    shares, by_column = p / prior.margin.astype(p.dtype)[None], _column_sums(change)
+    gaps = _row_sums(change) - shares @ by_column
+    rows = laplacian.solve(p @ shares.T, gaps)[0] if solver is None else solver @ gaps
+    return change - p * rows[:, None] - shares * (by_column - rows @ p)[None]
 
 
 def _row_sums(table: Array) -> Array:
@@ -142,15 +200,3 @@ def _row_sums(table: Array) -> Array:
 
 def _column_sums(table: Array) -> Array:
     return jnp.ones(len(table), table.dtype) @ table
-
-
-def _additive_part(p: Array, row_sums: Array, column_sums: Array, prior: Constants) -> tuple[Array, Array]:
-    """x and y such that p_ij (x_i + y_j) has the given sums: the part of a change that the scaling takes out."""
-    shares = p / prior.margin[None]
-    edges, gaps = p @ shares.T, row_sums - shares @ column_sums
-    if gaps.ndim == 1:
-        rows = laplacian.solve(edges, gaps)[0]
-    else:
-        root = jnp.pad(inverse_root(laplacian.grounded(edges)), ((0, 1), (0, 0)))
-        rows = root @ root.T @ gaps
-    return rows, column_sums / lift(prior.margin, column_sums, 1) - shares.T @ rows

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxcopula._core.checks import ModelWarning, among, warn
 from jaxcopula._core.driver.contract import Batching, Sampler
+from jaxcopula._core.seeds import generator
 from jaxcopula.copulas import measures
 from jaxcopula.copulas.bases import Indicator, LinearSplines
 from jaxcopula.data.assumptions import is_known, to_uniform
@@ -15,24 +16,30 @@ from jaxcopula.data.dataset import Dataset
 from jaxcopula.data.effective import effective_rows
 from jaxcopula.kernels import hmc
 from jaxcopula.margins.extreme.choice import by_column
+from jaxcopula.models import calibration
 from jaxcopula.models.base import Model, Recorded, Request
+from jaxcopula.models.record import PairRecord
 from jaxcopula.models.sampling import Lengths, Method, Problem, Solution, grouped
 from jaxcopula.models.shrinkage import Shrinkage
-from jaxcopula.models.smooth import binning, choices, kernel, lattice
+from jaxcopula.models.smooth import binning, choices, features, kernel, lattice
 from jaxcopula.models.smooth.binning import Placed, bin_censored
+from jaxcopula.models.smooth.constants import STEP_COUNT
 from jaxcopula.models.smooth.draws import SmoothDraws, at_limit, decode, deep_basis
+from jaxcopula.models.smooth.hypotheses import LOG_BAYES_FACTORS
 from jaxcopula.models.smooth.prior import SIZES, default_size
-from jaxcopula.priors import Smooth
+from jaxcopula.priors import Smooth, smooth_of_label
 
 SAMPLER = Sampler(
     kernel,
     Smooth(),
     Batching.SERIAL,
     monitor=kernel.monitor,
-    essential=("shape",),
+    essential=("shape", "shift"),
     footprint=kernel.footprint,
     shared=lattice.tables,
 )
+_STREAM = 91
+_REPEATS = 2  # a table of a few cells, or a sharp ridge, can leave a posterior that is far from normal
 _SURELY_WITHIN_REACH = 0.9  # of Spearman's rho
 _MOST_AT_LIMIT = 0.2  # of a family's draws; ten times what its prior puts beyond one end
 LENGTHS = Lengths(chains=4, draws=150, warmup=hmc.TUNING_STEPS)
@@ -50,6 +57,15 @@ class SmoothModel(Model):
         """With no prior named, it steps aside if another argument belongs to the paper's model alone."""
         return obstacle(request) is None if request.prior is None else isinstance(request.prior, Smooth)
 
+    @classmethod
+    def log_bayes_factor(cls, post: PairRecord, hypothesis: str) -> float | None:
+        if (prior := smooth_of_label(post.settings.prior)) is None or post.observations is None:
+            return None
+        maxima = [tail.law for tail in post.tails] == ["gev", "gev"]
+        request = Request(prior, post.basis.size, post.settings.margins, tails="gev" if maxima else None)
+        _, data = cls(request)._bin_rows(post.observations)
+        return LOG_BAYES_FACTORS[hypothesis](data, generator(post.settings.seed, _STREAM))
+
     def refusal(self) -> str | None:
         reason = obstacle(self.request)
         return reason and f'prior="{self.prior.label}" cannot be combined with {reason}; use prior="jeffreys"'
@@ -62,9 +78,9 @@ class SmoothModel(Model):
 
     def draws_of(self, recorded: Recorded) -> SmoothDraws:
         data: binning.Binned = recorded.data
-        rotation, rows = int(data.rotation), float(data.complete.sum())
-        draws = decode(recorded.flat("shape"), recorded.basis, rotation, rows, recorded.chains, recorded.kept)
-        return draws if self.prior.departures else replace(draws, rows=0.0)
+        rows = float(data.complete.sum())
+        widened = self.request.calibrate and self.prior.departures > 0
+        return replace(decode(recorded, int(data.rotation), rows), rows=widened * calibration.BAND_ROWS * rows)
 
     def review(self, runs: Sequence[Sequence[Solution]], count: int) -> None:
         super().review(runs, count)
@@ -103,25 +119,26 @@ class SmoothModel(Model):
         return int(self.request.m or default_size(rows)), LENGTHS
 
     def draw_bytes(self, size: int, kept: bool) -> int:
-        return size**2 // 3  # its parameters, which are always kept
+        return 6 * (features.count(size) ** 2 + STEP_COUNT) + 150  # its parameters, which are always kept
 
     def _bin_rows(self, rows: Dataset) -> tuple[Method, binning.Binned]:
         effective = effective_rows(rows)
         basis = LinearSplines(int(self.request.m or default_size(effective)))
+        uncertain = self.margins == "rank" and self.request.calibrate
         points = to_uniform(rows, self.margins) if is_known(self.margins) else None
         if rows.design or rows.inflation != 1:
-            binned = _bin_designed(rows, points, effective, basis, uncertain=self.margins == "rank")
+            binned = _bin_designed(rows, points, effective, basis, uncertain)
         elif points is not None:
             binned = binning.bin_uniform(points, basis)
         else:
-            binned = binning.bin_ranks(rows.values, basis, uncertain=self.margins == "rank")
+            binned = binning.bin_ranks(rows.values, basis, uncertain)
         maxima = by_column(self.request.tails, rows.names) == ["gev", "gev"]
-        return Method(SAMPLER, basis, LENGTHS), choices.under(self.prior, binned, maxima)
+        return Method(SAMPLER, basis, LENGTHS, repeats=_REPEATS), choices.under(self.prior, binned, maxima)
 
     def _bin_counts(self, table: np.ndarray) -> tuple[Method, binning.Binned]:
         basis = LinearSplines(default_size(table.sum()), grid=len(table))
         binned = binning.bin_table(table, basis, Indicator(len(table)).edges)
-        return Method(SAMPLER, basis, LENGTHS), choices.under(self.prior, binned)
+        return Method(SAMPLER, basis, LENGTHS, repeats=_REPEATS), choices.under(self.prior, binned)
 
 
 @cache

@@ -1,8 +1,7 @@
-"""The definition of the smooth prior: an average over submodels.
+"""The definition of the smooth prior: a `Mixture` of parametric families, and independently a `Departure` from it.
 
-A `Mixture` has one or two components, each a parametric family. A `Perturbation` is a mixture whose log density gains
-F B F^T, after which Sinkhorn scaling makes it a copula again. The weights were set from simulation; docs/accuracy.md
-says on what.
+docs/statistical-model.md has the equations. The weights and sizes were set from simulation, on the cases that
+`python -m experiments.accuracy --tuning` runs.
 """
 
 from typing import NamedTuple
@@ -26,12 +25,14 @@ class Mixture(NamedTuple):
     log_odds: tuple[float, float] = (-0.7, 1.2)  # the mean and sd of those of the second component's share
 
 
-class Perturbation(NamedTuple):
-    """`base` is a mixture, or a rank r: every mixture then has it, but only that of the r-th best is computed."""
+class Departure(NamedTuple):
+    """How far a copula may leave its mixture."""
 
-    base: Mixture | int
-    size: float  # B_kl has the standard deviation size * 3.6 / (k^2 + l^2)
-    weight: float  # as a multiple of the base's
+    drift: float  # the size of a step far out in a tail
+    onset: float  # the reach at which a step has half that size
+    local: float  # B_kl has the standard deviation local * 3.6 / (k^2 + l^2)
+    floor: float  # a share of independence, through which a departure can reach the mixture's empty cells
+    weight: float
 
 
 def _in_rotations(mixture: Mixture, rotations: tuple[int, ...] = REFLECTIONS) -> list[Mixture]:
@@ -72,6 +73,7 @@ MIXTURES = (
     *_in_rotations(Mixture(Component("tawn", 0.9, 0.55), 16), ALL),
     *_in_rotations(Mixture(Component("skewed gaussian", 1.0, 0.35), 16), ALL),
     *_in_rotations(Mixture(Component("skewed frank", 1.0, 0.35), 12), ALL),
+    *_in_rotations(Mixture(Component("frontier", 1.1, 0.3), 12), ALL),
     Mixture(Component("diamond", 0.8, 0.6), 4),
     # Two regimes: opposed, or of unequal strength, or with unlike tails.
     *_in_rotations(
@@ -87,20 +89,26 @@ MIXTURES = (
     *_in_rotations(Mixture(Component("frank", 0.6, 0.4), 14, Component("joe", 0.6, 0.5), (-0.7, 1))),
 )
 
-PERTURBED = (
-    *(Perturbation(rank, 0.2, 0.2) for rank in range(2)),
-    Perturbation(0, 0.8, 0.12),
-    Perturbation(GAUSSIAN, 0.5, 0.3),
-    Perturbation(STUDENT, 0.6, 0.15),
-    Perturbation(STUDENT, 2.5, 0.1),
-    # Little or no monotone dependence.
-    Perturbation(WEAK, 0.6, 0.25),
-    # No family at all: these learn any copula in the end.
-    *(Perturbation(INDEPENDENCE, size, weight) for size, weight in ((1.8, 2), (6, 3), (20, 1))),
+# From the least to the most flexible, since the search for each one's mode starts from that of the one before.
+DEPARTURES = (
+    Departure(0, 1, 0, 0, weight=2),
+    Departure(2, 0.02, 0, 1e-5, weight=14),  # only where a few hundred rows do not reach
+    Departure(2, 0.06, 0, 1e-5, weight=10),
+    Departure(3.3, 0.11, 0, 1e-5, weight=28),
+    Departure(2.5, 0.15, 0.2, 1e-4, weight=22),
+    Departure(3, 0.08, 0.7, 1e-4, weight=13),
+    # With these the family hardly matters: they learn any copula in the end.
+    Departure(3, 0.05, 2.2, 1e-4, weight=7),
+    Departure(3, 0.05, 7, 1e-3, weight=3),
+    Departure(3, 0.05, 20, 1e-3, weight=1),
 )
+REACHES = tuple(0.27 / 3**k for k in range(7))  # of the steps that each tail takes
+STEEPNESS = 4  # the power of the distance with which a step fades beyond its reach
+PERSISTENCE = 0.5  # the share of each step that the next one repeats
+CORNER_SIZES = {1: 1.0, 5: 0.8}  # of the steps of each shape, by the power that narrows it
+SIDE_SIZES = (0.5, 0.35)  # by the degree of the cosine along the side
 # Block maxima have an extreme-value copula in the limit, so for them these families, unrotated, weigh this much more.
 EXTREME_VALUE_FAMILIES, FOR_MAXIMA = ("gumbel", "tawn"), 20.0
-PERTURBED_FLOOR = 1e-4  # the share of independence in a perturbed mixture, so that a perturbation can reach every cell
 SIZES = range(9, 130)
 
 

@@ -31,7 +31,7 @@ from jaxcopula.margins.extreme.choice import ForTable
 from jaxcopula.margins.extreme.distributions import Tail
 from jaxcopula.margins.extreme.estimation import fit_tails, plan
 from jaxcopula.models.base import Model, Request
-from jaxcopula.models.calibration import TAIL_INFLATION
+from jaxcopula.models.calibration import tail_inflation
 from jaxcopula.models.options import FitOptions, run_options
 from jaxcopula.models.record import PairRecord, VineRecord
 from jaxcopula.models.smooth.model import LENGTHS, obstacle
@@ -89,7 +89,7 @@ def estimate_vine(
             rough, _ = estimation.estimate(points, final=False)
             points = refreshed(points, spans, trees, rough.estimate.links.get, rng)
         draws, records = estimation.estimate(points, final=True)
-    tails = fit_tails(tasks, 1, draws.count, settings.seed, TAIL_INFLATION)[0] if tasks else ()
+    tails = fit_tails(tasks, 1, draws.count, settings.seed, tail_inflation(request.calibrate))[0] if tasks else ()
     records = {edge: _with_tails(record, edge, tails) for edge, record in records.items()}
     return VineRecord(settings, rows, draws, depth, tails, records)
 

@@ -56,9 +56,12 @@ class SequentialEstimation:
         known: Conditionals = {Conditional(column): sets for column, sets in enumerate(points)}
         varied: Conditionals = {name: np.tile(sets[0, rows], (len(draws), 1)) for name, sets in known.items()}
         signs = np.sign(np.corrcoef(points[:, 0]))
+        calibrate = self.first_model.request.calibrate
         for tree, level in enumerate(self.trees.levels[: self.depth]):
             evidence = {edge: self._evidence(edge, known) for edge in level}
-            inflation = {edge: evidence[edge].inflation(_inputs(edge, varied), rows) for edge in level}
+            inflation = {
+                edge: evidence[edge].inflation(_inputs(edge, varied), rows) if calibrate else 1.0 for edge in level
+            }
             verdicts = dependent(list(evidence.values()), len(vine.fitted), len(self.trees.edges()))
             chosen = [edge for edge, verdict in zip(level, verdicts, strict=True) if verdict]
             if tree == 0:
@@ -71,7 +74,7 @@ class SequentialEstimation:
             directions = np.array([signs[edge.first, edge.second] for edge in level])
             if tree == 0:
                 shared = calibration.standardised(directions @ resampled)
-            coupled = calibration.coupled(resampled, directions, shared, len(points))
+            coupled = calibration.coupled(resampled, directions, shared, len(points)) if calibrate else resampled
             for edge, errors in zip(level, coupled, strict=True):
                 if edge in records:
                     vine.fitted[edge] = cast(TabulatedDraws, records[edge].copula_draws)

@@ -181,6 +181,8 @@ def cdf_band(
 def rhat(post: PairRecord, measure: Measure | None = None) -> np.ndarray:
     """Rank-normalised split R-hat, which nears 1 as the chains come to agree.
 
+    Like `ess`, it is of the chains' own positions, since the noise that calibration adds would flatter them.
+
     Parameters
     ----------
     measure : a name or a function of a copula, as for `values`; None for every cell of the matrix
@@ -195,7 +197,7 @@ def rhat(post: PairRecord, measure: Measure | None = None) -> np.ndarray:
     >>> print(post.rhat("kendall_tau") < 1.05)
     True
     """
-    return diagnostics.rhat(_traces(post, measure))
+    return diagnostics.rhat(_traces(post.uncalibrated, measure))
 
 
 def ess(post: PairRecord, measure: Measure | None = None, *, tail: bool = False) -> np.ndarray:
@@ -217,7 +219,7 @@ def ess(post: PairRecord, measure: Measure | None = None, *, tail: bool = False)
     True
     """
     size = diagnostics.tail_ess if tail else diagnostics.ess
-    return size(_traces(post, measure))
+    return size(_traces(post.uncalibrated, measure))
 
 
 def mcse(post: PairRecord, measure: Measure | None = None) -> np.ndarray:

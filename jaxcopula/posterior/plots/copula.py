@@ -164,7 +164,7 @@ def tails(post: PairRecord, ax: Axes | None = None, *, level: float = 0.9, margi
 
 
 def trace(post: PairRecord, ax: Axes | None = None, *, measure: Measure = "spearman_rho") -> Axes:
-    """A measure along the first eight chains.
+    """A measure along the first eight chains, without the noise that calibration adds.
 
     Parameters
     ----------
@@ -181,7 +181,7 @@ def trace(post: PairRecord, ax: Axes | None = None, *, measure: Measure = "spear
     >>> post.plot_trace().get_title()
     'Traces of 4 of 4 chains'
     """
-    chains = values(post, measure)
+    chains = values(post.uncalibrated, measure)
     if chains.ndim != 2:
         raise ValueError("a trace needs a measure that gives one number")
     ax, shown = axes_or_new(ax), chains[:8]

@@ -32,6 +32,7 @@ def test_the_rank_likelihood_against_rejection_sampling(data):
     assert_mean(draws, kept.mean(0), kept.std(0) / np.sqrt(len(kept)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tie", [1, 12], ids=["continuous", "ordinal"])
 @pytest.mark.filterwarnings("ignore::jaxcopula.ConvergenceWarning")
 def test_the_rank_likelihood_is_calibrated(tie):

@@ -46,8 +46,11 @@ def test_the_parameters_give_the_draws_in_any_orientation(name):
         for fit in (post, post.transposed()):
             assert fit.family_probabilities == {fit.settings.prior: 1}
             turn = fit.settings.prior.removeprefix(name)
-            member = FAMILIES[name].family(**{key: one.draws[7] for key, one in fit.parameters().items()})
-            assert_allclose(fit.draw(7).cdf(POINTS), Rotated(member, int(turn or 0)).cdf(POINTS), atol=2e-3)
+            parameters, degrees = {key: one.draws[7] for key, one in fit.parameters().items()}, int(turn or 0)
+            # A quarter turn moves the limit to the first column; so does a swap of the columns.
+            swapped = (parameters.pop("limited_column", None) == 1) != (name == "frontier" and degrees in (90, 270))
+            member = Rotated(FAMILIES[name].family(**parameters), -degrees % 360 if swapped else degrees)
+            assert_allclose(fit.draw(7).cdf(POINTS), member.cdf(POINTS[:, ::-1] if swapped else POINTS), atol=2e-3)
 
 
 def test_every_family_of_the_prior_has_its_name():
@@ -67,7 +70,7 @@ def test_parameters_reach_the_summary_and_the_file(tmp_path):
 
 def test_departures_widen_the_tail():
     widths = []
-    for size in (0, 1, 3):
+    for size in (0, 0.05, 0.3):  # beyond that, the width nears all that a copula allows
         _, low, high = jc.fit(ROWS, Smooth(["gumbel"], size), margins="uniform").exceedance(0.999, 0.999)
         widths.append(high - low)
     assert 1.2 * widths[0] < widths[1] < widths[2] / 1.2

@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 import jaxcopula as jc
 from jaxcopula.copulas import symmetries
 from jaxcopula.families import BB1, BB7, BB8, Clayton, Frank, Gaussian, Gumbel, Joe, Rotated, Student, Tawn
-from jaxcopula.families.skewed import SkewedFrank, SkewedGaussian
+from jaxcopula.families.skewed import Frontier, SkewedFrank, SkewedGaussian
 from tests.posteriors import smooth_draws
 
 RARITIES = np.array([1e-2, 1e-4, 1e-6, 1e-8])
@@ -93,3 +93,19 @@ def test_the_skewed_shapes_are_khoudrajis(copula):
     assert_allclose(
         [table.kendall_tau(), table.spearman_rho()], [copula.kendall_tau(), copula.spearman_rho()], atol=3e-4
     )
+
+
+@pytest.mark.parametrize("copula", [Frontier(4.0, 1.2, 0.9), Frontier(2.5, 0.6, 4.0)])
+def test_the_frontier_is_the_copula_of_its_construction(copula):
+    n, points = 200_000, np.array([[0.3, 0.8], [0.8, 0.3], [0.95, 0.6], [0.9, 0.95]])
+    x, w = special.ndtri(Gumbel(copula.theta).sample(n)).T
+    y = np.maximum(np.random.default_rng(1).normal(size=n), copula.slope * (w - copula.onset))
+    counted = (jc.pseudo_observations(np.column_stack([x, y]))[:, None] <= points).all(2).mean(0)
+    table, dependence = built(copula, size=145)  # from the density
+    assert_allclose(copula.cdf(points), counted, atol=4.5 * 0.25 / np.sqrt(n))
+    assert_allclose(table.cdf(points), copula.cdf(points), atol=2e-4)
+    assert table.kendall_tau() == pytest.approx(copula.kendall_tau(), abs=1e-3)
+    if copula.slope > 1:
+        assert table.upper_tail_concentration(1 - 1e-8) == pytest.approx(dependence[1, 1], rel=0.05)
+    else:
+        assert dependence[1, 1] == 0

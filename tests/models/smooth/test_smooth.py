@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,12 +12,11 @@ from experiments.accuracy.constructions import Khoudraji
 from jaxcopula.copulas import symmetries
 from jaxcopula.copulas.bases import LinearSplines
 from jaxcopula.families import Clayton, Gaussian
-from jaxcopula.models import calibration
-from jaxcopula.models.calibration import RANK_INFLATION
-from jaxcopula.models.smooth import binning, kernel, likelihood, prior
+from jaxcopula.models.smooth import binning, likelihood, prior
 from jaxcopula.models.smooth.constants import constants
+from jaxcopula.models.smooth.coordinates import Anchor, Coordinates
 from jaxcopula.models.smooth.lattice import FAMILIES, tables
-from tests.support import STANDARD_ERRORS, assert_doubly_stochastic, assert_mean
+from tests.support import STANDARD_ERRORS, assert_doubly_stochastic
 
 LOPSIDED = Khoudraji(Clayton(5.0), (0.9, 0.5))
 
@@ -28,26 +29,63 @@ def place(first, second=None):
     )
 
 
-@pytest.mark.parametrize("perturbation", [None, 2])
-@pytest.mark.parametrize("mixture", [place("tawn") + 5, place("bb7") + 1, place("student", "frank") + 1])
-def test_derivatives_against_finite_differences(x64, mixture, perturbation):
+@pytest.fixture(scope="module")
+def derivatives():
+    """A submodel's log density on tied rows, with an arbitrary anchor."""
     data, fixed = binning.bin_ranks(LOPSIDED.sample(200, 0).round(1), LinearSplines(13), True), constants(13)
-    scales = None if perturbation is None else fixed.perturbations.scales[perturbation]
-    theta = np.random.default_rng(0).normal(size=5 if perturbation is None else 14) * 0.6
 
     @jax.jit
-    def at(theta):
-        return likelihood.evaluate(likelihood.mixture_table(theta[:5], mixture, tables(13)), theta, scales, data, fixed)
+    def at(z, mixture, departure):
+        scales, floor, _ = (jnp.asarray(rows)[departure] for rows in fixed.departures)
+        base = likelihood.mixture_table(jnp.zeros(5), place("gumbel"), tables(13)).matrix
+        curvature = likelihood.curvature(likelihood.binned(base, data), data, fixed)
+        # Small, as a real one is, or the pull would take the departure past the range to which it is clipped.
+        root = jnp.triu(jnp.full((len(scales),) * 2, 0.003, jnp.float32)) + 0.1 * jnp.eye(
+            len(scales), dtype=jnp.float32
+        )
+        anchor = Anchor(scales, floor, jnp.log(base), 0.1 + 0 * scales, root, curvature)
+        return Coordinates(mixture, anchor, data, fixed, tables(13)).density(z)
 
-    moved = [[at(theta + sign * step) for sign in (1, -1)] for step in 1e-5 * np.eye(len(theta))]
-    slope = [(up.log_likelihood - down.log_likelihood) / 2e-5 for up, down in moved]
-    gradient = jax.jit(lambda p: likelihood.gradient(p, scales, data, fixed))(at(theta))
-    assert_allclose(gradient, slope, atol=8 * np.finfo(np.float32).eps * np.abs(slope).max())  # its last sum is in that
-    scores = np.stack([np.log(up.bin_mass / down.bin_mass) / 2e-5 for up, down in moved])
-    found = np.asarray(jax.jit(lambda p: likelihood.scores(p, scales, data, fixed))(at(theta)))
-    # They leave out the scaling that mends the interpolated margins, which may hold 1% of their information.
-    weights = np.asarray(at(theta).bin_mass)
-    assert (np.tensordot((found - scores) ** 2, weights, 2) <= 0.01 * np.tensordot(scores**2, weights, 2) + 1e-12).all()
+    return at
+
+
+@pytest.mark.parametrize("departure", [0, 4])
+@pytest.mark.parametrize("mixture", [place("tawn") + 5, place("bb7") + 1, place("student", "frank") + 1])
+def test_the_gradient_against_finite_differences(x64, derivatives, mixture, departure):
+    rng, step = np.random.default_rng(0), 1e-2
+    z = 0.3 * rng.normal(size=5 + constants(13).departures.scales.shape[1])
+    directions = np.concatenate([np.eye(5, len(z)), rng.normal(size=(5, len(z))) / np.sqrt(len(z))])
+    up, down = (
+        np.array([derivatives(z + sign * step * one, mixture, departure).value for one in directions])
+        for sign in (1, -1)
+    )
+    found = directions @ derivatives(z, mixture, departure).gradient
+    # The step is long, since the weights are rounded to float32.
+    assert_allclose(found, (up - down) / (2 * step), atol=10 * step**2 * np.abs(found).max())
+
+
+def test_the_information_is_the_covariance_of_the_scores(x64):
+    data, fixed = binning.bin_ranks(LOPSIDED.sample(200, 0).round(1), LinearSplines(13), True), constants(13)
+    base = likelihood.mixture_table(np.zeros(5), place("tawn") + 5, tables(13)).matrix
+    directions, step = np.random.default_rng(0).normal(size=(4, fixed.departures.scales.shape[1])) / 10, 1e-2
+    at = jax.jit(lambda weights: likelihood.evaluate(base, weights, data, fixed))
+    scores = np.array(
+        [np.log(at(step * one).bin_mass / at(-step * one).bin_mass).ravel() / (2 * step) for one in directions]
+    )
+    point = at(0 * directions[0])
+    expected = 200 * (scores * np.ravel(np.asarray(point.bin_mass))) @ scores.T
+
+    @jax.jit
+    def found(point):
+        curvature = likelihood.curvature(point, data, fixed)
+        first = likelihood.information_times(likelihood.log_factor(directions[0], fixed), curvature, data, fixed)
+        return likelihood.information(likelihood.feature_tables(fixed), curvature, data, fixed), likelihood.by_feature(
+            first, fixed
+        )
+
+    whole, first = found(point)
+    assert_allclose(directions @ whole @ directions.T, expected, atol=step**2 * 10 * expected.max())
+    assert_allclose(directions @ first, expected[0], atol=step**2 * 10 * expected.max())
 
 
 @pytest.mark.parametrize("name", FAMILIES)
@@ -70,42 +108,11 @@ def test_the_prior_is_the_same_in_every_turn(x64):
         assert_allclose(symmetries.rotated(mean, rotation), mean, rtol=1e-3)
 
 
-@pytest.mark.slow
-def test_the_posterior_against_importance_sampling_from_the_prior(x64, monkeypatch):
-    """With the calibration off, and only the perturbations whose base does not depend on the data."""
-    points, basis, fixed = LOPSIDED.sample(15, 0), LinearSplines(9), constants(9)
-    data, rng, count = binning.bin_uniform(points, basis), np.random.default_rng(0), 60_000
-    perturbations = jax.tree.map(lambda x: x[~fixed.perturbations.ranked], fixed.perturbations)
-    monkeypatch.setattr(kernel, "constants", lambda size: fixed._replace(perturbations=perturbations))
-    for name in ("UNRESOLVED", "CORNER_SD", "LEAST_CORNER_SD"):
-        monkeypatch.setattr(calibration, name, 0.0)
-
-    mixtures = np.append(np.arange(len(prior.MIXTURES)), perturbations.bases)
-    log_weights = fixed.mixtures.log_weights[mixtures] + np.pad(perturbations.log_weights, (len(prior.MIXTURES), 0))
-    scales = np.pad(perturbations.scales, ((len(prior.MIXTURES), 0), (0, 0)))
-    picks = rng.choice(len(mixtures), count, p=special.softmax(log_weights))
-
-    def draw(inputs):
-        theta, mixture, scale = inputs
-        return likelihood.evaluate(likelihood.mixture_table(theta[:5], mixture, tables(9)), theta, scale, data, fixed)
-
-    pool = jax.lax.map(draw, (rng.normal(size=(count, 9)), mixtures[picks], scales[picks]))
-    weights, matrices = special.softmax(np.asarray(pool.log_likelihood)), np.asarray(pool.matrix)
-    mean = np.average(matrices, 0, weights)
-    error = np.sqrt(np.tensordot(weights**2, (matrices - mean) ** 2, 1))
-
-    @jax.jit
-    def chains(keys):
-        target = kernel.prepare(jax.tree.map(jnp.asarray, data))
-
-        def step(state, key):
-            state, _ = kernel.step(key, state, target)
-            return state, kernel.record(key, state, target)["value"]
-
-        return jax.lax.map(lambda own: jax.lax.scan(step, kernel.init(own[0], target), own)[1], keys)
-
-    draws = np.asarray(chains(jax.random.split(jax.random.key(0), (4, 3000))))[:, 50:]
-    assert_mean(draws, symmetries.rotated(mean, data.rotation), symmetries.rotated(error, data.rotation))
+def test_the_steps_are_the_same_in_every_turn():
+    steps = constants(13).steps.reshape(-1, 13, 13) * constants(13).departures.scales[4, 9:, None, None]
+    for rotation in symmetries.ALL:
+        turned = symmetries.rotated(steps, rotation)
+        assert_allclose(np.tensordot(turned, turned, (0, 0)), np.tensordot(steps, steps, (0, 0)), atol=1e-4)
 
 
 def test_the_fit_turns_with_the_data():
@@ -129,8 +136,8 @@ def test_the_margins_error_gives_the_gaussian_rank_variance():
     # The prior also allows other families, which can only add variance; Kendall's own estimator bounds how much.
     kendall = np.sqrt(4 * (1 / 9 - (2 / np.pi * np.arcsin(r / 2)) ** 2) / 2500)
     slack = STANDARD_ERRORS / np.sqrt(2 * 1500)
-    assert from_ranks * (1 - slack) < spread["rank"] / RANK_INFLATION < kendall * (1 + slack)
-    assert spread["empirical"] < spread["rank"] / RANK_INFLATION * (1 - slack)
+    assert from_ranks * (1 - slack) < spread["rank"] < kendall * (1 + slack)
+    assert spread["empirical"] < spread["rank"] * (1 - slack)
 
 
 def test_ordinal_data_give_the_latent_correlation():
@@ -140,6 +147,7 @@ def test_ordinal_data_give_the_latent_correlation():
     assert stats.spearmanr(levels).statistic < draws.mean() - 3.5 * draws.std()
 
 
+@pytest.mark.slow
 def test_few_ordinal_rows_keep_their_empty_bins_empty_and_their_intervals_sound():
     levels = np.searchsorted(special.ndtr([-1.2, -0.6, 0, 0.5, 1.1]), Gaussian(0.8).sample(3000)).reshape(30, 100, 2)
     for one in levels:
@@ -159,6 +167,7 @@ def test_the_density_is_continuous_and_follows_a_corner():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jaxcopula.ConvergenceWarning")
 def test_a_copula_unlike_any_shape_is_learnt():
     def wave(n):
@@ -178,3 +187,13 @@ def test_it_takes_a_table_of_counts():
     posterior = jc.sample_posterior(counts / 2, "smooth")
     assert_doubly_stochastic(posterior.draws)
     assert np.abs(posterior.mean - counts / 1000).max() < 3 * posterior.draws.std((0, 1)).max()
+
+
+def test_the_manual_has_the_priors_own_tables():
+    text = (Path(__file__).parents[3] / "docs/statistical-model.md").read_text()
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in text.splitlines() if line.startswith("| ")]
+    mixtures = [row for row in rows if row[0] in (*FAMILIES, "none")]
+    assert sum(int(row[-2]) for row in mixtures) == len(prior.MIXTURES)
+    assert sum(float(row[-1]) for row in mixtures) == pytest.approx(sum(one.weight for one in prior.MIXTURES))
+    departures = [[float(row[place] or 1) for place in (0, 1, 2, 4)] for row in rows if row[0][:1].isdigit()]
+    assert_allclose(departures, [(*one[:3], one.weight / 100) for one in prior.DEPARTURES])

@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxcopula as jc
+from experiments.accuracy.corners import population
+from experiments.accuracy.mechanisms import breaking_waves, common_loss, heavy_factor
 from jaxcopula.copulas import pair_draws
 from jaxcopula.families import Frank, Gumbel, Joe, Rotated
 
@@ -54,6 +56,7 @@ def test_the_shapes_are_named_and_shown(gumbel):
     assert next(iter(rotated.family_probabilities)) == "gumbel 90"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copula", [Joe(2.0), Frank(5.0)])
 def test_few_rows_give_intervals_that_cover(copula):
     truth = 1e-4 * copula.upper_tail_concentration(1 - 1e-4)
@@ -62,12 +65,34 @@ def test_few_rows_give_intervals_that_cover(copula):
     assert stats.binomtest(int(((low < truth) & (truth < high)).sum()), 30, 0.85, "less").pvalue > 0.001
 
 
+def test_intervals_widen_further_out(gumbel):
+    _, low, high = gumbel.exceedance(1 - RARITIES[:2], 1 - RARITIES[:2])
+    assert high[1] / low[1] > 1.2 * high[0] / low[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mechanism", [heavy_factor, common_loss])
+def test_a_tail_of_no_family_is_covered(mechanism):
+    points, p = population(mechanism, 500_000), 0.005
+    truth = (points > 1 - p).all(1).mean()
+    many = jc.fit_many(points[:12_000].reshape(12, 1000, 2), margins="uniform")
+    _, low, high = np.transpose([one.exceedance(1 - p, 1 - p) for one in many])
+    assert stats.binomtest(int(((low < truth) & (truth < high)).sum()), 12, 0.85, "less").pvalue > 0.001
+
+
+def test_a_region_beyond_an_edge_is_nearly_empty():
+    rows = breaking_waves(2000, np.random.default_rng(0))
+    assert jc.fit(rows).exceedance({2: 5.0}, side="lower", above={1: 2.5}).estimate < 0.035
+
+
 def test_the_tails_survive_when_draws_are_not_kept(gumbel):
     unkept = jc.fit(gumbel.observations.values, margins="uniform", keep_draws=False)
     assert_allclose(unkept.copula.mass, gumbel.copula.mass, rtol=1e-9)
     long = jc.fit(gumbel.observations.values, margins="uniform", keep_draws=False, draws=310)
     whole = jc.fit(gumbel.observations.values, margins="uniform", draws=310)
-    assert_allclose(long.copula_draws.corners.reshape(4, 250, 4), whole.copula_draws.corners.reshape(4, 310, 4)[:, 60:])
+    assert_allclose(
+        long.copula_draws.corners.reshape(4, 250, -1), whole.copula_draws.corners.reshape(4, 310, -1)[:, 60:]
+    )
 
 
 def test_built_tables_are_held_within_a_budget_and_not_past_their_posterior(kind, monkeypatch):

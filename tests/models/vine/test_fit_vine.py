@@ -93,7 +93,7 @@ def test_the_pairs_errors_are_at_least_as_dependent_as_over_repeated_samples(mon
 
     repeated = [stats.spearmanr(rows(seed))[0][1, [0, 2]] for seed in range(400)]
     with_shared = drawn_correlation()
-    monkeypatch.setattr(calibration, "_SHARED_LOADING", 0.0)
+    monkeypatch.setattr(calibration, "SHARED_LOADING", 0.0)
     resampled = drawn_correlation()
     assert resampled == pytest.approx(np.corrcoef(np.transpose(repeated))[0, 1], abs=0.25)
     assert with_shared < resampled < -0.15  # the second pair's dependence is negative
