@@ -22,7 +22,8 @@ CORNERS = ((True, True), (False, False), (True, False))  # whether each column i
 CONDITION, QUANTILES = 0.95, (0.1, 0.5, 0.9)  # of the second column, given that the first is above its 95% quantile
 FLOOR = 1e-6  # the population cannot tell smaller chances apart
 LEAST_RATIO, TRUE_ROWS = 0.1, 4 * 10**6
-COLUMNS = "p = 0.05", "p = 0.005", "conditional quantiles", "score over counting's", "in the upper corner"
+COVERAGES = "p = 0.05", "p = 0.005", "conditional quantiles", "worst single question"
+COLUMNS = *COVERAGES, "score over counting's", "in the upper corner"
 _GRID = special.expit(np.linspace(-9, 9, 181))
 
 
@@ -62,7 +63,7 @@ def _report(title: str, populations: Iterable[tuple[str, np.ndarray]], sizes: di
         for name, points in populations:
             found.append([figures(name, points, n, count, margins) for n, count in sizes.items()])
             yield [name, *_cells(np.array(found[-1]))]
-        covered, scores = np.array(found)[..., :3], np.array(found)[..., 3:]
+        covered, scores = np.split(np.array(found), [len(COVERAGES)], axis=-1)
         yield ["**mean**", *_cells(mean_figures(np.array(found)))]
         yield ["**worst**", *_cells(np.concatenate([covered.min(0), scores.max(0)], axis=1))]
 
@@ -71,7 +72,8 @@ def _report(title: str, populations: Iterable[tuple[str, np.ndarray]], sizes: di
 
 def mean_figures(found: np.ndarray) -> np.ndarray:
     """Over the first axis. That of the scores' ratios is geometric."""
-    return np.concatenate([found[..., :3].mean(0), np.exp(np.log(found[..., 3:]).mean(0))], axis=-1)
+    covered, scores = np.split(found, [len(COVERAGES)], axis=-1)
+    return np.concatenate([covered.mean(0), np.exp(np.log(scores).mean(0))], axis=-1)
 
 
 def population(mechanism: Mechanism, size: int) -> np.ndarray:
@@ -115,7 +117,7 @@ def fitted_intervals(post: jc.Posterior) -> tuple[np.ndarray, np.ndarray]:
 def figures(
     name: str, points: np.ndarray, n: int, count: int, margins: str, prior: jc.priors.Smooth | None = None
 ) -> list[float]:
-    """The coverage at each rarity and of the quantiles, and then ratios of mean interval scores at the last rarity."""
+    """The `COLUMNS`. The last two are ratios of mean interval scores at the last rarity."""
     truth = np.maximum(counts(points)[0] / len(points), FLOOR)
     true_quantiles = np.quantile(points[points[:, 0] > CONDITION, 1], QUANTILES)
     samples = points[np.random.default_rng(zlib.crc32(f"{name}, {n}".encode())).integers(len(points), size=(count, n))]
@@ -123,13 +125,12 @@ def figures(
     for sample, post in zip(samples, jc.fit_many(samples, prior, margins=margins, **SHORT_RUN), strict=True):
         chances, (low, high) = fitted_intervals(post)
         least, most = np.maximum(chances, FLOOR)
-        in_corners = ((least <= truth) & (truth <= most)).mean(1)
-        covered.append([*in_corners, np.mean((low <= true_quantiles) & (true_quantiles <= high))])
+        covered.append([*((least <= truth) & (truth <= most)), (low <= true_quantiles) & (true_quantiles <= high)])
         counted = counting_intervals(sample if margins == "uniform" else jc.pseudo_observations(sample))
         scores.append([interval_score(bounds, truth)[-1] for bounds in (chances, counted)])
-    ours, theirs = np.mean(scores, axis=0)
+    by_question, (ours, theirs) = np.mean(covered, axis=0), np.mean(scores, axis=0)
     # Where the chance is below the floor, an interval that is wholly below it scores 0.
-    return [*np.mean(covered, axis=0), ours.mean() / theirs.mean(), max(ours[0] / theirs[0], LEAST_RATIO)]
+    return [*by_question.mean(1), by_question.min(), ours.mean() / theirs.mean(), max(ours[0] / theirs[0], LEAST_RATIO)]
 
 
 def _cells(by_size: np.ndarray) -> list[str]:

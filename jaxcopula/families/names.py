@@ -5,7 +5,8 @@ import re
 UNROTATED = ("gaussian", "student", "frank", "diamond")  # their rotations are members of the same family
 FAMILY_NAMES = (
     *UNROTATED,
-    *("clayton", "gumbel", "joe", "bb1", "bb6", "bb7", "bb8", "tawn", "skewed gaussian", "skewed frank", "frontier"),
+    *("clayton", "gumbel", "joe", "bb1", "bb6", "bb7", "bb8", "tawn"),
+    *("skewed gaussian", "skewed frank", "frontier", "shock"),
 )
 
 

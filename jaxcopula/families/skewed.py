@@ -133,14 +133,28 @@ class Frontier(Product):
         return self._inner._corner_dependence() if (self.slope, -self.onset) > (1, 0) else Corners()
 
     def _shared(self, u: np.ndarray, v: np.ndarray) -> tuple[Shared, Shared]:
-        """Newton's steps rise to the maximum's v-quantile, since its log cdf is concave."""
-        score, log_v = special.ndtri(inside(v)), np.log(inside(v))
+        return Shared(inside(u), 1.0), self._limit(v)
+
+    def _limit(self, level: np.ndarray) -> Shared:
+        """Newton's steps rise to the maximum's quantile at this `level`, since its log cdf is concave."""
+        score, log_level = special.ndtri(inside(level)), np.log(inside(level))
         z = np.maximum(score, self.slope * (score - self.onset))
         for _ in range(_NEWTON_STEPS):
             w = self.onset + z / self.slope
             own, limit = _reverse_hazard(z), _reverse_hazard(w) / self.slope
-            z = z - (special.log_ndtr(z) + special.log_ndtr(w) - log_v) / (own + limit)
-        return Shared(inside(u), 1.0), Shared(inside(special.ndtr(self.onset + z / self.slope)), limit / (own + limit))
+            z = z - (special.log_ndtr(z) + special.log_ndtr(w) - log_level) / (own + limit)
+        return Shared(inside(special.ndtr(self.onset + z / self.slope)), limit / (own + limit))
+
+
+class Shock(Frontier):
+    """Both columns are like the frontier's second: independent, but for a rare shock that lifts the two together."""
+
+    @classmethod
+    def _from_unconstrained(cls, strength: np.ndarray, onset: np.ndarray, steepness: np.ndarray) -> Parameters:
+        return *Gumbel._from_unconstrained(strength), 1.4 + 0.45 * onset, np.exp(1.3 + 0.55 * steepness)
+
+    def _shared(self, u: np.ndarray, v: np.ndarray) -> tuple[Shared, Shared]:
+        return self._limit(u), self._limit(v)
 
 
 def _reverse_hazard(x: np.ndarray) -> np.ndarray:

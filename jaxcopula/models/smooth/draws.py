@@ -34,6 +34,7 @@ from jaxcopula.models.smooth.prior import CORNER_SIZES, REACHES, STEEPNESS
 _SIZES = ((0.52, 73), (0.74, 97), (1.0, 145), (1.35, 201))
 _LARGEST = 257
 _FEW_ROWS, _FEW_ROWS_FACTOR = 250, 0.85  # their intervals are too wide for that last percent to matter
+_CORNER = 0.005  # the least side of the squares in which a tail's ridge is judged
 _NAMES = {entry.family: name for name, entry in FAMILIES.items()}
 _SAVED_AS = {
     "families": "shape_families",
@@ -255,6 +256,7 @@ def decode(recorded: Recorded, rotation: int, rows: float) -> SmoothDraws:
     ridges = (sharpness * np.abs(_held(families, numbers)[:, :, 0])).max(1)
     # The prior's own draws differ far more in strength than a posterior's.
     ridge = np.median(ridges) * (_FEW_ROWS_FACTOR if rows < _FEW_ROWS else 1) if rows else np.quantile(ridges, 0.9)
+    ridge = max(ridge, _corner_strength(recorded.mean, basis) if floor.any() else 0)
     return SmoothDraws(
         basis.size,
         0.0,
@@ -270,6 +272,14 @@ def decode(recorded: Recorded, rotation: int, rows: float) -> SmoothDraws:
         basis=deep_basis(basis, float(ridge)),
         rotation=rotation,
     )
+
+
+def _corner_strength(table: np.ndarray, basis: Basis) -> float:
+    """That of Gumbel's copula with as much mass in a corner as this `table`, whose ridge the drift may have sharpened."""
+    cells = int(np.searchsorted(basis.cell_edges, _CORNER))
+    corners = (symmetries.rotated(table, rotation)[:cells] for rotation in symmetries.REFLECTIONS)
+    concentration = max(rows[:, :cells].sum() / rows.sum() for rows in corners)
+    return math.atanh(min(1 - math.log2(2 - concentration), 0.99))
 
 
 def at_limit(encoded: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from jaxcopula import families
 from jaxcopula._core.variates import HostOrDevice
 from jaxcopula.copulas import symmetries
 from jaxcopula.copulas.bases import LinearSplines
-from jaxcopula.families.skewed import Frontier, SkewedFrank, SkewedGaussian
+from jaxcopula.families.skewed import Frontier, Shock, SkewedFrank, SkewedGaussian
 
 MOST_AXES = 3
 # The nodes around a point, as steps along each axis, so ordered that k axes need only the first 4^k.
@@ -48,6 +48,7 @@ SHARE = Axis(-2.1, 2.1, 7)
 TAWN = Axis(-0.1, 2.3, 9), Axis(-1.8, 2.6, 27), Axis(-2.1, 2.1, 6)
 SKEWED = Axis(0.3, 1.8, 7), Axis(-1.8, 2.6, 12), Axis(-2.1, 2.1, 5)
 FRONTIER = Axis(0.5, 1.7, 5), Axis(-2.2, 2.2, 14), Axis(-2.1, 2.1, 13)
+SHOCK = Axis(0.4, 2.0, 6), Axis(-2.4, 2.4, 11), Axis(-2.1, 2.1, 7)
 
 # Saved fits hold places in this table, so it may only grow at its end.
 FAMILIES = {
@@ -66,6 +67,7 @@ FAMILIES = {
     "skewed frank": Entry(SkewedFrank, SKEWED, sharpness=0.45),
     "diamond": Entry(families.GaussianDiamond, (Axis(0, 2.6, 14),)),
     "frontier": Entry(Frontier, FRONTIER, sharpness=0.7),
+    "shock": Entry(Shock, SHOCK, sharpness=0.7),
 }
 
 

@@ -74,6 +74,7 @@ MIXTURES = (
     *_in_rotations(Mixture(Component("skewed gaussian", 1.0, 0.35), 16), ALL),
     *_in_rotations(Mixture(Component("skewed frank", 1.0, 0.35), 12), ALL),
     *_in_rotations(Mixture(Component("frontier", 1.1, 0.3), 12), ALL),
+    *_in_rotations(Mixture(Component("shock", 1.2, 0.35), 12)),
     Mixture(Component("diamond", 0.8, 0.6), 4),
     # Two regimes: opposed, or of unequal strength, or with unlike tails.
     *_in_rotations(

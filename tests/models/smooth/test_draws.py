@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 import jaxcopula as jc
 from jaxcopula.copulas import symmetries
 from jaxcopula.families import BB1, BB7, BB8, Clayton, Frank, Gaussian, Gumbel, Joe, Rotated, Student, Tawn
-from jaxcopula.families.skewed import Frontier, SkewedFrank, SkewedGaussian
+from jaxcopula.families.skewed import Frontier, Shock, SkewedFrank, SkewedGaussian
 from tests.posteriors import smooth_draws
 
 RARITIES = np.array([1e-2, 1e-4, 1e-6, 1e-8])
@@ -95,11 +95,14 @@ def test_the_skewed_shapes_are_khoudrajis(copula):
     )
 
 
-@pytest.mark.parametrize("copula", [Frontier(4.0, 1.2, 0.9), Frontier(2.5, 0.6, 4.0)])
-def test_the_frontier_is_the_copula_of_its_construction(copula):
+@pytest.mark.parametrize("copula", [Frontier(4.0, 1.2, 0.9), Frontier(2.5, 0.6, 4.0), Shock(3.0, 1.1, 3.0)])
+def test_a_frontier_or_a_shock_is_the_copula_of_its_construction(copula):
     n, points = 200_000, np.array([[0.3, 0.8], [0.8, 0.3], [0.95, 0.6], [0.9, 0.95]])
     x, w = special.ndtri(Gumbel(copula.theta).sample(n)).T
-    y = np.maximum(np.random.default_rng(1).normal(size=n), copula.slope * (w - copula.onset))
+    own = np.random.default_rng(1).normal(size=(2, n))
+    y = np.maximum(own[0], copula.slope * (w - copula.onset))
+    if isinstance(copula, Shock):
+        x = np.maximum(own[1], copula.slope * (x - copula.onset))
     counted = (jc.pseudo_observations(np.column_stack([x, y]))[:, None] <= points).all(2).mean(0)
     table, dependence = built(copula, size=145)  # from the density
     assert_allclose(copula.cdf(points), counted, atol=4.5 * 0.25 / np.sqrt(n))
