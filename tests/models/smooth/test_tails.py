@@ -29,7 +29,10 @@ def test_a_dependent_tail_is_followed_far_beyond_the_data(gumbel):
     assert ((low < truth) & (truth < high)).all()
     assert_allclose(estimate, truth, rtol=0.15)
     low, high = gumbel.interval("upper_tail_dependence")
-    assert 0.3 < low < 2 - 2**0.5 < high and gumbel.interval("lower_tail_dependence")[0] == 0
+    assert 0 < low < 2 - 2**0.5 < high and gumbel.interval("lower_tail_dependence")[0] == 0
+    # The default's tail may drift beyond the rows. That of the family alone may not, and so is known more closely.
+    least, most = jc.fit(gumbel.observations.values, "gumbel", margins="uniform").interval("upper_tail_dependence")
+    assert max(low, 0.3) < least < most < high
 
 
 def test_the_copula_its_density_and_samples_agree_with_the_answers(gumbel):
