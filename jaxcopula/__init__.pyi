@@ -28,11 +28,13 @@ from .estimators.mle import max_likelihood as max_likelihood
 from .estimators.mle import max_likelihood_matrix as max_likelihood_matrix
 from .fitting import fit as fit
 from .fitting import fit_many as fit_many
+from .fitting import fit_margin as fit_margin
 from .fitting import fit_pairs as fit_pairs
 from .fitting import fit_vine as fit_vine
 from .fitting import iter_pairs as iter_pairs
 from .fitting import sample_posterior as sample_posterior
 from .fitting import sample_prior as sample_prior
+from .margins.extreme.choice import GEV as GEV
 from .margins.extreme.choice import Pareto as Pareto
 from .margins.extreme.distributions import Tail as Tail
 from .models.checkerboard.evidence import Estimate as Estimate
@@ -44,8 +46,10 @@ from .posterior import Posterior as Posterior
 from .posterior import PosteriorBatch as PosteriorBatch
 from .posterior import load as load
 from .posterior.answers.answer import Answer as Answer
+from .posterior.answers.design import DesignEvent as DesignEvent
 from .posterior.answers.goodness import Check as Check
 from .posterior.answers.hypotheses import Probability as Probability
+from .posterior.fits import Margin as Margin
 from .posterior.fits import Vine as Vine
 from .posterior.summary import Summary as Summary
 from .study import mise_study as mise_study

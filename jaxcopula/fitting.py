@@ -13,25 +13,27 @@ from jaxcopula._core.arrays import slices
 from jaxcopula._core.checks import MAX_ORDER, DataWarning, about_pairs, storable, warn, whole_number
 from jaxcopula._core.driver import Options
 from jaxcopula._core.progress import progress_bar
-from jaxcopula._core.seeds import generator
+from jaxcopula._core.seeds import Seed, generator
 from jaxcopula.data.assumptions import Distribution, Margins, in_order, is_known
 from jaxcopula.data.batches import Stacked, observe_many, warn_of_dropped
 from jaxcopula.data.counts import OneTable, Table, Tables, checked_counts
-from jaxcopula.data.dataset import Data, Dataset, fit_for_use, observe, wide_table
+from jaxcopula.data.dataset import Data, Dataset, fit_for_use, observe, one_column, wide_table
 from jaxcopula.data.design import About, ByRow, Censored
 from jaxcopula.data.io.missing import Missing
 from jaxcopula.data.known import check_known
 from jaxcopula.data.order import is_sorted_by_a_value, warn_of_order
 from jaxcopula.margins.extreme import estimation
-from jaxcopula.margins.extreme.choice import ForTable, Tails
+from jaxcopula.margins.extreme.choice import Tails, bounds_by_column, for_table, tails_by_column
 from jaxcopula.margins.extreme.excesses import candidates
 from jaxcopula.margins.extreme.kernel import DRAWS
+from jaxcopula.margins.support import Bounds
 from jaxcopula.models import checked_model, require_support
 from jaxcopula.models.base import Fits, Model, Request
 from jaxcopula.models.calibration import tail_inflation
+from jaxcopula.models.margin import estimate_margin
 from jaxcopula.models.options import FitArguments, FitOptions, RunOptions, run_options
 from jaxcopula.posterior.batch import PosteriorBatch
-from jaxcopula.posterior.fits import Names, PairFits, Posterior, Vine
+from jaxcopula.posterior.fits import Margin, Names, PairFits, Posterior, Vine
 from jaxcopula.priors import PriorLike, Smooth
 
 MAX_PAIRED_COLUMNS = 500
@@ -48,6 +50,8 @@ def fit(
     basis: str | None = None,
     kernel: str = "auto",
     tails: Tails = None,
+    bounds: Bounds = None,
+    per_year: float | None = None,
     calibrate: bool = True,
     missing: Missing = None,
     serial: bool | None = None,
@@ -71,8 +75,12 @@ def fit(
         a dict by name. The default is "rank" under the smooth prior and "empirical" otherwise.
     basis : "indicator" (the default) or "bernstein"; the smooth prior has its own.
     kernel : "auto", or "helmert" for the paper's sampler.
-    tails : what carries the margins beyond the data: "gev" for block maxima, "pareto" for an empirical body with
-        generalised Pareto tails, or a `Pareto` with thresholds. A pair, or a dict by name, has one for each column.
+    tails : what carries the margins beyond the data: "gev" for block maxima, "gev-minima" for block minima, "pareto"
+        for an empirical body with generalised Pareto tails, or a `GEV` or a `Pareto` with thresholds or a prior. A
+        pair, or a dict by name, has one for each column.
+    bounds : with `tails`, physical limits (low, high), where None leaves an end open; for both columns, or as a list or
+        a dict by name. By default, a column that is never negative stays so.
+    per_year : how many rows a year has, for every return period that is asked of this fit
     calibrate : False gives the exact posterior of the model, with no adjustment for the error of ranks or of `tails`.
     missing : codes and marks for a missing value, such as [-999], or a dict of them by column. A value that looks like
         another code gets a warning, unless this is [].
@@ -96,9 +104,8 @@ def fit(
     (('rain', 'flow'), 0.5)
     """
     about = About(missing, serial, censored, weights, frequencies)
-    model = checked_model(
-        Request.checked(prior, m, _as_given(margins), basis, kernel, tails, calibrate), options, about
-    )
+    request = Request.checked(prior, m, _as_given(margins), basis, kernel, tails, calibrate, bounds, per_year)
+    model = checked_model(request, options, about)
     datasets = [observe(data, about, partial=tails is not None)]
     return fit_observed(_by_name(model, margins, datasets), datasets, about, options)[0]
 
@@ -112,6 +119,8 @@ def fit_many(
     basis: str | None = None,
     kernel: str = "auto",
     tails: Tails = None,
+    bounds: Bounds = None,
+    per_year: float | None = None,
     calibrate: bool = True,
     missing: Missing = None,
     serial: bool | None = None,
@@ -125,7 +134,7 @@ def fit_many(
     Parameters
     ----------
     datasets : a (k, n, 2) array, or a list of data sets of any lengths
-    prior, m, margins, basis, kernel, tails, calibrate, missing, serial, **options : as for `fit`
+    prior, m, margins, basis, kernel, tails, bounds, per_year, calibrate, missing, serial, **options : as for `fit`
     censored, weights, frequencies : as for `fit`, with an entry for each data set; or names of columns, for all
 
     Returns
@@ -140,9 +149,8 @@ def fit_many(
     """
     by_row: tuple[Any, ...] = censored, weights, frequencies  # which `observe_many` takes apart
     about = About(missing, serial, *by_row)
-    model = checked_model(
-        Request.checked(prior, m, _as_given(margins), basis, kernel, tails, calibrate), options, about
-    )
+    request = Request.checked(prior, m, _as_given(margins), basis, kernel, tails, calibrate, bounds, per_year)
+    model = checked_model(request, options, about)
     observed = observe_many(datasets, about, partial=tails is not None)
     return fit_observed(_by_name(model, margins, observed), observed, about, options)
 
@@ -158,6 +166,8 @@ def fit_vine(
     basis: str | None = None,
     kernel: str = "auto",
     tails: Tails = None,
+    bounds: Bounds = None,
+    per_year: float | None = None,
     calibrate: bool = True,
     missing: Missing = None,
     serial: bool | None = None,
@@ -177,7 +187,8 @@ def fit_vine(
     prior, basis, kernel : only their defaults, since the pairs are smooth
     margins : "rank", "empirical", "uniform", or a SciPy distribution for each column, as a list or a dict by name
     calibrate : False leaves out every adjustment of the draws. The trees are still fitted in turn.
-    m, tails, missing, serial, censored, weights, frequencies : as for `fit`, with an entry for each column
+    m, per_year, missing, serial, weights, frequencies : as for `fit`
+    tails, bounds, censored : as for `fit`, with an entry for each column
     **options : chains (by default 2), draws, seed and the rest of `FitOptions`, for every pair
 
     Returns
@@ -193,9 +204,54 @@ def fit_vine(
     """
     from jaxcopula.models.vine.model import estimate_vine, first_tree_margins  # which a pair need not wait for
 
-    request = Request.checked(prior, m, first_tree_margins(margins), basis, kernel, tails, calibrate)
+    request = Request.checked(prior, m, first_tree_margins(margins), basis, kernel, tails, calibrate, bounds, per_year)
     about = About(missing, serial, censored, weights, frequencies)
     return Vine(**vars(estimate_vine(table, request, margins, about, structure, truncation, options)))
+
+
+def fit_margin(
+    values: Data,
+    tails: Tails = None,
+    *,
+    bounds: Bounds = None,
+    per_year: float | None = None,
+    calibrate: bool = True,
+    missing: Missing = None,
+    serial: bool | None = None,
+    censored: Censored = None,
+    weights: ByRow = None,
+    frequencies: ByRow = None,
+    chains: int | None = None,
+    draws: int | None = None,
+    seed: "Seed | None" = None,
+) -> Margin:
+    """The posterior of one column's distribution, which is fitted just as each margin of a pair is.
+
+    Parameters
+    ----------
+    values : a flat array, a list or a Series; or a frame or a dict with one column of data. Missing values are dropped.
+    tails : "gev", "gev-minima", "pareto", a `GEV` or a `Pareto`. Without it, the fit knows only the data's range.
+    bounds, per_year, calibrate, missing, serial, weights, frequencies : as for `fit`
+    censored : a flag for each value, or the name of the column that has them
+    chains, draws, seed : as in `RunOptions`. By default there are 2,000 draws in all.
+
+    Returns
+    -------
+    A `Margin`.
+
+    Examples
+    --------
+    >>> gauge = jc.fit_margin(np.random.default_rng(0).gumbel(100, 30, size=60), tails="gev")
+    >>> estimate, low, high = gauge.return_level(100)
+    >>> low < 100 + 30 * 4.6 < high and gauge.quantile(0.99).estimate == estimate
+    True
+    """
+    request = Request.checked(tails=tails, calibrate=calibrate, bounds=bounds, per_year=per_year)
+    about = About(missing, serial, censored, weights, frequencies)
+    rows = one_column(values, about)
+    if serial is None and not is_sorted_by_a_value(rows.values):
+        warn_of_order([rows.pair(0, 0)])
+    return Margin(**vars(estimate_margin(rows, request, RunOptions(chains=chains, draws=draws, seed=seed))))
 
 
 @overload
@@ -308,8 +364,7 @@ def fit_observed(model: Model, datasets: Sequence[Dataset], about: About, option
         warn_of_order(datasets)
     if is_known(model.margins):
         check_known(datasets, model.margins)
-    tails = model.request.tails
-    tasks = [] if tails is None else estimation.plan(datasets, tails)  # first, so that its errors cost no sampling
+    tasks = estimation.plan(datasets, model.request.tails, model.request.bounds)  # first: its errors cost no sampling
     fits = model.fit(datasets, options)
     if not tasks:
         return batch_of(fits)
@@ -341,8 +396,8 @@ def fit_pairs(table: Data, prior: PriorLike | None = None, **arguments: Unpack[F
     Parameters
     ----------
     table : (n, k) array, data frame or dict of columns. An array's columns are called "column 1", "column 2", ...
-    prior, **arguments : as for `fit`, except that `margins` can only be a name, `tails` is for all the
-        columns or for each, and `censored` has k columns or is a dict
+    prior, **arguments : as for `fit`, except that `margins` can only be a name, `tails` and `bounds` are for
+        all the columns or for each, and `censored` has k columns or is a dict
 
     Returns
     -------
@@ -395,11 +450,9 @@ def _plan(data: Data, prior: PriorLike | None, arguments: FitArguments) -> _Job:
     options = cast(FitOptions, given)
     table = wide_table(data, about, MAX_PAIRED_COLUMNS)
     names, values, design = table.names, table.values, table.design
-    choices = ForTable.of(request.tails, names)
-    if request.tails is not None:
-        request = request._replace(tails=choices)
+    request = request._replace(**for_table(request.tails, request.bounds, names))
     if design or request.tails is not None:
-        _check_each_column(table, choices)
+        _check_each_column(table, request)
     model = checked_model(request, options, about)
     if about.serial is None and is_sorted_by_a_value(values):
         about = about._replace(serial=False)
@@ -407,10 +460,13 @@ def _plan(data: Data, prior: PriorLike | None, arguments: FitArguments) -> _Job:
     return _Job(model, options, about, table, list(combinations(range(len(names)), 2)), bytes_each)
 
 
-def _check_each_column(table: Dataset, choices: ForTable) -> None:
+def _check_each_column(table: Dataset, request: Request) -> None:
     """So that a fault in the design or in a tail stops the call, and is not laid to one pair."""
-    for place, (name, choice) in enumerate(choices.items()):
-        candidates(name, table.pair(place, place).marginal(0), choice)
+    choices = zip(
+        tails_by_column(request.tails, table.names), bounds_by_column(request.bounds, table.names), strict=True
+    )
+    for place, (choice, limits) in enumerate(choices):
+        candidates(table.names[place], table.pair(place, place).marginal(0), choice, limits)
 
 
 def _draws_bytes(model: Model, options: FitOptions, rows: int) -> int:

@@ -17,7 +17,9 @@ BLOCKS = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 WITH_EXAMPLES = [
-    pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in ("jax", "models", "studies", "vines")))
+    pytest.param(
+        page, id=page.name, marks=[pytest.mark.slow] * (page.stem in ("jax", "margins", "models", "studies", "vines"))
+    )
     for page in PAGES
     if BLOCKS.search(page.read_text())
 ]

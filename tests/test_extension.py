@@ -60,7 +60,8 @@ def test_a_model_gets_every_answer_the_summary_and_saving(with_the_model, tmp_pa
     ]:
         assert_allclose(answer.draws, expected, rtol=2e-3, atol=1e-4)
     assert post.draw(3).spearman_rho() == pytest.approx(theta[3] / 3)
-    assert post.return_period(*post.design_event(10).estimate).estimate == pytest.approx(10, rel=0.01)
+    with pytest.warns(jc.ModelWarning, match="at an end"):  # where an exponential margin's density is highest
+        assert post.return_period(*post.design_event(10).estimate).estimate == pytest.approx(10, rel=0.01)
     assert post.check(post.draw(0), replicates=19).distance.high < 0.05 and post.log_score(data) > 0
     assert post.sample(5, given=at_80).shape == (5, 2) and len(post.plot().axes) >= 6
     assert_allclose(post.draws[..., 0, 0].ravel(), 1 / 2 + theta / 8, atol=1e-4)

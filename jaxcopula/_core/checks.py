@@ -1,5 +1,6 @@
 """Argument checks, size limits and warning classes that the whole package shares."""
 
+import math
 import numbers
 import os
 import sys
@@ -85,3 +86,9 @@ def storable(what: str, size_bytes: int, remedy: str) -> None:
             f"{what} would take {size_bytes / 2**30:,.1f} GiB, above the limit of "
             f"{MAX_STORED_BYTES // 2**30} GiB; {remedy}"
         )
+
+
+def rate(per_year: float) -> float:
+    if isinstance(per_year, bool) or not isinstance(per_year, numbers.Real) or not 0 < per_year < math.inf:
+        raise ValueError(f"per_year must be a positive number of rows, not {per_year!r}")
+    return float(per_year)

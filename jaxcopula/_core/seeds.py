@@ -1,6 +1,7 @@
 """What a `seed` argument stands for."""
 
 import numbers
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -33,6 +34,19 @@ def generator(seed: HostSeed, *stream: int) -> np.random.Generator:
     if isinstance(seed, np.random.Generator):
         return seed
     return np.random.default_rng(np.random.SeedSequence(seed_words(seed).tolist(), spawn_key=stream))
+
+
+def digests(arrays: Iterable[np.ndarray]) -> np.ndarray:
+    """A 32-bit word for each entry of the arrays' first axis, by which different data get different streams.
+
+    The numbers are cut to about five decimals, at places that no round number is near, so rounding leaves no trace.
+    """
+    total = np.zeros(1, np.uint64)
+    for place, array in enumerate(arrays):
+        flat = np.nan_to_num(np.asarray(array, np.float64).reshape(len(array), -1), posinf=0, neginf=0)
+        factors = np.random.PCG64(place).random_raw(flat.shape[1])
+        total = total + np.round(flat * (1e4 * np.pi)).astype(np.int64).view(np.uint64) @ factors
+    return (total >> np.uint64(32)).astype(np.uint32)
 
 
 def jax_key(seed: HostSeed) -> "Array":

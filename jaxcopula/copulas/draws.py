@@ -14,8 +14,10 @@ from numpy.typing import ArrayLike
 
 from jaxcopula._core.arrays import Span
 from jaxcopula._core.checks import ModelWarning, warn
+from jaxcopula._core.dispatch import pytree
 from jaxcopula.copulas.qmc import inside, tail_rule
 
+_ONE_COLUMN = "this is a question about a copula, so it needs a fit of two or more columns"
 Box = Mapping[int, Span]
 BoxAt = Callable[[np.ndarray, np.ndarray], Box]  # from the positions of some rows, and of their draws
 
@@ -141,6 +143,45 @@ class CopulaDraws(ABC):
                 f"independent by construction and may understate a joint extreme many times over; {remedy}",
                 ModelWarning,
             )
+
+
+@pytree("size")
+@dataclass(frozen=True, eq=False)
+class UniformDraws(CopulaDraws):
+    """So many draws of the only copula that one column has."""
+
+    size: int
+
+    @property
+    def count(self) -> int:
+        return self.size
+
+    @property
+    def estimate(self) -> Estimate:
+        raise ValueError(_ONE_COLUMN)
+
+    @property
+    def resolution(self) -> tuple[float, str]:
+        return 0.0, ""
+
+    def draw(self, index: int) -> Estimate:
+        raise ValueError(_ONE_COLUMN)
+
+    def kendall_taus(self, first: int, second: int) -> np.ndarray:
+        raise ValueError(_ONE_COLUMN)
+
+    def log_predictive(self, spans: Sequence[Span]) -> np.ndarray:
+        raise ValueError(_ONE_COLUMN)
+
+    def sample(self, n: int, box_at: BoxAt, alike: bool, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        draw = rng.integers(self.count, size=n)
+        low, high = box_at(np.arange(n), draw).get(0, (0, 1))
+        return (low + (high - low) * inside(rng.random(n)))[None], draw
+
+    def _integrate(
+        self, function: OfStack, columns: Collection[int], boxes: int | None, draws: np.ndarray
+    ) -> np.ndarray:
+        raise ValueError(_ONE_COLUMN)
 
 
 class _OneColumn(Stack):

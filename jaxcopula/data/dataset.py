@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from jaxcopula._core.arrays import read_only, standard_order
 from jaxcopula._core.checks import MIN_ROWS, DataWarning, warn
+from jaxcopula._core.seeds import digests
 from jaxcopula.data.design import LEFT, PLAIN, RIGHT, About, Design, described_table
-from jaxcopula.data.frames import UNNAMED, numbered_names
+from jaxcopula.data.frames import UNNAMED, named_columns, numbered_names
 from jaxcopula.data.io.missing import is_watchful
 from jaxcopula.data.io.suspects import warn_of_codes
 from jaxcopula.data.marginal import Marginal
@@ -74,6 +75,14 @@ class Dataset:
         """That of the complete rows alone."""
         return self.design.take(slice(len(self)))
 
+    def stream(self) -> int:
+        """A digest for seeding, which neither the order of the rows nor the units of a column change."""
+        if len(self.names) > 1:
+            places = np.transpose([np.unique(column, return_inverse=True)[1] for column in self.values.T])
+        else:  # its ranks would be those of any other column
+            places = (self.values / 2 - self.values.min() / 2) / np.ptp(self.values / 2)
+        return int(digests([standard_order(places)[None]])[0])
+
     def marginal(self, axis: int) -> Marginal:
         """Of the complete rows."""
         return Marginal.of(self.values, self.complete_design, axis)
@@ -115,7 +124,8 @@ def fit_for_use(rows: Dataset) -> Dataset:
             )
     for axis, (name, column) in enumerate(zip(rows.names, rows.values.T, strict=True)):
         if (column == column[0]).all():
-            raise ValueError(f"column {name!r} is constant (every value is {column[0]:g}), so it shows no dependence")
+            lack = "it shows no dependence" if len(rows.names) > 1 else "it has no spread to fit"
+            raise ValueError(f"column {name!r} is constant (every value is {column[0]:g}), so {lack}")
         if rows.design.censored is not None and len(rows.marginal(axis).values) < 2:
             raise ValueError(f"column {name!r} has under two distinct values that are not censored; 1 means censored")
         if rows.design.times is not None and len(rows) >= _FEWEST_SORTED and is_sorted(column[:, None]).all():
@@ -158,7 +168,7 @@ def complete_rows(data: Data, about: About = PLAIN, *, quiet: bool = False, part
     return rows
 
 
-def usable_rows(values: np.ndarray, names: tuple[str, str], design: Design, partial: bool) -> Dataset:
+def usable_rows(values: np.ndarray, names: tuple[str, ...], design: Design, partial: bool) -> Dataset:
     """Those that are complete, and weigh something. The design follows its rows."""
     absent = np.isnan(values)
     if not (design or absent.any()):
@@ -191,6 +201,26 @@ def _require_two_columns(data: object) -> None:
     elif len(shape) == 3:
         hint = "; use fit_many for a batch of data sets"
     raise ValueError(f"data must have shape (n, 2), one row per observation, not {tuple(shape)}{hint}")
+
+
+def one_column(data: object, about: About) -> Dataset:
+    """Check the values of a single column for fitting, and drop those that are missing."""
+    if named_columns(data) is None and np.ndim(data) == 1:  # type: ignore[arg-type]
+        name = getattr(data, "name", None)
+        data = {name if isinstance(name, str) and name else UNNAMED[0]: data}
+    if isinstance(about.censored, str) or (named_columns(about.censored) is None and np.ndim(about.censored) == 1):  # type: ignore[arg-type]
+        about = about._replace(censored={"1": about.censored})  # type: ignore[dict-item]
+    table, design = described_table(data, about)
+    if table.values.shape[1:] != (1,):
+        raise ValueError(f"a margin is fitted to one column, not to shape {table.values.shape}; for two, use fit")
+    [name] = table.names or UNNAMED[:1]
+    require_finite(table.values, [name])
+    if is_watchful(about.missing):
+        warn_of_codes(name, table.values[:, 0])
+    rows = usable_rows(table.values, (name,), design, partial=False)
+    if rows.dropped:
+        warn(f"dropped {rows.dropped} of {rows.total + rows.dropped} rows with a missing value", DataWarning)
+    return fit_for_use(rows)
 
 
 MOST_REPEATED = 2_000_000  # rows that frequencies may stand for, where they are written out

@@ -109,11 +109,16 @@ def margin_effects(rows: np.ndarray, design: Design, axis: int, shares: np.ndarr
 
 
 def tail_effect(rows: np.ndarray, design: Design, axis: int, inside: np.ndarray, sign: int) -> float:
-    """On the tail with this `sign`, which is fitted to the values `inside`, of those that are present."""
+    """On the tail with this `sign`, which is fitted to the values `inside`, of those that are present.
+
+    The scores are those of an exponential tail's scale and shape. How many values the tail has is the bootstrap's part.
+    """
     design, columns = _columns(rows, design, axis)
     heights = -np.log(1 - columns[0] if sign > 0 else columns[0])
-    effect = serial_effect(np.where(inside, heights - heights[inside].min(), 0)[None], design, columns)
-    return float((effect * weights_effect(heights[None, inside], design.take(inside)))[0])
+    excess = heights - heights[inside].min()
+    scores = [np.where(inside, score - score[inside].mean(), 0) for score in (excess, excess**2 / 2 - excess)]
+    effect = serial_effect(np.array(scores), design, columns).max()
+    return float(effect * weights_effect(heights[None, inside], design.take(inside))[0])
 
 
 def _columns(rows: np.ndarray, design: Design, axis: int) -> tuple[Design, np.ndarray]:

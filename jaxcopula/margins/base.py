@@ -88,14 +88,37 @@ class MarginDraws(ABC):
         (low, high), (below, above) = self.limits, self.hidden > 0
         return np.asarray(np.isfinite(x) & (below & (x < low) | above & (x > high)))
 
-    def density(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
-        """At the quantile `u`, from the slope of the quantile function. A block of ties has none, and counts as 0."""
-        log_odds = special.logit(np.clip(u, 1e-15, 1 - 1e-15))
+    @property
+    def atoms(self) -> np.ndarray:
+        """The values that have a mass of their own, beyond what rounding explains."""
+        return np.empty(0)
+
+    def level(self, x: np.ndarray) -> np.ndarray:
+        """`x` or, where the values are rounded, the last level up to it, which has the same cdf."""
+        return x
+
+    def unrounded_quantile(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
+        """With each level spread over the interval that rounds to it."""
+        return self.quantile(u, draw)
+
+    def log_density(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
+        """At the quantile `u`, from the slope of the quantile function. An atom has none, and adds none around it."""
+        log_odds = special.logit(u := np.clip(u, 1e-15, 1 - 1e-15))
         # Steps are smoothed over a window that widens where the values are few.
         window = np.minimum(2 * (self.steps * u * (1 - u) + 1) ** -0.25, 1) if self.steps else 0.01
         low, high = special.expit(log_odds - window), special.expit(log_odds + window)
-        width = np.clip(self.quantile(high, draw), *self.limits) - np.clip(self.quantile(low, draw), *self.limits)
-        return np.divide(2 * window * u * (1 - u), width, out=np.zeros(width.shape), where=width > 0)
+        first, last = (np.clip(self.unrounded_quantile(end, draw), *self.limits) for end in (low, high))
+        share = np.ones(first.shape)
+        for atom in self.atoms:
+            start, end = self.cdf(atom, draw, strict=True), self.cdf(atom, draw)
+            overlap = np.maximum(np.minimum(high, end) - np.maximum(low, start), 0) / np.maximum(high - low, 1e-300)
+            share = np.where((start <= u) & (u <= end), 0, share - overlap)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            found = np.log(2 * window * u * (1 - u) * share) - np.log(last - first)
+        return np.where(np.isfinite(found), found, -np.inf)
+
+    def density(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
+        return np.exp(self.log_density(u, draw))
 
     def supports(self, x: np.ndarray) -> bool:
         """Whether all of `x` are possible values."""

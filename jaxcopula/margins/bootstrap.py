@@ -86,6 +86,9 @@ def _matched(
     The margins' errors go with the copula's, so the two are matched in the order of Spearman's rho, which changes the
     distribution of neither. Rows that lie in the same two cells get one weight, so the cost stops growing with n.
     """
+    if len(axes) == 1:  # pooled in the same way, with nothing to match
+        tallied, _ = _matched(source, [axes[0]] * 2, rho, rng)
+        return tallied[:1], np.arange(len(rho))
     design, n, width = source.design, len(source.rows), 3 * axes[1].cells + 1
     pools, members = np.unique(axes[0].slots * width + axes[1].slots, return_inverse=True)
     slots = divmod(pools, width)

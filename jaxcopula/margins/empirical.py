@@ -1,6 +1,7 @@
 """Margins that are known through the sample alone."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from jaxcopula._core.arrays import Span
 from jaxcopula.data.marginal import Marginal
 from jaxcopula.margins import bootstrap
 from jaxcopula.margins.base import MarginDraws, Piecewise, Source
+from jaxcopula.margins.support import Grid, are_atoms
 
 _TRACE = 1e-9  # what rounding, or an iteration, leaves of a mass that is 0
 
@@ -25,6 +27,24 @@ class Empirical(MarginDraws):
     def quantile(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
         place = np.searchsorted(self.sample.ranks, self.by_rank.quantile(u, draw))
         return np.concatenate([[-np.inf], self.sample.values, [np.inf]])[place]
+
+    def unrounded_quantile(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
+        values, rank = self.sample.values, self.by_rank.quantile(u, draw)
+        middles, half = values[:-1] / 2 + values[1:] / 2, self.grid.step / 2
+        return np.interp(rank, self.sample.ranks, np.concatenate([[values[0] - half], middles, [values[-1] + half]]))
+
+    def level(self, x: np.ndarray) -> np.ndarray:
+        place = np.maximum(np.searchsorted(self.sample.values, x, "right") - 1, 0)
+        on_grid = self.grid.rounded(self.grid.edge(x) - self.grid.step / 2)
+        return np.where(self.sample.rows[place] > 1, np.minimum(self.sample.values[place], x), on_grid)
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid.of(self.sample.values)
+
+    @cached_property
+    def atoms(self) -> np.ndarray:
+        return self.sample.values[are_atoms(self.sample, self.grid)]
 
     def span(self, x: np.ndarray) -> Span:
         gaps, (low, high) = self.sample.total + 1, self.limits
@@ -56,13 +76,17 @@ class Empirical(MarginDraws):
 
 def resampled_margins(source: Source) -> list[Empirical]:
     marginals = [Marginal.of(source.rows, source.design, axis) for axis in range(len(source.names))]
-    thresholds: list[list[int]] = [[] for _ in marginals]  # as counts of exact rows
+    knots: list[list[int]] = [[] for _ in marginals]  # as counts of exact rows
     for tail in source.tails:
+        sample = marginals[tail.axis]
         if tail.law == "pareto":
-            exact = round(marginals[tail.axis].rows.sum())
-            thresholds[tail.axis].append(tail.count if tail.sign < 0 else exact - tail.count)
-    resampled = bootstrap.margin_draws(source, marginals, thresholds)
+            knots[tail.axis].append(tail.count if tail.sign < 0 else round(sample.rows.sum()) - tail.count)
+        for atom in tail.support.atoms:
+            knots[tail.axis] += [
+                round(sample.rows[up_to].sum()) for up_to in (sample.values < atom, sample.values <= atom)
+            ]
+    resampled = bootstrap.margin_draws(source, marginals, knots)
     return [
-        Empirical(name, marginal, Piecewise(name, knots, cdfs))
-        for name, marginal, (knots, cdfs) in zip(source.names, marginals, resampled, strict=True)
+        Empirical(name, marginal, Piecewise(name, ranks, cdfs))
+        for name, marginal, (ranks, cdfs) in zip(source.names, marginals, resampled, strict=True)
     ]

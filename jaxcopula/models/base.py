@@ -2,21 +2,26 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from operator import itemgetter
 from typing import ClassVar, NamedTuple, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxcopula._core.checks import MAX_ORDER, one_of, whole_number
+from jaxcopula._core.checks import MAX_ORDER, one_of, rate, whole_number
+from jaxcopula._core.dispatch import own_settings
 from jaxcopula._core.driver import Options
 from jaxcopula._core.driver.contract import PyTree
+from jaxcopula._core.driver.options import Statistic
 from jaxcopula._core.seeds import seed_words
 from jaxcopula.copulas.bases import Basis, DeepSplines
 from jaxcopula.copulas.pair_draws import MatrixDraws, PairDraws, ParametricDraws
 from jaxcopula.data.assumptions import Margins, check_margins, margins_kind
 from jaxcopula.data.dataset import Dataset
 from jaxcopula.margins.extreme.choice import Tails, check_tails
+from jaxcopula.margins.support import Bounds
 from jaxcopula.models.options import FitOptions, RunOptions
 from jaxcopula.models.record import PairRecord, Running, Settings
 from jaxcopula.models.sampling import Lengths, Problem, Solution, solve_patiently, warn_if_unconverged
@@ -34,6 +39,8 @@ class Request(NamedTuple):
     kernel: str = "auto"
     tails: Tails = None
     calibrate: bool = True
+    bounds: Bounds = None
+    per_year: float | None = None
 
     @classmethod
     def checked(
@@ -45,6 +52,8 @@ class Request(NamedTuple):
         kernel: str = "auto",
         tails: Tails = None,
         calibrate: bool = True,
+        bounds: Bounds = None,
+        per_year: float | None = None,
     ) -> Self:
         """After checking each argument on its own."""
         one_of("kernel", kernel, ("auto", "helmert"))
@@ -54,16 +63,23 @@ class Request(NamedTuple):
             raise ValueError(f'm must be a whole number or "average", not {m!r}')
         if m is not None and not isinstance(m, str):
             m = whole_number("m", m, 2, MAX_ORDER)
-        check_tails(tails)
+        check_tails(tails, bounds)
         if not isinstance(calibrate, bool | np.bool_):
             raise ValueError(f"calibrate must be True or False, not {calibrate!r}")
         if margins is not None:
             check_margins(margins)
-        return cls(None if prior is None else as_prior(prior), m, margins, basis, kernel, tails, bool(calibrate))
+        prior, per_year = None if prior is None else as_prior(prior), None if per_year is None else rate(per_year)
+        return cls(prior, m, margins, basis, kernel, tails, bool(calibrate), bounds, per_year)
 
     @property
     def margins_kind(self) -> str | None:
         return None if self.margins is None else margins_kind(self.margins)
+
+    def settings(self, prior: str, m: int | str, margins: Margins | None, options: Options, stream: int) -> Settings:
+        """Those of its fit, with these defaults filled in."""
+        high, low = seed_words(options.seed).tolist()
+        run = options.chains, options.draws, options.warmup, options.thin, high << 32 | low, options.dtype
+        return Settings(prior, m, margins, self.kernel, *run, self.calibrate, self.per_year, stream)
 
 
 class Recorded(NamedTuple):
@@ -197,13 +213,20 @@ class Model(ABC):
         """That of the `row`-th data set in `solution`."""
         problem, options, result = solution
         basis, (data, running, kept) = problem.method.basis, _of_row(row, problem.data, result.running, result.kept)
+        draws = self.draws_of(Recorded(data, basis, running["mean"], kept, options.chains, options.keep_draws))
+        if options.statistic is not None and "statistic" not in running:
+            values = _statistic_of(draws, options.statistic)
+            running["statistic"] = values.mean(0)
+            if options.keep_statistic:
+                kept["statistic"] = values.reshape(min(options.chains, len(values)), -1, *values.shape[1:])
+        [stream] = problem.streams(slice(row, row + 1)).tolist()
         return PairRecord(
-            self.settings(options, basis.order, None if rows is None else self.margins_of(rows)),
+            self.settings(options, basis.order, None if rows is None else self.margins_of(rows), stream),
             basis,
             Running(
                 running["mean"], running["sd"], running["mcse"], float(running["rhat"]), float(running["acceptance"])
             ),
-            self.draws_of(Recorded(data, basis, running["mean"], kept, options.chains, options.keep_draws)),
+            draws,
             observations=rows,
             counts=data if self.draws_type is MatrixDraws and isinstance(data, np.ndarray) else None,
             margin_draws=kept.get("margins"),
@@ -211,11 +234,15 @@ class Model(ABC):
             statistic_draws=kept.get("statistic"),
         )
 
-    def settings(self, options: Options, m: int | str, margins: Margins | None) -> Settings:
-        high, low = seed_words(options.seed).tolist()
-        run = options.chains, options.draws, options.warmup, options.thin
-        seed, request = high << 32 | low, self.request
-        return Settings(self.prior.label, m, margins, request.kernel, *run, seed, options.dtype, request.calibrate)
+    def settings(self, options: Options, m: int | str, margins: Margins | None, stream: int) -> Settings:
+        return self.request.settings(self.prior.label, m, margins, options, stream)
+
+
+def _statistic_of(draws: PairDraws, statistic: Statistic) -> np.ndarray:
+    """Of each draw's matrix. If the draws were not kept, these are the last ones, from which the estimate is made."""
+    with own_settings():
+        values = jax.vmap(lambda p: jnp.asarray(statistic(p)))(replace(draws, kept=True, chains=1).matrices[0])
+    return np.asarray(values, np.float64)
 
 
 def _of_row(row: int, *trees: PyTree) -> PyTree:

@@ -106,8 +106,8 @@ def reordered_tails(tails: Sequence[Tail], bodies: Sequence[Empirical], gain: fl
 
 def _effects(tail: Tail, body: Empirical) -> _Effects:
     (weights, values), draw = body.resampled(), np.arange(len(tail.shape))
-    inside = np.full(len(values), True) if tail.law == "gev" else tail.holds(values)
-    drawn = _whitened(np.column_stack([tail.location, np.log(tail.scale), tail.shape]))
+    inside = tail.holds(values) & ~np.isin(values, tail.support.atoms)
+    drawn = _whitened(np.column_stack([tail.location / tail.scale[0], np.log(tail.scale), tail.shape]))
     # Reweighting a value moves the posterior mean by the covariance of the parameters with its log density.
     influence = np.nan_to_num(tail.log_density(values[inside], draw[:, None]), posinf=0, neginf=0).T @ drawn
     resampled = _whitened((weights[:, inside] / weights[:, inside].sum(1, keepdims=True)) @ influence)

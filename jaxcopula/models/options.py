@@ -12,6 +12,7 @@ from jaxcopula.data.assumptions import Margins
 from jaxcopula.data.design import ByRow, Censored
 from jaxcopula.data.io.missing import Missing
 from jaxcopula.margins.extreme.choice import Tails
+from jaxcopula.margins.support import Bounds
 
 
 @runtime_checkable
@@ -29,9 +30,9 @@ class RunOptions(TypedDict, total=False):
     ----------
     chains, draws : chains per data set, and draws kept from each. The defaults suit the model.
     warmup, thin : steps dropped at the start, and steps per kept draw
-    seed : an integer or a JAX key. A chain depends on it, on its data set's index and on its own, and nothing else.
+    seed : an integer or a JAX key. A chain depends on it, on its data and their index, and on its own index alone.
     keep_draws : False keeps running moments only, so memory does not grow with `draws`
-    statistic : a JAX function of P, whose running mean becomes `statistic_mean`
+    statistic : a JAX function of a matrix P as `draws` holds it, whose mean becomes `statistic_mean`
     keep_statistic : also keep its value at every draw, as `statistic_draws`
     dtype : "float64" or "float32", for the kernel's arithmetic and the draws
     memory : a budget in bytes for working arrays, which the results come on top of
@@ -72,6 +73,8 @@ class FitArguments(FitOptions, total=False):
     basis: str | None
     kernel: str
     tails: Tails
+    bounds: Bounds
+    per_year: float | None
     calibrate: bool
     missing: Missing
     serial: bool | None

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxcopula.copulas import measures
 from jaxcopula.copulas.bases import Basis
-from jaxcopula.copulas.draws import CopulaDraws
+from jaxcopula.copulas.draws import CopulaDraws, UniformDraws
 from jaxcopula.copulas.pair_draws import PairDraws
 from jaxcopula.copulas.vine.structure import Edge
 from jaxcopula.data.assumptions import Margins, margins_kind
@@ -19,7 +19,7 @@ from jaxcopula.margins import KINDS
 from jaxcopula.margins.base import MarginDraws, Resamples, Source
 from jaxcopula.margins.empirical import Empirical
 from jaxcopula.margins.extreme.distributions import Tail
-from jaxcopula.margins.extreme.spliced import extended
+from jaxcopula.margins.extreme.spliced import Spliced
 from jaxcopula.models import calibration
 
 if TYPE_CHECKING:  # a fit of two columns need not load it
@@ -40,6 +40,12 @@ class Settings(NamedTuple):
     seed: int
     dtype: str
     calibrate: bool = True
+    per_year: float | None = None  # how many rows a year has, if the fit was told
+    stream: int = 0  # a digest of the data, by which different data get different draws from one seed
+
+    @property
+    def own_seed(self) -> int:
+        return self.seed ^ self.stream << 32
 
 
 class Running(NamedTuple):
@@ -90,14 +96,15 @@ class Record(ABC):
     def margins(self) -> list[MarginDraws]:
         """Each column's distribution, as it is under each draw."""
         rows, (sampled, coupling) = self.dataset or Dataset(np.empty((0, 2))), self._ties_to_margins()
-        seed, tails = self.settings.seed, self.tails
+        seed, tails = self.settings.own_seed, self.tails
         source = Source(self.names, self.assumed, rows.with_partial, sampled, coupling, seed, tails, rows.design)
         found = KINDS[margins_kind(self.assumed)](source)
         if not tails or not all(isinstance(one, Empirical) for one in found):
             return list(found)
         bodies = cast(list[Empirical], found)
         reordered = calibration.reordered_tails(tails, bodies, calibration.GAIN if self.settings.calibrate else 1)
-        return [extended(body, [one for one in reordered if one.axis == axis]) for axis, body in enumerate(bodies)]
+        by_axis = (tuple(one for one in reordered if one.axis == axis) for axis in range(len(bodies)))
+        return [Spliced(body.name, body, own) if own else body for body, own in zip(bodies, by_axis, strict=True)]
 
     @abstractmethod
     def _ties_to_margins(self) -> tuple[np.ndarray | None, Resamples | Callable[[], np.ndarray]]:
@@ -189,4 +196,26 @@ class VineRecord(Record):
         return self.vine_draws.trees.matrix
 
     def _ties_to_margins(self) -> tuple[None, Resamples]:
-        return None, Resamples(self.table.design.masses(len(self.table)), self.vine_draws.count, self.settings.seed)
+        masses = self.table.design.masses(len(self.table))
+        return None, Resamples(masses, self.vine_draws.count, self.settings.own_seed)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MarginRecord(Record):
+    """The fields of a `Margin`, which describes them."""
+
+    settings: Settings
+    table: Dataset
+    tails: tuple[Tail, ...] = ()
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.table
+
+    @property
+    def copula_draws(self) -> UniformDraws:
+        """The copula of one column, which is the same under every draw."""
+        return UniformDraws(self.settings.chains * self.settings.draws)
+
+    def _ties_to_margins(self) -> tuple[None, Callable[[], np.ndarray]]:
+        return None, lambda: np.zeros(self.copula_draws.count)

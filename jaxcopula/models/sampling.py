@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 from jaxcopula._core.checks import ConvergenceWarning, among, warn
 from jaxcopula._core.driver import Options, Result, Run, compile_ahead, run
 from jaxcopula._core.driver.contract import PyTree, Sampler
+from jaxcopula._core.seeds import digests
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.models.options import RunOptions
 
@@ -39,6 +41,11 @@ class Problem(NamedTuple):
     method: Method
     data: PyTree  # the kernel's input, with a first axis over the data sets
     indices: np.ndarray
+
+    def streams(self, rows: slice = slice(None)) -> np.ndarray:
+        """For seeding: a word for each data set, from its index and its input. Scalars only say how that is turned."""
+        arrays = [leaf[rows] for leaf in jax.tree.leaves(self.data) if leaf.ndim > 1]
+        return self.indices[rows].astype(np.uint32) ^ digests(arrays)
 
 
 def grouped(inputs: Iterable[tuple[Method, PyTree]]) -> list[Problem]:
@@ -75,10 +82,16 @@ def solve(problems: Sequence[Problem], given: RunOptions) -> list[Solution]:
         if one.options.dtype == "float32":
             _require_float32_safe(problem)
     if len(runs) > 1:
-        compile_ahead(runs)
-    return [
-        Solution(problem, one.options, run(*one, problem.indices)) for problem, one in zip(problems, runs, strict=True)
-    ]
+        compile_ahead(map(_as_sampled, runs))
+    paired = zip(problems, runs, strict=True)
+    return [Solution(problem, one.options, run(*_as_sampled(one), problem.streams())) for problem, one in paired]
+
+
+def _as_sampled(one: Run) -> Run:
+    """Where the draws are parameters, the sampler's table is not their matrix, so a statistic waits for that."""
+    if not one.sampler.essential:
+        return one
+    return one._replace(options=replace(one.options, statistic=None, keep_statistic=False))
 
 
 def solve_patiently(problems: Sequence[Problem], given: RunOptions) -> list[Solution]:

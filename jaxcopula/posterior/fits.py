@@ -1,4 +1,4 @@
-"""The objects that users hold: `Posterior` for two columns, `Vine` for more, and the `Fit` that both are."""
+"""The objects that users hold: `Margin` for one column, `Posterior` for two, `Vine` for more, and the `Fit` of all."""
 
 import numbers
 import os
@@ -19,13 +19,15 @@ from jaxcopula.data.dataset import Dataset
 from jaxcopula.families import names
 from jaxcopula.margins.base import MarginDraws
 from jaxcopula.margins.extreme.distributions import Tail
-from jaxcopula.models.record import Averaging, PairRecord, Record, Running, Settings, VineRecord
+from jaxcopula.models.record import Averaging, MarginRecord, PairRecord, Record, Running, Settings, VineRecord
 from jaxcopula.posterior import export, storage
 from jaxcopula.posterior.answers import (
+    design,
     events,
     goodness,
     hypotheses,
     isolines,
+    margin_forms,
     measures,
     pair_forms,
     risk,
@@ -34,6 +36,7 @@ from jaxcopula.posterior.answers import (
 )
 from jaxcopula.posterior.plots import copula as copula_plots
 from jaxcopula.posterior.plots import extremes as extreme_plots
+from jaxcopula.posterior.plots import margins as margin_plots
 from jaxcopula.posterior.plots import vine as vine_plots
 from jaxcopula.posterior.summary import headline, summarise
 
@@ -50,16 +53,17 @@ class Fit(Record):
     exceedance = events.exceedance
     return_period = events.return_period
     quantile = risk.quantile
+    return_level = risk.return_level
     expected_shortfall = risk.expected_shortfall
     expectation = risk.expectation
-    kendall_tau = measures.kendall_tau
     sample = simulation.sample
-    log_score = score.log_score
 
     __repr__ = headline
     summary = summarise
-    plot_return_levels = extreme_plots.return_levels
-    plot_quantiles = extreme_plots.quantiles
+    plot_return_levels = margin_plots.return_levels
+    plot_quantiles = margin_plots.quantiles
+    plot_mean_excess = margin_plots.mean_excess
+    plot_threshold_stability = margin_plots.threshold_stability
     save = storage.save
 
     @property
@@ -71,6 +75,36 @@ class Fit(Record):
     def scales(self) -> list[MarginDraws]:
         """Another name for `margins`."""
         return self.margins
+
+
+class Margin(Fit, MarginRecord):
+    """Draws of one column's distribution, with return levels and their intervals. `fit_margin` and `load` make one.
+
+    Attributes
+    ----------
+    settings : how it was made
+    table : the values that were fitted
+    tails : with `tails=`, its extreme-value distributions
+    """
+
+    exceedance = margin_forms.exceedance  # type: ignore[assignment]
+    return_period = margin_forms.return_period  # type: ignore[assignment]
+    quantile = margin_forms.quantile  # type: ignore[assignment]
+    return_level = margin_forms.return_level
+    expected_shortfall = margin_forms.expected_shortfall  # type: ignore[assignment]
+    expectation = margin_forms.expectation  # type: ignore[assignment]
+    plot = margin_plots.overview
+
+
+class JointFit(Fit):
+    """What a fit of two or more columns can be asked as well."""
+
+    kendall_tau = measures.kendall_tau
+    log_score = score.log_score
+    design_event = design.design_event
+    design_events = design.design_events
+    ensemble = design.ensemble
+    plot_chi = extreme_plots.chi
 
     def draw(self, i: int) -> Any:  # a `Copula` for a pair, and a `VineCopula` for a vine
         """One draw of the copula.
@@ -94,7 +128,7 @@ class Fit(Record):
         return self.copula_draws.draw(int(i) % self.draw_count)
 
 
-class Posterior(Fit, PairRecord):
+class Posterior(JointFit, PairRecord):
     """Draws of a copula, with the Bayes estimate, intervals, answers and diagnostics. `fit` and `load` make one.
 
     Attributes
@@ -115,7 +149,6 @@ class Posterior(Fit, PairRecord):
     conditional_exceedance = pair_forms.conditional_exceedance
     conditional_quantile = pair_forms.conditional_quantile
     isoline = isolines.isoline
-    design_event = isolines.design_event
     check = goodness.check
 
     parameters = measures.parameters
@@ -285,7 +318,7 @@ class _DependentPairs(PairFits):
         raise KeyError(f"{names!r} is not a dependent pair; those that were taken as independent are in `edges` alone")
 
 
-class Vine(Fit, VineRecord):
+class Vine(JointFit, VineRecord):
     """Draws of a vine copula and its margins, with answers and their intervals. `fit_vine` and `load` make one.
 
     The intervals carry the uncertainty of every pair and margin. They take the structure and any truncation as known,
@@ -336,7 +369,7 @@ def load(path: str | os.PathLike[str]) -> Posterior | Any:  # with `Vine`, calle
 
     Returns
     -------
-    The `Posterior`, or the `Vine`, that was saved.
+    The `Posterior`, `Vine` or `Margin` that was saved.
 
     Examples
     --------
@@ -345,4 +378,6 @@ def load(path: str | os.PathLike[str]) -> Posterior | Any:  # with `Vine`, calle
     200
     """
     record = storage.read(path)
-    return Posterior.of(record) if isinstance(record, PairRecord) else Vine(**vars(record))
+    if isinstance(record, PairRecord):
+        return Posterior.of(record)
+    return (Vine if isinstance(record, VineRecord) else Margin)(**vars(record))

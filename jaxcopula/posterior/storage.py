@@ -10,7 +10,7 @@ import numpy as np
 from jaxcopula import models
 from jaxcopula._core import archive
 from jaxcopula._core.archive import Arrays, Header
-from jaxcopula._core.checks import MAX_ORDER, one_of, whole_number
+from jaxcopula._core.checks import MAX_ORDER, one_of, rate, whole_number
 from jaxcopula._core.version import __version__
 from jaxcopula.copulas.bases import Basis, Bernstein, Indicator, LinearSplines, Refinement
 from jaxcopula.copulas.pair_draws import MatrixDraws, PairDraws, TabulatedDraws
@@ -18,10 +18,11 @@ from jaxcopula.copulas.vine.structure import Edge
 from jaxcopula.data.assumptions import NAMES, Distribution, Histogram
 from jaxcopula.data.dataset import Dataset
 from jaxcopula.data.design import Design
-from jaxcopula.margins.extreme.distributions import Tail
-from jaxcopula.models.record import Averaging, PairRecord, Record, Running, Settings, VineRecord
+from jaxcopula.margins.extreme.distributions import SIDES, Tail
+from jaxcopula.margins.support import Grid, Support, checked_limits
+from jaxcopula.models.record import Averaging, MarginRecord, PairRecord, Record, Running, Settings, VineRecord
 
-PAIR, VINE = "jaxcopula posterior", "jaxcopula vine"
+PAIR, VINE, MARGIN = "jaxcopula posterior", "jaxcopula vine", "jaxcopula margin"
 VERSION = 3
 _BASES: dict[str, type[Basis]] = {one.kind: one for one in (Indicator, Bernstein, LinearSplines, Refinement)}
 _OPTIONAL = ("counts", "margin_draws", "statistic_mean", "statistic_draws")
@@ -48,17 +49,17 @@ def save(fit: Record, path: str | os.PathLike[str]) -> None:
     True
     """
     header, arrays = _describe(fit)
-    stamp = {"format": VINE if isinstance(fit, VineRecord) else PAIR, "version": VERSION, "written_by": __version__}
+    stamp = {"format": _kind(fit), "version": VERSION, "written_by": __version__}
     archive.write(path, stamp | header | {"arrays": list(arrays)}, arrays)
 
 
-def read(path: str | os.PathLike[str]) -> PairRecord | VineRecord:
+def read(path: str | os.PathLike[str]) -> PairRecord | VineRecord | MarginRecord:
     """What `save` wrote."""
     with open(path, "rb") as file:
         try:
             reader = archive.Reader(file)
             header = reader.header()
-            build = _pair if one_of("its format", header["format"], (PAIR, VINE)) == PAIR else _vine
+            build = _BUILDERS[one_of("its format", header["format"], _BUILDERS)]
             if whole_number("its version", header["version"], 1) > VERSION:
                 raise _NewerFile(header["version"])
             return build(header, reader.arrays(header["arrays"]))
@@ -72,9 +73,15 @@ def read(path: str | os.PathLike[str]) -> PairRecord | VineRecord:
     raise ValueError(f"{os.fspath(path)!r} {problem}")
 
 
+def _kind(fit: Record) -> str:
+    return PAIR if isinstance(fit, PairRecord) else VINE if isinstance(fit, VineRecord) else MARGIN
+
+
 def _describe(fit: Record) -> tuple[Header, Arrays]:
     """Floats that may not be finite go in the arrays, since JSON has no words for them."""
-    header, own = _describe_pair(fit) if isinstance(fit, PairRecord) else _describe_vine(cast(VineRecord, fit))
+    header, own = _describe_vine(fit) if isinstance(fit, VineRecord) else ({}, {})
+    if isinstance(fit, PairRecord):
+        header, own = _describe_pair(fit)
     arrays: dict[str, Any] = {}
     rows, margins, about = fit.dataset, fit.settings.margins, None
     described: object = [_describe_margin(one) for one in margins] if isinstance(margins, tuple | list) else margins
@@ -86,9 +93,16 @@ def _describe(fit: Record) -> tuple[Header, Arrays]:
         arrays |= {"observations": rows.values, "partial": rows.partial} | rows.design.arrays()
     if fit.tails:
         arrays["tail_draws"] = np.array([(tail.location, tail.scale, tail.shape) for tail in fit.tails])
-    tails = [{"axis": tail.axis, "side": tail.side, "count": tail.count} for tail in fit.tails]
+    tails = list(map(_describe_tail, fit.tails))
     shared = {"settings": fit.settings._asdict() | {"margins": described}, "observations": about, "tails": tails}
     return shared | header, {name: array for name, array in (arrays | own).items() if array is not None}
+
+
+def _describe_tail(tail: Tail) -> Header:
+    support = tail.support
+    bounds = [None if np.isinf(end) else end for end in (support.low, support.high)]
+    own = {"bounds": bounds, "grid": support.grid, "atoms": support.atoms}
+    return {"axis": tail.axis, "side": tail.side, "count": tail.count} | own
 
 
 def _describe_pair(post: PairRecord) -> tuple[Header, Arrays]:
@@ -171,6 +185,17 @@ def _vine(header: Header, arrays: Arrays) -> VineRecord:
     return VineRecord(settings, table, vine_draws, depth, _tails(header["tails"], arrays, table, count), records)
 
 
+def _margin(header: Header, arrays: Arrays) -> MarginRecord:
+    table, settings = _dataset(header["observations"], arrays), _settings(header["settings"], arrays, columns=1)
+    whole_number("the number of columns", len(table.names), 1, 1)
+    count = whole_number("the number of draws", settings.chains * settings.draws, 1)
+    return MarginRecord(settings, table, _tails(header["tails"], arrays, table, count))
+
+
+_BUILDERS: dict[str, Callable[[Header, Arrays], PairRecord | VineRecord | MarginRecord]]
+_BUILDERS = {PAIR: _pair, VINE: _vine, MARGIN: _margin}
+
+
 def _dataset(about: Header, arrays: Arrays) -> Dataset:
     values, partial, names = arrays["observations"], arrays.get("partial"), tuple(map(str, about["names"]))
     if values.shape[1:] != (len(names),) or np.isinf(values).any() or np.isnan(values).all(0).any():
@@ -203,17 +228,30 @@ def _tails(header: list[Header], arrays: Arrays, rows: Dataset | None, count: in
     for about, own in zip(header, draws, strict=True):
         axis, side = (
             whole_number("axis", about["axis"], 0, len(rows.names) - 1),
-            one_of("side", about["side"], ("upper", "lower", "both")),
+            one_of("side", about["side"], SIDES),
         )
         fitted = whole_number("count", about["count"], 1, round(rows.design.counts(len(rows.with_partial)).sum()))
-        tails.append(Tail(rows.names[axis], axis, side, fitted, *own))
+        location, scale, shape = own
+        tails.append(Tail(rows.names[axis], axis, side, fitted, location, scale, shape, _support(about)))
     return tuple(tails)
+
+
+def _support(about: Header) -> Support:
+    """Before version 3, every tail was continuous and unbounded."""
+    low, high = checked_limits(about.get("bounds", (None, None)))
+    grid, atoms = Grid(*map(float, about.get("grid", ()))), tuple(map(float, about.get("atoms", ())))
+    if not (np.isfinite([*grid, *atoms]).all() and grid.step >= 0 and all(low <= atom <= high for atom in atoms)):
+        raise ValueError("a tail's grid or atoms are out of range")
+    return Support(low, high, grid, atoms)
 
 
 def _settings(described: Header, arrays: Arrays, columns: int) -> Settings:
     settings = Settings(**described)
     for name in ("chains", "draws", "warmup", "thin", "seed"):
         whole_number(name, getattr(settings, name))
+    whole_number("stream", settings.stream, 0, 2**32 - 1)
+    if settings.per_year is not None:
+        rate(settings.per_year)
     if not isinstance(settings.calibrate, bool):
         raise ValueError("calibrate is neither true nor false")
     if _EDGES[0] in arrays:

@@ -17,9 +17,11 @@ from jaxcopula.copulas.vine.structure import Edge
 from jaxcopula.data.assumptions import margins_kind
 from jaxcopula.data.effective import effective_rows
 from jaxcopula.margins.extreme.distributions import Tail
-from jaxcopula.models.record import PairRecord, Record, VineRecord
-from jaxcopula.posterior.answers.answer import Answer, pointwise
+from jaxcopula.models.record import MarginRecord, PairRecord, Record, VineRecord
+from jaxcopula.posterior.answers.answer import Answer, median_and_bounds, pointwise
+from jaxcopula.posterior.answers.margin_forms import extreme_side
 from jaxcopula.posterior.answers.measures import measure_names, values
+from jaxcopula.posterior.answers.questions import beyond, rate_of
 from jaxcopula.posterior.rows import sample_measures
 from jaxcopula.text import aligned, shortened
 
@@ -33,6 +35,7 @@ LABELS = {
     "upper_tail_dependence": "Upper tail dependence",
 }
 _TAIL_PARAMETERS = {"gev": ("location", "scale", "shape"), "pareto": ("scale", "shape")}
+_PERIODS = np.array([2, 5, 10, 20, 50, 100, 200, 500, 1000])
 _MOST_RHAT = 1.05
 _LEAST_SHOWN = 0.01  # of a family's probability
 _FORMATS = {
@@ -65,6 +68,8 @@ class Summary:
 
     def __repr__(self) -> str:
         facts, run = self._facts, self._facts["sampler"]
+        if "return_levels" in facts:
+            return _margin_text(facts)
         is_vine = "pairs" in facts
         model, dependence, notes = (_vine_text if is_vine else _pair_text)(facts)
         subject = f"of {len(facts['columns'])} columns: {facts['rows_used']:,} rows" if is_vine else None
@@ -98,7 +103,9 @@ class Summary:
 
 
 def summarise(fit: Record, level: float = 0.9) -> Summary:
-    """The model, the estimates, their intervals and the diagnostics. For a vine, each pair's tau and likeliest family.
+    """The model, the estimates, their intervals and the diagnostics.
+
+    For a vine, each pair's tau and likeliest family; and for one column, its return levels.
 
     Parameters
     ----------
@@ -115,7 +122,10 @@ def summarise(fit: Record, level: float = 0.9) -> Summary:
     200
     """
     level, settings, rows = probability("level", level), fit.settings, fit.dataset
-    own = _pair_facts(fit, level) if isinstance(fit, PairRecord) else _vine_facts(cast(VineRecord, fit), level)
+    if isinstance(fit, PairRecord):
+        own = _pair_facts(fit, level)
+    else:
+        own = _vine_facts(fit, level) if isinstance(fit, VineRecord) else _margin_facts(fit, level)
     run = {key: getattr(settings, key) for key in ("kernel", "chains", "draws", "warmup", "thin", "seed")}
     facts = {
         "columns": None if rows is None else list(rows.names),
@@ -126,6 +136,7 @@ def summarise(fit: Record, level: float = 0.9) -> Summary:
         "m": settings.m,
         "margins": None if settings.margins is None else margins_kind(settings.margins),
         "calibrated": settings.calibrate,
+        "per_year": settings.per_year,
         "level": level,
         "tails": [_tail_facts(tail, level) for tail in fit.tails],
     }
@@ -137,6 +148,9 @@ def headline(fit: Record) -> str:
     if isinstance(fit, VineRecord):
         dependent = len(fit.vine_draws.fitted)
         return f"<Vine of {len(fit.names)} columns: {len(fit.table):,} rows, {dependent:,} dependent pairs>"
+    if isinstance(fit, MarginRecord):
+        laws = "; ".join(tail.description for tail in fit.tails) or "empirical"
+        return f"<Margin {_subject(fit.names, fit.table.total)}, {laws}>"
     rows, tau = fit.dataset, cast(PairRecord, fit).copula_draws.estimate.kendall_tau()
     dropped = f" ({rows.dropped:,} dropped)" if rows is not None and rows.dropped else ""
     return (
@@ -246,8 +260,46 @@ def _vine_text(facts: Facts) -> tuple[str, list[str], str]:
     return model, [aligned(rows, labels=5)] * bool(dependent), textwrap.fill(_VINE_ASSUMPTIONS, _WIDTH)
 
 
+def _margin_facts(fit: Record, level: float) -> Facts:
+    """Its return levels, as far as the fit reaches."""
+    side, per_year = extreme_side(fit), rate_of(fit, None)
+    periods = _PERIODS[_PERIODS * per_year > 1]
+    u, draw = beyond(1 / (periods * per_year), side == "upper"), np.arange(fit.copula_draws.count)[:, None]
+    levels = [
+        _for_json({"period": period, "estimate": estimate, "low": low, "high": high})
+        for period, estimate, low, high in zip(
+            periods, *median_and_bounds(fit.margins[0].quantile(u, draw), level), strict=True
+        )
+        if np.isfinite(estimate)
+    ]
+    return {"side": side, "return_levels": levels, "sampler": {}}
+
+
+def _margin_text(facts: Facts) -> str:
+    run, per_year = facts["sampler"], facts["per_year"] or 1
+    head = [
+        f"Margin {_subject(facts['columns'], facts['rows_used'])} used, {facts['rows_dropped']:,} dropped",
+        _rows_line(facts),
+        f"Sampler: {run['chains'] * run['draws']:,} draws, seed {run['seed']}"
+        + ", exact posterior" * (not facts["calibrated"]),
+    ]
+    title = f"{'Return levels' if facts['side'] == 'upper' else 'Low return levels'}, at {per_year:g} a year"
+    rows = [[title, "estimate", *_headings(facts["level"])]]
+    for period, *numbers in (found.values() for found in facts["return_levels"]):
+        rows.append([f"{period:,} years", *(_cell(number, ".5g") for number in numbers)])
+    note = (
+        "" if facts["tails"] else 'The fit ends with the data. To go further, pass tails="gev" or "pareto" (--tails).'
+    )
+    return "\n\n".join(
+        filter(None, ["\n".join(filter(None, head)), _tails_table(facts), aligned(rows, labels=1), note])
+    )
+
+
 def _tail_facts(tail: Tail, level: float) -> dict[str, object]:
     facts = {name: getattr(tail, name) for name in ("column", "law", "side", "threshold", "count", "description")}
+    support = tail.support
+    facts |= {"bounds": list(map(_for_json, (support.low, support.high))), "atoms": list(support.atoms)}
+    facts["step"] = support.grid.step
     for name in _TAIL_PARAMETERS[tail.law]:
         found = np.quantile(getattr(tail, name), [0.5, (1 - level) / 2, (1 + level) / 2])
         facts[name] = dict(zip(("estimate", "low", "high"), found.tolist(), strict=True))
@@ -260,7 +312,19 @@ def _tails_table(facts: Facts) -> str:
         for place, name in enumerate(_TAIL_PARAMETERS[tail["law"]]):
             numbers = (_cell(value, ".3f" if name == "shape" else "#.4g") for value in tail[name].values())
             rows.append(["" if place else f"{shortened(tail['column'])!r}: {tail['description']}", name, *numbers])
-    return aligned(rows, labels=2) if facts["tails"] else ""
+    supports = dict.fromkeys(filter(None, map(_support_line, facts["tails"])))
+    return "\n".join([aligned(rows, labels=2), *supports]) if facts["tails"] else ""
+
+
+def _support_line(tail: Facts) -> str:
+    low, high = tail["bounds"]
+    parts = [
+        "" if low is None else "is positive" if 0 < low <= tail["step"] / 2 else f"is at least {low:g}",
+        "" if high is None else f"is at most {high:g}",
+        f"is rounded to {tail['step']:g}" * bool(tail["step"]),
+        *(f"has a mass at {atom:g}" for atom in tail["atoms"]),
+    ]
+    return f"{shortened(tail['column'])!r} {', '.join(filter(None, parts))}." * any(parts)
 
 
 def _cell(value: float | None, form: str) -> str:
@@ -273,7 +337,7 @@ def _headings(level: float) -> list[str]:
 
 def _subject(names: Sequence[str] | None, rows: int | None) -> str:
     if names:
-        return f"of {shortened(names[0])!r} and {shortened(names[1])!r}: {rows:,} rows"
+        return f"of {' and '.join(repr(shortened(name)) for name in names)}: {rows:,} rows"
     return "from counts" if rows is None else f"from counts: {rows:,} rows"
 
 

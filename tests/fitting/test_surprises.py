@@ -67,3 +67,37 @@ def test_a_copula_is_rebuilt_as_itself_or_not_at_all():
     for one in (copula, coarse):
         with pytest.raises(ValueError, match="only its projection"):
             jc.MatrixCopula(one.matrix, one.basis)
+
+
+def correlation(first, second):
+    return abs(stats.spearmanr(np.ravel(first), np.ravel(second)).statistic)
+
+
+@pytest.mark.parametrize("arguments", [{"tails": "gev"}, {"prior": "jeffreys"}])
+@pytest.mark.filterwarnings("ignore::jaxcopula.ModelWarning")
+def test_fits_of_different_data_have_independent_draws(arguments):
+    samples = stats.gumbel_r.ppf(jc.families.Gumbel(1.5).sample(200)).reshape(2, 100, 2)
+    first, second = (jc.fit(one, **arguments) for one in samples)
+    for ask in (lambda fit: fit.kendall_tau(), lambda fit: fit.quantile(0.9, 1), lambda fit: fit.exceedance(0, 1)):
+        # Both chains are autocorrelated, which at most doubles the variance of their correlation.
+        assert correlation(ask(first).draws, ask(second).draws) < 4.5 * np.sqrt(2 / first.draw_count)
+    again = jc.fit(3.7 * samples[0][::-1], **arguments)
+    assert_allclose(again.exceedance(0, 3.7).draws, first.exceedance(0, 1).draws)
+
+
+def test_margins_of_different_data_have_independent_draws():
+    first, second = (jc.fit_margin(one).quantile(0.5).draws for one in np.random.default_rng(0).normal(size=(2, 200)))
+    assert correlation(first, second) < 4.5 / np.sqrt(len(first))
+
+
+@pytest.mark.parametrize("keep_draws", [True, False])
+def test_a_statistic_gets_the_matrix_that_the_draws_hold(keep_draws):
+    def rho(p):
+        middles = (2 * np.arange(len(p)) + 1) / len(p) - 1
+        return 3 * middles @ p @ middles / len(p)
+
+    post = jc.fit(jc.families.Gumbel(2.0).sample(200), statistic=rho, keep_statistic=True, keep_draws=keep_draws)
+    assert post.statistic_mean == pytest.approx(post.copula.spearman_rho(), abs=0.005)
+    assert post.statistic_draws.shape == (4, 150)
+    if keep_draws:
+        assert post.statistic_draws[2, 7] == pytest.approx(rho(post.draws[2, 7]))

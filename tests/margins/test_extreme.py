@@ -6,7 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 import jaxcopula as jc
+from jaxcopula.data.design import Design
+from jaxcopula.data.marginal import Marginal
 from jaxcopula.families import Gumbel
+from jaxcopula.margins.extreme.excesses import GROUPS, Column, Excesses, group
 from tests.support import assert_mean
 
 # The tails do not depend on the copula's model, and some columns here are built in order.
@@ -61,7 +64,18 @@ def test_the_pareto_posterior_against_quadrature(shape, step, n, side):
     grids = np.meshgrid(*(x.mean() + x.std() * np.linspace(-7, 8, 120) for x in draws), indexing="ij")
     exact, half = stats.genpareto(grids[1], 0, np.exp(grids[0])), max(step, 1e-6) / 2
     with np.errstate(divide="ignore"):
-        assert_posterior(draws, grids, sum(np.log(exact.sf(x - half) - exact.sf(x + half)) for x in excesses))
+        logs = sum(np.log(exact.sf(x - half) - exact.sf(x + half)) for x in excesses)
+        if n > GROUPS:  # the likelihood is then of counts in intervals, which must move the posterior next to nothing
+            rows = Marginal.of(column[:, None], Design(), 0)
+            groups = group(Excesses(Column("a", rows, None), side, sign * 3))
+            ends = groups.width * groups.bounds.T
+            each, logs = (
+                logs,
+                sum(k * np.log(exact.sf(a) - exact.sf(b)) for k, (a, b) in zip(groups.counts, ends, strict=True) if k),
+            )
+            for draw, grid in zip(draws, grids, strict=True):
+                assert abs(((special.softmax(each) - special.softmax(logs)) * grid).sum()) < 0.1 * draw.std()
+    assert_posterior(draws, grids, logs)
 
 
 def test_the_draws_are_a_tenth_wider_than_the_exact_posterior(request):
@@ -175,10 +189,9 @@ def test_pairs_take_a_choice_for_each_column():
 @pytest.mark.parametrize(
     ("values", "arguments", "message"),
     [
-        (np.arange(9), {"tails": "gev"}, "too few values for a GEV distribution: 9"),
+        (np.arange(1, 10), {"tails": "gev"}, "too few values for a GEV distribution: 9"),
         (np.arange(20), {"tails": "pareto"}, "too few values in its upper tail"),
         (np.arange(200), {"tails": jc.Pareto(195)}, "beyond 195: 4,"),
-        (np.arange(200), {"tails": jc.Pareto(-5)}, "leaves no value"),
         (np.arange(200), {"tails": jc.Pareto(50, 150)}, "lies above"),
         (np.arange(200) % 5, {"tails": "pareto"}, "block of ties"),
         (np.arange(200), {"tails": "gumbel"}, "tails must be"),

@@ -27,11 +27,16 @@ def breaks(path, before, now):
         if kind.startswith("var_"):
             if kind not in [one[1] for one in new]:
                 yield f"{path}: lost *{name}"
-        elif name not in by_name or by_name[name][1] != kind or (default and by_name[name][2:] != default):
+        elif name not in by_name or by_name[name][1] != kind or (default and _default(by_name[name]) != default):
             yield f"{path}: {name} changed"
     for name, kind, *default in new:
         if not (default or kind.startswith("var_") or name in [one[0] for one in old]):
             yield f"{path}: {name} is newly required"
+
+
+def _default(parameter):
+    """A `per_year` of None is 1, unless the fit stores its own, which no release could."""
+    return ["1"] if parameter[::2] == ["per_year", "None"] else parameter[2:]
 
 
 def test_a_break_is_seen():

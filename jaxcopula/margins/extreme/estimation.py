@@ -6,25 +6,28 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from scipy import special
 
 from jaxcopula import hardware
 from jaxcopula._core.arrays import read_only, slices
 from jaxcopula._core.checks import ConvergenceWarning, ModelWarning, among, storable, warn
 from jaxcopula._core.dispatch import own_settings
-from jaxcopula._core.seeds import Seed, generator, keys_of
+from jaxcopula._core.seeds import Seed, digests, generator, keys_of
 from jaxcopula._core.stages import stage
 from jaxcopula.data.batches import numbered
 from jaxcopula.data.dataset import Dataset
 from jaxcopula.data.effective import tail_effect
 from jaxcopula.data.marginal import Marginal
 from jaxcopula.margins.extreme import kernel
-from jaxcopula.margins.extreme.choice import SIGNS, Tails, by_column
+from jaxcopula.margins.extreme.choice import Tails, bounds_by_column, shape_quantiles, tails_by_column
 from jaxcopula.margins.extreme.distributions import Tail
-from jaxcopula.margins.extreme.excesses import Excesses, Grouped, candidates, group
+from jaxcopula.margins.extreme.excesses import FEWEST, Column, Excesses, Grouped, are_enough, candidates, group
+from jaxcopula.margins.support import Bounds, Limits
 
 # Of Anderson and Darling's statistic. A true model passes the first about 98% of the time, the second nearly always.
 POOR, PLAINLY_WRONG = 1.0, 3.0
 LEAST_PLAIN_GAP = 0.03  # with enough rows any distribution is rejected, even one that serves
+MOST_EXCESS = 5.0  # values that a distribution may expect beyond the largest; a true one expects about 1
 LEAST_ACCEPTANCE = 0.1
 _STREAM = 63
 
@@ -42,19 +45,22 @@ class _Fitted(NamedTuple):
     acceptance: float
     misfit: float
     gap: float
+    excess: float
 
 
-def plan(datasets: Sequence[Dataset], tails: Tails) -> list[Task]:
+def plan(datasets: Sequence[Dataset], tails: Tails, bounds: Bounds) -> list[Task]:
     """What is to be fitted, or the error that says why it cannot be."""
 
     def of_one(rows: Dataset) -> list[tuple[str, int, list[Excesses], Dataset]]:
-        choices = by_column(tails, rows.names)
+        choices = zip(rows.names, tails_by_column(tails, rows.names), bounds_by_column(bounds, rows.names), strict=True)
         return [
             (name, axis, tries, rows)
-            for axis, name in enumerate(rows.names)
-            for tries in candidates(name, Marginal.of(rows.with_partial, rows.design, axis), choices[axis])
+            for axis, (name, choice, limits) in enumerate(choices)
+            for tries in candidates(name, Marginal.of(rows.with_partial, rows.design, axis), choice, limits)
         ]
 
+    if tails is None:
+        return []
     found = numbered(of_one, datasets) if len(datasets) > 1 else map(of_one, datasets)
     return [Task(index, *each) for index, own in enumerate(found) for each in own]
 
@@ -79,23 +85,37 @@ def fit_tails(tasks: Sequence[Task], count: int, draws: int, seed: Seed, inflati
     return list(map(tuple, by_dataset))
 
 
+def at_thresholds(
+    rows: Dataset, axis: int, side: str, thresholds: np.ndarray, limits: Limits | None, seed: Seed
+) -> list[Tail]:
+    """A column's Pareto tail from each of the `thresholds` that leaves enough values, however well it fits."""
+    column = Column(rows.names[axis], Marginal.of(rows.with_partial, rows.design, axis), limits)
+    tries = (Excesses(column, side, threshold) for threshold in thresholds.tolist())
+    tasks = [Task(0, column.name, axis, [one], rows) for one in tries if are_enough(one.fitted_rows, FEWEST)]
+    if not tasks:
+        raise ValueError(f"column {column.name!r} has too few distinct values for a Pareto tail at any threshold")
+    return [one.tail for one in _run(tasks, kernel.DRAWS, seed, 1.0)]
+
+
 def _run(tasks: Sequence[Task], draws: int, seed: Seed, inflation: float) -> list[_Fitted]:
     """Each task's first try."""
     chains, groups = -(-draws // kernel.DRAWS), [group(task.tries[0]) for task in tasks]
     slots = max(len(one.counts) for one in groups)
     inputs = [_input(task, one, slots) for task, one in zip(tasks, groups, strict=True)]
-    streams = [generator(seed, _STREAM, task.dataset, task.axis, task.tries[0].side == "lower") for task in tasks]
+    own = zip(tasks, (int(digests([one.bounds[None], one.counts[None]])[0]) for one in groups), strict=True)
+    streams = [generator(seed, _STREAM, task.dataset, task.axis, task.tries[0].sign < 0, one) for task, one in own]
     keys = np.concatenate([rng.integers(2**32, size=(chains, 2), dtype=np.uint32) for rng in streams])
     result = _sample_all(keys, jax.tree.map(lambda *leaves: np.repeat(leaves, chains, axis=0), *inputs), inflation)
     by_task = jax.tree.map(lambda x: x.reshape(len(tasks), chains, *x.shape[1:]), result)
 
     fitted = []
-    for task, one, parameters, acceptance, misfit, gap in zip(tasks, groups, *by_task, strict=True):
+    for task, one, parameters, acceptance, *checks in zip(tasks, groups, *by_task, strict=True):
         excesses, (location, scale, shape) = task.tries[0], parameters.reshape(-1, 3)[:draws].T
-        location = one.origin + one.width * location if excesses.side == "both" else np.full(draws, excesses.threshold)
-        arrays = map(read_only, (location, one.width * scale, shape.copy()))
-        tail = Tail(task.column, task.axis, excesses.side, excesses.count, *arrays)
-        fitted.append(_Fitted(tail, acceptance.min(), misfit[0], gap[0]))
+        location = excesses.sign * (one.origin + one.width * location)
+        location = location if excesses.is_gev else np.full(draws, excesses.threshold)
+        location, scale, shape = map(read_only, (location, one.width * scale, shape.copy()))
+        tail = Tail(task.column, task.axis, excesses.side, excesses.count, location, scale, shape, excesses.support)
+        fitted.append(_Fitted(tail, acceptance.min(), *(check[0] for check in checks)))
     return fitted
 
 
@@ -104,14 +124,15 @@ def _input(task: Task, grouped: Grouped, slots: int) -> kernel.Data:
     tail, design, counts = task.tries[0], task.rows.design, grouped.counts
     if design.weights is not None or design.times is not None:
         inside = tail.sample.column > tail.start
-        effect = tail_effect(task.rows.with_partial, design, task.axis, inside, SIGNS.get(tail.side, 1))
-        counts = counts * tail.sample.counts[inside].sum() / tail.sample.masses[inside].sum() / effect
+        effect, fitted = tail_effect(task.rows.with_partial, design, task.axis, inside, tail.sign), tail.continuous
+        inside = fitted.column > tail.start
+        counts = counts * fitted.counts[inside].sum() / fitted.masses[inside].sum() / effect
     spare = (0, slots - len(counts))
     bounds, seen = np.pad(grouped.bounds, ((0, 0), spare), "edge"), np.pad(grouped.seen, ((0, 0), spare))
-    flags = np.pad(grouped.flags, spare, "edge")
-    return kernel.Data(
-        bounds, np.pad(counts, spare), flags, seen, np.pad(grouped.tied, spare), np.array(tail.side == "both")
-    )
+    flags, tied, shapes = np.pad(grouped.flags, spare, "edge"), np.pad(grouped.tied, spare), kernel.SHAPE_KNOTS
+    if tail.column.shape is not None:
+        shapes = shape_quantiles(tail.column.shape, special.stdtr(kernel.SHAPE_FREEDOM, shapes / kernel.SHAPE_SCALE))
+    return kernel.Data(bounds, np.pad(counts, spare), flags, seen, tied, np.array(tail.is_gev), grouped.ends, shapes)
 
 
 def _sample_all(keys: np.ndarray, data: kernel.Data, inflation: float) -> kernel.Result:
@@ -149,5 +170,15 @@ def _review(tasks: Sequence[Task], fitted: Sequence[_Fitted], count: int) -> Non
             f"out; look at plot_quantiles, and {remedy}",
             ModelWarning,
         )
-    if stuck := [i for i, one in enumerate(fitted) if not one.acceptance > LEAST_ACCEPTANCE]:
+    if collapsed := [i for i, one in enumerate(fitted) if not one.excess < MOST_EXCESS and i not in wrong]:
+        one, subject = first_of(collapsed)
+        warn(
+            f"{subject} has collapsed onto a cluster of values: it expects {one.excess:.0f} beyond the most extreme "
+            "one seen, so answers beyond the data are far too extreme; look at plot_quantiles, and set values that "
+            "only stand for 0 to 0, or give the shape a prior",
+            ModelWarning,
+        )
+    if stuck := [
+        i for i, one in enumerate(fitted) if not one.acceptance > LEAST_ACCEPTANCE and i not in wrong + collapsed
+    ]:
         warn(f"the sampler mixes poorly for {first_of(stuck)[1]}, so its intervals are rough", ConvergenceWarning)

@@ -4,8 +4,9 @@ Both distributions are functions of the reduced variate y, where (x - location) 
 the GEV cdf is exp(-exp(-y)), and the Pareto tail is exp(-y). The sampler's coordinates are y at 0, the log of its rise
 from 0 to 1, and the shape. Every value of those keeps the data inside the support, so a bounded tail sets no wall.
 
-The prior is flat in the location and the log scale. The shape has Student's distribution with 4 degrees of freedom,
-centred on 0 with the scale 0.4.
+The prior is flat in the location and the log scale, times the mass that lies within the bounds, which keeps the
+posterior proper under truncation. The third coordinate has Student's distribution with 4 degrees of freedom, centred on
+0 with the scale 0.4. It is the shape itself, unless a table takes it to the same quantile of another prior.
 """
 
 from typing import NamedTuple
@@ -19,7 +20,8 @@ from jaxcopula._core import variates
 from jaxcopula._core.linalg import inverse_root
 from jaxcopula._core.variates import HostOrDevice
 
-SHAPE_SCALE = 0.4
+SHAPE_SCALE, SHAPE_FREEDOM = 0.4, 4
+SHAPE_KNOTS = SHAPE_SCALE * np.sinh(np.linspace(-6, 6, 129))
 DRAWS, THIN = 640, 4
 ADAPTING_DRAWS, ADAPTATIONS = 384, 2
 SEARCH_STEPS = 30
@@ -33,13 +35,16 @@ class Data(NamedTuple):
     seen: HostOrDevice  # (2, groups) the data's cdf at the bounds
     tied: HostOrDevice  # whether a group is one value
     maxima: HostOrDevice  # whether the distribution is the GEV
+    ends: HostOrDevice  # (2,) at which it is truncated
+    shapes: HostOrDevice  # at the `SHAPE_KNOTS` of the third coordinate
 
 
 class Result(NamedTuple):
     parameters: Array  # (DRAWS, 3) location, scale and shape
     acceptance: Array
-    misfit: Array  # Anderson and Darling's statistic, at the posterior mean
+    misfit: Array  # Anderson and Darling's statistic. This and the rest are at the mode, which no seed moves.
     gap: Array  # the largest between the distribution's cdf and the data's
+    excess: Array  # how many of the values it expects beyond the largest
 
 
 class _Proposal(NamedTuple):
@@ -64,7 +69,8 @@ def sample(key: Array, data: Data, inflation: float = 1.0) -> Result:
         covariance = 0.8 * (offsets.T * weights[None]) @ offsets + kept * proposal.root @ proposal.root.T
         return _Proposal(centre, covariance @ inverse_root(covariance))
 
-    proposal = lax.fori_loop(0, ADAPTATIONS, adapt, _at_mode(data))
+    mode = _at_mode(data)
+    proposal = lax.fori_loop(0, ADAPTATIONS, adapt, mode)
     points, log_weights, log_tests = _propose(words, jnp.array(ADAPTATIONS), proposal, (DRAWS + 8) * THIN, data)
 
     def step(held: Array, index: Array) -> tuple[Array, Array]:
@@ -76,54 +82,53 @@ def sample(key: Array, data: Data, inflation: float = 1.0) -> Result:
     draws = points[path[-DRAWS * THIN :: THIN]]
     centre = draws.mean(0)
     spread = centre[None] + inflation * (draws - centre[None])
-    return Result(_parameters(spread), (path == steps).mean(), *_misfit(centre, data))
+    return Result(_parameters(spread, data), (path == steps).mean(), *_misfit(mode.centre, data))
 
 
-def _parameters(points: Array) -> Array:
-    start, log_rise, shape = points.T
-    shape = _off_zero(shape)
+def _parameters(points: Array, data: Data) -> Array:
+    start, log_rise, shape = points[:, 0], points[:, 1], _shape(points[:, 2], data)
     scale = shape * jnp.exp(-shape * start) / jnp.expm1(shape * jnp.exp(log_rise))
     return jnp.stack([-scale * jnp.expm1(shape * start) / shape, scale, shape], axis=1)
 
 
-def _off_zero(shape: Array) -> Array:
-    """By less than shows, so that the Gumbel and exponential distributions need no formulas of their own."""
+def _shape(coordinate: Array, data: Data) -> Array:
+    """Off 0 by less than shows, so that the Gumbel and exponential distributions need no formulas of their own."""
+    shape = jnp.interp(coordinate, SHAPE_KNOTS, data.shapes)
     return jnp.where(jnp.abs(shape) < 1e-12, 1e-12, shape)
 
 
-def _reduced(point: Array, data: Data) -> Array:
-    """y at the bounds."""
-    start, log_rise, shape = point
-    shape = _off_zero(shape)
-    rise = jnp.exp(log_rise)
-    along = jnp.log1p(data.bounds * jnp.expm1(shape * rise)) / shape
-    return start + jnp.where(data.bounds < 1, along, rise)
+def _reduced(point: Array, shape: Array, x: HostOrDevice) -> Array:
+    """y, which is infinite outside the support."""
+    start, rise = point[0], jnp.exp(point[1])
+    along = jnp.log1p(jnp.maximum(x * jnp.expm1(shape * rise), -1)) / shape
+    return start + jnp.where(x == 1, rise, along)
 
 
-def _log_masses(point: Array, data: Data) -> Array:
-    low, high = _reduced(point, data)
-    share, hazard = jnp.where(data.flags == 0, -jnp.expm1(low - high), 1), jnp.exp(-low)
-    mass = jnp.where(data.maxima, -jnp.expm1(-hazard * share), share)
-    inside = variates.log(jnp.maximum(mass, 1e-300)) - jnp.where(data.maxima, hazard * (1 - share), low)
-    return jnp.where(data.flags < 0, -hazard, inside)
+def _log_between(low: Array, high: Array, maxima: HostOrDevice) -> Array:
+    """The mass between two values of y."""
+    share = -jnp.expm1(low - high)
+    mass = jnp.where(maxima, -jnp.expm1(-jnp.exp(-low) * share), share)
+    return variates.log(jnp.maximum(mass, 1e-300)) - jnp.where(maxima, jnp.exp(-high), low)
 
 
-def _log_prior(point: Array, data: Data) -> Array:
+def _log_prior(point: Array, shape: Array, data: Data) -> Array:
     """With the Jacobian of the sampler's coordinates."""
-    start, log_rise, shape = point
-    growth = _off_zero(shape) * jnp.exp(log_rise)
+    growth = shape * jnp.exp(point[1])
     jacobian = jnp.log(growth / -jnp.expm1(-growth))
     # The location moves with `start` by the scale at 0, which is shape / expm1(growth).
-    by_location = jnp.where(data.maxima, jnp.log(_off_zero(shape) / jnp.expm1(growth)), 0)
-    return jacobian + by_location - 2.5 * jnp.log1p((shape / SHAPE_SCALE) ** 2 / 4)
+    by_location = jnp.where(data.maxima, jnp.log(shape / jnp.expm1(growth)), 0)
+    return jacobian + by_location - (SHAPE_FREEDOM + 1) / 2 * jnp.log1p((point[2] / SHAPE_SCALE) ** 2 / SHAPE_FREEDOM)
 
 
 def _terms(point: Array, data: Data) -> tuple[Array, Array]:
     """The log posterior, and each group's log mass. A Pareto tail starts at y = 0, and its first coordinate is idle."""
     idle = jnp.where(data.maxima, 0, point[0])
-    point = point.at[0].add(-idle)
-    log_masses = _log_masses(point, data)
-    value = data.counts @ log_masses + _log_prior(point, data) - (idle / 1e-9) ** 2 / 2
+    point, shape = point.at[0].add(-idle), _shape(point[2], data)
+    (low, high), (bottom, top) = _reduced(point, shape, data.bounds), _reduced(point, shape, data.ends)
+    low, high = jnp.where(data.flags < 0, bottom, low), jnp.where(data.flags > 0, top, high)
+    log_inside = _log_between(bottom, top, data.maxima)
+    log_masses = _log_between(low, high, data.maxima) - log_inside
+    value = data.counts @ log_masses + _log_prior(point, shape, data) + log_inside - (idle / 1e-9) ** 2 / 2
     return jnp.where(jnp.isfinite(value), value, -jnp.inf), log_masses
 
 
@@ -163,14 +168,20 @@ def _propose(
     return points, values - log_proposal, variates.log(first[:, 4])
 
 
-def _misfit(point: Array, data: Data) -> tuple[Array, Array]:
+def _misfit(point: Array, data: Data) -> tuple[Array, Array, Array]:
     """A heap of equal values may lie anywhere within its own step of the data's cdf."""
-    hazard = jnp.exp(-_reduced(point, data))
-    cdf = jnp.where(data.maxima, jnp.exp(-hazard), 1 - hazard).mean(0)
+
+    def cdf_at(x: HostOrDevice) -> Array:
+        hazard = jnp.exp(-_reduced(point, _shape(point[2], data), x))
+        return jnp.where(data.maxima, jnp.exp(-hazard), 1 - hazard)
+
+    bottom, top = cdf_at(data.ends)
+    cdf = (cdf_at(data.bounds).mean(0) - bottom) / (top - bottom)
     n = jnp.where(data.flags == 0, data.counts, 0).sum()
     shares, seen = data.seen[1] - data.seen[0], data.seen.mean(0)
     gaps = jnp.maximum(jnp.abs(cdf - seen) - jnp.where(data.tied, jnp.maximum(shares - 1 / n, 0) / 2, 0), 0)
     middle = (cdf + seen) / 2
     # By the rows and not by their shares, which censoring inflates where few rows are left.
     terms = jnp.where(shares > 0, data.counts * gaps**2 / (middle * (1 - middle)), 0)
-    return terms.sum(), jnp.where(shares > 0, gaps, 0).max()
+    excess = n * (top - cdf_at(jnp.ones(()))) / (top - bottom) * ~((data.flags > 0) & (data.counts > 0)).any()
+    return terms.sum(), jnp.where(shares > 0, gaps, 0).max(), excess

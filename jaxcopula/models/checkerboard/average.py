@@ -128,7 +128,7 @@ def search_orders(
         which = "" if len(datasets) == 1 else f" for {len(active)} of {len(datasets)} data sets"
         warn(f"the search over m stopped at {most}{which}, which may cut off posterior mass; raise m_max", ModelWarning)
     joint = np.nan_to_num(values, nan=-np.inf) + log_prior[:most]
-    evidence.warn_if_unreliable(effective[joint > joint.max(1, keepdims=True) + np.log(NEGLIGIBLE)].min())
+    evidence.warn_if_unreliable(effective[joint > joint.max(1, keepdims=True) + np.log(NEGLIGIBLE)].min(), prior)
     return Search(values, errors, log_prior)
 
 
@@ -166,13 +166,14 @@ def _fit_average(model: AveragedModel, datasets: Sequence[Dataset], given: FitOp
         basis = Refinement(tuple(orders))
         runs, draws = zip(*(at_order(m, index) for m in orders.tolist()), strict=True)
         picks = coefficients = None
+        stream = datasets[index].stream()
         if options.keep_draws:
-            rng = generator(options.seed, index, _PICK_STREAM)
+            rng = generator(options.seed, index, _PICK_STREAM, stream)
             picks = rng.choice(orders, (options.chains, options.draws), p=weights)
             coefficients = np.zeros((*picks.shape, orders[-1], orders[-1]), options.dtype)
             for m, kept in zip(orders, draws, strict=True):
                 coefficients[picks == m, :m, :m] = kept[picks == m]
-        running, settings = _mix(basis, weights, runs), model.settings(options, "average", model.margins)
+        running, settings = _mix(basis, weights, runs), model.settings(options, "average", model.margins, stream)
         mixed = MatrixDraws.of(basis, running.mean, coefficients, picks)
         return PairRecord(settings, basis, running, mixed, datasets[index], averaging=search.averaging(index))
 

@@ -2,24 +2,29 @@
 
 import math
 from functools import lru_cache
-from typing import overload
+from typing import NamedTuple, overload
 
+import jax
 import numpy as np
+from jax.scipy.special import xlogy
 from numpy.typing import ArrayLike
 from scipy import special
 
 from jaxcopula._core.arrays import blocks
 from jaxcopula._core.checks import MAX_ORDER, ConvergenceWarning, warn, whole_number
+from jaxcopula._core.dispatch import own_settings
 from jaxcopula._core.driver import Batching, Options, Run, Sampler, run
 from jaxcopula._core.driver.loop import behaviour
 from jaxcopula._core.seeds import Seed, generator, seed_words
+from jaxcopula.copulas.sinkhorn import sinkhorn
 from jaxcopula.data.counts import OneTable, Tables, checked_counts
 from jaxcopula.kernels import importance
-from jaxcopula.priors import DensityPrior, PriorLike, density_prior
+from jaxcopula.priors import Custom, DensityPrior, PriorLike, density_prior
 
 CHAINS = 64
 FEWEST_EFFECTIVE = 50  # below this many effective weights, the error estimate is itself unreliable
 FREEDOM = 8
+_EFFICIENT, _MOST_ADAPTED, _ADAPTATIONS = 0.2, 24, 4  # a share of the draws, an order, and rounds
 
 
 class Estimate(float):
@@ -76,7 +81,7 @@ def log_marginal_likelihood(
     tables = table.reshape(-1, *table.shape[-2:])
     prior, draws = density_prior(prior), whole_number("draws", draws, 100)
     values, errors, effective = log_evidence(tables, prior, draws, seed, np.arange(len(tables)))
-    warn_if_unreliable(effective.min())
+    warn_if_unreliable(effective.min(), prior)
     estimates = [Estimate(value, error) for value, error in zip(values, errors, strict=True)]
     return estimates if table.ndim == 3 else estimates[0]
 
@@ -104,38 +109,72 @@ def log_normalising_constant(
     """
     m = whole_number("m", m, 2, MAX_ORDER)
     draws = whole_number("draws", draws, 100)
-    value, error, effective = _prior_integral(m, density_prior(prior), draws, seed)
-    warn_if_unreliable(effective)
+    prior = density_prior(prior)
+    value, error, effective = _factored(m, prior, draws, seed).integral
+    warn_if_unreliable(effective, prior)
     return Estimate(value, error)
 
 
 def log_evidence(tables: np.ndarray, prior: DensityPrior, draws: int, seed: Seed, indices: np.ndarray) -> np.ndarray:
     """For tables (k, m, m), an array (3, k): the log marginal likelihoods, their errors and their effective draws."""
     m = tables.shape[-1]
-    top, top_error, top_effective = _log_integrals(tables, prior, draws, seed, indices)
-    bottom, bottom_error, bottom_effective = _prior_integral(m, prior, draws, seed)
+    pseudo_counts, rest, (bottom, bottom_error, bottom_effective) = _factored(m, prior, draws, seed)
+    top, top_error, top_effective = _log_integrals(tables + pseudo_counts, rest, draws, seed, indices)
     empty = ~tables.any((1, 2))
     value = np.where(empty, 0, top - bottom + tables.sum((1, 2)) * math.log(m))
     error = np.where(empty, 0, np.hypot(top_error, bottom_error))
     return np.stack([value, error, np.minimum(top_effective, bottom_effective)])
 
 
-def warn_if_unreliable(effective: float) -> None:
+def warn_if_unreliable(effective: float, prior: DensityPrior) -> None:
     if not effective >= FEWEST_EFFECTIVE:
+        other = "" if prior.built_in else ", or under a narrow prior that is unlike any table of pseudo-counts"
         warn(
             f"a marginal likelihood rests on {effective:.0f} effective draws, so it may be off by more than its stated "
-            "error; this happens when the row or column totals are far from equal",
+            f"error; this happens when the row or column totals are far from equal{other}",
             ConvergenceWarning,
         )
 
 
-def _prior_integral(m: int, prior: DensityPrior, draws: int, seed: Seed) -> np.ndarray:
-    return _kept_integral(m, prior, behaviour(prior.user_function, m) if m > 1 else "", draws, tuple(seed_words(seed)))
+class _Factored(NamedTuple):
+    """A prior as prod(P^pseudo_counts) times the `rest`. The proposals follow the counts, and the rest is a weight."""
+
+    pseudo_counts: np.ndarray
+    rest: DensityPrior
+    integral: np.ndarray  # its logarithm, with its error and its effective draws
+
+
+def _factored(m: int, prior: DensityPrior, draws: int, seed: Seed) -> _Factored:
+    return _kept(m, prior, behaviour(prior.user_function, m) if m > 1 else "", draws, tuple(seed_words(seed)))
 
 
 @lru_cache(maxsize=1024)
-def _kept_integral(m: int, prior: DensityPrior, digest: str, draws: int, seed: tuple[int, ...]) -> np.ndarray:
-    return _log_integrals(np.zeros((1, m, m)), prior, draws, np.array(seed, np.uint32), np.array([2**32 - 1]))[:, 0]
+def _kept(m: int, prior: DensityPrior, digest: str, draws: int, seed: tuple[int, ...]) -> _Factored:
+    def factored(pseudo_counts: np.ndarray, rest: DensityPrior) -> _Factored:
+        integral = _log_integrals(pseudo_counts[None], rest, draws, np.array(seed, np.uint32), np.array([2**32 - 1]))
+        return _Factored(pseudo_counts, rest, integral[:, 0])
+
+    plain = factored(np.zeros((m, m)), prior)
+    if prior.built_in or plain.integral[2] > _EFFICIENT * draws or m > _MOST_ADAPTED:
+        return plain
+    counts = _pseudo_counts(m, prior, generator(np.array(seed, np.uint32)))
+    adapted = factored(counts, Custom(lambda p: prior.log_factor(p) - xlogy(counts.astype(p.dtype), p).sum()))
+    return max(plain, adapted, key=lambda one: one.integral[2])
+
+
+def _pseudo_counts(m: int, prior: DensityPrior, rng: np.random.Generator) -> np.ndarray:
+    """Those that are most like a user's prior: a regression of its log density on log P, where they put their mass."""
+    counts = np.zeros((m, m))
+    for _ in range(_ADAPTATIONS):
+        tables = sinkhorn(rng.standard_gamma(counts + 1, (200 + 8 * m**2, m, m)) + 1e-12, np.ones(m)).matrix
+        with own_settings():
+            heights = np.asarray(jax.vmap(prior.log_factor)(jax.numpy.asarray(tables)))
+        if (usable := np.isfinite(heights)).sum() < 2 * m**2:
+            break
+        logs = np.log(tables[usable]).reshape(-1, m**2)
+        slopes = np.linalg.lstsq(logs - logs.mean(0), heights[usable] - heights[usable].mean(), rcond=1e-8)[0]
+        counts = np.maximum(slopes.reshape(m, m), -0.5)
+    return counts
 
 
 def _log_integrals(tables: np.ndarray, prior: DensityPrior, draws: int, seed: Seed, indices: np.ndarray) -> np.ndarray:

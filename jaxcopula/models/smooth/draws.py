@@ -275,7 +275,7 @@ def decode(recorded: Recorded, rotation: int, rows: float) -> SmoothDraws:
 
 
 def _corner_strength(table: np.ndarray, basis: Basis) -> float:
-    """That of Gumbel's copula with as much mass in a corner as this `table`, whose ridge the drift may have sharpened."""
+    """That of Gumbel's copula with as much mass in a corner as this `table`, whose ridge may have drifted."""
     cells = int(np.searchsorted(basis.cell_edges, _CORNER))
     corners = (symmetries.rotated(table, rotation)[:cells] for rotation in symmetries.REFLECTIONS)
     concentration = max(rows[:, :cells].sum() / rows.sum() for rows in corners)

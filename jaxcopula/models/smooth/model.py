@@ -15,7 +15,7 @@ from jaxcopula.data.assumptions import is_known, to_uniform
 from jaxcopula.data.dataset import Dataset
 from jaxcopula.data.effective import effective_rows
 from jaxcopula.kernels import hmc
-from jaxcopula.margins.extreme.choice import by_column
+from jaxcopula.margins.extreme.choice import GEV, tails_by_column
 from jaxcopula.models import calibration
 from jaxcopula.models.base import Model, Recorded, Request
 from jaxcopula.models.record import PairRecord
@@ -61,8 +61,8 @@ class SmoothModel(Model):
     def log_bayes_factor(cls, post: PairRecord, hypothesis: str) -> float | None:
         if (prior := smooth_of_label(post.settings.prior)) is None or post.observations is None:
             return None
-        maxima = [tail.law for tail in post.tails] == ["gev", "gev"]
-        request = Request(prior, post.basis.size, post.settings.margins, tails="gev" if maxima else None)
+        blocks = [GEV(minima=tail.sign < 0) for tail in post.tails if tail.law == "gev"]
+        request = Request(prior, post.basis.size, post.settings.margins, tails=blocks if len(blocks) == 2 else None)
         _, data = cls(request)._bin_rows(post.observations)
         return LOG_BAYES_FACTORS[hypothesis](data, generator(post.settings.seed, _STREAM))
 
@@ -132,8 +132,8 @@ class SmoothModel(Model):
             binned = binning.bin_uniform(points, basis)
         else:
             binned = binning.bin_ranks(rows.values, basis, uncertain)
-        maxima = by_column(self.request.tails, rows.names) == ["gev", "gev"]
-        return Method(SAMPLER, basis, LENGTHS, repeats=_REPEATS), choices.under(self.prior, binned, maxima)
+        minima = tuple(one.minima for one in tails_by_column(self.request.tails, rows.names) if isinstance(one, GEV))
+        return Method(SAMPLER, basis, LENGTHS, repeats=_REPEATS), choices.under(self.prior, binned, minima)
 
     def _bin_counts(self, table: np.ndarray) -> tuple[Method, binning.Binned]:
         basis = LinearSplines(default_size(table.sum()), grid=len(table))

@@ -27,7 +27,7 @@ from jaxcopula.data.effective import effective_rows
 from jaxcopula.data.known import check_known
 from jaxcopula.data.order import is_sorted_by_a_value, warn_of_order
 from jaxcopula.margins.base import Resamples
-from jaxcopula.margins.extreme.choice import ForTable
+from jaxcopula.margins.extreme.choice import for_table
 from jaxcopula.margins.extreme.distributions import Tail
 from jaxcopula.margins.extreme.estimation import fit_tails, plan
 from jaxcopula.models.base import Model, Request
@@ -64,12 +64,12 @@ def estimate_vine(
     model = models.checked_model(request, options, about)
     depth = MAX_COLUMNS if truncation is None else whole_number("truncation", truncation)
     rows = _checked_table(table, about)
-    assumed, tasks = _checked_margins(margins, rows), [] if request.tails is None else plan([rows], request.tails)
+    assumed, tasks = _checked_margins(margins, rows), plan([rows], request.tails, request.bounds)
     trees, given_depth = (None, len(rows.names) - 1) if structure is None else given_trees(structure, rows.names)
-    settings = model.settings(run, request.m or _common_size(rows), assumed)
+    settings = model.settings(run, request.m or _common_size(rows), assumed, rows.stream())
 
-    rng = generator(settings.seed, _STREAM)
-    resamples = Resamples(rows.design.masses(len(rows)), run.chains * run.draws, settings.seed)
+    rng = generator(settings.own_seed, _STREAM)
+    resamples = Resamples(rows.design.masses(len(rows)), run.chains * run.draws, settings.own_seed)
     fitted_rows = _on_copula_scale(rows, assumed) if is_known(assumed) else rows
     spans = Spans.of(fitted_rows, uniform=is_known(assumed))
     points = gaussian_imputation(spans, resamples.masses, rng)
@@ -156,8 +156,8 @@ def _common_size(table: Dataset) -> int:
 
 def _pair_models(request: Request, names: Sequence[str]) -> tuple[Model, Model]:
     """For the first tree, and for the later ones."""
-    tails = None if request.tails is None else ForTable.of(request.tails, names)
-    return models.choose(request._replace(tails=tails)), models.choose(request._replace(margins=None, tails=None))
+    first = request._replace(**for_table(request.tails, request.bounds, names))
+    return models.choose(first), models.choose(request._replace(margins=None, tails=None, bounds=None))
 
 
 def _require_room(pairs: int, rows: int, draws_bytes: int) -> None:

@@ -27,6 +27,11 @@ class Answer(_Interval):
 
     It unpacks into those three. It also has the posterior `median`, and the `draws` behind them all.
 
+    Attributes
+    ----------
+    probability_infinite : for a mean or a shortfall, the posterior probability that it is infinite
+    note : anything else that a reader should know, which is printed with it
+
     Examples
     --------
     >>> post = jc.fit(jc.families.Gumbel(2.0).sample(200))
@@ -38,6 +43,8 @@ class Answer(_Interval):
 
     _draws: Draws | None = None
     _is_mean = False
+    probability_infinite: Floats = 0.0
+    note = ""
 
     def __new__(cls, estimate: Floats, low: Floats, high: Floats, draws: Draws | None = None) -> Self:
         answer = super().__new__(cls, estimate, low, high)
@@ -45,10 +52,9 @@ class Answer(_Interval):
         return answer
 
     def __repr__(self) -> str:
-        if not self.caveat:
-            return super().__repr__()
-        parts = f"median={self.median!r}, low={self.low!r}, high={self.high!r}, estimate={self.estimate!r}"
-        return f"Answer({parts})\n{self.caveat}"
+        parts = f"median={self.median!r}, " if self.caveat else f"estimate={self.estimate!r}, "
+        parts += f"low={self.low!r}, high={self.high!r}" + f", estimate={self.estimate!r}" * bool(self.caveat)
+        return "\n".join(filter(None, [f"Answer({parts})", self.caveat, self.note]))
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_draws": None if self._draws is None else self.draws}

@@ -65,7 +65,7 @@ def return_period(
     thresholds: Thresholds,
     how: str = "and",
     *,
-    per_year: float = 1,
+    per_year: float | None = None,
     level: float = 0.9,
     side: Sides = "upper",
     given: Stated = None,
@@ -77,8 +77,8 @@ def return_period(
     Parameters
     ----------
     thresholds, how, level, side, given, above, below : as for `exceedance`
-    per_year : how many rows a year has, counting only those that meet any conditions. Where extremes cluster, every
-        row of a cluster counts as an exceedance.
+    per_year : how many rows a year has, counting only those that meet any conditions. The default is the fit's own,
+        or else 1. Where extremes cluster, every row of a cluster counts as an exceedance.
 
     Returns
     -------
@@ -90,7 +90,7 @@ def return_period(
     >>> 1 < vine.return_period([1.0, 1.5, 2.0], per_year=4).estimate < 10
     True
     """
-    per_year = questions.checked_rate(per_year)
+    per_year = questions.rate_of(fit, per_year, any(one is not None for one in (given, above, below)))
     chance = exceedance(fit, thresholds, how, level=level, side=side, given=given, above=above, below=below)
 
     def years(chances: np.ndarray) -> np.ndarray:

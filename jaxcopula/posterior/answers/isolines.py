@@ -1,30 +1,33 @@
-"""All the pairs of values that share a return period, and the likeliest of them.
+"""All the rows that share a return period: a line for two columns, and a surface for more.
 
-Both are found along parallel rays, in coordinates that are each column's log odds toward its tail. An event grows
-rarer along every ray, so each holds one point of the line.
+It is found along parallel rays, in coordinates that are each column's log odds toward its tail. An event grows rarer
+along every ray, so each holds one point of it. A ray is given by its offsets from the diagonal.
 """
 
 import numbers
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from jaxcopula._core.arrays import evenly
+from jaxcopula._core.arrays import evenly, floats
 from jaxcopula._core.checks import ModelWarning, probability, warn, whole_number
-from jaxcopula.copulas.draws import Stack, of_draws
 from jaxcopula.margins.base import MarginDraws
 from jaxcopula.margins.known import Known
-from jaxcopula.models.record import PairRecord
-from jaxcopula.posterior.answers.answer import Answer, median_and_bounds, pointwise
+from jaxcopula.models.record import PairRecord, Record
+from jaxcopula.posterior.answers.answer import Answer, pointwise
 from jaxcopula.posterior.answers.events import Scenario, warn_inside_corner
-from jaxcopula.posterior.answers.questions import EXTRAPOLATE, Sides, beyond, checked_rate
+from jaxcopula.posterior.answers.questions import EXTRAPOLATE, Sides, beyond, chances_of_periods, rate_of
 
-_REACH = 30.0
-_LOG_ODDS = np.linspace(-_REACH, _REACH, 601)
-_RAYS_OF_A_DRAW = 31
-_UNIFORM = [Known("u"), Known("v")]
+REACH = 30.0
+LOG_ODDS = np.linspace(-REACH, REACH, 601)
+LEAST_LOG_ODDS = -3.0  # at which a column is as good as free, and so the line ends
+_USUAL = 0.8  # the quantile of the draws at which a margin's density is capped, so that no few of them decide a mode
+_RULER_DRAWS = 600
 
 
 def isoline(
@@ -32,7 +35,7 @@ def isoline(
     period: float,
     how: str = "and",
     *,
-    per_year: float = 1,
+    per_year: float | None = None,
     side: Sides = "upper",
     level: float = 0.9,
     points: int = 61,
@@ -58,143 +61,195 @@ def isoline(
     >>> print(post.return_period(x, y).estimate.round().max())
     100.0
     """
-    scenario, chance = Scenario.parse(post, how, side), _chance(period, per_year)
-    offsets = _offsets(scenario, chance, whole_number("points", points, 2, 2000))
-    level, rays = probability("level", level), _Rays.of(post, scenario, chance, offsets)
-    lines = rays.lines(level)
-    if np.isinf(lines).any():
+    [rays] = Rays.of(post, [one_period(period)], how, per_year, side)
+    return line_of(rays, probability("level", level), whole_number("points", points, 2, 2000))
+
+
+def line_of(rays: "Rays", level: float, points: int) -> Answer:
+    offsets = rays.spread(points)
+    along = rays.solved(offsets, level)
+    rays.review(rays.points(along[0], offsets))
+    if np.isinf(along).any():
         warn(f"part of the isoline's band is outside the data, so infinite; {EXTRAPOLATE}", ModelWarning)
-    return Answer.of(*lines, draws=rays.own_lines)
+
+    def own_lines() -> np.ndarray:
+        shape = rays.fit.copula_draws.count, len(offsets)
+        return rays.points(root(lambda at: rays.rarity(rays.chances(at, offsets)), shape, rays.chance), offsets)
+
+    return Answer.of(*rays.points(along, offsets), draws=own_lines)
 
 
-def design_event(
-    post: PairRecord, period: float, how: str = "and", *, per_year: float = 1, side: Sides = "upper", level: float = 0.9
-) -> Answer:
-    """The likeliest pair of values among those with this return period.
-
-    Parameters
-    ----------
-    period, how, per_year, side, level : as for `isoline`
-
-    Returns
-    -------
-    An `Answer` of three pairs (x, y). The estimate is where the joint density is highest on the estimated isoline. The
-    bounds are each column's, over every draw's own likeliest point.
-
-    Examples
-    --------
-    >>> post = jc.fit(np.random.default_rng(0).gumbel(size=(60, 2)), tails="gev")
-    >>> event = post.design_event(100)
-    >>> round(post.return_period(*event.estimate).estimate)
-    100
-    """
-    scenario, chance, level = Scenario.parse(post, how, side), _chance(period, per_year), probability("level", level)
-    draw = np.arange(post.copula_draws.count)[:, None]
-    line = _Rays.of(post, scenario, chance, _offsets(scenario, chance, 121)).lines(None)[0]
-    on_line = [margin.cdf(column, draw) for margin, column in zip(post.margins, line.T, strict=True)]
-    estimate = line[_density(post, *on_line).mean(0).argmax()]
-
-    offsets = _offsets(scenario, chance, _RAYS_OF_A_DRAW) + np.zeros(draw.shape)
-
-    def on_rays(along: np.ndarray) -> list[np.ndarray]:
-        return [
-            beyond(special.expit(-(along + sign * offsets)), up)
-            for sign, up in zip((1, -1), scenario.uppers.values(), strict=True)
-        ]
-
-    def rarity(along: np.ndarray) -> np.ndarray:
-        return _rarity(scenario.chances(post.copula_draws, _UNIFORM, dict(enumerate(on_rays(along))), {}), chance)
-
-    own = on_rays(np.clip(_root(rarity, offsets.shape, chance), -_REACH, _REACH))
-    peak = _peak(_log(_density(post, *own)))
-    columns = [
-        margin.quantile(special.expit(_at(special.logit(u.clip(1e-15, 1 - 1e-15)), peak)), draw[:, 0])
-        for margin, u in zip(post.margins, own, strict=True)
-    ]
-    _, low, high = median_and_bounds(np.transpose(columns), level)
-    if np.isinf([low, high]).any():
-        warn(f"a bound on the design event is outside the data, so infinite; {EXTRAPOLATE}", ModelWarning)
-    return Answer(estimate, low, high, np.transpose(columns))
+def one_period(period: float) -> float:
+    if not isinstance(period, numbers.Real):
+        raise ValueError(f"period must be one number of years, not {period!r}")
+    return period
 
 
-def _chance(period: float, per_year: float) -> float:
-    if not isinstance(period, numbers.Real) or not 1 < period * checked_rate(per_year) < 1e12:
-        raise ValueError(f"period must be one number of years, from the time between rows to 1e12 rows, not {period!r}")
-    return 1 / (float(period) * per_year)
+@dataclass(frozen=True, eq=False)
+class Ruler:
+    """A column's values at the `LOG_ODDS`, with its predictive distribution there."""
+
+    margin: MarginDraws
+    upper: bool
+    draw: np.ndarray
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """Far out they follow the most extreme draws, so they span them all."""
+        sign, largest = 1 if self.upper else -1, np.finfo(float).max / 4
+        values = self.margin.quantile(beyond(special.expit(-LOG_ODDS), self.upper), self.draw)
+        ordered = np.sort(sign * np.atleast_2d(values).clip(*self.margin.limits).clip(-largest, largest), axis=0)
+        chosen = np.round(special.ndtr(LOG_ODDS / 8) * (len(ordered) - 1)).astype(int)
+        return sign * ordered[chosen, np.arange(len(chosen))]
+
+    def value(self, z: np.ndarray) -> np.ndarray:
+        return np.interp(z, LOG_ODDS, self.values)
+
+    def place(self, x: np.ndarray) -> np.ndarray:
+        """The log odds up to which `x` passes the ruler's value."""
+        if self.upper:
+            return np.interp(-x, -self.values[::-1], LOG_ODDS[::-1])
+        return np.interp(-x, -self.values, LOG_ODDS)
+
+    def cdf(self, z: np.ndarray) -> np.ndarray:
+        """In the middle of a tie."""
+        u = self._middles.mean(0)
+        return special.expit(np.interp(z, LOG_ODDS, special.logit(u.clip(1e-15, 1 - 1e-15))))
+
+    def log_density(self, z: np.ndarray) -> np.ndarray:
+        """It is -inf at an atom."""
+        found = self._log_densities
+        known = np.interp(z, LOG_ODDS, 1.0 * np.isfinite(found)) == 1
+        return np.where(known, np.interp(z, LOG_ODDS, np.nan_to_num(found, neginf=0)), -np.inf)
+
+    @cached_property
+    def _middles(self) -> np.ndarray:
+        levels = self.margin.level(self.values)
+        return (self.margin.cdf(levels, self.draw, strict=True) + self.margin.cdf(levels, self.draw)) / 2
+
+    @cached_property
+    def _log_densities(self) -> np.ndarray:
+        u = self._middles
+        logs = np.where((u > 0) & (u < 1), self.margin.log_density(u, self.draw), -np.inf)
+        capped = np.minimum(logs, np.sort(logs, axis=0)[int(_USUAL * len(u))])
+        # Past the end of most draws' tails, the others are all that there is to go by.
+        return special.logsumexp(np.maximum(capped, logs - 20), axis=0) - np.log(len(u))
 
 
-def _offsets(scenario: Scenario, chance: float, count: int) -> np.ndarray:
-    """Of the rays from the diagonal. They run until the line all but meets its asymptotes, and crowd at its bend."""
-    reach = max(3 - special.logit(chance), 3) / 2 if scenario.how == "and" else 2.0
-    return reach * np.sinh(1.5 * np.linspace(-1, 1, count)) / np.sinh(1.5)
+@dataclass(frozen=True, eq=False)
+class Rays:
+    """`along` is a place on each ray, and broadcasts with all but the last axis of its `offsets` (..., columns)."""
 
-
-class _Rays(NamedTuple):
-    post: PairRecord
+    fit: Record
     scenario: Scenario
-    chance: float
-    offsets: np.ndarray
-    rulers: list[np.ndarray]
+    period: float
+    per_year: float
+    rulers: list[Ruler]
 
     @classmethod
-    def of(cls, post: PairRecord, scenario: Scenario, chance: float, offsets: np.ndarray) -> Self:
-        draw, sides = (
-            np.arange(post.copula_draws.count)[:, None],
-            list(zip(post.margins, scenario.uppers.values(), strict=True)),
-        )
-        for margin, upper in sides:
-            if np.isinf(margin.quantile(beyond(np.array([chance]), upper), draw)).mean() > 0.5:
+    def of(cls, fit: Record, periods: ArrayLike, how: str, per_year: float | None, side: Sides) -> list[Self]:
+        """For each of the `periods`."""
+        scenario, per_year = Scenario.parse(fit, how, side, range(len(fit.names))), rate_of(fit, per_year)
+        if not np.size(periods):
+            raise ValueError("give at least one period")
+        least, draw = chances_of_periods(periods, per_year).min(), evenly(fit.copula_draws.count, _RULER_DRAWS)[:, None]
+        rulers = [Ruler(fit.margins[axis], upper, draw) for axis, upper in scenario.uppers.items()]
+        for margin, upper in zip(fit.margins, scenario.uppers.values(), strict=True):
+            if np.isinf(margin.quantile(beyond(np.array([least]), upper), draw)).mean() > 0.5:
                 raise ValueError(f"values of {margin.name!r} that rare are past the data; {EXTRAPOLATE}")
-        return cls(post, scenario, chance, offsets, [_ruler(margin, upper, draw) for margin, upper in sides])
+        return [cls(fit, scenario, period, per_year, rulers) for period in floats(periods).ravel().tolist()]
 
-    def lines(self, level: float | None) -> np.ndarray:
-        """Where the mean probability is the `chance` and, with a `level`, its bounds: (1 or 3, rays, 2)."""
+    @property
+    def chance(self) -> float:
+        return 1 / (self.period * self.per_year)
+
+    def spread(self, count: int) -> np.ndarray:
+        """A pair's offsets. They run until the line all but meets its asymptotes, and crowd at its bend."""
+        reach = max(-LEAST_LOG_ODDS - special.logit(self.chance), 3) / 2 if self.scenario.how == "and" else 2.0
+        return np.outer(reach * np.sinh(1.5 * np.linspace(-1, 1, count)) / np.sinh(1.5), [1, -1])
+
+    def solved(self, offsets: np.ndarray, level: float | None = None) -> np.ndarray:
+        """Where the estimate is the `chance` and, with a `level`, where its bounds are: (1 or 3, rays)."""
 
         def rarity(along: np.ndarray) -> np.ndarray:
-            chances = self._chances([x.reshape(1, -1) for x in self._values(along)]).reshape(1, -1, *along.shape)
-            found = [chances[:, :, 0].mean((0, 1))]
+            chances = self.chances(along[None], offsets)
+            found = [chances[:, 0].mean(0)]
             if level is not None:
-                low, high = pointwise(chances[:, :, 1:], level)
+                low, high = pointwise(chances[None, :, 1:], level)
                 found += [low[0], high[1]]
-            return _rarity(np.array(found), self.chance)
+            return self.rarity(np.array(found))
 
-        along = _root(rarity, (1 if level is None else 3, len(self.offsets)), self.chance)
-        if np.isinf(along[0]).any():
+        along = root(rarity, (1 if level is None else 3, len(offsets)), self.chance)
+        self.require_reached(along[0])
+        return along
+
+    def require_reached(self, along: np.ndarray) -> None:
+        if np.isneginf(along).any():
+            most = self.chances(np.full((1, 1), -REACH), np.zeros((1, len(self.rulers)))).mean()
+            raise ValueError(
+                f"no event of this kind comes more often than once in {1 / max(most * self.per_year, 1e-300):.3g} "
+                f"years, since {self.largest_tie()}; ask for a longer period"
+            )
+        if np.isinf(along).any():
             raise ValueError(f"events that rare are past the data; {EXTRAPOLATE}")
-        warn_inside_corner(self.post, thresholds := dict(enumerate(self._values(along[0]))), {})
+
+    def largest_tie(self) -> str:
+        """In words, the commonest of the columns' least extreme values."""
+
+        def share(ruler: Ruler) -> float:
+            cdfs = (ruler.margin.cdf(ruler.values[:1], ruler.draw, strict).mean() for strict in (False, True))
+            return float(np.subtract(*cdfs))
+
+        ruler = max(self.rulers, key=share)
+        return f"{share(ruler):.0%} of {ruler.margin.name!r} is {ruler.values[0]:g}"
+
+    def review(self, points: np.ndarray) -> np.ndarray:
+        """The chances (draws, k) of these `points`, after warning of what is wrong there."""
+        thresholds = dict(enumerate(points.T))
+        warn_inside_corner(self.fit, thresholds, {})
         # On ties the line is a staircase, whose points need not have the chance that was asked for.
-        _, low, high = Answer.from_draws(self._chances([x[None] for x in thresholds.values()])[None], 0.9)
-        self.scenario.check_counts(self.post, thresholds, {}, low, high)
-        return self._points(along)
+        chances = self.chances_at(points[None])
+        self.scenario.check_counts(self.fit, thresholds, {}, *pointwise(chances[None], 0.9))
+        return chances
 
-    def own_lines(self) -> np.ndarray:
-        """(draws, rays, 2): where each draw's probability is the `chance`."""
-        shape = self.post.copula_draws.count, len(self.offsets)
-        return self._points(_root(lambda at: _rarity(self._chances(self._values(at)), self.chance), shape, self.chance))
-
-    def _values(self, along: np.ndarray) -> list[np.ndarray]:
-        return [
-            np.interp(along + sign * self.offsets, _LOG_ODDS, x) for sign, x in zip((1, -1), self.rulers, strict=True)
-        ]
-
-    def _chances(self, values: list[np.ndarray]) -> np.ndarray:
-        return self.scenario.chances(self.post.copula_draws, self.post.margins, dict(enumerate(values)), {})
-
-    def _points(self, along: np.ndarray) -> np.ndarray:
+    def points(self, along: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """In the data's units."""
+        values = np.stack([ruler.value(along + offsets[..., axis]) for axis, ruler in enumerate(self.rulers)], axis=-1)
         outward = np.where(list(self.scenario.uppers.values()), 1, -1)
-        return np.where(np.isinf(along)[..., None], along[..., None] * outward, np.stack(self._values(along), axis=-1))
+        return np.where(np.isinf(along)[..., None], along[..., None] * outward, values)
+
+    def chances(self, along: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """Under each draw, with which the first axis of `along` broadcasts."""
+        return self.chances_at(self.points(along, offsets))
+
+    def chances_at(self, points: np.ndarray, margins: list[MarginDraws] | None = None) -> np.ndarray:
+        thresholds = dict(enumerate(points.reshape(len(points), -1, len(self.rulers)).transpose(2, 0, 1)))
+        found = self.scenario.chances(self.fit.copula_draws, margins or self.fit.margins, thresholds, {})
+        return found.reshape(-1, *points.shape[1:-1])
+
+    def uniform_points(self, along: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """With the rays laid on the copula's scale, where each draw's own margins play no part."""
+        tails = special.expit(-np.clip(along[..., None] + offsets, -REACH, REACH))
+        return np.where(list(self.scenario.uppers.values()), 1 - tails, tails)
+
+    def uniform_chances(self, along: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        return self.chances_at(self.uniform_points(along, offsets), list(map(Known, self.fit.names)))
+
+    def rarity(self, chances: np.ndarray) -> np.ndarray:
+        """The log of how much rarer than the `chance`; bounded, since beyond a bounded tail the probability is 0."""
+        return np.minimum(-np.log(np.maximum(chances / self.chance, 1e-200)), 10)
+
+    def log_densities(self, along: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The predictive density in the data's units, and in the rays' own coordinates. An atom has neither."""
+        z = (along[:, None] + offsets).T
+        u = np.transpose([ruler.cdf(own) for ruler, own in zip(self.rulers, z, strict=True)])
+        with np.errstate(divide="ignore"):
+            copula = self.fit.copula_draws.estimate.logpdf(u)
+        joint = copula + sum(ruler.log_density(own) for ruler, own in zip(self.rulers, z, strict=True))
+        return joint, np.where(np.isfinite(joint), copula + np.log(u * (1 - u)).sum(1), -np.inf)
 
 
-def _ruler(margin: MarginDraws, upper: bool, draw: np.ndarray) -> np.ndarray:
-    """The column's values for `_LOG_ODDS`. Far out they follow the most extreme draws, so they span them all."""
-    sign = 1 if upper else -1
-    values = margin.quantile(beyond(special.expit(-_LOG_ODDS), upper), draw[evenly(len(draw), 200)])
-    ordered = np.sort(sign * np.clip(np.atleast_2d(values), *margin.limits), axis=0)
-    chosen = np.round(special.ndtr(_LOG_ODDS / 8) * (len(ordered) - 1)).astype(int)
-    return sign * ordered[chosen, np.arange(len(chosen))]
-
-
-def _root(increasing: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...], chance: float) -> np.ndarray:
+def root(increasing: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...], chance: float) -> np.ndarray:
     """Where each entry crosses 0, and infinite where it never does; by the Illinois rule, from near the usual place.
 
     SciPy's solvers drop finished entries, but a pass over the draws needs them all in their places.
@@ -202,11 +257,11 @@ def _root(increasing: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...]
     start = np.full(shape, -special.logit(chance))
     value = increasing(start)
     other, other_value = start, value
-    for stride in (1.5, 3, 6, 2 * _REACH):
+    for stride in (1.5, 3, 6, 2 * REACH):
         if not (unbracketed := np.sign(other_value) == np.sign(value)).any():
             break
         start, value = np.where(unbracketed, other, start), np.where(unbracketed, other_value, value)
-        other = np.where(unbracketed, np.clip(start - stride * np.sign(value), -_REACH, _REACH), other)
+        other = np.where(unbracketed, np.clip(start - stride * np.sign(value), -REACH, REACH), other)
         other_value = increasing(other)
     lost = other_value * value > 0
     for _ in range(25):
@@ -219,36 +274,3 @@ def _root(increasing: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...]
         other, other_value = np.where(crossed, start, other), np.where(crossed, value, other_value / 2)
         start, value = trial, found
     return np.where(lost, np.copysign(np.inf, -value), start)
-
-
-def _density(post: PairRecord, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """The joint density in the data's units, under each draw, at (draws, k) points of the square."""
-
-    def on_square(stack: Stack) -> np.ndarray:
-        return stack.mean_densities([of_draws({0: (u, u), 1: (v, v)}, stack.draws)])[0][:, None]
-
-    draw = np.arange(len(u))[:, None]
-    first, second = (margin.density(each, draw) for margin, each in zip(post.margins, (u, v), strict=True))
-    return post.copula_draws.integrate(on_square, (0, 1), u.shape[1])[:, 0] * first * second
-
-
-def _peak(heights: np.ndarray) -> np.ndarray:
-    """In each row, the place of the maximum, refined by a parabola."""
-    best = np.clip(heights.argmax(1), 1, heights.shape[1] - 2)
-    before, middle, after = (_at(heights, best + step) for step in (-1, 0, 1))
-    return best + np.clip((after - before) / np.maximum(2 * (2 * middle - before - after), 1e-12), -1, 1)
-
-
-def _at(rows: np.ndarray, place: np.ndarray) -> np.ndarray:
-    """Each row interpolated at its own place."""
-    cell, index = np.minimum(place.astype(int), rows.shape[1] - 2), np.arange(len(rows))
-    return rows[index, cell] * (cell + 1 - place) + rows[index, cell + 1] * (place - cell)
-
-
-def _rarity(found: np.ndarray, chance: float) -> np.ndarray:
-    """The log of how much rarer than `chance`; bounded, since beyond a bounded tail the probability is 0."""
-    return np.minimum(-_log(found / chance), 10)
-
-
-def _log(values: np.ndarray) -> np.ndarray:
-    return np.log(np.maximum(values, 1e-200))

@@ -22,6 +22,10 @@ Corner = dict[int, bool]  # for some columns, whether it lies at the upper end
 
 _FAR, _FARTHER = 2.0**-36, 2.0**-48  # tail probabilities that are exact beside 1
 _NEAR, _NEARER = 1e-5, 1e-8
+DEPTHS = 2.0 ** np.array([-18, -28, -38, -48])  # from which a heavy tail's remainder is extrapolated
+_LAYERS = 12  # as deep as those between the `DEPTHS`
+_HEAVY = 0.6  # the power of 1/p with which an outcome grows, below which the nodes leave out under 1e-5 of its mean
+_UNBOUNDED, _DIVERGENT = 0.01, 0.999  # such powers too
 
 
 class Rows(NamedTuple):
@@ -29,6 +33,23 @@ class Rows(NamedTuple):
 
     columns: np.ndarray  # (the outcome's columns, rows)
     weights: np.ndarray
+    draw: int
+
+
+class Growth(NamedTuple):
+    """How an outcome behaves far out, under each draw."""
+
+    power: np.ndarray  # the highest of 1/p with which it grows toward any end, where p is the chance beyond
+    negative: np.ndarray  # whether its negative part has an infinite mean
+    positive: np.ndarray
+
+    @property
+    def is_heavy(self) -> np.ndarray:
+        return self.power > _HEAVY
+
+    @property
+    def is_unbounded(self) -> np.ndarray:
+        return self.power > _UNBOUNDED
 
 
 class Values(NamedTuple):
@@ -47,6 +68,7 @@ class Outcome(NamedTuple):
     labels: list[str]  # of the function's arguments
     limits: np.ndarray  # (2, axes, 1) within which each margin is known
     doubled: np.ndarray
+    hidden: np.ndarray  # (2, axes, 1) the share that censoring puts beyond each limit
     wide: bool  # whether the fit has more than two columns
 
     @classmethod
@@ -63,7 +85,8 @@ class Outcome(NamedTuple):
         limits = np.array([margin.limits for margin in margins]).T[..., None]
         medians = np.array([margin.quantile(np.array([0.5]), np.array(0)) for margin in margins])
         doubled = 2 * limits - np.clip(medians, *limits)
-        return cls(function, axes, False, "the function", labels, limits, doubled, len(fit.names) > 2)
+        hidden = np.array([margin.hidden for margin in margins]).T[..., None]
+        return cls(function, axes, False, "the function", labels, limits, doubled, hidden, len(fit.names) > 2)
 
     def at(self, columns: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):  # some rows are far out on purpose
@@ -88,6 +111,48 @@ class Outcome(NamedTuple):
         doubled = np.where(np.isfinite(far), far, np.where(np.isnan(twice), held, twice))
         return Values(held, np.where(np.isnan(far), held, far), doubled)
 
+    def unhidden(self, values: Values, rows: Rows) -> np.ndarray:
+        """The `values` that are held, but with the rows that censoring hides further out."""
+        if not self.hidden.any():
+            return values.held
+        further = np.where(self.hidden > 0, self.doubled + np.array([-1, 1])[:, None, None] * self._extent, self.limits)
+        moved = self.at(np.clip(rows.columns, *further))
+        return np.where(np.isfinite(moved), moved, values.held)
+
+    @property
+    def _extent(self) -> np.ndarray:
+        """Of each column's known range, or 1 where that has no end."""
+        return np.nan_to_num(self.limits[1] - self.limits[0], posinf=1)
+
+    def remainders(self, values: Values, rows: Rows, ends: np.ndarray) -> np.ndarray:
+        """What to add to each row's value, so that their mean takes in the tail beyond the last node.
+
+        `ends` (DEPTHS, 2, axes, 1) are the columns' quantiles. A Pareto tail repeats itself from one layer of depth to
+        the next, so the rows in the first layer, stretched, stand for those in each later one. The gains from the last
+        layers continue as a geometric series.
+        """
+        columns, found = np.clip(rows.columns, *self.limits), np.zeros(len(rows.weights))
+        nearly, ends = ends[0], ends[1:]
+        deep = ((columns < ends[0, 0]) | (columns > ends[0, 1])).any(0)
+        if not deep.any():
+            return found
+        with np.errstate(all="ignore"):
+            # A column that is nearly as far out goes along, as it does under tail dependence.
+            lower, upper = columns[:, deep] < nearly[0], columns[:, deep] > nearly[1]
+            (start, end, further), shrink = np.where(upper, ends[:, 1], ends[:, 0]), DEPTHS[-1] / DEPTHS[-2]
+            stretch = np.nan_to_num((further - end) / (end - start), posinf=1, neginf=1)
+            layer, gains = np.array([np.clip(columns[:, deep], *own) for own in ends[:2]]), []
+            for depth in range(_LAYERS + 1):
+                near, far = map(self.at, layer)
+                gains.append(shrink**depth * (far - near))
+                found[deep] += gains[-1] if depth else far - values.held[deep]
+                layer = np.where(lower | upper, end + stretch * (layer - start), layer)
+            ratio = gains[-1] / gains[-2]
+            found[deep] += np.where(
+                (ratio > 0) & (ratio < shrink ** (1 - _DIVERGENT)), gains[-1] * ratio / (1 - ratio), 0
+            )
+        return np.where(np.isfinite(found), found, 0)
+
     def unknown(self, values: Values, rows: Rows, sign: int) -> float:
         """The chance of a row whose outcome may be any amount out on that side.
 
@@ -96,11 +161,11 @@ class Outcome(NamedTuple):
         endless = rows.weights * (sign * values.open == np.inf)
         return float((np.isinf(rows.columns) @ endless).max() if self.wide else endless.sum())
 
-    def diverges(self, fit: Record, conditions: Conditions) -> tuple[np.ndarray, np.ndarray]:
-        """Under each draw, whether the outcome's negative part has an infinite mean, and its positive.
+    def growth(self, fit: Record, conditions: Conditions) -> Growth:
+        """No simulation can show that a mean is infinite.
 
-        No simulation can show that. It is so where the outcome grows as fast as the probability falls, toward an end
-        of one column or into a corner. Each of the `conditions` has one value.
+        It is so where the outcome grows as fast as the probability falls, toward an end of one column or into a corner.
+        Each of the `conditions` has one value.
         """
         draw = np.arange(fit.copula_draws.count)[:, None]
         box, ranges = box_of(fit.margins, conditions, draw), [conditions.get(axis, Range()) for axis in self.axes]
@@ -115,19 +180,24 @@ class Outcome(NamedTuple):
 
         middle = quantiles(None)
         ends = {upper: quantiles(beyond(np.array([_FAR, _FARTHER]), upper)) for upper in (False, True)}
-        negative, positive = np.zeros((2, len(draw)), bool)
+        (negative, positive), power = np.zeros((2, len(draw)), bool), np.zeros(len(draw))
+        sizes: dict[tuple[tuple[int, bool], ...], np.ndarray] = {}
         for corner in _directions(dict(zip(self.axes, ranges, strict=True))):
             columns = [
                 (ends[corner[axis]] if axis in corner else middle)[place] for place, axis in enumerate(self.axes)
             ]
             far, farther = self.at(np.array(columns)).reshape(-1, 2).T
+            # Terms that cancel in a corner would make its growth look steeper than that of any of them.
+            sizes[tuple(corner.items())] = np.abs(far)
+            size = np.fmax.reduce([np.abs(far), *(sizes[(end,)] for end in corner.items())])
             with np.errstate(all="ignore"):
-                growth = np.where(np.isinf(farther), np.inf, np.log(np.abs(farther / far)) / np.log(_FAR / _FARTHER))
-            steep = (growth > 0.999) & (far != 0) & ~np.where(farther < 0, negative, positive)
+                growth = np.where(np.isinf(farther), np.inf, np.log(np.abs(farther) / size) / np.log(_FAR / _FARTHER))
+            power = np.fmax(power, np.where(far != 0, growth, 0))
+            steep = (growth > _DIVERGENT) & (far != 0) & ~np.where(farther < 0, negative, positive)
             if len(corner.keys() | box.keys()) > 1 and steep.any():
                 steep &= growth > _tail_order(fit, corner, box) - 0.001
             negative, positive = negative | steep & (farther < 0), positive | steep & (farther > 0)
-        return negative, positive
+        return Growth(power, negative, positive)
 
 
 def _directions(ranges: Conditions) -> Iterator[Corner]:
@@ -181,6 +251,8 @@ def _bound(function: Function, names: Sequence[str]) -> tuple[Function, list[int
             return function(*own[: len(needed)], **dict(zip(keywords, own[len(needed) :], strict=True)))
 
         return by_name, axes
+    if len(needed) == 1 == len(names) and not keywords:
+        return function, every
     if len(needed) == 1 and not keywords:
         return lambda *columns: function(np.column_stack(columns)), every
     misplaced = [name for axis, name in enumerate(needed) if _resembles_another(name, axis, names)]

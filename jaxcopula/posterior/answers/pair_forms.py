@@ -60,7 +60,7 @@ def return_period(
     how: str = "and",
     *,
     thresholds: Thresholds | None = None,
-    per_year: float = 1,
+    per_year: float | None = None,
     level: float = 0.9,
     side: Sides = "upper",
     given: Stated = None,
@@ -72,8 +72,8 @@ def return_period(
     Parameters
     ----------
     x, y, thresholds, how, level, side, given, above, below : as for `exceedance`
-    per_year : how many rows a year has, counting only those that meet any conditions. Where extremes cluster, every
-        row of a cluster counts as an exceedance.
+    per_year : how many rows a year has, counting only those that meet any conditions. The default is the fit's own,
+        or else 1. Where extremes cluster, every row of a cluster counts as an exceedance.
 
     Returns
     -------

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcopula._core.arrays import Span, evenly, floats
-from jaxcopula._core.checks import one_of, probability, storable
+from jaxcopula._core.checks import one_of, probability, rate, storable
 from jaxcopula._core.names import locate
 from jaxcopula.copulas.draws import Box
 from jaxcopula.margins.base import MarginDraws
@@ -244,7 +244,22 @@ def beyond_the_data(margin: MarginDraws, value: float) -> ValueError:
     )
 
 
-def checked_rate(per_year: float) -> float:
-    if not isinstance(per_year, numbers.Real) or not 0 < per_year < np.inf:
-        raise ValueError(f"per_year must be a positive number of rows, not {per_year!r}")
-    return float(per_year)
+def rate_of(fit: Record, per_year: float | None, conditional: bool = False) -> float:
+    """How many rows a year has: as asked, or else as the fit was told, or else 1."""
+    if per_year is None and conditional and fit.settings.per_year is not None:
+        raise ValueError(
+            f"the fit's per_year of {fit.settings.per_year:g} counts all its rows, and a return period under "
+            "conditions needs that of the rows that meet them; pass per_year"
+        )
+    return (fit.settings.per_year or 1.0) if per_year is None else rate(per_year)
+
+
+def chances_of_periods(periods: ArrayLike, per_year: float) -> np.ndarray:
+    """That one row is an event with each of these return periods."""
+    try:
+        rows = floats(periods) * per_year
+    except (TypeError, ValueError):
+        rows = np.array(np.nan)
+    if isinstance(periods, str) or not (rows.size and ((rows > 1) & (rows < 1e12)).all()):
+        raise ValueError(f"period must be a number of years, from the time between rows to 1e12 rows, not {periods!r}")
+    return 1 / rows

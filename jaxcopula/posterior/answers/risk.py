@@ -2,25 +2,27 @@
 
 import math
 from collections.abc import Callable
+from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from jaxcopula._core.arrays import evenly
+from jaxcopula._core.arrays import blocks, evenly, plain
 from jaxcopula._core.checks import ModelWarning, probability, warn
 from jaxcopula.copulas.draws import Nodes, Stack, depth_for, of_draws, one_box, weighted_quantiles
 from jaxcopula.models.record import Record
 from jaxcopula.posterior.answers import guard, questions
 from jaxcopula.posterior.answers.answer import Answer, Draws, median_and_bounds
-from jaxcopula.posterior.answers.outcomes import Of, Outcome, Rows
+from jaxcopula.posterior.answers.outcomes import DEPTHS, Growth, Of, Outcome, Rows, Values
 from jaxcopula.posterior.answers.questions import EXTRAPOLATE, Conditions, Range, Stated
 
 MOST_DRAWS = 1000  # under which an answer is integrated; more would hardly move its interval
 _LEAST_TAIL = 1e-10
 _SENSITIVE = 0.5  # of an interval's width: what values beyond the data may change without a warning
 _DEPTH_OF_A_MEAN = 9
+_BLOCK_NUMBERS = 2**19
 
 
 def quantile(
@@ -63,6 +65,32 @@ def quantile(
     return answer
 
 
+def return_level(
+    fit: Record, period: ArrayLike, of: Of, *, per_year: float | None = None, side: str = "upper", level: float = 0.9
+) -> Answer:
+    """The value that is passed once in so many years, on average: a form of `quantile`.
+
+    Parameters
+    ----------
+    period : in years
+    of, level : as for `quantile`
+    per_year : how many rows a year has. The default is the fit's own, or else 1.
+    side : "upper", or "lower" for a level that is undercut so rarely, such as a low flow
+
+    Returns
+    -------
+    An `Answer` in the outcome's units, whose estimate is the posterior median.
+
+    Examples
+    --------
+    >>> post = jc.fit(np.random.default_rng(0).gumbel(size=(60, 2)), tails="gev")
+    >>> post.return_level(100, "x") == post.quantile(0.99, "x")
+    True
+    """
+    chances = questions.chances_of_periods(period, questions.rate_of(fit, per_year))
+    return quantile(fit, questions.beyond(chances, questions.is_upper(side)), of, level=level)
+
+
 def expected_shortfall(
     fit: Record,
     q: ArrayLike,
@@ -83,7 +111,7 @@ def expected_shortfall(
 
     Returns
     -------
-    An `Answer`. Its estimate is the posterior median or, with a warning, infinite if any draw's shortfall is.
+    An `Answer`. Its estimate is the posterior median, and it has the `probability_infinite`.
 
     Examples
     --------
@@ -98,27 +126,30 @@ def expected_shortfall(
         starts = weighted_quantiles(sign * values, weights, 1 - tails)
         return sign * (starts + np.maximum(sign * values - starts[:, None], 0) @ weights / tails)
 
-    def shortfalls(rows: Rows, q: np.ndarray) -> np.ndarray:
-        held, _, doubled = values = outcome.values(rows)
-        tails = 1 - q if sign > 0 else q
-        found, unknown = shortfall(held, rows.weights, tails), outcome.unknown(values, rows, sign) / tails
-        return np.stack([found, found if doubled is held else shortfall(doubled, rows.weights, tails), unknown])
-
     def under_draws(asked: Question) -> np.ndarray:
-        draws, moved, unknown = asked.over_draws(shortfalls, asked.checked_depth())
-        infinite = asked.diverges()[int(sign > 0)]
-        return np.array([np.where(infinite, sign * np.inf, draws), np.abs(moved - draws), unknown, infinite])
+        growth = asked.growth()
 
-    draws, moved, unknown, infinite = under_draws(asked)
-    finite, (median, low, high) = ~infinite.any(0), median_and_bounds(draws, asked.level)
-    if (finite & (np.median(unknown, 0) > 0.5)).any():
+        def shortfalls(rows: Rows, q: np.ndarray) -> np.ndarray:
+            held, _, doubled = values = outcome.values(rows)
+            tails, unhidden = 1 - q if sign > 0 else q, outcome.unhidden(values, rows)
+            found = shortfall(held, rows.weights, tails)
+            moved, hidden = (x is not held and shortfall(x, rows.weights, tails) - found for x in (doubled, unhidden))
+            remainder = (asked.remainders(values, rows, growth) * (sign * held > 0)) @ rows.weights / tails
+            parts = found + remainder, np.abs(moved), np.abs(hidden), outcome.unknown(values, rows, sign) / tails
+            return np.stack(np.broadcast_arrays(*parts))
+
+        draws, *checks = asked.over_draws(shortfalls, asked.checked_depth())
+        infinite = (growth.positive if sign > 0 else growth.negative)[asked.draws]
+        return np.array([np.where(infinite, sign * np.inf, draws), *checks, infinite])
+
+    draws, moved, hidden, unknown, infinite = under_draws(asked)
+    median, low, high = median_and_bounds(draws, asked.level)
+    if (np.isfinite(median) & (np.median(unknown, 0) > 0.5)).any():
         raise ValueError(f"that tail of {outcome.name} lies mostly past the data; {EXTRAPOLATE}")
-    if not finite.all():
-        _warn_infinite(f"expected shortfall of {outcome.name}", infinite)
-    elif (np.median(moved, 0) > _SENSITIVE * (high - low)).any():
-        _warn_sensitive(f"expected shortfall of {outcome.name}")
-    every = asked.under_every_draw(under_draws, draws)
-    return Answer.of(np.where(finite, median, sign * np.inf), low, high, draws=every, median=median, is_mean=True)
+    answer = Answer.of(median, low, high, draws=asked.under_every_draw(under_draws, draws), median=median)
+    with np.errstate(invalid="ignore"):
+        sensitive = np.median(moved, 0) > _SENSITIVE * (high - low)
+    return _reviewed(answer, f"expected shortfall of {outcome.name}", outcome, infinite, hidden, sensitive)
 
 
 def expectation(
@@ -132,8 +163,8 @@ def expectation(
 
     Returns
     -------
-    An `Answer`, whose estimate is the posterior mean. With a warning, that is infinite if any draw's mean is, and NaN
-    if it can be infinite both ways.
+    An `Answer`, whose estimate is the posterior mean. Where the margins are fitted and the outcome has no bound, a few
+    draws would decide that mean, so the estimate is the posterior median. It also has the `probability_infinite`.
 
     Examples
     --------
@@ -144,28 +175,39 @@ def expectation(
     """
     asked = Question.checked(fit, 0.5, Outcome.parse(fit, of), questions.conditions_of(fit, given, above, below), level)
 
-    def means(rows: Rows, _: np.ndarray) -> np.ndarray:
-        held, far, doubled = asked.outcome.values(rows)
-        with np.errstate(invalid="ignore"):
-            return np.array([[rows.weights @ held], [rows.weights @ doubled], [(far != held).any()]])
+    outcome = asked.outcome
 
     def under_draws(asked: Question) -> np.ndarray:
-        draws, moved, open_ended = asked.over_draws(means, _DEPTH_OF_A_MEAN)
-        negative, positive = asked.diverges()
-        each = np.select([negative & positive, negative, positive], [np.nan, -np.inf, np.inf], draws)
-        return np.array([each, np.abs(moved - draws), open_ended, negative, positive])
+        growth = asked.growth()
 
-    with np.errstate(invalid="ignore"):  # a mean may be infinite both ways
-        draws, moved, open_ended, negative, positive = under_draws(asked)
-        low = median_and_bounds(np.where(negative, -np.inf, draws), asked.level)[1]
-        high = median_and_bounds(np.where(positive, np.inf, draws), asked.level)[2]
-        estimate, median, width = draws.mean(0), np.median(draws, 0), high - low
-    if (infinite := np.maximum(negative, positive)).any():
-        _warn_infinite(f"expectation of {asked.outcome.name}", infinite)
-    elif ((np.median(moved, 0) > _SENSITIVE * width) | (width == 0) & open_ended.any(0)).any():
-        _warn_sensitive(f"expectation of {asked.outcome.name}")
-    every = asked.under_every_draw(under_draws, draws)
-    return Answer.of(estimate, low, high, draws=every, median=median, is_mean=True)
+        def means(rows: Rows, _: np.ndarray) -> np.ndarray:
+            held, far, doubled = values = outcome.values(rows)
+            with np.errstate(invalid="ignore"):
+                whole = held + asked.remainders(values, rows, growth)
+                parts = np.array([whole, doubled - held, outcome.unhidden(values, rows) - held]) @ rows.weights
+            return np.append(parts, (far != held).any())[:, None]
+
+        draws, moved, hidden, open_ended = asked.over_draws(means, _DEPTH_OF_A_MEAN)
+        negative, positive, unbounded = (
+            x[asked.draws] for x in (growth.negative, growth.positive, growth.is_unbounded)
+        )
+        each = np.select([negative & positive, negative, positive], [np.nan, -np.inf, np.inf], draws)
+        return np.array([each, np.abs(moved), np.abs(hidden), open_ended, negative, positive, unbounded])
+
+    with np.errstate(invalid="ignore"):  # a mean may be infinite both ways, and then counts on either side
+        draws, moved, hidden, open_ended, negative, positive, unbounded = under_draws(asked)
+        lower, low, _ = median_and_bounds(np.where(negative, -np.inf, draws), asked.level)
+        upper, _, high = median_and_bounds(np.where(positive, np.inf, draws), asked.level)
+        median, width = lower / 2 + upper / 2, high - low
+        robust = unbounded.any(0) & any(fit.margins[axis].varies for axis in outcome.axes)
+        estimate = np.where(robust, median, draws.mean(0))
+        sensitive = (np.median(moved, 0) > _SENSITIVE * width) | (width == 0) & open_ended.any(0)
+    answer = Answer.of(
+        estimate, low, high, draws=asked.under_every_draw(under_draws, draws), median=median, is_mean=True
+    )
+    return _reviewed(
+        answer, f"expectation of {outcome.name}", outcome, np.maximum(negative, positive), hidden, sensitive
+    )
 
 
 class Question(NamedTuple):
@@ -264,7 +306,7 @@ class Question(NamedTuple):
                 columns = [
                     cases[place].get(axis, Range()).clip(column(axis, nodes, draw)) for axis in self.outcome.axes
                 ]
-                found.append(function(Rows(np.array(columns), nodes.weights), self.q[place]))
+                found.append(function(Rows(np.array(columns), nodes.weights, draw), self.q[place]))
             return found
 
         def under(stack: Stack) -> np.ndarray:
@@ -275,17 +317,36 @@ class Question(NamedTuple):
         found = fit.copula_draws.integrate(under, columns, draws=self.draws).swapaxes(0, 1)
         return found.reshape(*found.shape[:2], *self.shape)
 
-    def diverges(self) -> np.ndarray:
-        """(2, draws, *shape): whether the outcome's negative part has an infinite mean, and its positive."""
-        found = np.stack([self.outcome.diverges(self.fit, case) for case in self._cases()], axis=-1)[:, self.draws]
-        return np.repeat(found, self.q.shape[1], axis=-1).reshape(*found.shape[:2], *self.shape)
+    def growth(self) -> Growth:
+        """With arrays (all the draws, *shape)."""
+        by_case = zip(*(self.outcome.growth(self.fit, case) for case in self._cases()), strict=True)
+        return Growth(*(np.repeat(np.transpose(x), self.q.shape[1], 1).reshape(-1, *self.shape) for x in by_case))
+
+    def remainders(self, values: Values, rows: Rows, growth: Growth) -> np.ndarray:
+        """Those of the outcome, if it is heavy enough under this draw to have any."""
+        if not growth.is_heavy[rows.draw].any():
+            return np.zeros(len(rows.weights))
+        u, ends = np.column_stack([DEPTHS, 1 - DEPTHS]), []
+        for axis in self.outcome.axes:
+            margin, free = self.fit.margins[axis], axis in self.random
+            ends.append(margin.quantile(u, np.array(rows.draw)) if free else np.full(u.shape, [-np.inf, np.inf]))
+        return self.outcome.remainders(values, rows, np.stack(ends, axis=-1)[..., None])
 
     def _cases(self) -> list[Conditions]:
         values = questions.values_of(self.conditions)
         return [questions.with_values(self.conditions, [x[place] for x in values]) for place in range(len(self.q))]
 
     def _of_column(self) -> np.ndarray:
-        """Its quantiles are found on the copula's scale, where a pair has a closed form."""
+        """Its quantiles, in pieces that bound the memory."""
+        (cases, each), count = self.q.shape, self.fit.copula_draws.count
+        found, values = np.empty((count, cases, each)), questions.values_of(self.conditions)
+        for some, own in product(blocks(cases, count, _BLOCK_NUMBERS), blocks(each, count, _BLOCK_NUMBERS)):
+            conditions = questions.with_values(self.conditions, [x[some] for x in values])
+            found[:, some, own] = self._replace(conditions=conditions, q=self.q[some, own])._piece_of_column()
+        return found.reshape(-1, *self.shape)
+
+    def _piece_of_column(self) -> np.ndarray:
+        """They are found on the copula's scale, where a pair has a closed form."""
         [axis], draws = self.outcome.axes, self.fit.copula_draws
         draw = np.arange(draws.count)[:, None]
         box = questions.box_of(self.fit.margins, self.conditions, draw)
@@ -298,16 +359,33 @@ class Question(NamedTuple):
         points = {other: x[:, None] for other, x in questions.typical_points(self.fit, self.conditions).items()}
         draws.warn_inside_corner(list((points | {axis: np.median(u, 0)}).values()))
         values = self.fit.margins[axis].quantile(u, draw[..., None]).swapaxes(1, 2)
-        return self.conditions.get(axis, Range()).clip(values).swapaxes(1, 2).reshape(-1, *self.shape)
+        return self.conditions.get(axis, Range()).clip(values).swapaxes(1, 2)
 
 
-def _warn_infinite(what: str, infinite: np.ndarray) -> None:
-    warn(
-        f"the {what} is infinite under {infinite.mean(0).max():.1%} of the draws, whose tails are too heavy for a "
-        "mean; ask for a quantile, or cap the outcome",
-        ModelWarning,
-    )
+def _reviewed(
+    answer: Answer, what: str, outcome: Outcome, infinite: np.ndarray, hidden: np.ndarray, sensitive: np.ndarray
+) -> Answer:
+    """A mean with the chance that it is `infinite`, after a warning of whatever it cannot see.
 
-
-def _warn_sensitive(what: str) -> None:
-    warn(f"the {what} leaves out values beyond the data, which could well change it; {EXTRAPOLATE}", ModelWarning)
+    `hidden` is how far the values that censoring hides could move it under each draw.
+    """
+    answer.probability_infinite = plain(infinite.mean(0))
+    if infinite.any():
+        answer.note = f"The {what} is infinite with a posterior probability of {100 * infinite.mean(0).max():.2g}%."
+    if infinite.any() and not np.isfinite(np.array(answer)).all():
+        warn(
+            f"the {what} is infinite under {infinite.mean(0).max():.1%} of the draws, whose tails are too heavy for a "
+            "mean, so its interval has no end; ask for a quantile, cap the outcome, or give bounds or a prior for the "
+            "tail's shape",
+            ModelWarning,
+        )
+    if (np.median(hidden, 0) > 0).any():
+        place = int(outcome.hidden.sum(0).argmax())
+        warn(
+            f"censoring hides {outcome.hidden[:, place].sum():.1%} of {outcome.labels[place]!r}, which the {what} puts "
+            f"at the end of the values seen, so it may be far out; {EXTRAPOLATE}",
+            ModelWarning,
+        )
+    elif sensitive.any():
+        warn(f"the {what} leaves out values beyond the data, which could well change it; {EXTRAPOLATE}", ModelWarning)
+    return answer

@@ -32,7 +32,7 @@ def log_score(fit: Record, data: Data) -> float:
     if not len(values):
         raise ValueError("there are no complete rows to score")
     for margin, column in zip(fit.margins, values.T, strict=True):
-        if not margin.supports(column):
+        if not (margin.varies or margin.supports(column)):
             raise ValueError(f"a held-out value of {margin.name!r} lies outside its known margin")
     spans = [margin.span(column) for margin, column in zip(fit.margins, values.T, strict=True)]
     return float(fit.copula_draws.log_predictive(spans).mean())

@@ -1,4 +1,4 @@
-"""Pictures of rare events, in the data's units."""
+"""Pictures of joint extremes."""
 
 from __future__ import annotations
 
@@ -10,17 +10,25 @@ from scipy import special
 
 from jaxcopula._core.checks import probability
 from jaxcopula._core.names import locate
+from jaxcopula.data.assumptions import of_columns
+from jaxcopula.margins.known import Known
 from jaxcopula.models.record import PairRecord, Record
-from jaxcopula.posterior.answers.answer import median_and_bounds
-from jaxcopula.posterior.answers.isolines import design_event, isoline
-from jaxcopula.posterior.answers.questions import Sides, beyond, checked_numbers, checked_rate, is_upper, uppers_of
-from jaxcopula.posterior.plots.drawing import BLUE, axes_or_new, dots, labelled, thinned
-from jaxcopula.posterior.rows import plotting_positions, shown_values
+from jaxcopula.posterior.answers.answer import Answer
+from jaxcopula.posterior.answers.design import likeliest_points
+from jaxcopula.posterior.answers.events import Scenario
+from jaxcopula.posterior.answers.isolines import Rays, line_of
+from jaxcopula.posterior.answers.likeliest import Line
+from jaxcopula.posterior.answers.questions import Column, Sides, beyond, checked_numbers, uppers_of
+from jaxcopula.posterior.plots.drawing import BLUE, RED, axes_or_new, dots, labelled, thinned
+from jaxcopula.posterior.rows import shown_values, uniform_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_EVENTS = {"and": "both", "or": "either", "kendall": "Kendall"}
+_EVENTS = {"and": "both pass (AND)", "or": "either passes (OR)", "kendall": "Kendall"}
+_LINE_POINTS = 61
+_WIDEST = 8  # points, of an isoline where its density is highest
+_CHI_POINTS, _CHI_DOTS, _FEWEST_BEYOND = 24, 40, 5
 
 
 def return_periods(
@@ -28,12 +36,14 @@ def return_periods(
     periods: ArrayLike = (10, 100, 1000),
     how: str = "and",
     *,
-    per_year: float = 1,
+    per_year: float | None = None,
     side: Sides = "upper",
     level: float = 0.9,
     ax: Axes | None = None,
 ) -> Axes:
     """The isolines of some return periods over the data, each with its band and its design event.
+
+    A line is the wider, the higher the density along it. A hollow marker is another mode of that density.
 
     Parameters
     ----------
@@ -49,49 +59,68 @@ def return_periods(
     --------
     >>> post = jc.fit(np.random.default_rng(0).gumbel(size=(60, 2)), tails="gev")
     >>> post.plot_return_periods([100]).get_title()
-    'Return periods (both), with 90% bands'
+    'Return periods: both pass (AND), with 90% bands'
     """
-    years = np.unique(checked_numbers(periods)).tolist()
-    if not years:
-        raise ValueError("give at least one period")
-    lines = [isoline(post, one, how, per_year=per_year, side=side, level=level) for one in years]
+    asked = Rays.of(post, np.unique(checked_numbers(periods)), how, per_year, side)
+    lines = [line_of(rays, probability("level", level), _LINE_POINTS) for rays in asked]
     ax = axes_or_new(ax, (6.6, 5.4))
-    shown = [np.asarray(line.estimate) for line in lines]
+    shown = [np.asarray(part) for line in lines for part in line]
     if post.observations is not None:
         shown.append(post.observations.values)
         dots(ax, thinned(shown_values(post.observations)), "0.35")
-    low, high = np.min(np.concatenate(shown), 0), np.max(np.concatenate(shown), 0)
-    # A band can be far wider than the lines, so it may run out of the picture.
-    outward = np.array(list(uppers_of(side, (0, 1), post.names).values()))
-    low, high = low - (high - low) * np.where(outward, 0.03, 0.35), high + (high - low) * np.where(outward, 0.35, 0.03)
-    for place, (period, line) in enumerate(zip(years, lines, strict=True)):
-        outline = np.clip(np.concatenate([line.low, np.flip(line.high, 0)]), 3 * low - 2 * high, 3 * high - 2 * low)
+    finite = np.where(np.isinf(np.concatenate(shown)), np.nan, np.concatenate(shown))
+    low, high = np.nanmin(finite, 0), np.nanmax(finite, 0)
+    low, high = low - 0.03 * (high - low), high + 0.03 * (high - low)
+    for place, (rays, line) in enumerate(zip(asked, lines, strict=True)):
+        outline = np.clip(np.concatenate([line.low, np.flip(line.high, 0)]), low, high)
         ax.fill(*outline.T, color=f"C{place}", alpha=0.16, linewidth=0)
-        ax.plot(*np.transpose(line.estimate), color=f"C{place}", label=f"{period:,g}-year")
-        event = design_event(post, period, how, per_year=per_year, side=side, level=level)
-        ax.plot(*np.ravel(event.estimate), "D", color=f"C{place}", markeredgecolor="k")
-    ax.plot([], [], "D", color="w", markeredgecolor="k", label="design event")
+        ax.plot(
+            *np.transpose(line.estimate),
+            color=f"C{place}",
+            linewidth=1,
+            label=f"{rays.period:,g}-year",
+        )
+        _draw_density(ax, Line(rays), f"C{place}")
+    ax.plot([], [], color="0.5", linewidth=0.7 * _WIDEST, label="width: density")
+    ax.plot([], [], "D", color="0.5", markeredgecolor="k", label="design event")
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     ax.legend(fontsize="small")
-    return labelled(ax, f"Return periods ({_EVENTS[how]}), with {100 * level:g}% bands", *post.names)
+    return labelled(ax, f"Return periods: {_EVENTS[how]}, with {100 * level:g}% bands", *post.names)
 
 
-def return_levels(
+def _draw_density(ax: Axes, line: Line, colour: str) -> None:
+    from matplotlib.collections import LineCollection
+
+    offsets, along = line.path
+    points, heights = line.rays.points(along, offsets), line.rays.log_densities(along, offsets)[0]
+    if not np.isfinite(heights).any():  # it runs along atoms
+        return
+    shares, segments = np.exp(heights - heights.max()), list(np.stack([points[:-1], points[1:]], axis=1))
+    widths = _WIDEST * np.sqrt(shares[:-1] * shares[1:])
+    ax.add_collection(LineCollection(segments, colors=colour, linewidths=widths, capstyle="round"))
+    first, *others = likeliest_points(line)[1]
+    ax.plot(*first, "D", color=colour, markeredgecolor="k", markersize=8)
+    for point in others:
+        ax.plot(*point, "D", color="w", markeredgecolor="k")
+
+
+def chi(
     fit: Record,
-    of: str | int = 1,
+    first: Column = 1,
+    second: Column = 2,
     *,
-    per_year: float = 1,
-    side: str = "upper",
+    side: Sides = "upper",
     level: float = 0.9,
     ax: Axes | None = None,
 ) -> Axes:
-    """A column's return level against its return period, with a band and the data.
+    """χ(u), the chance that one column passes its u quantile if the other does, with the data's own values.
+
+    It levels off under tail dependence, and otherwise falls to 0. The fit's curve runs ten times as far as the rows.
 
     Parameters
     ----------
-    of : a column's name, or its position from 1
-    per_year : how many independent rows a year has
-    side : "upper" or "lower"
+    first, second : columns' names, or their positions from 1
+    side : "upper" or "lower", for both columns or for each
     level : the probability inside the band
     ax : the axes to draw on; by default those of a new figure
 
@@ -101,60 +130,30 @@ def return_levels(
 
     Examples
     --------
-    >>> post = jc.fit(np.random.default_rng(0).gumbel(size=(60, 2)), tails="gev")
-    >>> post.plot_return_levels("y").get_xlabel()
-    'return period, years'
+    >>> jc.fit(jc.families.Gumbel(2.0).sample(200)).plot_chi().get_ylabel()
+    'χ(u)'
     """
-    axis, upper, per_year = locate(of, list(fit.names)), is_upper(side), checked_rate(per_year)
-    u, values, n = plotting_positions(fit.dataset, axis)
-    rows = np.geomspace(1.1, max(1000, 20 * (n + 1)), 200)
-    middle, low, high = _quantile_band(fit, axis, beyond(1 / rows, upper), level)
+    axes = [locate(column, list(fit.names)) for column in (first, second)]
+    if axes[0] == axes[1]:
+        raise ValueError("χ(u) needs two different columns")
+    rows, uppers = fit.dataset and fit.dataset.pair(axes[0], axes[1]), uppers_of(side, axes, fit.names)
+    tails = special.expit(np.linspace(0, -np.log(10 * (rows.total if rows else 100)), _CHI_POINTS))
+    thresholds = {axis: beyond(tails, upper)[None] for axis, upper in uppers.items()}
+    chances = Scenario("and", uppers).chances(fit.copula_draws, list(map(Known, fit.names)), thresholds, {})
+    estimate, low, high = Answer.from_draws((chances / tails)[None], probability("level", level))
     ax = axes_or_new(ax)
-    ax.fill_between(rows / per_year, low, high, color=BLUE, alpha=0.25, linewidth=0, label=f"{100 * level:g}% band")
-    ax.plot(rows / per_year, middle, color=BLUE, label="estimate")
-    if (seen := beyond(u, upper) < 1 / rows[0]).any():
-        dots(ax, np.column_stack([1 / (per_year * beyond(u, upper)), values])[seen])
-    ax.set_xscale("log")
+    ax.fill_between(1 - tails, low, high, color=BLUE, alpha=0.25, linewidth=0, label=f"{100 * level:g}% band")
+    ax.plot(1 - tails, estimate, color=BLUE, label="estimate")
+    ax.plot(1 - tails, tails, color="grey", linestyle=":", label="independence")
+    if rows and rows.design.censored is None:
+        points = uniform_points(rows, of_columns(fit.assumed, *axes))
+        lesser, n = np.where(list(uppers.values()), 1 - points, points).max(1), len(points)
+        counts = np.unique(np.geomspace(min(_FEWEST_BEYOND, n // 2), n // 2, _CHI_DOTS).round())
+        ax.plot(1 - counts / n, np.searchsorted(np.sort(lesser), counts / n) / counts, ".", color=RED, label="data")
+    ticks = [0.5, *(1 - 10.0 ** -np.arange(1, -np.log10(tails[-1])))]
+    ax.set(xscale="logit", xlim=(0.5, 1 - tails[-1]), ylim=(0, 1))
+    ax.set_xticks(ticks, [f"{tick:.12g}" for tick in ticks])
+    ax.minorticks_off()
     ax.legend(fontsize="small", frameon=False)
-    return labelled(ax, f"Return levels, {side} tail", "return period, years", fit.names[axis])
-
-
-def quantiles(fit: Record, of: str | int = 1, *, level: float = 0.9, ax: Axes | None = None) -> Axes:
-    """A column's values against its fitted margin's quantiles. Dots that leave the band show a poor fit.
-
-    Parameters
-    ----------
-    of : a column's name, or its position from 1
-    level : the probability inside the band, for each value of a new sample from the fitted margin
-    ax : the axes to draw on; by default those of a new figure
-
-    Returns
-    -------
-    The axes.
-
-    Examples
-    --------
-    >>> post = jc.fit(np.random.default_rng(0).gumbel(size=(60, 2)), tails="gev")
-    >>> post.plot_quantiles("y").get_title()
-    'Quantiles of y'
-    """
-    axis, tail = locate(of, list(fit.names)), (1 - probability("level", level)) / 2
-    u, values, n = plotting_positions(fit.dataset, axis)
-    if not len(u):
-        raise ValueError("a quantile plot needs the rows of data, and this posterior was made from counts")
-    spread = (special.betaincinv(u * (n + 1), (1 - u) * (n + 1), share) for share in (tail, 1 - tail))
-    fitted, low, high = (_quantile_band(fit, axis, each, level)[0] for each in (u, *spread))
-    ax = axes_or_new(ax)
-    ax.fill_between(fitted, low, high, color=BLUE, alpha=0.25, linewidth=0, label=f"{100 * level:g}% band")
-    ax.plot(fitted, fitted, color=BLUE)
-    dots(ax, np.column_stack([fitted, values]))
-    ax.legend(fontsize="small", frameon=False)
-    return labelled(ax, f"Quantiles of {fit.names[axis]}", "fitted", "seen")
-
-
-def _quantile_band(fit: Record, axis: int, u: np.ndarray, level: float) -> np.ndarray:
-    """The median and the bounds, with NaN where they are past the data."""
-    draw = np.arange(fit.copula_draws.count)[:, None]
-    draws = fit.margins[axis].quantile(u, draw) + np.zeros(draw.shape)
-    found = median_and_bounds(draws, level)
-    return np.where(np.isinf(found), np.nan, found)
+    sides = " and ".join(dict.fromkeys("upper" if upper else "lower" for upper in uppers.values()))
+    return labelled(ax, f"{fit.names[axes[0]]} and {fit.names[axes[1]]}, {sides} tail", "u, toward that tail", "χ(u)")

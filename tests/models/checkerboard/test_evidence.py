@@ -1,5 +1,6 @@
 """Marginal likelihoods, and the prior over m."""
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -65,3 +66,12 @@ def test_the_data_choose_the_order():
     independent = jc.fit(np.random.default_rng(0).random((1000, 2)), **chosen)
     assert independent.m_probabilities[1] > 0.5 and independent.bayes_factor < 1
     assert_allclose(independent.bayes_factor, (1 / independent.m_probabilities[1] - 1) * 0.6 / 0.4)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_narrow_prior_of_the_users_gives_what_its_pseudo_counts_give():
+    pseudo_counts, counts = 20 * (0.8 * SKEW + 0.2 / 3), np.array([[20, 9, 4], [2, 15, 16], [11, 9, 13]])
+    estimate = jc.log_marginal_likelihood(counts, lambda p: (pseudo_counts * jnp.log(p)).sum())
+    both, alone = (jc.log_marginal_likelihood(table, "uniform") for table in (counts + pseudo_counts, pseudo_counts))
+    assert abs(estimate - (both - alone)) < STANDARD_ERRORS * np.linalg.norm([estimate.mcse, both.mcse, alone.mcse])
+    assert estimate.mcse < 0.02

@@ -1,6 +1,7 @@
 """With calibrate=False, the draws are the posterior of a prior that does not depend on the data."""
 
 from dataclasses import replace
+from unittest.mock import patch
 
 import jax
 import jax.numpy as jnp
@@ -107,7 +108,9 @@ def test_the_posterior_against_importance_sampling_from_the_prior(x64):
     mean = np.average(matrices, 0, chances)
     error = np.sqrt(np.tensordot(chances**2, (matrices - mean) ** 2, 1))
 
-    post = jc.fit(points, m=9, margins="uniform", draws=3000, statistic=lambda p: p, keep_statistic=True)
+    # So that the statistic sees the sampler's own table.
+    with patch("jaxcopula.models.sampling._as_sampled", lambda run: run):
+        post = jc.fit(points, m=9, margins="uniform", draws=3000, statistic=lambda p: p, keep_statistic=True)
     assert_mean(post.statistic_draws, symmetries.rotated(mean, data.rotation), symmetries.rotated(error, data.rotation))
 
 

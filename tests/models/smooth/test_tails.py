@@ -88,6 +88,11 @@ def test_a_region_beyond_an_edge_is_nearly_empty():
     assert jc.fit(rows).exceedance({2: 5.0}, side="lower", above={1: 2.5}).estimate < 0.035
 
 
+def test_the_interval_reaches_near_0_beyond_a_wedge():
+    post = jc.fit(jc.read_table(Path(__file__).parents[2] / "margins/cases/wedge.csv"))
+    assert post.exceedance({"period": 5.2}, side="lower", above={"height": 2.5}).low < 0.005
+
+
 def test_the_tails_survive_when_draws_are_not_kept(gumbel):
     unkept = jc.fit(gumbel.observations.values, margins="uniform", keep_draws=False)
     assert_allclose(unkept.copula.mass, gumbel.copula.mass, rtol=1e-9)

@@ -83,19 +83,21 @@ def test_the_pairs_errors_are_at_least_as_dependent_as_over_repeated_samples(mon
         rng = np.random.default_rng(seed)
         return rng.normal(size=(N, 3)) * [0.6, 0.3, -0.6] + rng.normal(size=(N, 1)) * [1, 1, -1]
 
-    def drawn_correlation():
+    def drawn_correlations():
+        """Of the two pairs' rho, and of the places in which their draws were ranked, by rho and by their corners."""
         vine = jc.fit_vine(rows(0), structure=[1, 2, 3], truncation=1, **SHORT | {"draws": 200})
-        drawn = [
-            pair.values("spearman_rho").ravel()[vine.vine_draws.orders[Edge(first, first + 1)]]
-            for first, pair in enumerate(vine.pairs.values())
-        ]
-        return np.corrcoef(drawn)[0, 1]
+        drawn = []
+        for first, pair in enumerate(vine.pairs.values()):
+            places = calibration.pair_order(pair.copula_draws, np.arange(pair.draw_count)).argsort()
+            order = vine.vine_draws.orders[Edge(first, first + 1)]
+            drawn.append([pair.values("spearman_rho").ravel()[order], places[order]])
+        return [np.corrcoef(*each)[0, 1] for each in zip(*drawn, strict=True)]
 
-    repeated = [stats.spearmanr(rows(seed))[0][1, [0, 2]] for seed in range(400)]
-    with_shared = drawn_correlation()
+    repeated = np.corrcoef(np.transpose([stats.spearmanr(rows(seed))[0][1, [0, 2]] for seed in range(400)]))[0, 1]
+    rho, with_shared = drawn_correlations()
     monkeypatch.setattr(calibration, "SHARED_LOADING", 0.0)
-    resampled = drawn_correlation()
-    assert resampled == pytest.approx(np.corrcoef(np.transpose(repeated))[0, 1], abs=0.25)
+    _, resampled = drawn_correlations()
+    assert [rho, resampled] == pytest.approx([repeated] * 2, abs=0.25)
     assert with_shared < resampled < -0.15  # the second pair's dependence is negative
 
 
@@ -308,4 +310,4 @@ def test_the_command_line_fits_asks_and_samples(table, tmp_path, monkeypatch, ca
     )
     assert (rows == vine.sample(9, given={1: 1}, above={"b": 0}, below={"b": 1})).all()
     assert "each of the 3 columns" in run("ask fit exceedance 1 2", 2).err
-    assert "two columns" in run("ask fit design-event 10", 2).err
+    assert "two columns" in run("ask fit isoline 10", 2).err

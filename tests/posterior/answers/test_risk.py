@@ -16,7 +16,9 @@ from tests.posteriors import of_kind, smooth_draws
 NORMAL = stats.norm(1, 2), stats.norm(-3, 0.5)
 UNIT = (stats.uniform(),) * 2
 pytestmark = pytest.mark.filterwarnings(
-    "error:(?!this question lies inside a corner|a bound on)", "ignore:this question", "ignore:the rows contradict"
+    "error:(?!this question lies inside a corner|a bound on|this design event)",
+    "ignore:this question",
+    "ignore:the rows contradict",
 )
 
 
@@ -236,3 +238,45 @@ def test_each_draw_has_its_own_isoline_and_design_event(kind):
     assert line.draws.shape == (20, 5, 2) and event.draws.shape == (20, 2)
     assert_allclose(post.return_period(*line.draws[7].T).draws[7], 50, rtol=0.015)
     assert post.return_period(*event.draws[7]).draws[7] == pytest.approx(50, rel=0.03)
+
+
+def test_a_heavy_but_finite_tail_is_integrated_to_one_percent():
+    post = certain(Gumbel(2.0), (stats.pareto(1.05), stats.pareto(1.1)))
+    assert post.expectation(1).estimate == pytest.approx(21, rel=0.01)
+    assert post.expected_shortfall(0.99, 1).estimate == pytest.approx(21 * 100 ** (1 / 1.05), rel=0.01)
+    assert post.expectation(lambda x, y: 2 * y - x).estimate == pytest.approx(22 - 21, abs=0.01 * (22 + 21))
+    assert post.expectation(np.add).estimate == pytest.approx(21 + 11, rel=0.01)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_few_infinite_draws_decide_no_estimate():
+    values = np.random.default_rng(1).exponential(size=150)
+    fits = [jc.fit_margin(values, "pareto", seed=seed) for seed in range(4)]
+    for answers, truth in (([one.expected_shortfall(0.95) for one in fits], 4.0), ([f.expectation() for f in fits], 1)):
+        estimates, low, high = np.transpose(answers)
+        assert np.ptp(estimates) < 0.05 * (high - low).min() and (low < truth).all() and (truth < high).all()
+        for fit, answer in zip(fits, answers, strict=True):
+            assert answer.probability_infinite == pytest.approx(np.mean(fit.tails[0].shape >= 1), abs=0.005)
+        assert any("infinite with a posterior probability" in repr(answer) for answer in answers)
+
+
+@pytest.mark.parametrize("limit", [0.5, 2, 6])
+@pytest.mark.filterwarnings("error")
+def test_censoring_that_hides_a_mean_is_always_reported(limit):
+    values = np.random.default_rng(0).exponential(size=2000)
+    fit = jc.fit_margin(np.minimum(values, limit), censored=values > limit, draws=20)
+    with pytest.warns(jc.ModelWarning, match="censoring hides"):
+        fit.expectation()
+    with pytest.raises(ValueError, match="past the data") if limit < 1 else pytest.warns(match="censoring hides"):
+        fit.expected_shortfall(0.5)
+    assert fit.expectation(lambda x: np.minimum(x, 0.4)).estimate == pytest.approx(1 - np.exp(-0.4), abs=0.01)
+
+
+def test_many_quantiles_are_found_in_pieces_or_refused(make, rows, monkeypatch):
+    post, q = make(values=rows(400), draws=1000), np.linspace(0.1, 0.9, 7)
+    with pytest.raises(ValueError, match="ask for fewer at once"):
+        post.quantile(np.linspace(0.1, 0.9, 2_000_000), 1)
+    asked = [lambda: post.quantile(q, 1, above={2: 5}), lambda: post.quantile(q, 1, above={2: 5 + q})]
+    whole = [ask() for ask in asked]
+    monkeypatch.setattr(risk, "_BLOCK_NUMBERS", 6000)
+    assert_allclose([ask() for ask in asked], whole)
