@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 from jaxcopula.cli import cache
-from jaxcopula.cli.arguments import parser
+from jaxcopula.cli.arguments import parse
 
 MISTAKE, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
 
@@ -34,7 +34,7 @@ def _run(argv: Sequence[str]) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             try:
-                arguments = parser().parse_args(argv)
+                arguments = parse(argv)
             except SystemExit as stop:
                 sys.stdout.flush()
                 return int(stop.code or 0)

@@ -1,22 +1,42 @@
 """The commands and their options."""
 
 import argparse
+import io
 import re
-from contextlib import suppress
+from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout, suppress
+from itertools import takewhile
 from typing import Any
 
 from jaxcopula._core.version import __version__
 from jaxcopula.cli.questions import add_conditions, add_questions
 
 READER_OPTIONS = ("columns", "delimiter", "decimal", "encoding", "header", "sheet", "missing")
-MODEL_OPTIONS = ("prior", "m", "margins", "basis", "calibrate", "chains", "draws", "seed")
+MODEL_OPTIONS = ("prior", "m", "margins", "basis", "per_year", "calibrate", "chains", "draws", "seed")
 _ALL_COLUMNS = "names, or positions from 1 (default: all the data columns)"
 
 
 class _Parser(argparse.ArgumentParser):
     def parse_known_args(self, *arguments: Any, **keywords: Any) -> Any:
-        self._negative_number_matcher = re.compile(r"-\.?\d")  # as from Python 3.14, so that -1e30 is no option
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf)", re.I)  # so that -1e30 and -inf are no options
         return super().parse_known_args(*arguments, **keywords)
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """For `fit`, a `--columns` with one name is `--column`. The file may come straight after either."""
+    words = list(argv)
+    if words[:1] == ["fit"] and "--columns" in words:
+        place = words.index("--columns")
+        names = list(takewhile(lambda word: not word.startswith("-") or word == "-", words[place + 1 :]))
+        if len(names) == 1 or (len(names) == 2 and not _names_a_file(words[:place] + words[place + 3 :])):
+            words[place] = "--column"
+    return parser().parse_args(words)
+
+
+def _names_a_file(words: list[str]) -> bool:
+    with suppress(SystemExit), redirect_stderr(io.StringIO()), redirect_stdout(io.StringIO()):
+        return bool(parser().parse_known_args(words)[0].file)
+    return False
 
 
 def parser() -> argparse.ArgumentParser:
@@ -30,8 +50,9 @@ def parser() -> argparse.ArgumentParser:
             sub.add_argument("file", metavar="FIT", help="a file written by the --save of fit or vine")
         return sub
 
-    fit = command("fit", "fit two columns of a file and print a summary")
-    _fitting(fit, 2, ("A", "B"), "names, or positions from 1 (default: the first two of data)")
+    fit = command("fit", "fit two columns of a file, or one, and print a summary")
+    reading = _fitting(fit, 2, ("A", "B"), "names, or positions from 1 (default: the first two of data)")
+    reading.add_argument("--column", metavar="NAME", help="fit this one alone, for its return levels")
     _saving(_report(fit, plot=True))
 
     vine = command("vine", "fit 3 to 50 columns of a file as a vine, and print a summary")
@@ -66,11 +87,15 @@ def given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, An
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
-def _fitting(command: argparse.ArgumentParser, columns: int | str, metavar: str | tuple[str, ...], about: str) -> None:
+def _fitting(
+    command: argparse.ArgumentParser, columns: int | str, metavar: str | tuple[str, ...], about: str
+) -> argparse._ArgumentGroup:
+    """It returns the group of options for reading."""
     command.add_argument(
         "file", metavar="FILE", help="delimited text, .xlsx or Parquet, perhaps compressed; - for standard input"
     )
-    add = command.add_argument_group("reading (detected unless given)").add_argument
+    reading = command.add_argument_group("reading (detected unless given)")
+    add = reading.add_argument
     add("--columns", nargs=columns, metavar=metavar, help=about)
     add("--delimiter", help='a character, "tab" or "space"')
     add("--decimal", metavar="MARK", help='"." or ","')
@@ -101,14 +126,20 @@ def _fitting(command: argparse.ArgumentParser, columns: int | str, metavar: str 
     add(
         "--tails",
         nargs="+",
-        choices=("gev", "pareto", "none"),
+        choices=("gev", "gev-minima", "pareto", "none"),
         help="margins beyond the data: for all columns, or each",
     )
     add("--thresholds", nargs="+", type=float, metavar="X", help="where each column's upper Pareto tail begins")
+    add(
+        "--shape", nargs="+", type=float, metavar="X", help="the tails' shape: a value, or a normal prior's mean and sd"
+    )
+    add("--bounds", nargs="+", action="extend", metavar="LOW:HIGH", help="physical limits, as in 0: or level=0:12")
+    add("--per-year", type=float, metavar="N", help="how many rows a year has, for return periods (default: 1)")
     add("--no-calibrate", dest="calibrate", action="store_const", const=False, help="give the exact posterior")
     add("--chains", type=_count, metavar="N", help="default: set by the model")
     add("--draws", type=_count, metavar="N", help="kept from each chain (default: set by the model)")
     add("--seed", type=int, help="default: 0")
+    return reading
 
 
 def _report(command: argparse.ArgumentParser, plot: bool) -> argparse._ArgumentGroup:

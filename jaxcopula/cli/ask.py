@@ -1,7 +1,9 @@
 """The `ask` command: one question to a saved fit."""
 
+import inspect
 import json
 import math
+import sys
 from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
@@ -30,25 +32,65 @@ def ask(arguments: Namespace) -> None:
     for name in ("q", "side"):
         if isinstance(asked.get(name), list) and len(asked[name]) == 1:
             asked[name] = asked[name][0]
-    keywords = asked | ({"of": outcome(asked["of"], post.names)} if "of" in asked else {})
-    answer = _method(post, arguments.question)(**keywords)
+    answer = _method(post, arguments.question)(**_keywords(asked, arguments, post.names))
     if plot:
-        settings = {name: value for name, value in asked.items() if name != "period"}
-        save_figure(post.plot_return_periods(arguments.period, **settings).figure.figure, plot)
-    if arguments.json:
+        _plot(post, asked, plot)
+    if isinstance(answer, np.ndarray) and not arguments.json:
+        jc.write_csv(sys.stdout, post.names, answer)
+    elif arguments.json:
         facts = {"question": arguments.question, "columns": post.names}
-        facts |= _as_reported(asked, arguments.question, len(post.names)) | answer._asdict()
-        facts |= {} if arguments.question == "isoline" else {"median": answer.median}
+        facts |= _as_reported(asked, arguments.question, len(post.names)) | _found(answer, arguments.question)
         print(json.dumps({name: _strict(value) for name, value in facts.items()}, indent=2, allow_nan=False))
     else:
-        print(_table(arguments, post.names, answer))
+        print(answer if arguments.question == "design-events" else _table(arguments, post.names, answer))
 
 
-def _method(post: "jc.Posterior | jc.Vine", question: str) -> Callable[..., "jc.Answer"]:
-    if method := getattr(post, question.replace("-", "_"), None):
-        return method
-    other = "; `exceedance` and `quantile` take conditions on any fit" * question.startswith("conditional")
-    raise ValueError(f"{question} is a question for a fit of two columns{other}")
+def _keywords(asked: dict[str, Any], arguments: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    keywords = dict(asked)
+    if "of" in asked:
+        keywords["of"] = outcome(asked["of"], names)
+    elif "of" in arguments and len(names) > 1:
+        raise ValueError(f"--of must say which column is meant, such as {names[0]!r}, or give a formula in them")
+    if arguments.question == "return-level":
+        keywords["period"] = keywords.pop("periods")
+    if arguments.question == "ensemble":
+        del keywords["level"]
+    if len(names) == 1 and isinstance(asked.get("thresholds"), list):
+        keywords["thresholds"] = asked["thresholds"][0]
+    return keywords
+
+
+def _method(post: "jc.Posterior | jc.Vine | jc.Margin", question: str) -> Callable[..., Any]:
+    """Its answer is an `Answer` or, for an ensemble, an array."""
+    if not (method := getattr(post, question.replace("-", "_"), None)):
+        other = "; `exceedance` and `quantile` take conditions on any fit" * question.startswith("conditional")
+        raise ValueError(f"{question} is a question for a fit of two columns{other}")
+
+    def checked(**keywords: Any) -> Any:
+        taken = inspect.signature(method).parameters
+        if spare := [name for name in keywords if name not in taken]:
+            raise ValueError(f"--{spare[0]} has no meaning in this question to a fit of one column")
+        return method(**keywords)
+
+    return checked
+
+
+def _plot(post: "jc.Posterior | jc.Vine", asked: dict[str, Any], path: str) -> None:
+    if not isinstance(post, jc.Posterior):
+        raise ValueError("--plot draws an isoline, so it needs a fit of two columns")
+    settings = {name: asked[name] for name in ("how", "per_year", "side", "level") if name in asked}
+    save_figure(post.plot_return_periods(asked.get("period") or asked["periods"], **settings).figure.figure, path)
+
+
+def _found(answer: "jc.Answer | np.ndarray", question: str) -> dict[str, Any]:
+    if isinstance(answer, np.ndarray):
+        return {"events": answer}
+    facts = answer._asdict() | ({} if question == "isoline" else {"median": answer.median})
+    if isinstance(answer, jc.DesignEvent):
+        facts |= {"actual_period": answer.actual_period, "others": answer.others}
+    if question.startswith("expect"):
+        facts["probability_infinite"] = answer.probability_infinite
+    return facts | ({"note": answer.note} if answer.note else {})
 
 
 def _as_reported(asked: dict[str, Any], question: str, width: int) -> dict[str, Any]:
@@ -83,8 +125,11 @@ def _table(arguments: Namespace, names: tuple[str, ...], answer: "jc.Answer") ->
     else:
         subject = arguments.question.replace("-", " ")
         labels = [f"{q:g} {subject}" for q in arguments.q] if "q" in arguments else [subject]
+        labels = [f"{years:,g}-year level" for years in arguments.periods] if "periods" in arguments else labels
         labels = list(map(shortened, names)) if arguments.question == "design-event" else labels
         numbers = parts.reshape(len(parts), -1).T
         rows = [["", *headings]]
         rows += [[label, *(f"{value:.5g}" for value in row)] for label, row in zip(labels, numbers, strict=True)]
-    return aligned(rows, labels=int(arguments.question != "isoline")) + f"\n{answer.caveat}" * bool(answer.caveat)
+    return "\n".join(
+        filter(None, [aligned(rows, labels=int(arguments.question != "isoline")), answer.caveat, answer.note])
+    )

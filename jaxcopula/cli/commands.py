@@ -12,14 +12,21 @@ from jaxcopula.cli.ask import ask
 from jaxcopula.cli.demo import demo
 from jaxcopula.cli.outputs import require_writable
 from jaxcopula.cli.rows import read_rows
-from jaxcopula.cli.values import conditions
+from jaxcopula.cli.values import bounds, conditions
 from jaxcopula.files import replacing_text, save_figure
 
 
 def fit(arguments: Namespace) -> None:
     require_writable(arguments.file, save=arguments.save, plot=arguments.plot)
-    table, about = read_rows(arguments, width=2)
-    post = jc.fit(table, **about, **_model(arguments, len(table)))
+    if arguments.column is not None:
+        if arguments.columns:
+            raise ValueError("give --columns for a pair or --column for one, not both")
+        arguments.columns = [arguments.column]
+    table, about = read_rows(arguments, width=len(arguments.columns) if arguments.columns else (1, 2))
+    model = _model(arguments, list(table))
+    if len(table) == 1 and (misplaced := [name for name in ("prior", "m", "margins", "basis") if name in model]):
+        raise ValueError(f"--{misplaced[0]} is for a copula, and there is only the column {next(iter(table))!r}")
+    post = (jc.fit if len(table) == 2 else jc.fit_margin)(table, **about, **model)
     if arguments.save:
         post.save(arguments.save)
     _report(post, arguments)
@@ -29,7 +36,7 @@ def vine(arguments: Namespace) -> None:
     require_writable(arguments.file, save=arguments.save, plot=arguments.plot, pairs_plot=arguments.pairs_plot)
     table, about = read_rows(arguments, width=None)
     fitted = jc.fit_vine(
-        table, **about, **_model(arguments, len(table)), **given(arguments, ("structure", "truncation"))
+        table, **about, **_model(arguments, list(table)), **given(arguments, ("structure", "truncation"))
     )
     if arguments.save:
         fitted.save(arguments.save)
@@ -53,7 +60,7 @@ def sample(arguments: Namespace) -> None:
 
 def pairs(arguments: Namespace) -> None:
     table, about = read_rows(arguments, width=None)
-    posteriors = jc.iter_pairs(table, **about, **_model(arguments, len(table)))
+    posteriors = jc.iter_pairs(table, **about, **_model(arguments, list(table)))
     summaries = [post.summary(arguments.level) for _, post in posteriors]
     print(_json([one.to_dict() for one in summaries]) if arguments.json else summaries[0].table(summaries))
 
@@ -61,28 +68,45 @@ def pairs(arguments: Namespace) -> None:
 COMMANDS = {command.__name__: command for command in (fit, vine, summary, sample, ask, pairs, demo)}
 
 
-def _report(post: "jc.Posterior | jc.Vine", arguments: Namespace) -> None:
+def _report(post: "jc.Posterior | jc.Vine | jc.Margin", arguments: Namespace) -> None:
     if arguments.plot:  # first, so that a closed pipe does not cost the picture
         save_figure(post.plot(), arguments.plot)
     found = post.summary(arguments.level)
     print(_json(found.to_dict()) if arguments.json else found)
 
 
-def _model(arguments: Namespace, columns: int) -> dict[str, Any]:
-    tails = _tails(arguments, columns)
-    return given(arguments, MODEL_OPTIONS) | ({} if tails is None else {"tails": tails})
+def _model(arguments: Namespace, names: list[str]) -> dict[str, Any]:
+    own = {"tails": _tails(arguments, len(names)), "bounds": arguments.bounds and bounds(arguments.bounds, names)}
+    return given(arguments, MODEL_OPTIONS) | {name: value for name, value in own.items() if value is not None}
 
 
-def _tails(arguments: Namespace, columns: int) -> "list[str | jc.Pareto | None] | None":
+def _tails(arguments: Namespace, columns: int) -> "list[jc.GEV | jc.Pareto | None] | None":
     kinds = arguments.tails or ["pareto" if arguments.thresholds else "none"]
     kinds = kinds * columns if len(kinds) == 1 else kinds
     if len(kinds) != columns:
         raise ValueError(f"--tails needs one kind, or one for each of the {columns} columns")
     if arguments.thresholds and len(arguments.thresholds) != kinds.count("pareto"):
         raise ValueError(f"--thresholds needs one for each column with Pareto tails: {kinds.count('pareto')}")
-    thresholds = iter(arguments.thresholds or [None] * columns)
-    choices = [jc.Pareto(next(thresholds)) if kind == "pareto" else None if kind == "none" else kind for kind in kinds]
-    return choices if any(choices) else None
+    if set(kinds) == {"none"}:
+        if arguments.shape:
+            raise ValueError("--shape needs --tails")
+        return None
+    thresholds, shape = iter(arguments.thresholds or [None] * columns), _shape(arguments.shape)
+
+    def choice(kind: str) -> "jc.GEV | jc.Pareto":
+        return jc.Pareto(next(thresholds), shape=shape) if kind == "pareto" else jc.GEV(kind == "gev-minima", shape)
+
+    return [None if kind == "none" else choice(kind) for kind in kinds]
+
+
+def _shape(numbers: list[float] | None) -> Any:
+    if numbers is None or len(numbers) == 1:
+        return numbers and numbers[0]
+    if len(numbers) > 2 or not numbers[1] > 0:
+        raise ValueError("--shape takes one value, or a mean and a positive standard deviation")
+    from scipy import stats  # slow to load
+
+    return stats.norm(*numbers)
 
 
 def _json(facts: object) -> str:

@@ -37,9 +37,8 @@ def outcome(text: str, names: Sequence[str]) -> str | Function:
     positions = [str(place) for place in range(1, len(names) + 1)]
     if text.casefold() in (name.casefold() for name in names) or text in positions:
         return text
-    short = ["x", "y"] if len(names) == 2 else [f"x{place}" for place in positions]
-    words: dict[str, Function] = {"total": lambda *columns: reduce(operator.add, columns)}
-    words |= {name: _column(axis) for each in (short, names) for axis, name in enumerate(each)}
+    short = ["x", "y"][: len(names)] if len(names) <= 2 else [f"x{place}" for place in positions]
+    words = _Words(names, short)
     try:
         if len(text) > _MOST_CHARACTERS:
             raise SyntaxError("it is too long")
@@ -51,15 +50,38 @@ def outcome(text: str, names: Sequence[str]) -> str | Function:
         ) from None
 
 
+class _Words:
+    """What the names in one formula stand for: a column's own name in any case, or else a short name or "total"."""
+
+    def __init__(self, names: Sequence[str], short: Sequence[str]) -> None:
+        self.names, self.short = names, short
+
+    def __getitem__(self, word: str) -> Function:
+        own = [axis for axis, name in enumerate(self.names) if name == word]
+        own = own or [axis for axis, name in enumerate(self.names) if name.casefold() == word.casefold()]
+        if len(own) > 1:
+            raise SyntaxError(f"{word!r} could be any of {', '.join(self.names[axis] for axis in own)}")
+        if own:
+            return _column(own[0])
+        if word.casefold() == "total":
+            return lambda *columns: reduce(operator.add, columns)
+        if word not in self.short:
+            raise SyntaxError(f"cannot read {word!r}")
+        for axis, name in enumerate(self.names):
+            if name.casefold() in self.short and name.casefold() != self.short[axis]:
+                raise SyntaxError(f"the column {name!r} clashes with the short names, so {word!r} cannot be used")
+        return _column(self.short.index(word))
+
+
 def _spelled(names: Sequence[str]) -> str:
-    return f"{names[0]} {'and' if len(names) == 2 else 'to'} {names[-1]}"
+    return names[0] if len(names) == 1 else f"{names[0]} {'and' if len(names) == 2 else 'to'} {names[-1]}"
 
 
 def _column(axis: int) -> Function:
     return lambda *columns: columns[axis]
 
 
-def _function(node: ast.expr, words: dict[str, Function]) -> Function:
+def _function(node: ast.expr, words: _Words) -> Function:
     def applied(operation: Callable[..., np.ndarray], *operands: ast.expr) -> Function:
         parts = [_function(operand, words) for operand in operands]
         return lambda *columns: operation(*(part(*columns) for part in parts))
@@ -68,7 +90,7 @@ def _function(node: ast.expr, words: dict[str, Function]) -> Function:
         case ast.Constant(value=int() | float() as value):
             number = float(value)
             return lambda *columns: np.full(columns[0].shape, number)
-        case ast.Name() | ast.Attribute() if ast.unparse(node) in words:  # a name may have a dot in it
+        case ast.Name() | ast.Attribute():  # a name may have a dot in it
             return words[ast.unparse(node)]
         case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if type(op) in _OPERATORS:
             return applied(_OPERATORS[type(op)], left, right)

@@ -16,6 +16,7 @@ def add_questions(ask: argparse.ArgumentParser, report: Callable[[argparse.Argum
             add(sub)
 
     question("quantile", "a return level, or a value at risk", _probabilities, _outcome, add_conditions)
+    question("return-level", "the value that has a return period", _periods, _outcome, _side, _rate)
     question("expected-shortfall", "the mean beyond a quantile", _probabilities, _outcome, _side, add_conditions)
     question("expectation", "the mean of a column or a formula", _outcome, add_conditions)
     question("exceedance", "the chance of a joint event", _thresholds, _scenario, add_conditions)
@@ -24,7 +25,9 @@ def add_questions(ask: argparse.ArgumentParser, report: Callable[[argparse.Argum
     question("conditional-quantile", "a quantile of one column, given the other", _probabilities, add_conditions)
     question("kendall-tau", "the tau of any two columns", _two_columns)
     question("isoline", "the pairs of values that have a return period", _period, _scenario, _rate)
-    question("design-event", "the likeliest pair that has a return period", _period, _scenario, _rate)
+    question("design-event", "the likeliest row that has a return period", _period, _scenario, _rate)
+    question("design-events", "a table of those, by return period", _periods, _scenario, _rate, _plot)
+    question("ensemble", "events along the isoline, by density, as CSV", _period, _scenario, _rate, _size)
 
 
 def add_conditions(command: argparse.ArgumentParser) -> None:
@@ -33,7 +36,7 @@ def add_conditions(command: argparse.ArgumentParser) -> None:
     add("--given", action="append", metavar="COLUMN=X", help=about)
     add("--above", action="append", metavar="COLUMN=X", help="the column exceeds X")
     add("--below", action="append", metavar="COLUMN=X", help="the column does not exceed X")
-    add("--at", type=float, metavar="X", help="the column that is given alone equals X")
+    add("--at", type=float, action="append", metavar="X", help="the column that is given alone equals X")
 
 
 def _probabilities(command: argparse.ArgumentParser) -> None:
@@ -41,7 +44,7 @@ def _probabilities(command: argparse.ArgumentParser) -> None:
 
 
 def _outcome(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--of", required=True, help='a column, or a formula such as "clip(x + y - 100, 0, 50)"')
+    command.add_argument("--of", help='a column, or a formula such as "clip(x + y - 100, 0, 50)"')
 
 
 def _side(command: argparse.ArgumentParser) -> None:
@@ -70,9 +73,22 @@ def _scenario(command: argparse.ArgumentParser) -> None:
 
 
 def _rate(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--per-year", type=float, metavar="N", help="independent rows in a year (default: 1)")
+    command.add_argument("--per-year", type=float, metavar="N", help="rows in a year (default: the fit's own, or 1)")
 
 
 def _period(command: argparse.ArgumentParser) -> None:
     command.add_argument("period", type=float, metavar="YEARS", help="the return period")
+    _plot(command)
+
+
+def _periods(command: argparse.ArgumentParser) -> None:
+    command.add_argument("periods", type=float, nargs="+", metavar="YEARS", help="one or more return periods")
+
+
+def _size(command: argparse.ArgumentParser) -> None:
+    command.add_argument("-n", type=int, default=1000, help="how many (default: 1000)")
+    command.add_argument("--seed", type=int, default=0, help="default: 0")
+
+
+def _plot(command: argparse.ArgumentParser) -> None:
     command.add_argument("--plot", metavar="IMAGE", help="save the isoline over the data as .png, .pdf or .svg")

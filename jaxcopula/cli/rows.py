@@ -17,7 +17,7 @@ class _Flags(NamedTuple):
     events: bool  # whether 1 means an event, and not a censored value
 
 
-def read_rows(arguments: Namespace, width: int | None) -> tuple[Table, dict[str, Any]]:
+def read_rows(arguments: Namespace, width: int | tuple[int, int] | None) -> tuple[Table, dict[str, Any]]:
     """The data, and the arguments of `fit` that describe them."""
     flags = _parsed(arguments.censored, events=False) + _parsed(arguments.events, events=True)
     amounts = given(arguments, ("weights", "frequencies"))

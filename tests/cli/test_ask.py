@@ -1,10 +1,13 @@
 import json
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import jaxcopula as jc
 from jaxcopula.cli import main
+from jaxcopula.cli.expressions import outcome
 
 FLOODS = [str(jc.example_file("floods.csv")), "--columns", "peak", "volume", "--chains", "1", "--draws", "60"]
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcopula.DataWarning")
@@ -42,6 +45,9 @@ def saved(tmp_path_factory):
         ("kendall-tau peak 2", lambda p: p.kendall_tau()),
         ("isoline 100 --how or", lambda p: p.isoline(100, "or")),
         ("design-event 100", lambda p: p.design_event(100)),
+        ("design-events 10 100 --how or", lambda p: p.design_events([10, 100], "or")),
+        ("return-level 10 100 --of PEAK", lambda p: p.return_level([10, 100], 1)),
+        ("exceedance 900 -inf", lambda p: p.exceedance({1: 900})),
     ],
 )
 def test_each_question_gives_what_python_does(saved, capsys, words, ask):
@@ -77,3 +83,43 @@ def test_tails_and_thresholds_for_each_column(capsys):
 def test_the_last_given_column_counts(saved, capsys):
     assert main(["sample", saved, "-n", "1", "--given", "volume", "--given", "peak", "--at", "900"]) == 0
     assert float(capsys.readouterr().out.split()[1].split(",")[0]) == 900
+
+
+def test_an_ensemble_is_written_as_csv(saved, capsys):
+    assert main(["ask", saved, "ensemble", "100", "-n", "7", "--seed", "3"]) == 0
+    rows = np.loadtxt(capsys.readouterr().out.splitlines(), delimiter=",", skiprows=1)
+    np.testing.assert_array_equal(rows, jc.load(saved).ensemble(100, 7, seed=3))
+
+
+def test_a_sample_honours_both_kinds_of_condition(saved, capsys):
+    assert main(["sample", saved, "--given", "volume>90", "--given", "peak", "--above", "700"]) == 0
+    assert (np.loadtxt(capsys.readouterr().out.splitlines(), delimiter=",", skiprows=1).min(0) > [700, 90]).all()
+    for words in ("--given peak --given volume --above 90", "--given peak --above 500 --above 700"):
+        with warnings.catch_warnings():
+            warnings.simplefilter("always")
+            assert main(["sample", saved, *words.split()]) == 0 and "only the last counts" in capsys.readouterr().err
+
+
+def test_one_rule_for_the_names_in_a_formula():
+    columns = np.array([[1.0], [10.0]])
+    for names, text, value in (("a Total", "total+0", 10), ("y z", "Y+2*z", 21), ("x z", "y+0", 10)):
+        assert outcome(text, names.split())(*columns) == value
+    for names, text, cause in (("y z", "x+y", "clashes"), ("Flow FLOW", "flow+1", "could be any of")):
+        with pytest.raises(ValueError, match=cause):
+            outcome(text, names.split())
+
+
+@pytest.mark.parametrize("words", ["{}", "{} --columns peak", "--columns peak {}", "{} --column 2"])
+def test_one_column_is_fitted_saved_and_asked(words, tmp_path, capsys):
+    file, path = Path(__file__).parents[1] / "margins/cases/one_gauge.csv", str(tmp_path / "fit")
+    model = ["--tails", "gev", "--bounds", "0:900", "--shape", "0", "0.2", "--per-year", "2"]
+    assert main(["fit", *(word.format(file) for word in words.split()), *model, "--save", path]) == 0
+    fit = jc.load(path)
+    assert fit.names == ("peak",) and fit.tails[0].support.high == 900 and "at 2 a year" in capsys.readouterr().out
+    for question, answer in (
+        ("return-level 50", fit.quantile(0.99)),
+        ("exceedance 200 --above 150", fit.exceedance(200, above=150)),
+    ):
+        assert main(["ask", path, *question.split()]) == 0
+        assert f"{answer.high:.5g}" in capsys.readouterr().out
+    assert main(["ask", path, "design-event", "100"]) == main(["fit", str(file), "--prior", "jeffreys"]) == 2

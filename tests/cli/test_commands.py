@@ -123,7 +123,7 @@ def test_ctrl_c_during_garbage_collection():
     code = """
 import gc, signal
 from jaxcopula import cli
-cli.parser = lambda: gc.callbacks.append(lambda *_: signal.raise_signal(signal.SIGINT)) or gc.collect()
+cli.parse = lambda _: gc.callbacks.append(lambda *_: signal.raise_signal(signal.SIGINT)) or gc.collect()
 signal.signal(signal.SIGINT, signal.default_int_handler)
 cli.main()
 """

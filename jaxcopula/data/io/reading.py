@@ -19,7 +19,7 @@ def read_table(
     source: decoding.Source,
     columns: Sequence[str | int] | int | None = None,
     *,
-    width: int | None = None,
+    width: int | tuple[int, int] | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -34,7 +34,8 @@ def read_table(
     ----------
     source : a path, "-" for standard input, or an open file
     columns : names, or positions from 1. By default all but the date, row-index and text columns.
-    width : how many columns are wanted; of more data columns the first are taken, with a warning
+    width : how many columns are wanted, or the least and the most; of more data columns the first are taken, with a
+        warning
     delimiter, decimal, encoding, header : what to use instead of detecting it
     sheet : a workbook's sheet or a zip archive's file, by name or by position from 1
     missing : codes and marks for a missing value, such as [-999, "M"], or a dict of them by column. A value that looks
@@ -51,8 +52,9 @@ def read_table(
     >>> jc.read_table(io.StringIO("rain;flow\\n1,5;80\\n7,25;NA\\n3,0;95\\n"))
     {'rain': array([1.5 , 7.25, 3.  ]), 'flow': array([80., nan, 95.])}
     """
-    if width is not None:
-        whole_number("width", width, 1)
+    least, most = width if isinstance(width, tuple) else (width, width)
+    if least is not None:
+        whole_number("width", most, whole_number("width", least, 1))
     if decimal is not None:
         decimal = one_of("--decimal", {"point": ".", "dot": ".", "comma": ","}.get(decimal, decimal), ".,")
     if header not in (None, True, False) or type(header) is int:
@@ -62,10 +64,10 @@ def read_table(
     every = list(map(Wanted, range(len(names)), names, codes_by_column(missing, names)))
     further = _asked_columns(table, every, list(also), None) if also else []
     if columns is None:
-        chosen = _data_columns(table, every, width, further)
+        chosen = _data_columns(table, every, least, most, further)
     else:
         asked = [columns] if isinstance(columns, str | int) else list(columns)
-        wanted = _asked_columns(table, every, asked, width) + further
+        wanted = _asked_columns(table, every, asked, most and int(np.clip(len(asked), least, most))) + further
         if len({each.position for each in wanted}) < len(wanted):
             raise ValueError("a column cannot both be data and describe the rows")
         chosen = list(table.columns(wanted, sift=False))
@@ -133,7 +135,9 @@ def _asked_columns(table: Source, every: list[Wanted], wanted: list[str | int], 
     return found
 
 
-def _data_columns(table: Source, every: list[Wanted], width: int | None, further: list[Wanted]) -> list[Column]:
+def _data_columns(
+    table: Source, every: list[Wanted], least: int | None, most: int | None, further: list[Wanted]
+) -> list[Column]:
     apart: dict[int, Column] = {}
     data: list[Column] = []
     left_out: list[str] = []
@@ -159,19 +163,21 @@ def _data_columns(table: Source, every: list[Wanted], width: int | None, further
 
     # Where there is a choice, a station's number on every row is not what was meant.
     varied = [column for column in data if not (column.values == column.values[:1]).all()]
-    if width and len(varied) >= width:
+    if least and len(varied) >= least:
         left_out += [f"{column.name!r} (constant)" for column in data if not any(column is each for each in varied)]
         data = varied
     names = [column.name for column in data]
     omitted = ", ".join(left_out[:12]) + (", ..." if len(left_out) > 12 else "")
-    if len(data) < (width or 1):
+    if len(data) < (least or 1):
         found = f"only {listed(names)}" if data else "none"
         fix = (
             f"left out {omitted}; --columns takes a column anyway" if left_out else "check the file, or set --delimiter"
         )
-        raise ValueError(f"needed {width or 'one or more'} columns of numbers but found {found}; {fix}")
+        raise ValueError(
+            f"needed {least if least and least == most else 'one or more'} columns of numbers but found {found}; {fix}"
+        )
     if left_out:
         warn(f"left out {omitted}; --columns chooses columns by name", DataWarning)
-    if width and len(data) > width:
-        warn(f"took {listed(names[:width])} and not {listed(names[width:])}; --columns chooses others", DataWarning)
-    return data[:width] + [apart[each.position] for each in further]
+    if most and len(data) > most:
+        warn(f"took {listed(names[:most])} and not {listed(names[most:])}; --columns chooses others", DataWarning)
+    return data[:most] + [apart[each.position] for each in further]
