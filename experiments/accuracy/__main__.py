@@ -10,6 +10,7 @@ from experiments.accuracy.corners import mechanisms, narrowing, textbook
 from experiments.accuracy.coverage import coverage, ordinal
 from experiments.accuracy.designs import design_tails, designs, order
 from experiments.accuracy.extremes import extremes
+from experiments.accuracy.margins import margins
 from experiments.accuracy.mise import average, mise
 from experiments.accuracy.models import HELD_OUT, TUNING
 from experiments.accuracy.scores import scores, vine_scores
@@ -25,6 +26,7 @@ PARTS = {
         textbook,
         narrowing,
         extremes,
+        margins,
         mise,
         average,
         coverage,
