@@ -22,6 +22,7 @@ from jax.experimental import serialize_executable
 from jax.stages import Compiled
 from jax.tree_util import PyTreeDef
 
+from jaxcopula._core import sources
 from jaxcopula._core.fingerprint import fingerprint, package_fingerprint
 from jaxcopula.files import replacing
 
@@ -82,11 +83,11 @@ def _evict(folder: Path, room: int) -> None:
 
 
 def _is_private(folder: Path) -> bool:
-    """What is found there gets run."""
+    """What is found there gets run. Windows has no owners and modes to check, but closes a user's profile to others."""
+    if not hasattr(os, "getuid"):
+        return folder.resolve().is_relative_to(Path.home().resolve())
     status = folder.stat()
-    return not hasattr(os, "getuid") or (
-        status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
-    )
+    return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
 def _checksum(content: bytes) -> bytes:
@@ -104,7 +105,7 @@ def kept(identity: object, devices: Sequence[jax.Device], build: Callable[[], li
     with _events() as events:
         programs = build()
     # An executable that came out of JAX's own cache serialises without its code.
-    if "/jax/compilation_cache/cache_hits" not in events:
+    if "/jax/compilation_cache/cache_hits" not in events and sources.unchanged():
         with suppress(Exception):  # not every back end can serialise
             write(entry, pickle.dumps([serialize_executable.serialize(program) for program in programs]))
     return programs
@@ -116,13 +117,13 @@ def kept_array(identity: object, build: Callable[[], np.ndarray]) -> np.ndarray:
     if entry is not None and (content := read(entry)) is not None:
         return pickle.loads(content)
     array = build()
-    if entry is not None:
+    if entry is not None and sources.unchanged():
         write(entry, pickle.dumps(array))
     return array
 
 
 def _entry(identity: object) -> Path | None:
-    place = location()
+    place = location() if sources.unchanged() else None
     return place and place / f"{fingerprint((identity, _machine(), package_fingerprint()))}.program"
 
 

@@ -7,6 +7,7 @@ and string hashing. Here the user's code counts by its content and by what it re
 import copyreg
 import dis
 import hashlib
+import secrets
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator, Mapping
@@ -28,6 +29,9 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxcopula._core import sources
+
+_THIS_PROCESS = secrets.token_hex(32)
 _PACKAGE = Path(__file__).parents[1]
 _CLASS_BOOKKEEPING = {"_abc_impl", "__dataclass_fields__", "__annotations__", "__firstlineno__", "__slotnames__"}
 
@@ -37,11 +41,19 @@ def fingerprint(value: object) -> str:
     return _digest(value, (), {})
 
 
-@cache
 def package_fingerprint() -> str:
-    """Of this package's source, and the versions of what it computes with."""
-    sources = [path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py"))]
-    return fingerprint((b"\0".join(sources), [import_module(name) for name in ("jax", "jaxlib", "numpy", "scipy")]))
+    """Of this package's source, and the versions of what it computes with.
+
+    If the source has changed since it was imported, the code that runs is unknown, and no other process shares this.
+    """
+    found = _source_fingerprint()
+    return found if sources.unchanged() else _THIS_PROCESS
+
+
+@cache
+def _source_fingerprint() -> str:
+    texts = [path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py"))]
+    return fingerprint((b"\0".join(texts), [import_module(name) for name in ("jax", "jaxlib", "numpy", "scipy")]))
 
 
 def _digest(value: object, ancestors: tuple[int, ...], definitions: dict[object, int]) -> str:

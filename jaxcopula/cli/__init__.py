@@ -3,9 +3,11 @@
 import gc
 import io
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from types import FrameType
 
 from jaxcopula.cli import cache
 from jaxcopula.cli.arguments import parse
@@ -23,6 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _run(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a column name may be beyond the terminal's encoding
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
     sys.unraisablehook = _exit_if_interrupted
     gc.set_threshold(200_000)  # importing and tracing make many objects and little garbage
     # A normal exit would tear JAX down, wait for threads that are compiling, and flush again to an output that failed.
@@ -59,6 +63,16 @@ def _run(argv: Sequence[str]) -> int:
             return INTERRUPTED
         _say(f"error: {error}")
     return MISTAKE
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    """An exception within an import can crash the extension module that is loading, so there it just exits."""
+    while frame is not None:
+        if frame.f_code.co_filename == "<frozen importlib._bootstrap>":
+            os.write(2, b"jaxcopula: interrupted\n")
+            os._exit(INTERRUPTED)
+        frame = frame.f_back
+    raise KeyboardInterrupt
 
 
 def _exit_if_interrupted(unraisable: "sys.UnraisableHookArgs") -> None:

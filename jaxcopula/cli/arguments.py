@@ -11,7 +11,7 @@ from typing import Any
 from jaxcopula._core.version import __version__
 from jaxcopula.cli.questions import add_conditions, add_questions
 
-READER_OPTIONS = ("columns", "delimiter", "decimal", "encoding", "header", "sheet", "missing")
+READER_OPTIONS = ("columns", "delimiter", "decimal", "encoding", "header", "start", "sheet", "missing")
 MODEL_OPTIONS = ("prior", "m", "margins", "basis", "per_year", "calibrate", "chains", "draws", "seed")
 _ALL_COLUMNS = "names, or positions from 1 (default: all the data columns)"
 
@@ -92,7 +92,7 @@ def _fitting(
 ) -> argparse._ArgumentGroup:
     """It returns the group of options for reading."""
     command.add_argument(
-        "file", metavar="FILE", help="delimited text, .xlsx or Parquet, perhaps compressed; - for standard input"
+        "file", metavar="FILE", help="delimited text, .xlsx, Parquet or NetCDF, perhaps packed; - for standard input"
     )
     reading = command.add_argument_group("reading (detected unless given)")
     add = reading.add_argument
@@ -101,6 +101,7 @@ def _fitting(
     add("--decimal", metavar="MARK", help='"." or ","')
     add("--encoding", help="such as utf-8 or cp1250")
     add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")
+    add("--start", type=_count, metavar="ROW", help="where the table begins (default: its largest block of like rows)")
     add("--sheet", help="a workbook's sheet or a zip archive's file: a name, or a position from 1")
     add("--missing", nargs="+", action="extend", type=_code, metavar="CODE", help="such as -999, M or flow=99")
     add = command.add_argument_group("rows (COLUMN and FLAGS are columns of the file)").add_argument

@@ -14,6 +14,7 @@ from numpyro.distributions.util import validate_sample
 
 from jaxcopula._core.dispatch import in_default_float
 from jaxcopula._core.special import inside
+from jaxcopula.copulas import numpyro_margins
 from jaxcopula.copulas.traced import KeyUniforms, Uniforms
 
 
@@ -39,8 +40,12 @@ class CopulaDistribution(Distribution):
         columns = [_as_column(margin.support) for margin in self.margins]
         return constraints.independent(constraints.cat(columns, dim=-1, lengths=[1, 1]), 1)
 
-    @validate_sample
     def log_prob(self, value: Array) -> Array:
+        return self._log_prob(jnp.stack(self._columns(value), axis=-1))
+
+    @validate_sample
+    def _log_prob(self, value: Array) -> Array:
+        """Of values that have the batch's shape, which the check of the support needs."""
         first, second = (margin.log_prob(x) for margin, x in zip(self.margins, self._columns(value), strict=True))
         return first + second + jnp.asarray(self.copula.logpdf(inside(self._levels(value))))
 
@@ -51,7 +56,9 @@ class CopulaDistribution(Distribution):
         shape = (*sample_shape, *self.batch_shape)
         points = in_default_float(self.copula._transform(math.prod(shape), KeyUniforms(key)))
         levels = inside(points).reshape(*shape, 2)
-        return jnp.stack([margin.icdf(levels[..., axis]) for axis, margin in enumerate(self.margins)], axis=-1)
+        return jnp.stack(
+            [numpyro_margins.quantile(margin, levels[..., axis]) for axis, margin in enumerate(self.margins)], axis=-1
+        )
 
     @property
     def mean(self) -> Array:
@@ -72,7 +79,11 @@ class CopulaDistribution(Distribution):
         levels = []
         for margin, x in zip(self.margins, self._columns(value), strict=True):
             possible, usual = margin.support(x), margin.support.feasible_like(x)
-            levels.append(jnp.where(possible, margin.cdf(jnp.where(possible, x, usual)), (x > usual).astype(float)))
+            levels.append(
+                jnp.where(
+                    possible, numpyro_margins.cdf(margin, jnp.where(possible, x, usual)), (x > usual).astype(float)
+                )
+            )
         return in_default_float(jnp.clip(jnp.stack(levels, axis=-1), 0, 1))
 
 

@@ -76,6 +76,11 @@ def _not_margins(margins: object) -> ValueError:
 
 def require_continuous(margin: Distribution, column: str) -> None:
     """And complete: a family whose parameters are still open is no margin. `column` says which it is."""
+    if type(margin).__module__.startswith("numpyro"):
+        raise ValueError(
+            f"the margin of {column} is NumPyro's, and a fit takes SciPy's, such as scipy.stats.norm(0, 1); to use "
+            "NumPyro's margins, put the copula in a NumPyro model with to_numpyro"
+        )
     if isinstance(margin, type) or getattr(margin, "numargs", None):
         name = getattr(margin, "name", None) or getattr(margin, "__name__", "the family")
         shapes = getattr(margin, "shapes", None) or "..."

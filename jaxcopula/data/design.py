@@ -139,7 +139,7 @@ def described_table(data: object, about: About, *, wide: bool = False) -> tuple[
     """The columns of data, less any that only describe the rows; and an unchecked design for all the rows."""
     table = numeric_columns(data, about.missing, sift=wide)
     if not about.given() or table.values.ndim != 2:
-        return table, Design()
+        return table, Design(table.censored)
     taken: set[int] = set()
 
     def resolve(value: object, name: str) -> np.ndarray:
@@ -164,6 +164,8 @@ def described_table(data: object, about: About, *, wide: bool = False) -> tuple[
         keys = [key for key, _ in entries]
         for place, own in zip(_flag_places(keys, labels, isinstance(about.censored, Mapping)), flags, strict=True):
             censored[:, place] = 0 if own is None else own
+    if table.censored is not None:
+        censored = np.where(own := table.censored[:, kept], own, 0 if censored is None else censored)
     times = np.arange(len(table.values)) if about.serial else None
     return replace(table, values=table.values[:, kept], names=names), Design(censored, weights, frequencies, times)
 

@@ -23,6 +23,7 @@ class Numbers:
     names: list[str] | None
     index: Any = None  # pandas' labels of the rows
     realigned: bool = False  # whether the columns had different ones
+    censored: np.ndarray | None = None  # flags, if some values were written as limits
 
 
 def numeric_columns(data: object, missing: Missing = None, *, sift: bool = False) -> Numbers:
@@ -33,7 +34,8 @@ def numeric_columns(data: object, missing: Missing = None, *, sift: bool = False
         raise ValueError(f"data must be numbers, not the text {data!r}; read a file with jaxcopula.read_table first")
     named = named_columns(data)
     if named is None:
-        return Numbers(_array(data, missing, sift), None)
+        values = _array(data, missing, sift)
+        return Numbers(np.asarray(values), None, censored=getattr(values, "censored", None))
     columns, left_out, paired = [], [], _paired(named)
     for (name, column), codes in zip(paired, codes_by_column(missing, [name for name, _ in named]), strict=True):
         try:
@@ -52,7 +54,10 @@ def numeric_columns(data: object, missing: Missing = None, *, sift: bool = False
     values, indexes = np.stack([column for _, column in columns], axis=1), _indexes(paired)
     index = indexes[0] if indexes and all(each.equals(indexes[0]) for each in indexes) else None
     realigned = index is not None and not all(each.equals(index) for each in _indexes(named))
-    return Numbers(values, [name for name, _ in columns], index, realigned)
+    flags, censored = [getattr(column, "censored", None) for _, column in columns], None
+    if any(own is not None for own in flags):
+        censored = np.column_stack([np.zeros(len(values)) if own is None else own for own in flags])
+    return Numbers(np.asarray(values), [name for name, _ in columns], index, realigned, censored)
 
 
 def named_columns(data: Any) -> Named | None:

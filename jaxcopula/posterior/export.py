@@ -56,7 +56,8 @@ def to_arviz(post: PairRecord, *, log_likelihood: bool | None = None) -> Any:  #
     for tail in post.tails:
         for name in ("location", "scale", "shape")[tail.law == "pareto" :]:
             label = "_".join([tail.column, *[tail.side] * (tail.law == "pareto"), name])
-            draws[label] = getattr(tail, name).reshape(draws["P"].shape[:2])
+            label = label.replace("/", "_")  # which would be a path, in a DataTree and in NetCDF
+            draws[label + f"_{tail.axis + 1}" * (label in draws)] = getattr(tail, name).reshape(draws["P"].shape[:2])
     optional = {"m": post.orders, "margin_cdf": post.margin_draws, "statistic": post.statistic_draws}
     groups = {"posterior": draws | {name: array for name, array in optional.items() if array is not None}}
     if post.observations is not None:

@@ -66,6 +66,9 @@ class Fit(Record):
     plot_threshold_stability = margin_plots.threshold_stability
     save = storage.save
 
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
     @property
     def draw_count(self) -> int:
         """How many draws were kept, over all chains."""

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, fields, replace
 from typing import Any, cast
 
@@ -257,7 +258,7 @@ def _settings(described: Header, arrays: Arrays, columns: int) -> Settings:
     if _EDGES[0] in arrays:
         return settings._replace(margins=Histogram(*(arrays[name] for name in _EDGES)))
     if isinstance(described["margins"], list):
-        known = tuple(_family(one["name"])(*one["args"], **one["kwds"]) for one in described["margins"])
+        known = tuple(map(_known_margin, described["margins"]))
         whole_number("the number of margins", len(known), columns, columns)
         return settings._replace(margins=known)
     if settings.margins is not None:
@@ -314,16 +315,26 @@ def _family(name: str) -> Callable[..., Distribution]:
     return family
 
 
-def _describe_margin(margin: Distribution) -> Header:
+def _known_margin(described: Header) -> Distribution:
+    margin: Any = _family(described["name"])(*described["args"], **described["kwds"])
+    if "parameterization" in described:
+        margin.dist.parameterization = one_of("parameterization", described["parameterization"], ("S0", "S1"))
+    return margin
+
+
+def _describe_margin(margin: Any) -> Header:
+    """It is refused unless what would be loaded has the same cdf, since SciPy keeps some settings apart."""
     family = getattr(margin, "dist", margin)
     name = getattr(family, "name", "")
-    try:
+    with suppress(AttributeError, TypeError, ValueError):
         if type(family) is type(_family(name)):
             args = [float(value) for value in getattr(margin, "args", ())]
             kwds = {key: float(value) for key, value in getattr(margin, "kwds", {}).items()}
-            return {"name": name, "args": args, "kwds": kwds}
-    except (AttributeError, TypeError, ValueError):
-        pass
+            described = {"name": name, "args": args, "kwds": kwds}
+            described |= {key: getattr(family, key) for key in ["parameterization"] if hasattr(family, key)}
+            points = margin.ppf([0.1, 0.5, 0.9])
+            if np.allclose(_known_margin(described).cdf(points), margin.cdf(points), atol=1e-6):
+                return described
     raise ValueError(
         f"cannot save the margin {margin!r}: without pickle, only frozen SciPy distributions such as "
         'scipy.stats.gamma(2, scale=3) can be stored; fit its cdf values with margins="uniform" instead'

@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxcopula import diagnostics
 from jaxcopula._core.checks import probability
+from jaxcopula._core.display import Grid, Part, as_html, as_text
 from jaxcopula.copulas.bases import Indicator
 from jaxcopula.copulas.vine.structure import Edge
 from jaxcopula.data.assumptions import margins_kind
@@ -67,6 +68,12 @@ class Summary:
         return copy.deepcopy(self._facts)
 
     def __repr__(self) -> str:
+        return as_text(self._parts())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._parts())
+
+    def _parts(self) -> list[Part]:
         facts, run = self._facts, self._facts["sampler"]
         if "return_levels" in facts:
             return _margin_text(facts)
@@ -84,8 +91,7 @@ class Summary:
             f"Sampler: {run['chains']:,} chains of {run['draws']:,} draws{remark}, seed {run['seed']}, "
             f"worst split R-hat {_cell(run['rhat'], '.3f')}",
         ]
-        paragraphs = ["\n".join(filter(None, head)), *dependence, _tails_table(facts), notes]
-        return "\n\n".join(filter(None, paragraphs))
+        return ["\n".join(filter(None, head)), *dependence, _tails_table(facts), notes]
 
     @staticmethod
     def table(summaries: Iterable["Summary"]) -> str:
@@ -195,7 +201,7 @@ def _pair_facts(post: PairRecord, level: float) -> Facts:
     }
 
 
-def _pair_text(facts: Facts) -> tuple[str, list[str], str]:
+def _pair_text(facts: Facts) -> tuple[str, list[Part], str]:
     """The model, the paragraphs on the dependence, and a closing note."""
     rows = [["", "estimate", *_headings(facts["level"]), "sample", "R-hat", "ESS", "MC error"]]
     means = []
@@ -205,11 +211,11 @@ def _pair_text(facts: Facts) -> tuple[str, list[str], str]:
             means.append(f"{found['estimate']:.3f}")
             label, found = label + "*", found | {"estimate": found["median"]}
         rows.append([label, *(_cell(found[key], form) for key, form in _FORMATS.items())])
-    table, families, note = aligned(rows), "", ""
+    remarks, families, note = [], "", ""
     if means:
-        table += f"\n* The median. A few extreme draws put the mean ({', '.join(means)}) outside its interval."
+        remarks.append(f"* The median. A few extreme draws put the mean ({', '.join(means)}) outside its interval.")
     if rough := [LABELS[name] for name, found in facts["measures"].items() if (found["rhat"] or 0) > _MOST_RHAT]:
-        table += f"\nStill rough, as the chains disagree: {', '.join(rough)}. More draws would settle that."
+        remarks.append(f"Still rough, as the chains disagree: {', '.join(rough)}. More draws would settle that.")
     if chances := facts["shape_probabilities"]:
         shown = [f"{name} ({chance:.0%})" for name, chance in chances.items() if chance >= _LEAST_SHOWN]
         families = textwrap.fill("Families: " + ", ".join(shown[:6]), _WIDTH, subsequent_indent="  ")
@@ -221,7 +227,11 @@ def _pair_text(facts: Facts) -> tuple[str, list[str], str]:
         note += f"exp({_cell(facts['log_bayes_factor'], '.2f')})"
         note += f" = {facts['bayes_factor']:.3g}" if facts["bayes_factor"] else ""
     basis = _BASES.get(facts["basis"], facts["basis"])
-    return f"{facts['prior']} prior, m = {facts['m']}, {basis} basis", [table, families], note
+    return (
+        f"{facts['prior']} prior, m = {facts['m']}, {basis} basis",
+        [Grid(rows, 1, "\n".join(remarks)), families],
+        note,
+    )
 
 
 def _vine_facts(vine: VineRecord, level: float) -> Facts:
@@ -246,7 +256,7 @@ def _vine_facts(vine: VineRecord, level: float) -> Facts:
     }
 
 
-def _vine_text(facts: Facts) -> tuple[str, list[str], str]:
+def _vine_text(facts: Facts) -> tuple[str, list[Part], str]:
     width, dependent = len(facts["columns"]), [pair for pair in facts["pairs"] if pair["dependent"]]
     truncated = f", truncated after tree {facts['truncation']}" * (facts["truncation"] < width - 1)
     rows = [["tree", "first", "second", "given", "likeliest family", "tau", *_headings(facts["level"]), "effective n"]]
@@ -257,7 +267,7 @@ def _vine_text(facts: Facts) -> tuple[str, list[str], str]:
         taus = [_cell(value, ".3f") for value in pair["kendall_tau"].values()]
         rows.append([*labels, *taus, _cell(pair["effective_rows"], ",.0f")])
     model = f"{len(dependent):,} of {width * (width - 1) // 2:,} pairs dependent{truncated}, {facts['prior']} prior"
-    return model, [aligned(rows, labels=5)] * bool(dependent), textwrap.fill(_VINE_ASSUMPTIONS, _WIDTH)
+    return model, [Grid(rows, 5) if dependent else ""], textwrap.fill(_VINE_ASSUMPTIONS, _WIDTH)
 
 
 def _margin_facts(fit: Record, level: float) -> Facts:
@@ -275,7 +285,7 @@ def _margin_facts(fit: Record, level: float) -> Facts:
     return {"side": side, "return_levels": levels, "sampler": {}}
 
 
-def _margin_text(facts: Facts) -> str:
+def _margin_text(facts: Facts) -> list[Part]:
     run, per_year = facts["sampler"], facts["per_year"] or 1
     head = [
         f"Margin {_subject(facts['columns'], facts['rows_used'])} used, {facts['rows_dropped']:,} dropped",
@@ -290,9 +300,7 @@ def _margin_text(facts: Facts) -> str:
     note = (
         "" if facts["tails"] else 'The fit ends with the data. To go further, pass tails="gev" or "pareto" (--tails).'
     )
-    return "\n\n".join(
-        filter(None, ["\n".join(filter(None, head)), _tails_table(facts), aligned(rows, labels=1), note])
-    )
+    return ["\n".join(filter(None, head)), _tails_table(facts), Grid(rows), note]
 
 
 def _tail_facts(tail: Tail, level: float) -> dict[str, object]:
@@ -306,14 +314,14 @@ def _tail_facts(tail: Tail, level: float) -> dict[str, object]:
     return facts
 
 
-def _tails_table(facts: Facts) -> str:
+def _tails_table(facts: Facts) -> Part:
     rows = [["Margins", "", "estimate", *_headings(facts["level"])]]
     for tail in facts["tails"]:
         for place, name in enumerate(_TAIL_PARAMETERS[tail["law"]]):
             numbers = (_cell(value, ".3f" if name == "shape" else "#.4g") for value in tail[name].values())
             rows.append(["" if place else f"{shortened(tail['column'])!r}: {tail['description']}", name, *numbers])
     supports = dict.fromkeys(filter(None, map(_support_line, facts["tails"])))
-    return "\n".join([aligned(rows, labels=2), *supports]) if facts["tails"] else ""
+    return Grid(rows, 2, "\n".join(supports)) if facts["tails"] else ""
 
 
 def _support_line(tail: Facts) -> str:

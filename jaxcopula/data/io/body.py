@@ -2,30 +2,40 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
 from jaxcopula._core.checks import DataWarning, warn
-from jaxcopula.data.io.cells import filled_cells, is_date, is_number, is_text, trimmed_cells
+from jaxcopula.data.io.blocks import TEXT, Shape, holds_values, kind
+from jaxcopula.data.io.cells import filled_cells, trimmed_cells
 from jaxcopula.data.io.delimited import Row
 from jaxcopula.data.io.limits import require_shape
 
-_FOOT_ROWS = 20
-_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average):?", re.I)
+_FOOT_ROWS = 100
+_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average|median|(min|max)(imum)?|count):?", re.I)
 
 
 @dataclass(frozen=True)
 class Table:
     """A table whose header has been read; a name is empty where the file gives none."""
 
-    names: list[str]
+    labels: list[str]
     has_header: bool
     delimiter: str | None  # None for a workbook, whose cells cannot slip into another column
+    shape: Shape
     head: list[Row]
     rest: Iterator[Row]
-    other_names: list[list[str]] = field(default_factory=list)  # the further rows of its header
+    other_names: list[list[str]]  # the further rows of its header
+
+    @cached_property
+    def names(self) -> list[str]:
+        if self.has_header:
+            return self.labels
+        widths = [len(trimmed_cells(cells)) for _, cells in self.head[: None if self.delimiter is None else 1]]
+        return [""] * max(self.shape.width, *widths * (self.delimiter != " "), 0)
 
     def gather(self, positions: list[int]) -> tuple[np.ndarray, list[np.ndarray]]:
         """The row numbers, and the cells of some columns as compact string arrays. This uses the rows up."""
@@ -47,7 +57,7 @@ class Table:
         while more := list(islice(self.rest, 512)):
             yield block[:-_FOOT_ROWS]
             block = block[-_FOOT_ROWS:] + more
-        yield _without_footer(block, len(self.names))
+        yield _without_footer(block, self.shape)
 
     def _fitted(self, line: int, cells: list[str]) -> list[str]:
         width = len(self.names)
@@ -56,22 +66,24 @@ class Table:
         elif self.delimiter is None or len(trimmed_cells(cells)) <= width:
             return cells + [""] * (width - len(cells))
         else:
-            fix = f"put quotes around any number or text with {self.delimiter!r} in it, or set --delimiter"
+            fix = f"put quotes around any number or text with {self.delimiter!r} in it, or set --delimiter or --start"
         raise ValueError(f"row {line} has {len(cells)} cells, but the table has {width} columns; {fix}")
 
 
-def _without_footer(block: list[Row], width: int) -> list[Row]:
-    """Drop closing notes and totals. A note must stand apart, or a bad cell in the last row would pass for one."""
+def _without_footer(block: list[Row], shape: Shape) -> list[Row]:
+    """Drop closing notes and totals. A note must be unlike a row, or a bad cell in the last row would pass for one."""
     end = len(block)
     for i in range(len(block) - 1, max(0, len(block) - _FOOT_ROWS), -1):
         line, cells = block[i]
-        filled = filled_cells(cells)
+        filled, apart = filled_cells(cells), line - block[i - 1][0] > shape.spacing
+        is_note = kind(filled[0]) == TEXT and len(filled) == 1 < shape.width and (" " in filled[0] or len(cells) == 1)
+        undated = not shape.allows(cells[: shape.width])
         # A label that other rows have too is a category.
         if _TOTAL.fullmatch(filled[0]) and sum(filled[0] in row for _, row in block) <= 1:
             end = i
-        elif not is_text(filled[0]) or is_date(filled[0]) or (len(cells) == width and any(map(is_number, filled))):
+        elif shape.fits(cells) and len(cells) >= shape.width:
             break
-        elif line > block[i - 1][0] + 1 or (width > 1 and len(filled) == 1 and " " in filled[0]):
+        elif is_note or undated or apart and (shape.width > 1 or not holds_values(cells)):
             end = i
     if end < len(block):
         line, cells = block[end]

@@ -12,11 +12,20 @@ MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "(null)", "\\n"]
     + ["#n/a", "#na", "#nv", "#null!", "?", ".", "..", "...", "-", "--", "\u2013", "\u2014"]
 )
-# Those of NOAA's buoys, the US Geological Survey, Eurostat and Bloomberg. Their case matters: mm is a unit.
-AGENCY_MARKS = frozenset(["MM", "Ice", "Eqp", "Ssn", "Dis", "Mnt", "***", "---", ":", "(NA)", "#N/A N/A"])
+# Those of NOAA's buoys, Eurostat and Bloomberg. Their case matters: mm is a unit.
+AGENCY_MARKS = frozenset(["MM", "***", "---", ":", "(NA)", "#N/A N/A"])
+# The US Geological Survey's reasons for having no value. In a header they are names.
+STATUS_CODES = frozenset(["Ice", "Eqp", "Ssn", "Dis", "Mnt", "Rat", "Fld", "Pr", "Dry", "Bkw", "Tst", "ZFl", "Zfl"])
+NO_FLOW = frozenset(["Dry", "ZFl", "Zfl"])
+BOOLEANS = {"true": 1.0, "false": 0.0}
+SIDES = {"<": -1, "\u2264": -1, ">": 1, "\u2265": 1}  # on which a censored value lies
+# Eurostat's flags and the Survey's. None is a prefix such as k or M, which would change the number.
+_QUALIFIED = re.compile(
+    r"\s*(?:(?P<side>[<>\u2264\u2265])=?\s*)?(?P<bare>.*?[\d.:])(?P<flag> +(?:[bcdefnpruz]{1,3}|[AEPR])|\*{1,2})?\s*"
+)
 _SIGNS = str.maketrans("\u2212\u2013\u2019", "--'", "\u200b\u200e\u200f")
 _CURRENCY = re.compile(r"^([-+]?)(?:US|[RAC])?[$€£¥₹] ?| ?[$€£¥₹]$")
-_DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}|\d{4}-\d\d$|\d\d?:\d\d")
+_DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}|\d\d? [A-Za-z]{3,9} \d{4}|\d{4}-\d\d$|\d\d?:\d\d")
 _BLOCK = 4096
 
 
@@ -41,7 +50,15 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return number(cell, ".") is not None or number(cell, ",") is not None
+    """With any flag, or sign of censoring."""
+    bare = qualified(cell)[0]
+    return number(bare, ".") is not None or number(bare, ",") is not None
+
+
+def qualified(cell: str) -> tuple[str, int, str]:
+    """A cell such as "<0.8" or "533 p" as its number, the side on which the true value lies, and its flag."""
+    found = _QUALIFIED.fullmatch(cell) if len(cell) < 60 else None
+    return (found["bare"], SIDES.get(found["side"], 0), (found["flag"] or "").strip()) if found else (cell, 0, "")
 
 
 def is_text(cell: str) -> bool:
@@ -78,7 +95,7 @@ def evident_mark(cells: Iterable[str]) -> str | None:
     votes: Counter[str] = Counter()
     for cell in cells:
         if "." in cell or "," in cell:
-            marks = [mark for mark in ".," if number(cell, mark) is not None]
+            marks = [mark for mark in ".," if number(qualified(cell)[0], mark) is not None]
             if len(marks) == 1:
                 votes[marks[0]] += 1
                 if votes[marks[0]] == 100:

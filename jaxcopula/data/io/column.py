@@ -1,7 +1,7 @@
 """What the reader needs of a file, whatever its format."""
 
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,6 +13,8 @@ class Column(NamedTuple):
     values: np.ndarray
     fault: str | None = None  # raised only if the column is used
     kind: str | None = None  # what it is, if it is no column of numbers
+    notices: tuple[str, ...] = ()  # of how its cells were read, given only if the column is used
+    is_boolean: bool = False
 
 
 class Wanted(NamedTuple):
@@ -35,3 +37,31 @@ class Source(Protocol):
 
     def columns(self, wanted: list[Wanted], sift: bool) -> Iterator[Column]:
         """Called once. With `sift`, a column that has a `kind` needs no values."""
+
+
+class Censored(np.ndarray):
+    """Values of which some are only limits. A fit reads its `censored` flags, which only indexing carries along."""
+
+    censored: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, values: np.ndarray, flags: np.ndarray) -> np.ndarray:
+        if not flags.any():
+            return values
+        column = values.view(cls)
+        column.censored = flags
+        return column
+
+    def __getitem__(self, key: Any) -> Any:
+        values = np.asarray(self)[key]
+        return values if self.censored is None or not np.ndim(values) else self.of(values, self.censored[key])
+
+    def __array_wrap__(self, array: np.ndarray, context: object = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.of, (np.array(self), np.zeros(1) if self.censored is None else self.censored)
+
+
+def censoring_notice(where: str, flags: np.ndarray) -> str:
+    return f"{where} has {np.count_nonzero(flags):,} values that are only limits; a fit takes them as censored"

@@ -1,101 +1,103 @@
-"""Where a table's header is and its data begin, among titles, comments and units."""
+"""The header that stands just above a block of like rows."""
 
 import re
-from collections import Counter
-from collections.abc import Iterator
-from itertools import islice, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 from jaxcopula._core.checks import DataWarning, warn
-from jaxcopula.data.io.body import Table
-from jaxcopula.data.io.cells import Marked, filled_cells, is_date, is_missing, is_number, is_text, number, trimmed_cells
+from jaxcopula.data.io.blocks import DATE, NUMBER, TEXT, Shape, at, holds_values, is_ruler, kind
+from jaxcopula.data.io.cells import filled_cells, is_missing, is_number, is_text, number, trimmed_cells
 from jaxcopula.data.io.delimited import Row
-from jaxcopula.data.io.missing import Codes
-from jaxcopula.data.io.sections import first_table
-from jaxcopula.data.io.stacked import at, chosen_names, describes_values, names_the_index
+from jaxcopula.data.io.stacked import chosen_names, describes_values, names_the_index
 from jaxcopula.data.io.writing import unescape
 
-HEAD_ROWS = 300
-# Spreadsheet errors (#N/A, #DIV/0!, ####) and labels (#12) begin like comments but are cells.
-_COMMENT = re.compile(r"\s*(//|#(?!(N/?[AV]|[A-Z/0]+[!?]|\d+|##+)\s*$))")
-_RULER = re.compile(r"[ :+]*[-=_]{3}[-=_ :+]*|```\w*")
 _OTHER_COMMENT_SIGNS = ("%", ";", "!", "*")
+_NEAR_IN_YEARS = 150
 
 
-class _Header(NamedTuple):
+class Header(NamedTuple):
     names: list[str] | None
-    start: int  # the place of the first row of data
-    others: tuple[list[str], ...] = ()
+    body: list[Row]
+    others: list[list[str]]  # its further rows
 
 
-def find_table(rows: Iterator[Row], delimiter: str | None, header: bool | None, codes: Codes) -> Table:
-    comments: list[Row] = []
-    rows = _content(rows, comments)
-    if words := [mark for mark in codes.marks if is_text(mark)]:
-        rows = _with_marks(rows, Codes(marks=frozenset(words)))
-    rows = first_table(rows)
-    head = list(islice(rows, HEAD_ROWS))
-    if not head:
-        raise ValueError("the file is empty, or holds only comments")
-    numeric = _numeric_positions(head)
-    widths = Counter(len(cells) for _, cells in head if any(map(is_number, at(cells, numeric))))
-    width = max(widths, key=lambda each: (widths[each], each), default=len(head[0][1]))
+def top_of(rows: list[Row], shape: Shape) -> int:
+    """The place at which a block's table begins. It is found upward from the first row that is like most."""
+    first = next((i for i, (_, cells) in enumerate(rows) if shape.fits(cells)), 0)
+    start = first
+    while start and _is_flawed(rows[start - 1][1], shape):
+        start -= 1
+    top = start
+    while top and _is_heading(rows, top - 1, shape, adjoins=top == first):
+        if top < start and rows[top][0] - rows[top - 1][0] > shape.spacing:
+            break
+        top -= 1
+    if names := [place for place in range(top, start) if _is_header(rows[place][1], shape)]:
+        return names[0]
+    while (
+        first > start
+        and rows[first][0] - rows[first - 1][0] <= shape.spacing
+        and not _is_title(rows[first - 1][1], shape)
+    ):
+        first -= 1
+    return first
 
-    if header is not False:
-        head = _commented_header(comments, head[0], numeric, width) + head
-    names, start, others = _header(head, numeric, width, header)
-    body = head[start:]
+
+def _is_flawed(cells: list[str], shape: Shape) -> bool:
+    """Whether it could be a row of data, with gaps or bad cells."""
+    kinds = set(map(kind, at(cells, shape.numeric + shape.dates)))
+    is_data = bool(kinds & {NUMBER, DATE}) or TEXT not in kinds or len(filled_cells(cells)) == 1 < shape.width
+    return is_data and shape.allows(cells) and not describes_values(cells, shape.numeric)
+
+
+def _is_heading(rows: list[Row], place: int, shape: Shape, adjoins: bool) -> bool:
+    """Whether it holds names or units. One of another width must be the last row of words before the data."""
+    cells = rows[place][1]
+    if not (
+        _is_header(cells, shape) or describes_values(cells, shape.numeric) or names_the_index(cells, shape.numeric)
+    ):
+        return False
+    if len(cells) in (shape.width, shape.width - 1) or len(trimmed_cells(cells)) == shape.width:
+        return True
+    among_facts = place and len(rows[place - 1][1]) == len(cells) > shape.width
+    return adjoins and not among_facts and not holds_values(cells)
+
+
+def header_of(rows: list[Row], shape: Shape, header: bool | None, delimiter: str | None) -> Header:
+    """From the rows of a table, with a name for each of its columns if it has any."""
+    (names, body, others), width = _header(rows, shape, header), shape.width
     if delimiter is None:
         width = max([len(names or [])] + [len(cells) for _, cells in body])
         names = names and names + [""] * (width - len(names))
     if names is None:
-        width = width if delimiter == " " else max([width] + [len(trimmed_cells(cells)) for _, cells in body[:1]])
-        return Table([""] * width, False, delimiter, body, rows)
+        return Header(None, body, others)
     if delimiter == " " and len(names) == width + 1 and names[0] in _OTHER_COMMENT_SIGNS:
         names = names[1:]
     if delimiter == " " and len(names) not in (width, width - 1):
         raise ValueError(
-            f"the header has {len(names)} words but the rows have {width} cells; "
-            "put quotes around names with spaces, or skip it with --no-header"
+            f"the header has {len(names)} words but the rows have {width} cells; put quotes around names with spaces, "
+            "or skip it with --no-header"
         )
     if delimiter and len(names) == width - 1 and _has_row_names(body, width, delimiter):
         names = ["", *names]
-    return Table([unescape(name.strip()) for name in names], True, delimiter, body, rows, list(others))
+    return Header([unescape(name.strip()) for name in names], body, others)
 
 
-def _content(rows: Iterator[Row], comments: list[Row]) -> Iterator[Row]:
-    """Rows other than empty ones, rulers and comments; the comments near the top go to `comments`."""
-    for row in rows:
-        cells = row[1]
-        if cells and cells[0][-1:].isdigit() and cells[0][0] not in "#/ ":
-            yield row
-        elif cells and _COMMENT.match(cells[0]):
-            if len(comments) < 10_000:
-                comments.append(row)
-        elif (filled := filled_cells(cells)) and not all(map(_RULER.fullmatch, filled)):
-            yield row
-
-
-def _with_marks(rows: Iterator[Row], codes: Codes) -> Iterator[Row]:
-    return ((line, [Marked(cell) if codes.is_mark(cell) else cell for cell in cells]) for line, cells in rows)
-
-
-def _commented_header(comments: list[Row], first: Row, numeric: list[int], width: int) -> list[Row]:
+def commented_header(comments: list[Row], first: Row, shape: Shape) -> list[Row]:
     """The names, as numpy.savetxt writes them or beginning with a column called "#", and any units below them."""
-    above = [(line, _unmarked(cells, width)) for line, cells in comments if line < first[0]]
-    above = [row for row in above if not all(map(_RULER.fullmatch, filled_cells(row[1])))]
+    above = [(line, _unmarked(cells, shape.width)) for line, cells in comments if line < first[0]]
     found: list[Row] = []
-    for line, cells in reversed(above):
-        if len(cells) != width or not _is_header(cells, numeric, width):
+    for line, cells in reversed([row for row in above if not is_ruler(filled_cells(row[1]))]):
+        if len(cells) != shape.width or not _is_header(cells, shape):
             break
         found.insert(0, (line, cells))
-        if not describes_values(cells, numeric):
+        if not describes_values(cells, shape.numeric):
             break
-    values = at(first[1], numeric)
+    values = at(first[1], shape.numeric)
     if any(map(is_number, values)) or all(map(is_missing, values)):
         return found
     # Names that look like units are names, unless the comment is right above them.
-    return found if found and found[-1][0] + 1 == first[0] and describes_values(first[1], numeric) else []
+    return found if found and found[-1][0] + 1 == first[0] and describes_values(first[1], shape.numeric) else []
 
 
 def _unmarked(cells: list[str], width: int) -> list[str]:
@@ -103,73 +105,52 @@ def _unmarked(cells: list[str], width: int) -> list[str]:
     return [first, *cells[1:]] if first else cells if len(cells) == width else cells[1:]
 
 
-def _numeric_positions(head: list[Row]) -> list[int]:
-    # The lower half is mostly data, however much text comes first.
-    kinds = Counter(
-        (position, is_number(cell))
-        for _, cells in head[len(head) // 2 :][:50]
-        for position, cell in enumerate(cells)
-        if not is_missing(cell)
-    )
-    return sorted(
-        position for position, numeric in kinds if numeric and 2 * kinds[position, True] >= kinds[position, False]
-    )
-
-
-def _is_header(cells: list[str], numeric: list[int], width: int) -> bool:
-    above = at(cells, numeric)
-    wide = len(filled_cells(cells)) > 1 or width == 1 or len(filled_cells(cells)) == len(numeric) == 1 or not cells[0]
+def _is_header(cells: list[str], shape: Shape) -> bool:
+    above, filled = at(cells, shape.numeric), len(filled_cells(cells))
+    wide = filled > 1 or shape.width == 1 or filled == len(shape.numeric) == 1 or not cells[0]
     return wide and any(map(is_text, above)) and not any(map(is_number, above))
 
 
-def _header(head: list[Row], numeric: list[int], width: int, header: bool | None) -> _Header:
-    rows = [cells for _, cells in head]
-    if not numeric:
-        return _Header(None, 0) if header is False else _Header(rows[0], 1)
-    first = next(i for i, cells in enumerate(rows) if _is_data(cells, numeric, width) or i == len(rows) - 1)
-    if header is not False and (found := _header_of_words(head[:first], numeric, width)):
+def _header(rows: list[Row], shape: Shape, header: bool | None) -> Header:
+    (line, cells), named = rows[0], Header(rows[0][1], rows[1:], [])
+    if header is False:
+        titles = next((i for i, (_, cells) in enumerate(rows) if not _is_title(cells, shape)), 0)
+        return Header(None, rows[titles:], [])
+    if not shape.numeric:
+        return named
+    if found := _header_of_words(rows, shape):
         return found
-
-    start = next((i for i in range(first) if not _is_title(rows[i], numeric, width)), first)
-    line, cells = head[start]
-    if header is not None:
-        return _Header(cells, start + 1) if header else _Header(None, start)
-    if any(map(is_text, at(cells, numeric))):
+    if header:
+        return named
+    if TEXT in map(kind, at(cells, shape.numeric)):
         raise ValueError(
-            f"row {line} mixes text and numbers ({', '.join(map(repr, cells[:6]))}); "
-            "pass --header if it names the columns, or else correct it"
+            f"row {line} mixes text and numbers ({', '.join(map(repr, cells[:6]))}); pass --header if it names the "
+            f"columns, or --start {line + 1} if it is no part of the table, or else correct it"
         )
-    if _is_numbered_header(rows[start:], numeric):
+    if _is_numbered_header([cells for _, cells in rows[:50]], shape.numeric):
         warn(f"took the numbers in row {line} for column names; --no-header reads them as data", DataWarning)
-        return _Header(cells, start + 1)
-    return _Header(None, start)
+        return named
+    return Header(None, rows, [])
 
 
-def _header_of_words(top: list[Row], numeric: list[int], width: int) -> _Header | None:
-    """Among the rows above the first complete one of data."""
-    stack: list[Row] = []  # rows of names, one right below the other
-    notes: list[Row] = []  # the rows of units and formats below them
-    end = 0
-    for place, (line, cells) in enumerate(top):
-        if not stack:
-            # Rows such as "Station,12," look like incomplete data, so a header may follow them.
-            if not _is_header(cells, numeric, width):
-                continue
-            stack = [(line, cells)]
-        elif _is_numbers(cells, numeric) or is_date(cells[0]):
-            break
-        elif place == end and describes_values(cells, numeric):
+def _header_of_words(rows: list[Row], shape: Shape) -> Header | None:
+    """The first rows of names, and below them any rows of units and formats."""
+    stack: list[Row] = []
+    notes: list[Row] = []
+    end, numeric = 0, shape.numeric
+    for line, cells in rows:
+        if stack and describes_values(cells, numeric):
             notes.append((line, cells))
-        elif place == end and len(stack) > 1 and names_the_index(cells, numeric):
+        elif len(stack) > 1 and names_the_index(cells, numeric):
             stack = [(own, [cells[0], *names[1:]]) for own, names in stack]
-        elif not _is_header(cells, numeric, width):
-            continue
-        elif notes or len(stack[-1][1]) == width and _has_gaps(cells, numeric, width):
-            break  # data with a bad cell, which must be reported
-        else:
-            below = stack[-1][0] + 1 == line and len(stack[-1][1]) == width
-            stack = [*stack, (line, cells)] if below else [(line, cells)]
-        end = place + 1
+        elif _is_header(cells, shape):
+            full = stack and len(stack[-1][1]) == shape.width
+            if notes or (stack and holds_values(cells)) or (full and _has_gaps(cells, shape)):
+                break  # data with a bad cell, which must be reported
+            stack = [*stack, (line, cells)] if full else [(line, cells)]
+        elif stack or holds_values(cells):
+            break
+        end += 1
     if not stack:
         return None
     names = chosen_names([cells for _, cells in stack], numeric)
@@ -181,24 +162,16 @@ def _header_of_words(top: list[Row], numeric: list[int], width: int) -> _Header 
         warn(f"took {taken}; --columns knows a column by any of its names", DataWarning)
     for line, _ in notes:
         warn(f"left out row {line}, which holds units or formats", DataWarning)
-    return _Header(names, end, tuple(cells for _, cells in stack + notes if cells is not names))
+    return Header(names, rows[end:], [cells for _, cells in stack + notes if cells is not names])
 
 
-def _has_gaps(cells: list[str], numeric: list[int], width: int) -> bool:
-    return len(filled_cells(cells)) < min(2, width) or not all(at(cells, numeric)[1:])
+def _has_gaps(cells: list[str], shape: Shape) -> bool:
+    return len(filled_cells(cells)) < min(2, shape.width) or not all(at(cells, shape.numeric)[1:])
 
 
-def _is_numbers(cells: list[str], numeric: list[int]) -> bool:
-    return any(map(is_number, at(cells, numeric))) and not any(map(is_text, at(cells, numeric)))
-
-
-def _is_data(cells: list[str], numeric: list[int], width: int) -> bool:
-    return len(cells) <= width and all(map(is_number, at(cells, numeric)))
-
-
-def _is_title(cells: list[str], numeric: list[int], width: int) -> bool:
-    alone = len(filled_cells(cells)) == 1 < width and not is_date(cells[0])
-    return is_text(cells[0]) and (alone or (len(cells) != width and not _is_numbers(cells, numeric)))
+def _is_title(cells: list[str], shape: Shape) -> bool:
+    alone = len(filled_cells(cells)) == 1 < shape.width
+    return kind(cells[0]) == TEXT and (alone or (len(cells) != shape.width and not shape.fits(cells)))
 
 
 def _is_numbered_header(rows: list[list[str]], numeric: list[int]) -> bool:
@@ -206,12 +179,12 @@ def _is_numbered_header(rows: list[list[str]], numeric: list[int]) -> bool:
     labels = filled_cells(at(rows[0], numeric))
     if len(labels) < 2 or len(rows) < 2 or not all(re.fullmatch(r"\d{1,4}", label) for label in labels):
         return False
-    if any(int(b) - int(a) != 1 for a, b in pairwise(labels)):
-        return False
-    below = [cell for cells in rows[1:20] for cell in filled_cells(at(cells, numeric))]
-    if int(labels[0]) == 0:
+    first, steps = int(labels[0]), {int(b) - int(a) for a, b in pairwise(labels)}
+    below = [cell for cells in rows[1:] for cell in filled_cells(at(cells, numeric))]
+    if first == 0 and steps == {1}:
         return not rows[0][0] or 2 * sum(cell.isdigit() for cell in below) < len(below)
-    return 1800 < int(labels[0]) < 2200 and not any(1500 < (number(cell, ".") or 0) < 2500 for cell in below)
+    near = sum(abs((number(cell, ".") or 0) - first) < _NEAR_IN_YEARS for cell in below)
+    return 1800 < first < 2200 and steps in ({1}, {-1}) and 3 * near < len(below)
 
 
 def _has_row_names(body: list[Row], width: int, delimiter: str) -> bool:

@@ -54,11 +54,20 @@ class Parquet:
         name, field = self.names[position], self._file.schema_arrow.field(position)
         if pyarrow.types.is_nested(field.type):
             raise NotNumbers(f"column {name!r} holds {field.type}, not numbers", "nested values")
+        if pyarrow.types.is_dictionary(field.type) and field.type.ordered and not self._has_dictionaries(name):
+            message = f"column {name!r} has ordered categories, saved without the dictionary that holds their order"
+            raise NotNumbers(message, "categories without their order")
         pieces, size = [], 0
         for batch in self._batches(name):
             pieces.append(batch.column(batch.schema.get_all_field_indices(name)[self.names[:position].count(name)]))
             require_bytes(size := size + pieces[-1].nbytes, f"the unpacked column {name!r}")
         return pyarrow.chunked_array(pieces)
+
+    def _has_dictionaries(self, name: str) -> bool:
+        """Without them, the categories come back in the order of their first rows."""
+        groups = map(self._file.metadata.row_group, range(self._file.metadata.num_row_groups))
+        chunks = (group.column(place) for group in groups for place in range(group.num_columns))
+        return all(chunk.has_dictionary_page for chunk in chunks if chunk.path_in_schema == name)
 
     def _batches(self, name: str) -> Iterator["RecordBatch"]:
         with reporting_damage("Parquet file"):

@@ -6,9 +6,9 @@ import numpy as np
 
 from jaxcopula._core.checks import DataWarning, one_of, warn, whole_number
 from jaxcopula._core.names import listed, locate
-from jaxcopula.data.io import decoding, delimited, limits, parquet, unpacking, workbook
+from jaxcopula.data.io import decoding, delimited, limits, netcdf, parquet, unpacking, workbook
 from jaxcopula.data.io.column import Column, Source, Wanted
-from jaxcopula.data.io.header import HEAD_ROWS, find_table
+from jaxcopula.data.io.layout import HEAD_ROWS, find_table
 from jaxcopula.data.io.missing import Codes, Missing, all_codes, codes_by_column, is_watchful
 from jaxcopula.data.io.parsing import Cells
 from jaxcopula.data.io.selection import clock_columns, is_monotone, not_data
@@ -27,8 +27,9 @@ def read_table(
     sheet: str | int | None = None,
     missing: Missing = None,
     also: Sequence[str | int] = (),
+    start: int | None = None,
 ) -> dict[str, np.ndarray]:
-    """Read columns of numbers from delimited text, an .xlsx workbook or Parquet, which may be compressed.
+    """Read columns of numbers from delimited text, an .xlsx workbook, Parquet or NetCDF, which may be compressed.
 
     Parameters
     ----------
@@ -41,10 +42,11 @@ def read_table(
     missing : codes and marks for a missing value, such as [-999, "M"], or a dict of them by column. A value that looks
         like another code gets a warning, unless this is [].
     also : further columns, such as weights, which come last and do not count toward `width`
+    start : the row at which the table begins, from 1. By default the table is the file's largest block of like rows.
 
     Returns
     -------
-    float64 columns by name, with NaN where a value is missing
+    float64 columns by name, with NaN where a value is missing. One with limits such as <0.8 has `censored` flags.
 
     Examples
     --------
@@ -59,7 +61,8 @@ def read_table(
         decimal = one_of("--decimal", {"point": ".", "dot": ".", "comma": ","}.get(decimal, decimal), ".,")
     if header not in (None, True, False) or type(header) is int:
         raise ValueError(f"header must be True, False or None, not {header!r}")
-    table = _open(source, delimiter, decimal, encoding, header, sheet, all_codes(missing))
+    start = None if start is None else whole_number("--start", start, 1)
+    table = _open(source, delimiter, decimal, encoding, header, start, sheet, all_codes(missing))
     names = _distinct(_labels(table))
     every = list(map(Wanted, range(len(names)), names, codes_by_column(missing, names)))
     further = _asked_columns(table, every, list(also), None) if also else []
@@ -74,6 +77,8 @@ def read_table(
     for column in chosen:
         if column.fault:
             raise ValueError(column.fault)
+        for notice in column.notices:
+            warn(notice, DataWarning)
         if is_watchful(missing):
             warn_of_codes(column.name, column.values)
     return {column.name: column.values for column in chosen}
@@ -85,6 +90,7 @@ def _open(
     decimal: str | None,
     encoding: str | None,
     header: bool | None,
+    start: int | None,
     sheet: str | int | None,
     codes: Codes,
 ) -> Source:
@@ -92,15 +98,20 @@ def _open(
     if isinstance(content, bytes):
         content, sheet = unpacking.unpack(content, sheet)
         if content.startswith(unpacking.ZIP):
-            return Cells(find_table(workbook.sheet_rows(content, sheet), None, header, codes), decimal)
+            rows, merged = workbook.sheet_rows(content, sheet)
+            return Cells(find_table(rows, None, header, start, codes), decimal, merged)
     if sheet is not None:
-        raise ValueError("--sheet applies to workbooks and archives, not to a text file or Parquet; leave it out")
-    if isinstance(content, bytes) and content.startswith(parquet.SIGNATURE):
-        return parquet.Parquet(content)
+        raise ValueError(
+            "--sheet applies to workbooks and archives, not to a text file, Parquet or NetCDF; leave it out"
+        )
+    if isinstance(content, bytes) and content.startswith((parquet.SIGNATURE, *netcdf.SIGNATURES)):
+        if start is not None:
+            raise ValueError("--start applies to text and workbooks, not to Parquet or NetCDF; leave it out")
+        return parquet.Parquet(content) if content.startswith(parquet.SIGNATURE) else netcdf.NetCDF(content)
     text = decoding.decode(content, encoding)
     # An early bound that allows for titles; the rows of data are counted exactly as they are read.
     limits.require_shape(text.count("\n") - HEAD_ROWS)
-    return Cells(find_table(*delimited.split(text, delimiter), header, codes), decimal)
+    return Cells(find_table(*delimited.split(text, delimiter, start), header, start, codes), decimal)
 
 
 def _labels(table: Source) -> list[str]:
@@ -161,11 +172,12 @@ def _data_columns(
         if first and len(values) >= 10 and is_monotone(values) and (values == values.round()).all():
             warn(f"{column.name!r} is read as data but runs like a row index; --columns chooses others", DataWarning)
 
-    # Where there is a choice, a station's number on every row is not what was meant.
-    varied = [column for column in data if not (column.values == column.values[:1]).all()]
-    if least and len(varied) >= least:
-        left_out += [f"{column.name!r} (constant)" for column in data if not any(column is each for each in varied)]
-        data = varied
+    # Where there is a choice, neither a station's number on every row nor a column of flags is what was meant.
+    spare = {column.name: "true or false" for column in data if column.is_boolean}
+    spare |= {column.name: "constant" for column in data if (column.values == column.values[:1]).all()}
+    if least and len(data) - len(spare) >= least:
+        left_out += [f"{name!r} ({reason})" for name, reason in spare.items()]
+        data = [column for column in data if column.name not in spare]
     names = [column.name for column in data]
     omitted = ", ".join(left_out[:12]) + (", ..." if len(left_out) > 12 else "")
     if len(data) < (least or 1):

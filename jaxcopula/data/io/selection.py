@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import islice, takewhile
 
 import numpy as np
 
 from jaxcopula._core.names import folded
-from jaxcopula.data.io.cells import is_date, is_missing, is_number
+from jaxcopula.data.io.blocks import kind
+from jaxcopula.data.io.cells import BOOLEANS, is_date, is_number
 
 _INDEX_NAME = re.compile(
     r"(.*[ _.-])?(id|idx|index|key)|id[ _.-].*|unnamed: ?\d+|#|(row|obs|case|record|serial)([ _.]?(names?|no|number))?"
     r"|(no|nr)\.?|rowid|level_0|__index_level_\d+__|\.\.\.1"
 )
+_CODE_NAME = re.compile(r".*[ _.-](cd|code|flag|qc)")
 _TIME_NAME = re.compile(r"t|time|step|period|week|hour|(.*[ _.-])?(year|date)")
 _CALENDAR = {
     r"(.*[ _.-])?(year|yr|jahr|année|año|ano|anno)": (1000, 2500),
@@ -37,9 +39,9 @@ def clock_columns(names: Sequence[str]) -> range:
 def not_numeric(cells: np.ndarray) -> str | None:
     """What a column is, unless at least half of its values are numbers."""
     filled = cells[cells != ""]
-    sample = [cell for cell in filled[:: len(filled) // 500 | 1].tolist() if not is_missing(cell)]
-    sample = sample or [cell for cell in filled.tolist() if not is_missing(cell)][:500]
-    text = [cell for cell in sample if not is_number(cell)]
+    sample = [cell for cell in filled[:: len(filled) // 500 | 1].tolist() if kind(cell)]
+    sample = sample or list(islice(filter(kind, filled.tolist()), 500))
+    text = [cell for cell in sample if not is_number(cell) and cell.strip().lower() not in BOOLEANS]
     if not sample:
         return "empty"
     if 2 * len(text) <= len(sample):
@@ -52,6 +54,8 @@ def not_data(name: str, values: np.ndarray, first: bool) -> str | None:
     name, values = folded(re.sub(r"(?<=[a-z])(?=I[Dd]$)", " ", name)), values[np.isfinite(values)]
     if not len(values):
         return None
+    if _CODE_NAME.fullmatch(name) and len(np.unique(values)) <= 20:
+        return "codes"
     steps, low, high = np.diff(values), values.min(), values.max()
     whole = bool((values == np.floor(values)).all())
     for pattern, (least, most) in _CALENDAR.items():

@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxcopula._core.checks import DataWarning, warn
+from jaxcopula.data.io.cells import BOOLEANS, qualified
+from jaxcopula.data.io.column import Censored, censoring_notice
 from jaxcopula.data.io.missing import Codes
 
 if TYPE_CHECKING:
@@ -28,13 +31,19 @@ def library(value: object) -> str:
 
 
 def to_floats(data: object, where: str, codes: Codes) -> np.ndarray:
-    """A copy. Ordered categories count by their order, and durations in seconds. `where` names it in an error."""
+    """A copy. Ordered categories count by their order, and durations in seconds. `where` names it in an error.
+
+    If it has limits such as "<0.8", it is `Censored`.
+    """
+    if isinstance(data, Censored) and data.censored is not None:
+        return Censored.of(codes.blank(np.array(data, np.float64)), data.censored)
     series = _as_series(data)
     if series is None:
         return codes.blank(_from_cells(data, _mask(data), where, codes))
     import narwhals as nw
 
-    if nw.is_ordered_categorical(series):
+    # Older Polars calls every categorical ordered, by the order of its first rows.
+    if nw.is_ordered_categorical(series) and (library(data) != "polars" or series.dtype == nw.Enum):
         return _by_order(series, codes)
     cells = series.to_list() if series.dtype == nw.Categorical else series.to_numpy()
     return codes.blank(_from_cells(cells, series.is_null().to_numpy(), where, codes))
@@ -47,6 +56,8 @@ def _as_series(data: Any) -> "nw.Series[Any] | None":
 
     if library(data) == "pandas" and data.ndim == 1:
         data = sys.modules["pandas"].Series(data)  # an index, or what qcut makes of an array
+        if hasattr(data.dtype, "pyarrow_dtype") and hasattr(data.dtype.pyarrow_dtype, "index_type"):
+            data = sys.modules["pyarrow"].chunked_array(data.array.__arrow_array__())  # a dictionary, with no `cat`
     elif library(data) == "pyarrow" and isinstance(data, sys.modules["pyarrow"].Array):
         data = sys.modules["pyarrow"].chunked_array([data])
     series = nw.from_native(data, allow_series=True, pass_through=True)
@@ -73,7 +84,8 @@ def _by_order(series: "nw.Series[Any]", codes: Codes) -> np.ndarray:
 def _categories(series: "nw.Series[Any]") -> list[Any]:
     if (declared := getattr(series.dtype, "categories", None)) is not None:
         return list(declared)
-    return series.to_arrow().dictionary.to_pylist()
+    array = series.to_arrow()
+    return (array.combine_chunks() if hasattr(array, "chunks") else array).dictionary.to_pylist()
 
 
 def _from_cells(data: object, missing: np.ndarray | None, where: str, codes: Codes) -> np.ndarray:
@@ -91,7 +103,7 @@ def _from_cells(data: object, missing: np.ndarray | None, where: str, codes: Cod
     elif cells.dtype.kind in "biuf":
         values = cells.astype(np.float64)
     else:
-        values = np.full(cells.shape, np.nan)
+        values, sides = np.full(cells.shape, np.nan), np.zeros(cells.shape, np.int8)
         for index, cell in np.ndenumerate(cells):
             if missing is not None and missing[index]:
                 continue
@@ -100,7 +112,10 @@ def _from_cells(data: object, missing: np.ndarray | None, where: str, codes: Cod
                 advice = "; if it marks a missing value, name it in missing=" if isinstance(cell, str) else ""
                 message = f"{where} holds {str(cell)!r}, which is not a number, at {place or 'top'}{advice}"
                 raise NotNumbers(message, _kind(cells if missing is None else cells[~missing], cell, codes))
-            values[index] = value
+            values[index], sides[index] = value, qualified(cell)[1] if isinstance(cell, str) else 0
+        if sides.any():
+            warn(censoring_notice(where, sides), DataWarning)
+        values = Censored.of(values, sides)
     if missing is not None:
         values[missing] = np.nan
     return values
@@ -111,6 +126,9 @@ def _number(cell: Any, codes: Codes) -> float | None:
         return np.nan
     if isinstance(cell, timedelta):
         return cell.total_seconds()
+    if isinstance(cell, str):
+        bare, side, flag = qualified(cell)
+        cell = bare if side and not flag else BOOLEANS.get(cell.strip().lower(), cell)
     try:
         return float(cell)
     except (TypeError, ValueError):

@@ -2,6 +2,7 @@
 
 import re
 
+from jaxcopula.data.io.blocks import at
 from jaxcopula.data.io.cells import filled_cells, is_missing, is_number, is_text
 
 _SIMPLE_UNIT = (
@@ -17,10 +18,6 @@ _UNIT = re.compile(
 _FORMAT = re.compile(
     r"\d*[sdn]|smp|avg|tot|<\w+>|(u?int|float|[if])\d\d|float|double|integer|real|numeric|string", re.I
 )
-
-
-def at(cells: list[str], positions: list[int]) -> list[str]:
-    return [cells[position] if position < len(cells) else "" for position in positions]
 
 
 def describes_values(cells: list[str], numeric: list[int]) -> bool:

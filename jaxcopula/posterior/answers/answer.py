@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,8 +10,10 @@ from scipy import special
 
 from jaxcopula._core.arrays import Floats, plain, read_only
 from jaxcopula._core.checks import probability
+from jaxcopula._core.display import Grid, as_html
 
 Draws = np.ndarray | Callable[[], np.ndarray]  # the second, where they are too large or too slow to have at hand
+_MOST_SHOWN = 60
 SKEWED = (
     "The median is shown first: a few extreme draws put the estimate, which averages them all, outside its interval."
 )
@@ -55,6 +58,18 @@ class Answer(_Interval):
         parts = f"median={self.median!r}, " if self.caveat else f"estimate={self.estimate!r}, "
         parts += f"low={self.low!r}, high={self.high!r}" + f", estimate={self.estimate!r}" * bool(self.caveat)
         return "\n".join(filter(None, [f"Answer({parts})", self.caveat, self.note]))
+
+    def _repr_html_(self) -> str:
+        parts = {"median": self.median} if self.caveat else {}
+        parts |= self._asdict()
+        places = list(islice(np.ndindex(np.shape(self.estimate)), _MOST_SHOWN))
+        rows = [
+            [", ".join(map(str, place)), *(f"{np.asarray(x)[place]:.5g}" for x in parts.values())] for place in places
+        ]
+        more = f"These are the first {len(places)} of {np.size(self.estimate):,}." * (
+            len(places) < np.size(self.estimate)
+        )
+        return as_html([Grid([["", *parts], *rows], footnote=more), self.caveat, self.note])
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_draws": None if self._draws is None else self.draws}

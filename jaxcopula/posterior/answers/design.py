@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 
 from jaxcopula._core.arrays import Floats
 from jaxcopula._core.checks import MAX_ROWS, ModelWarning, probability, storable, warn, whole_number
+from jaxcopula._core.display import Grid, as_html, as_text
 from jaxcopula._core.seeds import HostSeed, generator
 from jaxcopula.models.record import Record
 from jaxcopula.posterior.answers.answer import Answer, median_and_bounds
 from jaxcopula.posterior.answers.isolines import Rays, one_period
 from jaxcopula.posterior.answers.likeliest import LevelSet, Mode, level_set, preferred_first
 from jaxcopula.posterior.answers.questions import EXTRAPOLATE, Sides
-from jaxcopula.text import aligned, shortened
+from jaxcopula.text import shortened
 
 _OFF_PERIOD = np.log(1.15)  # beyond which ties are said to have moved an event's period
 _ACROSS_A_STEP = np.array([0, -0.02, 0.02])  # along a ray
@@ -39,6 +40,12 @@ class DesignEvent(Answer):
     level: float
 
     def __repr__(self) -> str:
+        return as_text([self._grid()])
+
+    def _repr_html_(self) -> str:
+        return as_html([self._grid()])
+
+    def _grid(self) -> Grid:
         bounds = [f"{50 * (1 + sign * self.level):g}%" for sign in (-1, 1)]
         rows = [["years", *(word for name in self.names for word in (shortened(name, 20), *bounds))]]
         numbers = np.stack([np.atleast_2d(part) for part in self], axis=-1).reshape(np.size(self.period), -1)
@@ -46,7 +53,7 @@ class DesignEvent(Answer):
             [f"{years:,g}", *(f"{x:.5g}" for x in own)]
             for years, own in zip(np.ravel(self.period), numbers, strict=True)
         ]
-        return "\n".join(filter(None, [aligned(rows, labels=0), self.note]))
+        return Grid(rows, 0, self.note)
 
     def to_dict(self) -> dict[str, np.ndarray]:
         """Columns with an entry for each period, for a data frame or `write_csv`."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxcopula._core.checks import DataWarning, warn
 from jaxcopula._core.names import listed
-from jaxcopula.data.dataset import Data, complete_rows, wide_table
+from jaxcopula.data.dataset import Data, complete_rows, require_plain, wide_table
 from jaxcopula.data.design import PLAIN
 from jaxcopula.data.frames import UNNAMED, named_columns, numbered_names
 from jaxcopula.models.record import Record
@@ -39,9 +39,7 @@ def log_score(fit: Record, data: Data) -> float:
 
 
 def _complete_rows(data: Data, width: int) -> np.ndarray:
-    if width == 2:
-        return complete_rows(data).values
-    values = wide_table(data, PLAIN, 2**20).values
+    values = require_plain(complete_rows(data) if width == 2 else wide_table(data, PLAIN, 2**20), "log_score").values
     if values.shape[1] != width:
         raise ValueError(f"the fit has {width} columns, and these rows have {values.shape[1]}")
     if not (complete := ~np.isnan(values).any(1)).all():

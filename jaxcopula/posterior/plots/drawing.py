@@ -35,7 +35,7 @@ def dots(ax: Axes, points: np.ndarray, colour: str = RED) -> None:
 
 
 def new_figure(width: float, height: float) -> Figure:
-    from matplotlib.figure import Figure
+    from jaxcopula._core.figures import Figure
 
     return Figure(figsize=(width, height), layout="constrained")
 

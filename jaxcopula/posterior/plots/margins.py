@@ -195,7 +195,7 @@ def threshold_stability(
     )
     if tail := _marked_tail(ax, fit, axis, side):
         ax.axhline(float(np.median(tail.shape)), color=BLUE, label="fitted")
-    ax.legend(fontsize="small", frameon=False)
+    ax.legend(fontsize="small", frameon=False, loc="upper left" if sign > 0 else "upper right")
     return labelled(ax, f"Threshold stability of {fit.names[axis]}", "threshold", "shape")
 
 

@@ -52,6 +52,9 @@ def zipped(**files):
         ("gauge.rdb", None, "flow stage", 30, 0.675, None),
         ("quotes.csv", None, "Close Volume", 30, 0.675, None),
         ("two_tables.csv", None, "A B", 120, -0.041, "only the first table"),
+        ("pegel.csv", None, "Mittel Spitze", 40, 0.74, "rows 1 to 10"),
+        ("peaks.rdb", None, "peak_va gage_ht", 30, 0.941, "units or formats"),
+        ("coast.nc", None, "surge wave", 90, 0.477, None),
     ],
 )
 @pytest.mark.parametrize("by_name", [False, True])
@@ -110,7 +113,7 @@ def test_rows_that_name_a_column_only_together():
     [
         "\nYearly\na,b\n" + BODY,
         "a,b\n" + BODY,
-        "\nc,d,e\n" + "1,2,3\n" * 400,
+        "\nc,d,e\n" + "1,2,3\n" * 6,
         "\nYearly figures\n" + BODY,
         "\nc,d\n1,2\n",
     ],

@@ -52,3 +52,24 @@ def test_refusals(monkeypatch):
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", len(content))
     with pytest.raises(ValueError, match="unpacked workbook is above the limit"):
         read_table(io.BytesIO(content))
+
+
+def test_booleans_and_labels_with_a_hash():
+    rows = [["site", "wet", "b"], ["Ash", True, 2.5], ["#2 Mill Rd", False, 4], ["#7B", True, 1]]
+    np.testing.assert_equal(read_table(workbook(data=rows), ["wet", "b"]), {"wet": [1, 0, 1], "b": [2.5, 4, 1]})
+
+
+def test_a_formula_with_no_saved_value_is_named():
+    with pytest.warns(DataWarning, match="such as that in B3, have no saved value"):
+        read_table(workbook(data=[["a", "b"], [1, 2], [5, "=A3*2"], [3, 9]]))
+
+
+@pytest.mark.filterwarnings("error")
+def test_merged_cells_are_named_where_they_blank_a_value():
+    book = openpyxl.load_workbook(workbook(data=[["Flows"], ["a", "b"], [1, 2], [5, 7], [3, 9]]))
+    for cells in ("A1:B1", "B3:B4"):
+        book["data"].merge_cells(cells)
+    book.save(file := io.BytesIO())
+    assert read_table(io.BytesIO(file.getvalue()), ["a"])["a"].tolist() == [1, 5, 3]
+    with pytest.warns(DataWarning, match="'b' has merged cells, such as B3:B4"):
+        read_table(io.BytesIO(file.getvalue()))
