@@ -5,7 +5,7 @@ in the same way.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import fields
 from functools import partial
 from typing import TYPE_CHECKING, ParamSpec, TypeVar, cast
@@ -201,7 +201,8 @@ def settled(tree: Tree) -> Tree:
 def own_settings() -> Iterator[None]:
     """For this thread alone, so each worker thread enters it too.
 
-    The kernels mix integers with floats, and mark a void proposal with NaN or -inf.
+    The kernels mix integers with floats, and mark a void proposal with NaN or -inf. Rows come from the host and
+    draws go back to it, and threads spread the work over devices, so a user's transfer guard and mesh do not apply.
     """
     with (
         jax.enable_x64(True),
@@ -212,5 +213,14 @@ def own_settings() -> Iterator[None]:
         jax.debug_key_reuse(False),
         jax.disable_jit(False),
         jax.threefry_partitionable(True),
+        jax.transfer_guard("allow"),
+        _without_mesh(),
     ):
         yield
+
+
+def _without_mesh() -> AbstractContextManager[None]:
+    try:
+        return jax.set_mesh(None)
+    except ValueError:  # within a user's trace, whose mesh then holds
+        return nullcontext()

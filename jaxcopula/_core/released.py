@@ -48,6 +48,7 @@ _FORMER_PATHS = {
     "data.effective": "effective",
     "data.examples": "examples",
     "data.io": "tables",
+    "data.io.blocks": "tables.sections",
     "data.ranks": "data.padding",
     "families.skewed": "shapes.skewed",
     "fitting": "inference inference.fitting inference.pairs vines.fitting",

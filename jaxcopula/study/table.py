@@ -9,9 +9,9 @@ from typing import NamedTuple, overload
 import numpy as np
 
 from jaxcopula._core.arrays import read_only
+from jaxcopula._core.display import Grid, as_html, as_text
 from jaxcopula.files import replacing_text
 from jaxcopula.study.bayes import noise_share
-from jaxcopula.text import aligned
 
 
 class Row(NamedTuple):
@@ -53,12 +53,18 @@ class MiseTable(Sequence[Row]):
         return self.rows[index]
 
     def __repr__(self) -> str:
+        return as_text([self._grid()])
+
+    def _repr_html_(self) -> str:
+        return as_html([self._grid()])
+
+    def _grid(self) -> Grid:
         lines: list[Sequence[str]] = [Row._fields]
         for row in self.rows:
             parameter = "" if row.parameter is None else f"{row.parameter:g}"
             figures = f"{row.mise:.3e}", f"{row.se:.1e}", f"{row.noise:.2%}" if row.noise else ""
             lines.append((row.model, parameter, str(row.n), row.margins, row.estimator, *figures))
-        return aligned(lines, labels=len(Row._fields))
+        return Grid(lines, labels=len(Row._fields))
 
     def select(self, **labels: str | float | None) -> "MiseTable":
         """The rows with these values, as in `select(model="clayton", n=30)`."""

@@ -131,6 +131,22 @@ cli.main()
     assert (done.returncode, done.stderr) == (130, "jaxcopula: interrupted\n")
 
 
+def test_ctrl_c_during_an_import_exits_without_raising_there(tmp_path):
+    (tmp_path / "loading.py").write_text(
+        "import os, signal\ntry: signal.raise_signal(signal.SIGINT)\nexcept KeyboardInterrupt: os.abort()"
+    )
+    code = f"""
+import signal, sys
+from jaxcopula import cli
+sys.path.append({str(tmp_path)!r})
+cli.parse = lambda _: __import__("loading")
+signal.signal(signal.SIGINT, signal.default_int_handler)
+cli.main()
+"""
+    done = python("-c", code)
+    assert (done.returncode, done.stderr) == (130, "jaxcopula: interrupted\n")
+
+
 def test_help_imports_nothing_heavy():
     done = python("-X", "importtime", "-m", "jaxcopula", "fit", "--help")
     assert done.returncode == 0 and "--columns A B" in done.stdout

@@ -1,8 +1,10 @@
 """Compiled programs are kept from one process to the next."""
 
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import pytest
@@ -81,3 +83,21 @@ def test_the_least_recently_used_entries_make_room(tmp_path, monkeypatch):
     cache.write(tmp_path / "d.program", bytes(100))
     cache.write(tmp_path / "huge.program", bytes(400))
     assert sorted(path.stem for path in tmp_path.iterdir()) == ["a", "c", "d", "notes"]
+
+
+def test_nothing_is_kept_once_the_source_differs_from_what_was_imported(tmp_path):
+    shutil.copytree(Path(cache.__file__).parents[1], tmp_path / "jaxcopula")
+    edit = "import jaxcopula.estimators.mle as m; open(m.__file__, 'a').write('# edited')"
+    settings = {"cwd": tmp_path, "env": os.environ | {"JAXCOPULA_CACHE": str(tmp_path / "cache")}, "text": True}
+    assert subprocess.check_output([sys.executable, "-c", edit + SCRIPT], **settings) == COMPILED
+    assert not list(tmp_path.rglob("*.program"))
+    assert subprocess.check_output([sys.executable, "-c", SCRIPT], **settings) == COMPILED
+    assert list(tmp_path.rglob("*.program"))
+
+
+def test_where_files_have_no_owner_only_the_users_profile_is_trusted(tmp_path, monkeypatch):
+    monkeypatch.delattr(os, "getuid")
+    monkeypatch.setattr(Path, "home", lambda: tmp_path / "profile")
+    for folder, trusted in {"profile/cache": True, "public": False}.items():
+        monkeypatch.setenv("JAXCOPULA_CACHE", str(tmp_path / folder))
+        assert (cache.location() is not None) == trusted

@@ -49,3 +49,29 @@ def test_results_are_the_same_under_other_settings(tmp_path):
         exec(SCRIPT, usual)
     for theirs, ours in zip([*results, old_style], [*usual["results"], usual["old_style"]], strict=True):
         assert_allclose(theirs, ours, rtol=1e-9)
+
+
+MESHED = """
+import warnings
+import jax, numpy as np, jaxcopula as jc
+
+warnings.simplefilter("ignore", jc.ModelWarning)
+def results():
+    data = jc.families.Gumbel(1.5).sample(100)
+    post = jc.fit(data, "jeffreys", m=3, seed=key)
+    default = jc.fit(-np.log(-np.log(data)), "gumbel", tails="gev", draws=20)
+    study = jc.mise_study({"c": jc.families.Clayton(2.0)}, 10, ["beta"], replicates=4)
+    return post.mean, default.exceedance(2, 3).estimate, jc.max_likelihood(data).matrix, study.errors
+
+key = jax.random.key(1)
+with jax.set_mesh(jax.make_mesh((2,), ("x",))), jax.transfer_guard("disallow"):
+    first = results()
+for meshed, usual in zip(first, results()):
+    np.testing.assert_allclose(meshed, usual, rtol=1e-9)
+"""
+
+
+@pytest.mark.slow
+def test_a_first_fit_works_under_a_mesh_and_a_transfer_guard():
+    settings = {"JAX_NUM_CPU_DEVICES": "2", "JAXCOPULA_CACHE": "off"}
+    subprocess.run([sys.executable, "-c", MESHED], env=os.environ | settings, check=True)

@@ -1,6 +1,7 @@
 """ArviZ's own summary and plots on our export, under whichever major version is installed."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import arviz
 import matplotlib
@@ -70,3 +71,10 @@ def test_loo_agrees_with_leaving_each_row_out():
     loo = arviz.loo(build(share * np.eye(2) + (1 - share) * np.eye(2)[::-1], u, "uniform").to_arviz())
     exact = sum(count * np.log(2 * count / 41) for count in (on, 40 - on))
     assert (loo.elpd_loo if OLD else loo.elpd) == pytest.approx(exact, abs=0.15)
+
+
+def test_a_columns_name_may_hold_a_slash():
+    post = jc.load(Path(__file__).parents[1] / "released/66ce652/gev.fit")
+    tails = tuple(replace(tail, column="flow m3/s") for tail in post.tails)
+    names = set(replace(post, tails=tails).to_arviz()["posterior"].data_vars)
+    assert sum(name.startswith("flow m3_s") and "shape" in name for name in names) == len(tails) > 1

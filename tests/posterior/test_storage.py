@@ -11,6 +11,7 @@ import pytest
 from scipy import stats
 
 import jaxcopula as jc
+from tests.posteriors import build
 
 pytestmark = pytest.mark.filterwarnings("ignore:this question lies inside a corner cell")
 
@@ -138,3 +139,11 @@ def test_a_default_fit_of_a_thousand_rows_takes_under_a_megabyte(tmp_path):
     assert max((tmp_path / "fit").stat().st_size, len(pickle.dumps(post))) < 10**6
     np.testing.assert_array_equal(jc.load(tmp_path / "fit").coefficients, post.coefficients)
     np.testing.assert_allclose(post.coefficients.mean((0, 1)), post.running.mean, atol=0.005)
+
+
+def test_a_margins_parameterization_is_saved(tmp_path):
+    stable = stats.levy_stable(1.5, 0.8)
+    stable.parameterization = "S0"
+    build(margins=(stable, stats.norm()), draws=4).save(tmp_path / "stable.fit")
+    loaded = jc.load(tmp_path / "stable.fit").settings.margins[0]
+    assert loaded.ppf(0.9) == pytest.approx(stable.ppf(0.9)) != stats.levy_stable(1.5, 0.8).ppf(0.9)
