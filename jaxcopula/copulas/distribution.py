@@ -55,7 +55,7 @@ class CopulaDistribution(Distribution):
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         shape = (*sample_shape, *self.batch_shape)
         points = in_default_float(self.copula._transform(math.prod(shape), KeyUniforms(key)))
-        levels = inside(points).reshape(*shape, 2)
+        levels = jnp.reshape(inside(points), (*shape, 2))
         return jnp.stack(
             [numpyro_margins.quantile(margin, levels[..., axis]) for axis, margin in enumerate(self.margins)], axis=-1
         )

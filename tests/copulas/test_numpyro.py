@@ -90,7 +90,7 @@ def test_common_margins_sample_and_broadcast(name):
     assert np.abs(((u < 0.3) & (v < 0.8)).mean(0) - p).max() < 4 * np.sqrt(p * (1 - p) / n)
     point = np.array([0.6, -0.2])
     alone = copula.to_numpyro([ours(a, 2 * b), dist.Normal()]).log_prob(point)
-    assert law.log_prob(point).shape == (3,) and law.log_prob(point)[1] == pytest.approx(alone, abs=1e-4)
+    assert law.log_prob(point).shape == (3,) and law.log_prob(point)[1] == pytest.approx(float(alone), abs=1e-4)
 
 
 def test_a_fit_says_that_it_takes_scipys_margins():
