@@ -66,10 +66,12 @@ def test_the_rank_likelihood_copes_with_the_empty_cells_of_permutations():
 @pytest.mark.filterwarnings("error::jaxcopula.ConvergenceWarning")
 @pytest.mark.slow
 def test_the_rank_likelihood_finds_a_mode_far_from_its_start():
-    """Equal cuts lie in a minor mode, where tau is 0.36 +- 0.016."""
-    data = jc.families.Clayton(1.5).sample(1000, seed=1)
-    low, high = jc.fit(data, "jeffreys", margins="rank").interval("kendall_tau", 0.8)
-    assert 0.39 < low < stats.kendalltau(*data.T).statistic < high
+    """Equal cuts lie in a minor mode, where tau is 0.36 +- 0.016. The sample's own tau is in the valley above it."""
+    copula = jc.families.Clayton(1.5)
+    post = jc.fit(copula.sample(1000, seed=1), "jeffreys", margins="rank")
+    low, high = post.interval("kendall_tau", 0.8)
+    assert 0.39 < low < copula.kendall_tau() < high
+    assert (post.values("kendall_tau") < 0.39).any()
 
 
 @pytest.mark.filterwarnings("error::jaxcopula.ConvergenceWarning")
