@@ -55,7 +55,7 @@ def inverse_root(matrix: Array) -> Array:
     arithmetic.
     """
     if len(matrix) <= _BLOCK:
-        return _written_out(matrix)
+        return _eliminated(matrix)
     return _by_blocks(matrix, _WIDE_BLOCK if len(matrix) > 4 * _WIDE_BLOCK else _BLOCK)
 
 
@@ -74,10 +74,13 @@ def _by_blocks(matrix: Array, block: int) -> Array:
     return lax.fori_loop(0, len(padded) // block, add, jnp.zeros_like(padded)).T[:size, :size]
 
 
-def _written_out(matrix: Array) -> Array:
-    """Gaussian elimination beside the identity, in steps that XLA fuses."""
+def _eliminated(matrix: Array) -> Array:
+    """Gaussian elimination beside the identity. XLA compiles so small a loop as one kernel."""
     index = jnp.arange(len(matrix))
-    system = jnp.concatenate([matrix, jnp.eye(len(matrix), dtype=matrix.dtype)], axis=1)
-    for k in range(len(matrix) - 1):
-        system -= jnp.where(index > k, system[:, k] / system[k, k], 0)[:, None] * system[k][None]
+
+    def eliminate(k: Array, system: Array) -> Array:
+        return system - jnp.where(index > k, system[:, k] / system[k, k], 0)[:, None] * system[k][None]
+
+    beside = jnp.concatenate([matrix, jnp.eye(len(matrix), dtype=matrix.dtype)], axis=1)
+    system = lax.fori_loop(0, len(matrix) - 1, eliminate, beside)
     return (system[:, len(matrix) :] * lax.rsqrt(jnp.diagonal(system))[:, None]).T

@@ -85,6 +85,12 @@ def mixtures() -> Mixtures:
     return Mixtures(*map(np.array, zip(*map(_row, MIXTURES), strict=True)))
 
 
+def used_coordinates() -> tuple[np.ndarray, np.ndarray]:
+    """For each mixture, the places of its coordinates with those that it uses first; and how many those are."""
+    unused = np.asarray(mixtures().scales) == 0
+    return np.argsort(unused, axis=1, kind="stable"), (~unused).sum(1)
+
+
 def _row(mixture: Mixture) -> tuple[list[int], list[int], list[float], list[float], float]:
     first, second = mixture.first, mixture.second or INDEPENDENCE.first
     odds_mean, odds_sd = mixture.log_odds if mixture.second else (0, 0)

@@ -20,7 +20,7 @@ from jaxcopula._core import variates
 from jaxcopula._core.linalg import inverse_root
 from jaxcopula.models.smooth import likelihood
 from jaxcopula.models.smooth.binning import Binned
-from jaxcopula.models.smooth.constants import MIXTURE_SIZE, Constants
+from jaxcopula.models.smooth.constants import MIXTURE_SIZE, Constants, used_coordinates
 from jaxcopula.models.smooth.likelihood import Curvature, Mixed, Point
 
 
@@ -98,12 +98,19 @@ class Coordinates(NamedTuple):
         # Beside an edge the derivatives are huge, and an anchor with more mass there would overrate them.
         damping = located.mixed.matrix / located.base * jnp.sqrt(jnp.minimum(matrix / self.anchor.curvature.matrix, 1))
         tangents = likelihood.tangent_tables(located.mixed, self.prior) * jnp.float32(damping)[None]
-        informed, eye = jax.vmap(self._informed)(tangents), jnp.eye(MIXTURE_SIZE)
-        whole = (informed.reshape(MIXTURE_SIZE, 1, -1) * tangents.reshape(1, MIXTURE_SIZE, -1)).sum(2, dtype=float)
-        nothing = jnp.zeros((MIXTURE_SIZE, len(located.beta)))
-        taken = lax.cond(self.anchor.scales.any(), jax.vmap(self._in_y), lambda _: nothing, informed)
+        flat, nothing = tangents.reshape(MIXTURE_SIZE, -1), jnp.zeros(len(located.beta))
+
+        def add(place: Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
+            informed = self._informed(tangents[used[place]])
+            rows = flat @ informed.ravel(), lax.cond(self.anchor.scales.any(), self._in_y, lambda _: nothing, informed)
+            return jax.tree.map(lambda whole, row: whole.at[used[place]].set(row.astype(float)), found, rows)
+
+        # Most mixtures use only one or two of the coordinates.
+        used, count = (jnp.asarray(part)[self.mixture] for part in used_coordinates())
+        eye = jnp.eye(MIXTURE_SIZE)
+        whole, taken = lax.fori_loop(0, count, add, (0 * eye, jnp.tile(nothing, (MIXTURE_SIZE, 1))))
         left = whole * (1 + 1e-4 * eye) - taken @ taken.T  # its diagonal is raised by more than float32 rounds
-        return Linearised(tangents.reshape(MIXTURE_SIZE, -1), taken, inverse_root(eye + left))
+        return Linearised(flat, taken, inverse_root(eye + (left + left.T) / 2))
 
     def response(self, slopes: Array, at: Linearised) -> Array:
         """The Newton step in theta and beta, if the log likelihood gains these `slopes`."""

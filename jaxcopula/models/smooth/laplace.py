@@ -14,7 +14,7 @@ from jaxcopula._core.linalg import inverse_root
 from jaxcopula.kernels.base import choose
 from jaxcopula.models.smooth import likelihood
 from jaxcopula.models.smooth.binning import Binned
-from jaxcopula.models.smooth.constants import MIXTURE_SIZE, Constants, Departures
+from jaxcopula.models.smooth.constants import MIXTURE_SIZE, Constants, Departures, Mixtures
 from jaxcopula.models.smooth.coordinates import Anchor, Coordinates
 from jaxcopula.models.smooth.likelihood import Curvature
 
@@ -226,22 +226,21 @@ def _starts(data: Binned, prior: Constants, tables: Array) -> tuple[Array, Array
     spread /= jnp.maximum(spread.sum(2, keepdims=True), 1e-200)
     counts = (spread[0].T @ data.counts @ spread[1]).ravel()[np.argsort(grid.orders, axis=1)]
     # By rotation and node. For one product with all rotations, XLA would first transpose the tables.
-    fits = jnp.stack([tables @ rotated for rotated in counts.astype(tables.dtype)]).astype(counts.dtype)
+    fits = lax.map(lambda rotated: tables @ rotated, counts.astype(tables.dtype))
+    most = int(np.bincount(grid.owners).max())
 
-    def of_family(chosen: np.ndarray, nodes: np.ndarray) -> Array:
-        scales, offsets = (
-            mixtures.scales[chosen, None, :3],
-            grid.coordinates[None, nodes] - mixtures.means[chosen, None, :3],
+    def best_node(mixture: Mixtures) -> tuple[Array, Array]:
+        first = jnp.minimum(jnp.asarray(grid.offsets)[mixture.families[0]], len(tables) - most)
+        owners, places, own = (
+            lax.dynamic_slice_in_dim(jnp.asarray(whole), first, most)
+            for whole in (grid.owners, grid.coordinates, fits[mixture.rotations[0]])
         )
-        theta = np.where(scales > 0, offsets / np.maximum(scales, 1e-9), 0)
-        posterior = fits[:, nodes[0] : nodes[-1] + 1][mixtures.rotations[chosen, 0]] - (theta**2).sum(2) / 2
-        return jnp.column_stack([jnp.asarray(theta)[np.arange(len(chosen)), posterior.argmax(1)], posterior.max(1)])
+        means, scales = mixture.means[None, :3], mixture.scales[None, :3]
+        theta = jnp.where(scales > 0, (places - means) / jnp.maximum(scales, 1e-9), 0)
+        posterior = jnp.where(owners == mixture.families[0], own - theta**2 @ jnp.ones(3) / 2, -jnp.inf)
+        return theta[best := posterior.argmax()], posterior[best]
 
-    families = np.asarray(mixtures.families)[:, 0]
-    found = [
-        of_family(np.flatnonzero(families == one), np.flatnonzero(grid.owners == one)) for one in np.unique(families)
-    ]
-    theta, fit = jnp.split(jnp.concatenate(found)[np.argsort(np.argsort(families, kind="stable"))], [3], axis=1)
+    theta, fit = lax.map(best_node, jax.tree.map(jnp.asarray, mixtures))
     theta = jnp.where(mixtures.scales[:, 4:] > 0, jnp.maximum(theta, 0), theta)
     on_node = (mixtures.scales[:, 4] == 0) & (mixtures.scales[:, 0] > 0)
-    return jnp.pad(theta, ((0, 0), (0, MIXTURE_SIZE - 3))), jnp.where(on_node, fit[:, 0], fit.min())
+    return jnp.pad(theta, ((0, 0), (0, MIXTURE_SIZE - 3))), jnp.where(on_node, fit, fit.min())
