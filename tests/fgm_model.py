@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import jaxcopula as jc
 from jaxcopula._core.driver import Batching, Sampler
 from jaxcopula.copulas.bases import Indicator
-from jaxcopula.copulas.pair_draws import ParametricDraws
+from jaxcopula.copulas.tabulated import ParametricDraws
 from jaxcopula.models.base import Model
 from jaxcopula.models.sampling import Lengths, Method, grouped
 

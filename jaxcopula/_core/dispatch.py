@@ -60,6 +60,11 @@ def in_default_float(values: ArrayLike) -> np.ndarray:
     return cast(np.ndarray, jnp.asarray(_fresh(values), float))
 
 
+def scalar(value: ArrayLike) -> float:
+    """A Python float, unless it is traced."""
+    return cast(float, value) if is_traced(value) else float(cast(float, value))
+
+
 class _Namespace:
     def __getattr__(self, name: str) -> Callable[..., object]:
         function = either(getattr(np, name), getattr(jnp, name))
@@ -72,7 +77,7 @@ if TYPE_CHECKING:
 else:
     xp = _Namespace()
 
-__all__ = ["either", "in_default_float", "in_jax", "is_traced", "xp"]
+__all__ = ["either", "in_default_float", "in_jax", "is_traced", "scalar", "xp"]
 
 
 State = TypeVar("State")

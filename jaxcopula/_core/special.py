@@ -76,6 +76,7 @@ _ndtri_in_jax.defjvps(lambda change, x, _: change * math.sqrt(2 * math.pi) * jnp
 
 ndtr = either(special.ndtr, lambda x: jax_special.erfc(-x / math.sqrt(2)) / 2)
 ndtri = either(special.ndtri, _ndtri_in_jax)
+log_ndtr = either(special.log_ndtr, jax.jit(jax_special.log_ndtr))
 owens_t = either(special.owens_t, jax.jit(jax_special.owens_t))
 softplus = either(_softplus, lambda x: jnp.logaddexp(x, 0))
 exprel = either(special.exprel, partial(_ratio_in_jax, jnp.expm1, tuple(1 / math.factorial(k + 1) for k in _POWERS)))

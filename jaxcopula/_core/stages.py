@@ -11,6 +11,7 @@ from jax import lax
 from jax.stages import Compiled
 
 from jaxcopula import hardware
+from jaxcopula._core import workers
 from jaxcopula._core.cache import kept
 from jaxcopula._core.dispatch import is_traced
 from jaxcopula.hardware import Effort, compiler_options
@@ -32,7 +33,7 @@ def stage(
     """
 
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-        compiling = Lock()  # or each thread would
+        compiling: dict[object, Lock] = {}  # or each thread would
 
         @wraps(function)
         def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
@@ -41,10 +42,11 @@ def stage(
             fixed = tuple((place, arguments[place]) for place in static)
             arrays = [one for place, one in enumerate(arguments) if place not in static]
             leaves, tree = jax.tree.flatten(arrays)
-            device = next((leaf.device for leaf in leaves if isinstance(leaf, jax.Array)), hardware.devices()[0])
+            device = next((leaf.device for leaf in leaves if isinstance(leaf, jax.Array)), workers.device())
             chosen = effort or (Effort.FULL if sum(map(np.size, leaves)) >= _LARGE_INPUT else Effort.LITTLE)
-            with compiling:
-                program = _compiled(function, chosen, fixed, tree, tuple(map(jax.typeof, leaves)), device)
+            identity = chosen, fixed, tree, tuple(map(jax.typeof, leaves)), device
+            with compiling.setdefault(hash(identity), Lock()):
+                program = _compiled(function, *identity)
             return program(*hardware.in_turn(jax.device_put(arrays, device)))
 
         return call
@@ -76,10 +78,13 @@ def _compiled(
 
 
 def each(function: Callable[..., Result], numbers: int, *stacks: object) -> Result:
-    """`vmap`, in batches that suit the device, for a function whose largest array has so many `numbers`."""
+    """`vmap`, in batches that suit the device, for a function whose largest array has so many `numbers`.
+
+    Items that go one at a time take only their own branches.
+    """
     budget = _CPU_NUMBERS if hardware.devices()[0].platform == "cpu" else _ACCELERATOR_NUMBERS
     size = min(power_of_two_below(budget // numbers), len(jax.tree.leaves(stacks)[0]))
-    return lax.map(lambda items: function(*items), stacks, batch_size=size)
+    return lax.map(lambda items: function(*items), stacks, batch_size=size if size > 1 else None)
 
 
 def power_of_two_below(number: int) -> int:

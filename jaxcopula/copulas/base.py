@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self, cast
 
 import jax
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from jaxcopula._core.arrays import blockwise, floats, grid_points
 from jaxcopula._core.checks import MAX_ROWS, whole_number
-from jaxcopula._core.dispatch import bisect, in_default_float, is_numeric, is_traced, settled, xp
+from jaxcopula._core.dispatch import bisect, in_default_float, is_numeric, is_traced, scalar, settled, xp
 from jaxcopula._core.seeds import HostSeed, generator, jax_key
 from jaxcopula.copulas import traced
 from jaxcopula.copulas.traced import Formula, KeyUniforms, Uniforms
@@ -114,7 +114,7 @@ class Copula(ABC):
 
     def blomqvist_beta(self) -> float:
         """Blomqvist's beta, 4 C(1/2, 1/2) - 1."""
-        return float(4 * self.cdf([0.5, 0.5]) - 1)
+        return scalar(4 * self.cdf([0.5, 0.5]) - 1)
 
     def lower_tail_concentration(self, t: ArrayLike) -> np.ndarray:
         """P(V <= t | U <= t); at t = 0, its value just above."""
@@ -129,11 +129,11 @@ class Copula(ABC):
 
     def lower_tail_dependence(self) -> float:
         """The limit of `lower_tail_concentration` at 0."""
-        return self._corner_dependence().lower
+        return self._measure(self._corner_dependence().lower)
 
     def upper_tail_dependence(self) -> float:
         """The limit of `upper_tail_concentration` at 1."""
-        return self._corner_dependence().upper
+        return self._measure(self._corner_dependence().upper)
 
     @abstractmethod
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray: ...
@@ -160,7 +160,7 @@ class Copula(ABC):
         return np.array([member.logpdf(grid_points(nodes, nodes)) for member in members])
 
     @property
-    def _has_hidden_ridge(self) -> bool:
+    def _has_hidden_ridge(self) -> bool | np.bool_:
         """Whether its density has a ridge off the diagonals, which could pass unseen between a table's nodes."""
         return False
 
@@ -188,6 +188,12 @@ class Copula(ABC):
     def _is_valid(self) -> bool | np.bool_:
         """For parameters that JAX may have changed: whether traced ones are in range. Others raise an error if not."""
         return True
+
+    def _measure(self, value: ArrayLike) -> float:
+        """A number that describes the copula. If that is traced, it is NaN unless the parameters are in range."""
+        if is_traced(self):
+            return cast(float, xp.where(self._is_valid(), in_default_float(value), np.nan))
+        return scalar(value)
 
     def _settled(self) -> Self:
         """Ready for NumPy, though it may have come out of a JAX function."""

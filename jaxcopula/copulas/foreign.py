@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcopula._core.arrays import grid_points
+from jaxcopula._core.dispatch import xp
 from jaxcopula.copulas.base import Copula
 
 
@@ -32,9 +33,9 @@ def cdf_grid(copula: AnyCopula, u: np.ndarray, v: np.ndarray) -> np.ndarray:
 def cell_masses(copula: AnyCopula, u: np.ndarray, v: np.ndarray) -> np.ndarray:
     """The mass in each cell between the edges `u` and `v`, which run from 0 to 1."""
     cdf = np.minimum.outer(u, v)  # exact on the edges of the square, where other libraries may fail
-    if (inner := cdf[1:-1, 1:-1]).size:
-        inner[:] = cdf_grid(copula, u[1:-1], v[1:-1])
-    return np.diff(np.diff(cdf, axis=0), axis=1)
+    if (inner := np.ones_like(cdf[1:-1, 1:-1], bool)).size:
+        cdf = xp.where(np.pad(inner, 1), xp.pad(cdf_grid(copula, u[1:-1], v[1:-1]), 1), cdf)
+    return xp.diff(xp.diff(cdf, axis=0), axis=1)
 
 
 def simulate(copula: AnyCopula, n: int, rng: np.random.Generator) -> np.ndarray:

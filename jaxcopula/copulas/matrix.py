@@ -10,7 +10,7 @@ from scipy import special
 
 from jaxcopula._core.arrays import read_only
 from jaxcopula._core.checks import MAX_ORDER, one_of, whole_number
-from jaxcopula._core.dispatch import in_default_float, in_jax, is_traced, pytree, xp
+from jaxcopula._core.dispatch import in_default_float, in_jax, is_traced, pytree, scalar, xp
 from jaxcopula._core.special import log_of_density
 from jaxcopula.copulas import foreign, measures
 from jaxcopula.copulas.base import Copula, Corners
@@ -68,10 +68,10 @@ class MatrixCopula(Copula):
         return self._at(u, lambda copula, a, b: copula._surface(0).pdf(a, b))
 
     def kendall_tau(self) -> float:
-        return float(measures.kendall_tau(self.basis, self._settled().mass))
+        return scalar(measures.kendall_tau(self.basis, self._settled().mass))
 
     def spearman_rho(self) -> float:
-        return float(measures.spearman_rho(self.basis, self._settled().mass))
+        return scalar(measures.spearman_rho(self.basis, self._settled().mass))
 
     def _corner_dependence(self) -> Corners:
         return self.tail_dependence

@@ -7,21 +7,22 @@ from collections.abc import Callable
 
 import numpy as np
 
+from jaxcopula._core.special import matmul
 from jaxcopula.copulas.base import frechet_clip
 from jaxcopula.copulas.bases import Basis
 
 
 def kendall_tau(basis: Basis, mass: np.ndarray) -> np.ndarray:
-    return 4 * (mass * (basis.precedence @ mass @ basis.precedence.T)).sum((-2, -1)) - 1
+    return 4 * (mass * matmul(matmul(basis.precedence, mass), basis.precedence.T)).sum((-2, -1)) - 1
 
 
 def spearman_rho(basis: Basis, mass: np.ndarray) -> np.ndarray:
-    return 12 * (mass @ basis.means) @ basis.means - 3
+    return 12 * matmul(matmul(mass, basis.means), basis.means) - 3
 
 
 def blomqvist_beta(basis: Basis, mass: np.ndarray) -> np.ndarray:
     half = basis.cdf(np.array(0.5))
-    return 4 * (mass @ half) @ half - 1
+    return 4 * matmul(matmul(mass, half), half) - 1
 
 
 def cdf(basis: Basis, mass: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:

@@ -1,43 +1,52 @@
-"""Draws of a copula of two columns: kept as matrices, or as parameters from which tables are built on demand."""
+"""Draws of a copula of two columns, each of which is a table of weights; and those that are kept as such."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from threading import RLock
-from typing import ClassVar, NamedTuple, Self
-from weakref import WeakKeyDictionary
+from functools import cached_property, partial
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import ThreadpoolController
 
 from jaxcopula._core.archive import Arrays, Header
-from jaxcopula._core.arrays import Span, blocks, blockwise, read_only
-from jaxcopula._core.checks import storable, whole_number
-from jaxcopula._core.dispatch import pytree
-from jaxcopula.copulas import kendall, measures, symmetries
-from jaxcopula.copulas.base import Copula, Corners
-from jaxcopula.copulas.bases import Basis, DeepSplines, Indicator
+from jaxcopula._core.arrays import Span, blockwise, read_only
+from jaxcopula._core.checks import storable
+from jaxcopula._core.dispatch import own_settings, pytree
+from jaxcopula._core.progress import progress_bar
+from jaxcopula._core.stages import each, stage
+from jaxcopula.copulas import kendall, measures
+from jaxcopula.copulas.base import Copula
+from jaxcopula.copulas.bases import Basis, Indicator
 from jaxcopula.copulas.draws import BoxAt, CopulaDraws, OfStack, narrowest_first
 from jaxcopula.copulas.matrix import MatrixCopula
-from jaxcopula.copulas.sinkhorn import sinkhorn
 from jaxcopula.copulas.table_stack import TableStack
-from jaxcopula.copulas.tables import family_weights
-from jaxcopula.hardware import cores
 
-MOST_HELD_BYTES = 2**29  # of built tables, over all the posteriors of a process
-_STACK_NUMBERS = 2**20
-_BUILT_NUMBERS = 2**16  # so that a few arrays fit a core's cache
-_ONE_BLAS_THREAD = RLock()  # the limit is the process's, so two threads must not set and restore it at once
+STACK_NUMBERS = 2**20
+_DEVICE_MEMORY: ContextVar[int | None] = ContextVar("device_memory", default=None)
 
 
-class Built(NamedTuple):
-    """Some draws as tables, along a first axis."""
+@contextmanager
+def on_devices(memory: int) -> Iterator[None]:
+    """For work that is worth a compiler: programs build and measure the tables, of which so many bytes may be held."""
+    token = _DEVICE_MEMORY.set(memory)
+    try:
+        yield
+    finally:
+        _DEVICE_MEMORY.reset(token)
 
-    weights: np.ndarray  # (..., size, size)
-    dependence: np.ndarray  # (..., 2, 2) the coefficient of tail dependence in each corner
+
+def device_memory() -> int | None:
+    """That of `on_devices`, and None outside it."""
+    return _DEVICE_MEMORY.get()
+
+
+@stage(0, 1)
+def measured(name: str, basis: Basis, masses: np.ndarray) -> np.ndarray:
+    """One of the `measures.MEASURES`, for a stack of tables on the device."""
+    return each(partial(measures.MEASURES[name], basis), 16 * basis.size**2, masses)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -128,8 +137,23 @@ class PairDraws(CopulaDraws):
         found = np.array([first, *(function(self.draw(index)) for index in range(1, self.count))], np.float64)
         return found.reshape(*self.run, *first.shape)
 
+    def measure(self, name: str) -> np.ndarray:
+        """One of the `measures.MEASURES`, (chains, draws)."""
+        if device_memory() is None:
+            return self.evaluate(measures.MEASURES[name])
+        with own_settings():
+            return self._measured_on_device(name)
+
+    def _measured_on_device(self, name: str) -> np.ndarray:
+        def measure(basis: Basis, masses: np.ndarray) -> np.ndarray:
+            """Padded, so that stacks of similar sizes share a program."""
+            padded = np.resize(masses, (max(1 << (len(masses) - 1).bit_length(), 64), *masses.shape[1:]))
+            return np.asarray(measured(name, basis, padded))[: len(masses)]
+
+        return self.evaluate(measure)
+
     def kendall_taus(self, first: int, second: int) -> np.ndarray:
-        return self.evaluate(measures.kendall_tau).ravel()
+        return self.measure("kendall_tau").ravel()
 
     def kendall_curves(self, uppers: tuple[bool, ...]) -> np.ndarray:
         """Under each draw, the curve that `kendall.chance` takes."""
@@ -188,18 +212,21 @@ class PairDraws(CopulaDraws):
 
     def _over_stacks(self, function: Callable[[TableStack], ArrayLike], draws: np.ndarray | None = None) -> np.ndarray:
         draws, result = np.arange(self.count) if draws is None else draws, None
-        for basis, places in self._by_basis(draws):
-            # The first draw goes alone, to show how much memory each one needs.
-            start, step = 0, 1
-            while start < len(places):
-                part = places[start : start + step]
-                values = np.asarray(function(TableStack(draws[part], basis, self._masses(basis, draws[part]))))
-                if result is None:
-                    storable("the values at every draw", 8 * len(draws) * values[0].size, "ask for fewer points")
-                    result = np.empty((len(draws), *values.shape[1:]))
-                result[part] = values
-                start += step
-                step = max(1, _STACK_NUMBERS // (basis.size * max(basis.size, values[0].size)))
+        numbers = min(STACK_NUMBERS, (device_memory() or 2**40) // 32)
+        with progress_bar("draws", "draw", len(draws)) as bar:
+            for basis, places in self._by_basis(draws):
+                # The first draw goes alone, to show how much memory each one needs.
+                start, step = 0, 1
+                while start < len(places):
+                    part = places[start : start + step]
+                    values = np.asarray(function(TableStack(draws[part], basis, self._masses(basis, draws[part]))))
+                    if result is None:
+                        storable("the values at every draw", 8 * len(draws) * values[0].size, "ask for fewer points")
+                        result = np.empty((len(draws), *values.shape[1:]))
+                    result[part] = values
+                    bar.update(len(part))
+                    start += step
+                    step = max(1, numbers // (basis.size * max(basis.size, values[0].size)))
         assert result is not None
         return result
 
@@ -278,176 +305,3 @@ class MatrixDraws(PairDraws):
     def _masses(self, basis: Basis, positions: np.ndarray) -> np.ndarray:
         assert self.coefficients is not None
         return self.coefficients[positions, : basis.size, : basis.size].astype(float) / basis.size
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class TabulatedDraws(PairDraws):
-    """Draws that a few numbers define. Their tables are built when a question first needs them, and held for the next.
-
-    Even if the draws were not `kept`, the last ones are, for the `estimate`.
-
-    Attributes
-    ----------
-    basis : on which the tables are built
-    rotation : the symmetry of the square that every table gets last
-    """
-
-    basis: DeepSplines
-    rotation: int = 0
-
-    has_tails = True
-
-    @abstractmethod
-    def _build(self, positions: np.ndarray) -> Built:
-        """A few draws, before their `rotation`."""
-
-    @classmethod
-    @abstractmethod
-    def rebuild(cls, header: Header, arrays: Arrays, basis: Basis, chains: int) -> Self:
-        """From what `describe` gave, for a sampler with this `basis`. It must check what it reads."""
-
-    @property
-    def resolution(self) -> tuple[float, str]:
-        return self.basis.corner, "extrapolate from a question that is less rare"
-
-    @cached_property
-    def estimate(self) -> MatrixCopula:
-        total, dependence = self._totals
-        corners = Corners(*dependence.mean(0).ravel().tolist())
-        return MatrixCopula(total * (self.basis.size / len(self)), self.basis, tail_dependence=corners)
-
-    @cached_property
-    def matrices(self) -> np.ndarray:
-        return read_only(self.evaluate(lambda basis, mass: basis.to_matrix(mass) * basis.size))
-
-    @property
-    def tail_dependence(self) -> np.ndarray:
-        return self._totals.dependence.reshape(*self.run, 4)
-
-    @property
-    def built_bytes(self) -> int:
-        return 8 * len(self) * self.basis.size**2
-
-    def draw(self, index: int) -> Copula:
-        held = _HELD.get(self)
-        built, place = (self.build(np.array([index])), 0) if held is None else (held, index)
-        weights, dependence = built.weights[place], built.dependence[place]
-        return MatrixCopula(
-            weights * self.basis.size, self.basis, tail_dependence=Corners(*dependence.ravel().tolist())
-        )
-
-    def over_copulas(self, function: Callable[[Copula], ArrayLike]) -> np.ndarray:
-        if self.built_bytes <= MOST_HELD_BYTES:
-            _held(self)  # tables are quicker to build together
-        return super().over_copulas(function)
-
-    def transposed(self) -> Self:
-        return replace(self, rotation=int(symmetries.THEN[self.rotation, symmetries.TRANSPOSE]))
-
-    def build(self, positions: np.ndarray) -> Built:
-        size = self.basis.size
-        built = Built(np.empty((len(positions), size, size)), np.empty((len(positions), 2, 2)))
-        order = self._alike_together(positions)
-
-        def build_block(block: slice) -> None:
-            for stack, values in zip(built, self._build(positions[order[block]]), strict=True):
-                stack[order[block]] = symmetries.rotated(values, self.rotation)
-
-        # At these sizes, more threads make BLAS several times slower.
-        with _ONE_BLAS_THREAD, _thread_pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(cores()) as pool:
-            list(pool.map(build_block, blocks(len(positions), size**2, _BUILT_NUMBERS)))
-        return built
-
-    def masses_at(self, positions: np.ndarray, hold: bool) -> np.ndarray:
-        """The weights of any draws. Unless there is room to `hold` all of them, only these are built."""
-        return _held(self).weights[positions] if hold else self.build(positions).weights
-
-    def _alike_together(self, positions: np.ndarray) -> np.ndarray:
-        """The order in which they are quickest to build."""
-        return np.arange(len(positions))
-
-    def _by_basis(self, draws: np.ndarray) -> Iterator[tuple[Basis, np.ndarray]]:
-        yield self.basis, np.arange(len(draws))
-
-    def _masses(self, basis: Basis, positions: np.ndarray) -> np.ndarray:
-        return self._built(positions).weights
-
-    @cached_property
-    def _totals(self) -> Built:
-        """The sum of the draws' weights, and each draw's tail dependence."""
-        positions, size = np.arange(len(self)), self.basis.size
-        total, dependence = np.zeros((size, size)), np.empty((len(positions), 2, 2))
-        for block in blocks(len(positions), size**2, _STACK_NUMBERS):
-            weights, dependence[block] = self._built(positions[block])
-            total += weights.sum(0)
-        return Built(total, read_only(dependence))
-
-    def _built(self, positions: np.ndarray) -> Built:
-        """Those at `positions`, which increase."""
-        if not self.kept or self.built_bytes > MOST_HELD_BYTES:
-            return self.build(positions)
-        in_a_row = slice(positions[0], positions[-1] + 1)  # which needs no copy
-        return Built(*(part[in_a_row if len(part[in_a_row]) == len(positions) else positions] for part in _held(self)))
-
-
-@dataclass(frozen=True, eq=False)
-class ParametricDraws(TabulatedDraws):
-    """For a model whose draws are copulas with a density. A subclass needs only a `kind` and a `member`."""
-
-    parameters: np.ndarray  # (draws, ...)
-
-    def __init_subclass__(cls) -> None:
-        pytree("chains", "kept", "basis", "rotation")(cls)
-
-    @abstractmethod
-    def member(self, parameters: np.ndarray) -> Copula:
-        """From those of one draw."""
-
-    def __len__(self) -> int:
-        return len(self.parameters)
-
-    def draw(self, index: int) -> Copula:
-        return super().draw(index) if self.rotation else self.member(self.parameters[index])
-
-    def describe(self) -> tuple[Header, Arrays]:
-        header = {"kind": self.kind, "size": self.basis.size, "turn": self.rotation, "kept": self.kept}
-        return header, {"parameters": self.parameters}
-
-    @classmethod
-    def rebuild(cls, header: Header, arrays: Arrays, basis: Basis, chains: int) -> Self:
-        deep, rotation = saved_basis(header, basis)
-        return cls(arrays["parameters"], chains=chains, kept=header["kept"] is True, basis=deep, rotation=rotation)
-
-    def _build(self, positions: np.ndarray) -> Built:
-        members = [self.member(own) for own in self.parameters[positions]]
-        weights = sinkhorn(family_weights(members, self.basis), self.basis.masses).matrix
-        return Built(weights, np.reshape([one._corner_dependence() for one in members], (-1, 2, 2)))
-
-
-def saved_basis(header: Header, basis: Basis) -> tuple[DeepSplines, int]:
-    """The `basis` and the `rotation` of `TabulatedDraws`, from their header."""
-    if (size := whole_number("size", header["size"], 9, 1025)) % 2 == 0:
-        raise ValueError("the size of its basis is even")
-    return DeepSplines(size, basis.order), whole_number("turn", header["turn"], 0, max(symmetries.ALL))
-
-
-_HELD: WeakKeyDictionary[TabulatedDraws, Built] = WeakKeyDictionary()
-_HOLDING = RLock()
-
-
-def _held(draws: TabulatedDraws) -> Built:
-    """All the tables, for which the least recently used of other posteriors make room."""
-    with _HOLDING:
-        built = _HELD.pop(draws, None)
-        if built is None:
-            for other in list(_HELD):
-                if draws.built_bytes + sum(held.built_bytes for held in _HELD) > MOST_HELD_BYTES:
-                    del _HELD[other]
-            built = Built(*map(read_only, draws.build(np.arange(len(draws)))))
-        _HELD[draws] = built
-        return built
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()

@@ -1,19 +1,21 @@
 """Sinkhorn scaling: multiply the rows and columns of a positive matrix until it has given margins.
 
-Sinkhorn's own steps are cheap but stall under strong dependence, so Newton steps on the rows' log scales finish. Only
-the linear algebra depends on the kind of array: a sampler's tables are JAX's, and those that answers read are NumPy's.
+Sinkhorn's own steps are cheap but stall under strong dependence, so Newton steps on the rows' log scales finish.
+`sinkhorn` is for a sampler's small tables. `deep_sinkhorn` is for those that answers read, whose margins span nine
+digits.
 """
 
 from functools import partial
-from typing import Generic, NamedTuple, Protocol, TypeVar, cast
+from typing import Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.scipy.linalg import cho_solve
 from scipy.linalg import lapack
 
-from jaxcopula._core.dispatch import repeat
+from jaxcopula._core.dispatch import repeat, xp
 from jaxcopula._core.linalg import gram, inverse_root, largest, lift, total, weighted
 from jaxcopula.hardware import computed_once
 from jaxcopula.polytope import laplacian
@@ -22,41 +24,30 @@ Numbers = TypeVar("Numbers", np.ndarray, Array)
 
 MAX_NEWTON_STEPS = 60
 GUIDED_STEPS = 6
-_MOST_DAMPED_STEPS = 200
 _DAMPING = 0.01
+_RELAXED_STEPS, _MOST_DAMPED_STEPS, _LONGEST_STEP = 20, 200, 3.0
+_DEEP_TOLERANCE = 1e-11  # of each margin's relative error
+_STALE = 1 / 4  # a factor is used again for as long as each step leaves less than this share of the error
 
 
 class Scaled(NamedTuple, Generic[Numbers]):
     matrix: Numbers  # diag(row_scale) X diag(column scale)
     row_scale: Numbers
-    log_trees: Numbers  # log T of the matrix, for unit margins; from JAX arrays only
+    log_trees: Numbers  # log T of the matrix, for unit margins; from `sinkhorn` only
     converged: Numbers
 
 
-class _Tables(Protocol[Numbers]):
-    ones: Numbers  # row scales to start from
-
-    def row_sums(self, columns: Numbers) -> Numbers: ...
-
-    def column_sums(self, rows: Numbers) -> Numbers: ...
-
-    def newton(self, rows: Numbers, tolerance: float) -> Scaled[Numbers]: ...
-
-
 def sinkhorn(
-    x: Numbers, margin: Numbers | float = 1.0, steps: int = 4, tolerance: float = 1e-6, guide: Numbers | None = None
-) -> Scaled[Numbers]:
-    """Scale `x` so that row i and column i both sum to `margin[i]`. No matrix's result depends on the rest of a batch.
+    x: Array, margin: Array | float = 1.0, steps: int = 4, tolerance: float = 1e-6, guide: Array | None = None
+) -> Scaled[Array]:
+    """Scale `x` (m, m, *batch) so that row i and column i both sum to `margin[i]`.
 
-    A JAX array has the shape (m, m, *batch). A NumPy array has the shape (batch, m, m), and is overwritten.
-    `tolerance` is on the last Newton step, which leaves an error of its square. With a `guide`, which only JAX arrays
-    take, steps that use it come between, and mostly leave Newton's nothing to do but confirm them.
+    No matrix's result depends on the rest of a batch. `tolerance` is on the last Newton step, which leaves an error of
+    its square. With a `guide`, steps that use it come between, and mostly leave Newton's only to confirm them.
     """
-    tables = cast(
-        _Tables[Numbers], _InJax(x, margin, guide) if isinstance(x, Array) else _InNumPy(x, np.asarray(margin))
-    )
+    tables = _Small(x, margin, guide)
 
-    def step(rows: Numbers) -> Numbers:
+    def step(rows: Array) -> Array:
         return margin / tables.row_sums(margin / tables.column_sums(rows))
 
     return tables.newton(repeat(steps if guide is None else 1, step, tables.ones), tolerance)
@@ -70,7 +61,7 @@ def guide_near(p: Array) -> Array:
     return gram(roots, roots)
 
 
-class _InJax:
+class _Small:
     """Every step factors the Hessian anew, which also gives the determinant that the Jeffreys prior needs."""
 
     def __init__(self, x: Array, margin: Array | float, guide: Array | None) -> None:
@@ -109,47 +100,103 @@ class _InJax:
         return Scaled(matrix, rows, log_trees, done & jnp.isfinite(total(rows)))
 
 
-class _InNumPy:
-    """The margins span nine digits here, so steps are damped and errors are relative. Factors are reused."""
+def deep_sinkhorn(x: np.ndarray, margin: np.ndarray) -> Scaled[np.ndarray]:
+    """The same for a stack (k, m, m), which may be overwritten. Errors are relative, and Newton's steps are damped.
 
-    def __init__(self, x: np.ndarray, margin: np.ndarray) -> None:
-        self.x, self.margin, self.ones = x, margin, np.ones(x.shape[:2])
+    Under JAX the stack must hold one table.
+    """
 
-    def row_sums(self, columns: np.ndarray) -> np.ndarray:
-        return (self.x @ columns[..., None])[..., 0]
+    def relaxed(scales: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """Going half as far again as Sinkhorn would saves most of the factorisations."""
+        rows = _further(scales[0], margin[None] / row_sums(x, scales[1]))
+        return rows, _further(scales[1], margin[None] / column_sums(x, rows))
 
-    def column_sums(self, rows: np.ndarray) -> np.ndarray:
-        return (rows[:, None] @ self.x)[:, 0]
+    ones = xp.ones_like(x[:, 0])
+    rows, _ = repeat(_RELAXED_STEPS, relaxed, (ones, margin[None] / column_sums(x, ones)))
+    at = (_newton_in_jax if isinstance(x, Array) else _newton_in_numpy)(x, _Scales.of(x, margin, rows), margin)
+    return Scaled(rescale(x, at.rows, at.columns), at.rows, at.errors * np.nan, at.errors < _DEEP_TOLERANCE)
 
-    def newton(self, rows: np.ndarray, tolerance: float) -> Scaled[np.ndarray]:
-        root, factors, last = np.sqrt(self.margin), np.empty_like(self.x), np.zeros(len(rows))
-        for _ in range(_MOST_DAMPED_STEPS):
-            columns = self.margin / self.column_sums(rows)
-            shares = rows * self.row_sums(columns) / self.margin
-            errors = np.abs(shares - 1).max(1)
-            if not len(open_ := np.flatnonzero(~(errors < tolerance**2))):
-                break
-            if len(stale := open_[errors[open_] > last[open_] / 8]):
-                scaled = rescale(self.x[stale], rows[stale] / root, columns[stale] / root)
-                factors[stale] = self._factors(scaled, shares[stale], root, errors[stale])
-            gaps, steps = root * (1 - shares), np.zeros_like(rows)
-            for place in open_.tolist():
-                steps[place] = lapack.dpotrs(factors[place].T, gaps[place])[0]
-            rows, last = rows * np.exp(np.clip(steps / root, -1.5, 1.5)), errors
-        return Scaled(rescale(self.x, rows, columns), rows, np.full(len(rows), np.nan), errors < tolerance**2)
 
-    @staticmethod
-    def _factors(scaled: np.ndarray, shares: np.ndarray, root: np.ndarray, errors: np.ndarray) -> np.ndarray:
-        """Cholesky's, of the Hessians in the rows' log scales, damped as far as the margins are still wrong."""
-        hessians = scaled @ scaled.swapaxes(1, 2)
-        np.subtract(np.outer(root, root), hessians, out=hessians)
-        damping = 1e-11 + np.minimum(errors, 1) / 100
-        hessians.reshape(len(scaled), -1)[:, :: len(root) + 1] += shares * (1 + damping[:, None])
-        return np.linalg.cholesky(hessians)
+def _further(scales: np.ndarray, better: np.ndarray) -> np.ndarray:
+    return better * xp.sqrt(xp.minimum(xp.maximum(better / scales, 0.5), 2))
+
+
+class _Scales(NamedTuple):
+    """Of a stack of tables. The columns' scales make their sums right."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    shares: np.ndarray  # each row's sum, over what it should be
+    errors: np.ndarray
+
+    @classmethod
+    def of(cls, x: np.ndarray, margin: np.ndarray, rows: np.ndarray) -> "_Scales":
+        columns = margin[None] / column_sums(x, rows)
+        shares = rows * row_sums(x, columns) / margin[None]
+        return cls(rows, columns, shares, xp.abs(shares - 1).max(1))
+
+    def hessians(self, x: np.ndarray, root: np.ndarray) -> np.ndarray:
+        """In the rows' log scales times the `root` of the margin, damped as far as the sums are still wrong."""
+        scaled = rescale(x, self.rows / root[None], self.columns / root[None])
+        diagonal = self.shares * (1 + 1e-11 + xp.minimum(self.errors[:, None], 1) / 500)
+        found = np.outer(root, root)[None] - scaled @ scaled.swapaxes(1, 2)
+        if isinstance(found, Array):
+            return found + jax.vmap(jnp.diag)(diagonal)
+        found.reshape(len(x), -1)[:, :: len(root) + 1] += diagonal
+        return found
+
+    def moved(self, x: np.ndarray, margin: np.ndarray, steps: np.ndarray) -> "_Scales":
+        steps = xp.minimum(xp.maximum(steps / np.sqrt(margin)[None], -_LONGEST_STEP), _LONGEST_STEP)
+        return self.of(x, margin, self.rows * xp.exp(steps))
+
+
+def _newton_in_numpy(x: np.ndarray, at: _Scales, margin: np.ndarray) -> _Scales:
+    """Only the tables that are still open get any linear algebra."""
+    root, factors, last = np.sqrt(margin), dict[int, np.ndarray](), np.zeros(len(x))
+    for _ in range(_MOST_DAMPED_STEPS):
+        if not len(open_ := np.flatnonzero(~(at.errors < _DEEP_TOLERANCE))):
+            break
+        if len(stale := open_[~(at.errors[open_] <= _STALE * last[open_])]):
+            hessians = _Scales(*(part[stale] for part in at)).hessians(x[stale], root)
+            for place, hessian in zip(stale.tolist(), hessians, strict=True):
+                factors[place] = lapack.dpotrf(hessian.T, lower=True, clean=False, overwrite_a=True)[0]
+        gaps, steps = root * (1 - at.shares), np.zeros_like(at.rows)
+        for place in open_.tolist():
+            steps[place] = lapack.dpotrs(factors[place], gaps[place], lower=True)[0]
+        at, last = at.moved(x, margin, steps), at.errors
+    return at
+
+
+def _newton_in_jax(x: np.ndarray, at: _Scales, margin: np.ndarray) -> _Scales:
+    root = np.sqrt(margin)
+
+    def advance(carry: tuple[_Scales, Array, Array, Array]) -> tuple[_Scales, Array, Array, Array]:
+        at, old, last, count = carry
+        factor = lax.cond(
+            at.errors[0] <= _STALE * last,
+            lambda: old,
+            lambda: jnp.linalg.cholesky(at.hessians(x, root)[0], symmetrize_input=False),
+        )
+        step = cho_solve((factor, True), root * (1 - at.shares[0]))
+        return at.moved(x, margin, xp.reshape(step, (1, -1))), factor, jnp.asarray(at.errors[0]), count + 1
+
+    start = at, jnp.asarray(x[0]), jnp.zeros((), x.dtype), jnp.int32(0)
+    return lax.while_loop(lambda c: (c[0].errors[0] >= _DEEP_TOLERANCE) & (c[3] < _MOST_DAMPED_STEPS), advance, start)[
+        0
+    ]
+
+
+def row_sums(tables: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Of a stack of tables whose `columns` have these scales."""
+    return (tables @ columns[..., None])[..., 0]
+
+
+def column_sums(tables: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return (rows[:, None] @ tables)[:, 0]
 
 
 def rescale(tables: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """A stack of tables times scales for their rows and columns, in place."""
+    """A stack of tables times scales for their rows and columns; NumPy's in place."""
     tables *= rows[..., None]
     tables *= columns[:, None]
     return tables

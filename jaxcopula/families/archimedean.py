@@ -8,7 +8,7 @@ from abc import abstractmethod
 import numpy as np
 
 from jaxcopula._core.dispatch import xp
-from jaxcopula._core.special import inside, softplus
+from jaxcopula._core.special import inside, matmul, softplus
 from jaxcopula.families.base import Exchangeable, tanh_sinh
 
 
@@ -33,8 +33,8 @@ class Archimedean(Exchangeable):
     def kendall_tau(self) -> float:
         """1 + 4 times the integral of phi / phi'."""
         nodes, weights = tanh_sinh()
-        x = self._log_generator(inside(nodes))
-        return float(1 - 4 * weights @ xp.exp(x + self._log_slope(x)))
+        x = self._log_generator(self._nodes(nodes))
+        return self._measure(1 - 4 * matmul(weights, xp.exp(x + self._log_slope(x))))
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         *_, both = self._logs(u, v)

@@ -11,9 +11,8 @@ from typing import ClassVar, NamedTuple, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcopula._core.arrays import grid_points
 from jaxcopula._core.dispatch import in_default_float, is_numeric, is_traced, xp
-from jaxcopula._core.special import inside
+from jaxcopula._core.special import inside, matmul
 from jaxcopula.copulas.base import Copula
 
 
@@ -75,6 +74,10 @@ class Family(Copula):
             valid &= allowed.holds(self._within(name, getattr(self, name), *allowed))
         return valid
 
+    def _nodes(self, nodes: np.ndarray) -> np.ndarray:
+        """Those of a quadrature rule, held off the ends as far as the precision of traced parameters needs."""
+        return inside(in_default_float(nodes) if is_traced(self) else nodes)
+
     @classmethod
     def _log_densities(cls, members: Sequence[Self], nodes: np.ndarray) -> np.ndarray:
         """Each one's at every pair of `nodes`, with each parameter as an array along the first axis."""
@@ -121,8 +124,8 @@ class Exchangeable(Family):
         """Spearman's rho, by quadrature of 12 E[UV] - 3."""
         # V as a conditional quantile stays smooth under strong dependence, where the cdf grows a ridge.
         nodes, weights = tanh_sinh()
-        v = self.hinv1(grid_points(nodes, nodes))
-        return float(np.clip(12 * (weights * (nodes - 0.5)) @ v @ weights, -1, 1))
+        v = self.hinv1(xp.stack(xp.meshgrid(*[self._nodes(nodes)] * 2, indexing="ij"), axis=-1))
+        return self._measure(xp.clip(12 * matmul(weights * (nodes - 0.5), matmul(v, weights)), -1, 1))
 
 
 def tanh_sinh(per_unit: int = 32) -> tuple[np.ndarray, np.ndarray]:

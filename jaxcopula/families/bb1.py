@@ -32,7 +32,7 @@ class BB1(Archimedean):
 
     def kendall_tau(self) -> float:
         """1 - 2 / (delta (theta + 2))."""
-        return 1 - 2 / (self.delta * (self.theta + 2))
+        return self._measure(1 - 2 / (self.delta * (self.theta + 2)))
 
     def _corner_dependence(self) -> Corners:
         return Corners(lower=2 ** (-1 / (self.theta * self.delta)), upper=2 - 2 ** (1 / self.delta))

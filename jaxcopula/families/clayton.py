@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from jaxcopula._core.dispatch import branch, pytree, xp
+from jaxcopula._core.dispatch import branch, pytree, scalar, xp
 from jaxcopula._core.special import exprel, log1p_ratio, softplus
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families.base import Exchangeable, minus_log
@@ -35,12 +35,11 @@ class Clayton(Exchangeable):
 
     def kendall_tau(self) -> float:
         """theta / (theta + 2)."""
-        return self.theta / (self.theta + 2)
+        return self._measure(self.theta / (self.theta + 2))
 
     def _corner_dependence(self) -> Corners:
-        if self.theta == -1:
-            return Corners(upper_left=1.0, lower_right=1.0)
-        return Corners(lower=2 ** (-1 / self.theta)) if self.theta > 0 else Corners()
+        positive, across = self.theta > 0, 1.0 * (self.theta == -1)
+        return Corners(scalar(positive * 2 ** (-1 / xp.where(positive, self.theta, 1))), across, across)
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         drop, supported = self._drop(-minus_log(u), minus_log(v))

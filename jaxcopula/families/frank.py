@@ -1,17 +1,20 @@
 """Frank's family."""
 
 import math
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
+from scipy import special
 
 from jaxcopula._core.dispatch import pytree, xp
-from jaxcopula._core.special import expit, exprel, log1p_ratio
+from jaxcopula._core.special import expit, exprel, log1p_ratio, matmul
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families.base import Exchangeable, sign_of
 from jaxcopula.families.unconstrained import Parameters, frank_theta
 
 _SERIES_BELOW = 0.05  # nearer to independence, the Debye forms of tau and rho cancel
+_NODES, _WEIGHTS = special.roots_sh_legendre(48)
 
 
 @pytree()
@@ -25,7 +28,7 @@ class Frank(Exchangeable):
 
     @staticmethod
     def _from_unconstrained(strength: np.ndarray) -> Parameters:
-        return (frank_theta(np.tanh(strength)),)
+        return (frank_theta(xp.tanh(strength)),)
 
     @classmethod
     def from_tau(cls, tau: float) -> Self:
@@ -38,17 +41,18 @@ class Frank(Exchangeable):
 
     def kendall_tau(self) -> float:
         """1 - 4 (1 - D1(theta)) / theta, with the Debye function D1."""
-        t = self.theta
-        if abs(t) < _SERIES_BELOW:
-            return t / 9 - t**3 / 900 + t**5 / 52920
-        return math.copysign(1 - 4 * (1 - _debye(1, abs(t))) / abs(t), t)
+        return self._correlation((1 / 9, -1 / 900, 1 / 52920), lambda t: 1 - 4 * (1 - _debye(1, t)) / t)
 
     def spearman_rho(self) -> float:
         """1 - 12 (D1(theta) - D2(theta)) / theta, with the Debye functions D1 and D2."""
-        t = self.theta
-        if abs(t) < _SERIES_BELOW:
-            return t / 6 - t**3 / 450 + t**5 / 23520
-        return math.copysign(1 - 12 * (_debye(1, abs(t)) - _debye(2, abs(t))) / abs(t), t)
+        return self._correlation((1 / 6, -1 / 450, 1 / 23520), lambda t: 1 - 12 * (_debye(1, t) - _debye(2, t)) / t)
+
+    def _correlation(self, series: tuple[float, ...], closed: Callable[[np.ndarray], np.ndarray]) -> float:
+        """An odd function of theta, from the first terms of its `series`, and its `closed` form for positive ones."""
+        near, sign = abs(self.theta) < _SERIES_BELOW, sign_of(self.theta)
+        small, large = xp.where(near, self.theta, 0), xp.where(near, 1, sign * self.theta)
+        summed = sum(coefficient * small ** (2 * k + 1) for k, coefficient in enumerate(series))
+        return self._measure(xp.where(near, summed, sign * closed(large)))
 
     def _corner_dependence(self) -> Corners:
         return Corners()
@@ -84,8 +88,8 @@ class Frank(Exchangeable):
         return xp.where(close, linear * log1p_ratio(-self.theta * linear), (bottom - top) / divisor)
 
 
-def _debye(k: int, x: float) -> float:
+def _debye(k: int, x: np.ndarray) -> np.ndarray:
     """k / x^k times the integral of t^k / (e^t - 1) from 0 to x. Beyond 50, the integrand is below rounding."""
-    from scipy.integrate import quad
-
-    return k * quad(lambda t: (t / x) ** k / math.expm1(t), 0, min(x, 50), epsabs=0, epsrel=1e-13)[0]
+    reach = xp.minimum(x, 50)
+    t = reach * _NODES
+    return k * reach * matmul((t / x) ** k * xp.exp(-t) / -xp.expm1(-t), _WEIGHTS)

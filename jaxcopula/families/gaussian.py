@@ -33,11 +33,11 @@ class Gaussian(Exchangeable):
 
     def kendall_tau(self) -> float:
         """2 arcsin(theta) / pi."""
-        return 2 * math.asin(self.theta) / math.pi
+        return self._measure(2 * xp.arcsin(self.theta) / math.pi)
 
     def spearman_rho(self) -> float:
         """6 arcsin(theta / 2) / pi."""
-        return math.asin(self.theta / 2) / math.asin(0.5)
+        return self._measure(xp.arcsin(self.theta / 2) / np.arcsin(0.5))
 
     @property
     def _spread(self) -> float:
@@ -45,7 +45,7 @@ class Gaussian(Exchangeable):
         return xp.sqrt((1 - self.theta) * (1 + self.theta))
 
     def _corner_dependence(self) -> Corners:
-        along, across = float(self.theta == 1), float(self.theta == -1)
+        along, across = 1.0 * (self.theta == 1), 1.0 * (self.theta == -1)
         return Corners(along, across, across, along)
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:

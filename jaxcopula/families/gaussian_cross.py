@@ -22,7 +22,7 @@ class GaussianCross(Exchangeable):
 
     def kendall_tau(self) -> float:
         """Zero, because (U, 1 - V) has the distribution of (U, V)."""
-        return 0.0
+        return self._measure(0.0)
 
     spearman_rho = kendall_tau
 
@@ -31,7 +31,7 @@ class GaussianCross(Exchangeable):
         return Gaussian(self.theta), Gaussian(-self.theta)
 
     def _corner_dependence(self) -> Corners:
-        return Corners(*[(self.theta in self.singular) / 2] * 4)
+        return Corners(*[self._is_singular / 2] * 4)
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return xp.add(*(arm._cdf(u, v) for arm in self._arms)) / 2

@@ -32,7 +32,7 @@ class GaussianDiamond(Family):
 
     def kendall_tau(self) -> float:
         """Zero, as for the cross."""
-        return 0.0
+        return self._measure(0.0)
 
     spearman_rho = kendall_tau
 

@@ -31,7 +31,7 @@ class Gumbel(Exchangeable):
 
     def kendall_tau(self) -> float:
         """1 - 1 / theta."""
-        return 1 - 1 / self.theta
+        return self._measure(1 - 1 / self.theta)
 
     def _corner_dependence(self) -> Corners:
         return Corners(upper=2 - 2 ** (1 / self.theta))

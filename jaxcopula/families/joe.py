@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import special
 
 from jaxcopula._core.dispatch import pytree, xp
-from jaxcopula._core.special import exprel, softplus, tiny
+from jaxcopula._core.special import exprel, ndtr, softplus, tiny
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families.archimedean import Archimedean, log_expm1, log_rise
 from jaxcopula.families.base import Range
@@ -121,8 +120,8 @@ class BB7(_OnJoe):
 
     @staticmethod
     def _from_unconstrained(strength: np.ndarray, share: np.ndarray) -> Parameters:
-        rest, angle = 1 - positive_tau(strength), np.pi / 2 * special.ndtr(share)
-        return joe_theta(1 - rest ** np.sin(angle)), clayton_theta(1 - rest ** np.cos(angle))
+        rest, angle = 1 - positive_tau(strength), np.pi / 2 * ndtr(share)
+        return joe_theta(1 - rest ** xp.sin(angle)), clayton_theta(1 - rest ** xp.cos(angle))
 
     def _corner_dependence(self) -> Corners:
         return super()._corner_dependence()._replace(lower=2 ** (-1 / self.delta))
@@ -159,11 +158,11 @@ class BB8(_OnJoe):
 
     @staticmethod
     def _from_unconstrained(strength: np.ndarray, reach: np.ndarray) -> Parameters:
-        tau, delta = positive_tau(strength), special.ndtr(0.7 + 0.55 * reach)
+        tau, delta = positive_tau(strength), ndtr(0.7 + 0.55 * reach)
         return 1 + ((1 - delta**3) * frank_theta(tau) + delta**3 * (joe_theta(tau) - 1)) / delta, delta
 
     def _corner_dependence(self) -> Corners:
-        return super()._corner_dependence() if self.delta == 1 else Corners()
+        return Corners(upper=(self.delta == 1) * super()._corner_dependence().upper)
 
     def _log_generator(self, u: np.ndarray) -> np.ndarray:
         log_r = self._joe_generator(self.delta * u)

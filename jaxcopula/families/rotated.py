@@ -41,8 +41,8 @@ class Rotated(Copula):
         return -self.copula.spearman_rho() if self._swaps else self.copula.spearman_rho()
 
     def _corner_dependence(self) -> Corners:
-        corners = self.copula._corner_dependence()
-        return Corners(*np.rot90(np.reshape(corners, (2, 2)), self.degrees // 90).ravel().tolist())
+        corners, places = self.copula._corner_dependence(), np.rot90(np.arange(4).reshape(2, 2), self.degrees // 90)
+        return Corners(*(corners[place] for place in places.ravel().tolist()))
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         inner = self.copula.cdf(self._inner(u, v))

@@ -11,7 +11,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy import special
 
-from jaxcopula._core.special import inside
+from jaxcopula._core.dispatch import repeat, xp
+from jaxcopula._core.special import inside, log_ndtr, ndtr, ndtri
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families import Family, Frank, Gaussian, Gumbel
 from jaxcopula.families.base import Range, tanh_sinh
@@ -55,10 +56,10 @@ class Product(Family):
 
     def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         inner, ((x, a), (y, b)) = self._inner, self._shared(u, v)
-        density = a * (1 - b) * inner._hfunc1(x, y) / y + a * b * np.exp(inner._logpdf(x, y))
-        if np.any(a != 1):
+        density = a * (1 - b) * inner._hfunc1(x, y) / y + a * b * xp.exp(inner._logpdf(x, y))
+        if not isinstance(a, float) or a != 1:
             density += (1 - a) * ((1 - b) * self._inner_cdf(x, y) / y + b * inner._hfunc2(x, y)) / x
-        return np.log(density)
+        return xp.log(density)
 
     def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         (x, a), (y, _) = self._shared(u, v)
@@ -101,13 +102,13 @@ class SkewedGaussian(Skewed):
 
     def _inner_cdf(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """x y plus the integral of its derivative in arcsin(theta): five digits, for a tenth of the usual work."""
-        a, b = special.ndtri(inside(x)), special.ndtri(inside(y))
-        reach, squares, product = np.arcsin(self.theta), (a**2 + b**2) / 2, a * b
+        a, b = ndtri(inside(x)), ndtri(inside(y))
+        reach, squares, product = xp.arcsin(self.theta), (a**2 + b**2) / 2, a * b
         total = x * y
         for node, weight in zip(_NODES, _WEIGHTS, strict=True):
             angle = reach * (node + 1) / 2
-            exponent = (product * np.sin(angle) - squares) / np.cos(angle) ** 2
-            total += reach * weight / (4 * math.pi) * np.exp(np.maximum(exponent, -300))
+            exponent = (product * xp.sin(angle) - squares) / xp.cos(angle) ** 2
+            total += reach * weight / (4 * math.pi) * xp.exp(xp.maximum(exponent, -300))
         return total
 
 
@@ -126,24 +127,29 @@ class Frontier(Product):
 
     @classmethod
     def _from_unconstrained(cls, strength: np.ndarray, onset: np.ndarray, steepness: np.ndarray) -> Parameters:
-        return *Gumbel._from_unconstrained(strength), 1.1 + 0.55 * onset, np.exp(0.6 + 0.65 * steepness)
+        return *Gumbel._from_unconstrained(strength), 1.1 + 0.55 * onset, xp.exp(0.6 + 0.65 * steepness)
 
     def _corner_dependence(self) -> Corners:
         """The limit decides the far tail if it outgrows Z."""
-        return self._inner._corner_dependence() if (self.slope, -self.onset) > (1, 0) else Corners()
+        outgrows = (self.slope > 1) | (self.slope == 1) & (self.onset < 0)
+        return Corners(upper=outgrows * self._inner._corner_dependence().upper)
 
     def _shared(self, u: np.ndarray, v: np.ndarray) -> tuple[Shared, Shared]:
         return Shared(inside(u), 1.0), self._limit(v)
 
     def _limit(self, level: np.ndarray) -> Shared:
         """Newton's steps rise to the maximum's quantile at this `level`, since its log cdf is concave."""
-        score, log_level = special.ndtri(inside(level)), np.log(inside(level))
-        z = np.maximum(score, self.slope * (score - self.onset))
-        for _ in range(_NEWTON_STEPS):
-            w = self.onset + z / self.slope
-            own, limit = _reverse_hazard(z), _reverse_hazard(w) / self.slope
-            z = z - (special.log_ndtr(z) + special.log_ndtr(w) - log_level) / (own + limit)
-        return Shared(inside(special.ndtr(self.onset + z / self.slope)), limit / (own + limit))
+        score, log_level = ndtri(inside(level)), xp.log(inside(level))
+
+        def newton(state: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+            z, w = state[0], self.onset + state[0] / self.slope
+            log_own, log_limit = log_ndtr(z), log_ndtr(w)
+            own, limit = _reverse_hazard(z, log_own), _reverse_hazard(w, log_limit) / self.slope
+            return z - (log_own + log_limit - log_level) / (own + limit), limit / (own + limit)
+
+        start = xp.maximum(score, self.slope * (score - self.onset))
+        z, share = repeat(_NEWTON_STEPS, newton, (start, start))
+        return Shared(inside(ndtr(self.onset + z / self.slope)), share)
 
 
 class Shock(Frontier):
@@ -151,11 +157,11 @@ class Shock(Frontier):
 
     @classmethod
     def _from_unconstrained(cls, strength: np.ndarray, onset: np.ndarray, steepness: np.ndarray) -> Parameters:
-        return *Gumbel._from_unconstrained(strength), 1.4 + 0.45 * onset, np.exp(1.3 + 0.55 * steepness)
+        return *Gumbel._from_unconstrained(strength), 1.4 + 0.45 * onset, xp.exp(1.3 + 0.55 * steepness)
 
     def _shared(self, u: np.ndarray, v: np.ndarray) -> tuple[Shared, Shared]:
         return self._limit(u), self._limit(v)
 
 
-def _reverse_hazard(x: np.ndarray) -> np.ndarray:
-    return np.exp(-(x**2) / 2 - special.log_ndtr(x)) / math.sqrt(2 * math.pi)
+def _reverse_hazard(x: np.ndarray, log_cdf: np.ndarray) -> np.ndarray:
+    return xp.exp(-(x**2) / 2 - log_cdf) / math.sqrt(2 * math.pi)

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcopula._core import student
 from jaxcopula._core.arrays import blocks
-from jaxcopula._core.dispatch import in_jax, pytree, xp
+from jaxcopula._core.dispatch import in_jax, pytree, scalar, xp
 from jaxcopula._core.special import is_single, matmul
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families.base import Exchangeable, Range, frechet_bound, sign_of, tanh_sinh
@@ -31,16 +31,16 @@ class Student(Exchangeable):
 
     @staticmethod
     def _from_unconstrained(strength: np.ndarray, lightness: np.ndarray) -> Parameters:
-        return correlation(strength), np.exp(1.7 + 0.7 * lightness)
+        return correlation(strength), xp.exp(1.7 + 0.7 * lightness)
 
     def kendall_tau(self) -> float:
         """2 arcsin(theta) / pi."""
-        return 2 * math.asin(self.theta) / math.pi
+        return self._measure(2 * xp.arcsin(self.theta) / math.pi)
 
     def _corner_dependence(self) -> Corners:
         odds = (1 - self.theta) / (1 + self.theta)
-        along, across = 2 * student.cdf(self.df + 1, -xp.sqrt((self.df + 1) * np.array([odds, 1 / odds])))
-        return Corners(float(along), float(across), float(across), float(along))
+        along, across = 2 * student.cdf(self.df + 1, -xp.sqrt((self.df + 1) * xp.stack([odds, 1 / odds])))
+        return Corners(*map(scalar, (along, across, across, along)))
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """The nearer Frechet bound, and the integral from there of the cdf's derivative in the angle arccos(theta)."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxcopula._core.dispatch import pytree, xp
-from jaxcopula._core.special import log_of_density
+from jaxcopula._core.dispatch import pytree, scalar, xp
+from jaxcopula._core.special import inside, log_of_density, matmul
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families.base import Family, Range, minus_log, norm, tanh_sinh
 from jaxcopula.families.unconstrained import Parameters, khoudraji_powers, positive_tau
@@ -33,15 +33,15 @@ class Tawn(Family):
         """1 - 4 times the integral of the product of the two h-functions, which is one along a ray."""
         a, b, weights = self._ray()
         slopes = self._slope(self.psi1, self._share(a, b, 0)) * self._slope(self.psi2, self._share(a, b, 1))
-        return float(1 - weights @ (slopes / self._exponent(a, b) ** 2))
+        return self._measure(1 - matmul(weights, slopes / self._exponent(a, b) ** 2))
 
     def spearman_rho(self) -> float:
         """12 times the integral of 1 / (1 + A)^2, less 3, with A Pickands' function."""
         a, b, weights = self._ray()
-        return float(12 * weights @ (1 + self._exponent(a, b)) ** -2 - 3)
+        return self._measure(12 * matmul(weights, (1 + self._exponent(a, b)) ** -2) - 3)
 
     def _corner_dependence(self) -> Corners:
-        return Corners(upper=max(float(2 - self._exponent(np.ones(()), np.ones(()))), 0))
+        return Corners(upper=scalar(xp.maximum(2 - self._exponent(np.ones(()), np.ones(())), 0)))
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return xp.exp(-self._exponent(minus_log(u), minus_log(v)))
@@ -81,8 +81,8 @@ class Tawn(Family):
         """A rule for the segment a + b = 1, in two parts that meet on the ridge."""
         nodes, weights = tanh_sinh()
         ridge = self.psi2 / (self.psi1 + self.psi2)
-        a = np.append(ridge * nodes, ridge + (1 - ridge) * nodes)
-        return a, 1 - a, np.append(ridge * weights, (1 - ridge) * weights)
+        a = inside(xp.append(ridge * nodes, ridge + (1 - ridge) * nodes))
+        return a, 1 - a, xp.append(ridge * weights, (1 - ridge) * weights)
 
     @property
     def _has_hidden_ridge(self) -> bool:

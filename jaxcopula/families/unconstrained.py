@@ -6,18 +6,20 @@ The first, the strength, is roughly atanh of Kendall's tau. Any others have a ra
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr
+
+from jaxcopula._core.dispatch import xp
+from jaxcopula._core.special import ndtr
 
 Parameters = tuple[np.ndarray, ...]
 
 
 def positive_tau(strength: np.ndarray) -> np.ndarray:
     """Near independence it moves by ratios, as a corner's mass does."""
-    return np.tanh(0.2 * np.logaddexp(0, strength / 0.2))
+    return xp.tanh(0.2 * xp.logaddexp(0, strength / 0.2))
 
 
 def correlation(strength: np.ndarray) -> np.ndarray:
-    return np.sin(np.pi / 2 * np.tanh(strength))
+    return xp.sin(np.pi / 2 * xp.tanh(strength))
 
 
 def clayton_theta(tau: np.ndarray) -> np.ndarray:
@@ -41,6 +43,6 @@ def with_power(theta_of: Callable[[np.ndarray], np.ndarray], strength: np.ndarra
 
 def khoudraji_powers(skew: np.ndarray, level: np.ndarray) -> Parameters:
     """Their ratio places the ridge, so it has a coordinate of its own."""
-    ratio = np.exp(-0.55 - 0.45 * skew)
+    ratio = xp.exp(-0.55 - 0.45 * skew)
     larger = ndtr(1 + 0.75 * level) / (1 + ratio**12) ** (1 / 12)
     return ratio * larger, larger

@@ -17,7 +17,8 @@ from jaxcopula._core.driver.contract import PyTree
 from jaxcopula._core.driver.options import Statistic
 from jaxcopula._core.seeds import seed_words
 from jaxcopula.copulas.bases import Basis, DeepSplines
-from jaxcopula.copulas.pair_draws import MatrixDraws, PairDraws, ParametricDraws
+from jaxcopula.copulas.pair_draws import MatrixDraws, PairDraws
+from jaxcopula.copulas.tabulated import ParametricDraws
 from jaxcopula.data.assumptions import Margins, check_margins, margins_kind
 from jaxcopula.data.dataset import Dataset
 from jaxcopula.margins.extreme.choice import Tails, check_tails

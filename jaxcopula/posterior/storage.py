@@ -14,7 +14,8 @@ from jaxcopula._core.archive import Arrays, Header
 from jaxcopula._core.checks import MAX_ORDER, one_of, rate, whole_number
 from jaxcopula._core.version import __version__
 from jaxcopula.copulas.bases import Basis, Bernstein, Indicator, LinearSplines, Refinement
-from jaxcopula.copulas.pair_draws import MatrixDraws, PairDraws, TabulatedDraws
+from jaxcopula.copulas.pair_draws import MatrixDraws, PairDraws
+from jaxcopula.copulas.tabulated import TabulatedDraws
 from jaxcopula.copulas.vine.structure import Edge
 from jaxcopula.data.assumptions import NAMES, Distribution, Histogram
 from jaxcopula.data.dataset import Dataset

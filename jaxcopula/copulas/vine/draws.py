@@ -18,8 +18,8 @@ from jaxcopula._core.seeds import generator
 from jaxcopula.copulas.draws import Box, BoxAt, CopulaDraws, Nodes, OfStack, Stack, depth_of, narrowest_first, one_box
 from jaxcopula.copulas.matrix import MatrixCopula
 from jaxcopula.copulas.measures import sample_tau
-from jaxcopula.copulas.pair_draws import MOST_HELD_BYTES, TabulatedDraws
 from jaxcopula.copulas.qmc import importance_along, inside, sobol_points
+from jaxcopula.copulas.tabulated import MOST_HELD_BYTES, TabulatedDraws
 from jaxcopula.copulas.vine import ghk, sampling
 from jaxcopula.copulas.vine.copula import VineCopula
 from jaxcopula.copulas.vine.pairs import FGM, PairCopula, PairCopulas, pair_of, stacked_pair

@@ -16,7 +16,7 @@ from jaxcopula._core.dispatch import own_settings
 from jaxcopula._core.driver import Batching, Options, Run, Sampler, run
 from jaxcopula._core.driver.loop import behaviour
 from jaxcopula._core.seeds import Seed, generator, seed_words
-from jaxcopula.copulas.sinkhorn import sinkhorn
+from jaxcopula.copulas.sinkhorn import deep_sinkhorn
 from jaxcopula.data.counts import OneTable, Tables, checked_counts
 from jaxcopula.kernels import importance
 from jaxcopula.priors import Custom, DensityPrior, PriorLike, density_prior
@@ -166,7 +166,7 @@ def _pseudo_counts(m: int, prior: DensityPrior, rng: np.random.Generator) -> np.
     """Those that are most like a user's prior: a regression of its log density on log P, where they put their mass."""
     counts = np.zeros((m, m))
     for _ in range(_ADAPTATIONS):
-        tables = sinkhorn(rng.standard_gamma(counts + 1, (200 + 8 * m**2, m, m)) + 1e-12, np.ones(m)).matrix
+        tables = deep_sinkhorn(rng.standard_gamma(counts + 1, (200 + 8 * m**2, m, m)) + 1e-12, np.ones(m)).matrix
         with own_settings():
             heights = np.asarray(jax.vmap(prior.log_factor)(jax.numpy.asarray(tables)))
         if (usable := np.isfinite(heights)).sum() < 2 * m**2:

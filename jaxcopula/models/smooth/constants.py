@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxcopula._core.dispatch import xp
 from jaxcopula._core.variates import HostOrDevice
 from jaxcopula.copulas.bases import LinearSplines
 from jaxcopula.models.smooth import features
@@ -76,8 +77,8 @@ def steps_of(innovations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The weights that `features.Steps` takes, from rows of what is new in each step."""
     order = np.arange(len(REACHES))
     steps = np.tril(PERSISTENCE ** np.abs(order[:, None] - order)) @ innovations.reshape(-1, len(REACHES), _SHAPES)
-    corners, sides = np.split(steps.reshape(len(steps), len(REACHES), 4, -1).swapaxes(1, 2), [len(CORNER_SIZES)], -1)
-    return corners * list(CORNER_SIZES.values()), sides * SIDE_SIZES
+    corners, sides = xp.split(steps.reshape(len(steps), len(REACHES), 4, -1).swapaxes(1, 2), [len(CORNER_SIZES)], -1)
+    return corners * np.array([*CORNER_SIZES.values()], ndmin=4), sides * np.array(SIDE_SIZES, ndmin=4)
 
 
 @cache

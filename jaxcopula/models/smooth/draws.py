@@ -6,20 +6,21 @@ Saved fits hold these numbers, so the way that they become tables is part of the
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, lru_cache
-from typing import Self
+from functools import cached_property, lru_cache, partial
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from scipy.special import expit
+from jax import Array, lax
 
 from jaxcopula._core.archive import Arrays, Header
 from jaxcopula._core.checks import whole_number
-from jaxcopula._core.dispatch import pytree
+from jaxcopula._core.dispatch import in_jax, pytree, xp
+from jaxcopula._core.special import expit
 from jaxcopula.copulas import symmetries, tables
 from jaxcopula.copulas.bases import DEPTH, Basis, DeepSplines
-from jaxcopula.copulas.pair_draws import Built, TabulatedDraws, saved_basis
+from jaxcopula.copulas.sinkhorn import deep_sinkhorn
+from jaxcopula.copulas.tabulated import Built, TabulatedDraws, saved_basis
 from jaxcopula.families import Family, Gaussian
 from jaxcopula.families.names import joined
 from jaxcopula.families.skewed import Frontier
@@ -33,7 +34,9 @@ from jaxcopula.models.smooth.prior import CORNER_SIZES, REACHES, STEEPNESS
 # The size of the deep basis for ridges up to each strength. At each, a family's tail is within 1% at p = 1e-4.
 _SIZES = ((0.52, 73), (0.74, 97), (1.0, 145), (1.35, 201))
 _LARGEST = 257
-_FEW_ROWS, _FEW_ROWS_FACTOR = 250, 0.85  # their intervals are too wide for that last percent to matter
+# Departures leave intervals so wide that a coarser basis moves an answer by about a tenth of its standard deviation at
+# most. These are factors on the strength below so many rows; and the least size, which only the first of them gets.
+_COARSER, _SMALLEST = ((250, 0.62), (3000, 0.85)), (0.38, 51)
 _CORNER = 0.005  # the least side of the squares in which a tail's ridge is judged
 _NAMES = {entry.family: name for name, entry in FAMILIES.items()}
 _SAVED_AS = {
@@ -80,7 +83,7 @@ class SmoothDraws(TabulatedDraws):
     sides: np.ndarray
     shifts: tuple[np.ndarray, ...] = ()
 
-    kind = "smooth"
+    kind, traces = "smooth", True
 
     def __len__(self) -> int:
         return len(self.shares)
@@ -176,17 +179,41 @@ class SmoothDraws(TabulatedDraws):
         return np.argsort(self.families[positions, 0], kind="stable")
 
     def _build(self, positions: np.ndarray) -> Built:
-        weights, limits = self._mixtures(positions)
+        return self._departed(self._mixtures(positions), positions)
+
+    def _part(self, positions: np.ndarray) -> Self:
+        own = {name: getattr(self, name)[positions] for name in _SAVED_AS}
+        basis = DeepSplines(self.basis.size)
+        return replace(self, **own, rows=0.0, shifts=(), chains=1, kept=True, basis=basis, rotation=0)
+
+    def _build_traced(self) -> Built:
+        second, independence = self.shares[0, 0], np.outer(self.basis.masses, self.basis.masses)
+
+        def read(family: type[Family], parameters: np.ndarray) -> tuple[tables.Unsharpened, Array]:
+            copula = family._unchecked(*parameters[: len(fields(family))])
+            return tables.traced_weights(copula, self.basis), jnp.array(copula._corner_dependence()).reshape(1, 2, 2)
+
+        def add(place: Array, mixed: Built) -> Built:
+            family, share = self.families[0, place].astype(int), jnp.where(place == 0, 1 - second, second)
+            weights, limits = lax.switch(family, [partial(read, one) for one in _NAMES], self.parameters[0, place])
+            own = tables.sharpened(weights, self.basis), limits
+            turned = (symmetries.rotated(part, self.rotations[0, place]) for part in own)
+            return Built(*(total + share * part for total, part in zip(mixed, turned, strict=True)))
+
+        start = Built(self.shares[:, 1, None, None] * independence[None], np.zeros((1, 2, 2)))
+        return self._departed(lax.fori_loop(0, 1 + (second > 0), add, start), slice(None))
+
+    def _departed(self, mixed: Built, positions: np.ndarray | slice) -> Built:
         # A perturbation is constant at this depth, so it changes the limit as it changes the mass there.
-        before = self._depths @ weights @ self._depths.T
-        log_factors = self._features @ self.perturbations[positions].astype(np.float64) @ self._features.T
-        steps = (part[positions].astype(np.float64) for part in (self.corners, self.sides))
-        log_factors += _steps(self.basis, self.reaches, self.powers, self.steepness).table(*steps)
-        scaled = tables.perturbed(weights, log_factors, self.basis.masses, steps=4, tolerance=1e-6)
-        if not scaled.converged.all():
-            raise FloatingPointError("a draw of the smooth prior could not be scaled into a copula")
-        after = self._depths @ scaled.matrix @ self._depths.T
-        return Built(scaled.matrix, np.minimum(limits * after / before, 1))
+        before = self._depths @ mixed.weights @ self._depths.T
+        local, *steps = (part[positions].astype(np.float64) for part in (self.perturbations, self.corners, self.sides))
+        log_factors = _steps(self.basis, self.reaches, self.powers, self.steepness).table(*steps)
+        log_factors += self._features @ local @ self._features.T
+        scaled = deep_sinkhorn(tables.perturbed(mixed.weights, log_factors), self.basis.masses)
+        weights = scaled.matrix
+        if in_jax(weights) or not scaled.converged.all():
+            weights = xp.where(scaled.converged[:, None, None], weights, np.nan)
+        return Built(weights, xp.minimum(mixed.dependence * (self._depths @ weights @ self._depths.T) / before, 1))
 
     def _mixtures(self, positions: np.ndarray) -> Built:
         independence = np.outer(self.basis.masses, self.basis.masses)
@@ -237,49 +264,73 @@ def encode(mixture: Array, floor: Array, numbers: Array) -> Array:
 def decode(recorded: Recorded, rotation: int, rows: float) -> SmoothDraws:
     """From what the kernel recorded of each draw, to numbers that no longer depend on how the prior is written."""
     encoded, shift, basis = recorded.flat("shape"), recorded.flat("shift"), recorded.basis
-    mixture, floor, numbers = encoded[:, 0].astype(int), encoded[:, 1], encoded[:, 2:]
-    families = np.asarray(mixtures().families, np.uint8)[mixture]
-    has_two, side = mixtures().scales[mixture, 4] > 0, features.count(basis.size)
-
-    def arrays(numbers: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The `_SHIFTED`."""
-        coordinates, local, innovations = np.split(numbers, np.cumsum([MIXTURE_SIZE, side**2]), axis=1)
-        shares = np.column_stack([np.where(has_two, expit(coordinates[:, 4].astype(np.float64)), 0), floor])
-        steps = (part.astype(np.float32) for part in steps_of(innovations))
-        return _parameters(families, coordinates.astype(np.float64)), shares, local.reshape(-1, side, side), *steps
-
-    own, shifts = arrays(numbers), []
+    draws = decoded(encoded, basis.size, deep_basis_of(strengths(encoded, recorded.mean, basis), basis, rows))
+    shifts = []
     if shift.any():
-        shifts = [one - other for one, other in zip(own, arrays(numbers - shift), strict=True)]
+        unshifted = decoded(encoded - np.pad(shift, ((0, 0), (2, 0))), basis.size, draws.basis)
+        shifts = [getattr(draws, name) - getattr(unshifted, name) for name in _SHIFTED]
         shifts[2:] = [weights.astype(np.float16) for weights in shifts[2:]]  # they are many, and only for diagnostics
-    sharpness = np.array([entry.sharpness for entry in FAMILIES.values()])[families]
-    ridges = (sharpness * np.abs(_held(families, numbers)[:, :, 0])).max(1)
-    # The prior's own draws differ far more in strength than a posterior's.
-    ridge = np.median(ridges) * (_FEW_ROWS_FACTOR if rows < _FEW_ROWS else 1) if rows else np.quantile(ridges, 0.9)
-    ridge = max(ridge, _corner_strength(recorded.mean, basis) if floor.any() else 0)
+    return replace(draws, shifts=tuple(shifts), chains=recorded.chains, kept=recorded.kept, rotation=rotation)
+
+
+def decoded(encoded: np.ndarray, m: int, basis: DeepSplines) -> SmoothDraws:
+    """Rows of `encode`, which may be traced, as the draws of one chain."""
+    floor, side = encoded[:, 1], features.count(m)
+    families, rotations, scales = (_of_mixtures(part, encoded) for part in ("families", "rotations", "scales"))
+    coordinates, local, innovations = xp.split(encoded[:, 2:], np.cumsum([MIXTURE_SIZE, side**2]), axis=1)
+    coordinates = coordinates.astype(np.float64)
+    corners, sides = (part.astype(np.float32) for part in steps_of(innovations))
     return SmoothDraws(
-        basis.size,
+        m,
         0.0,
         REACHES,
         tuple(CORNER_SIZES),
         STEEPNESS,
-        families,
-        np.asarray(mixtures().rotations, np.uint8)[mixture],
-        **dict(zip(_SHIFTED, own, strict=True)),  # type: ignore[arg-type]
-        shifts=tuple(shifts),
-        chains=recorded.chains,
-        kept=recorded.kept,
-        basis=deep_basis(basis, float(ridge)),
-        rotation=rotation,
+        families.astype(np.uint8),
+        rotations.astype(np.uint8),
+        _parameters(families, coordinates),
+        xp.stack([xp.where(scales[:, 4] > 0, expit(coordinates[:, 4]), 0), floor.astype(np.float64)], axis=1),
+        local.reshape(-1, side, side),
+        corners,
+        sides,
+        chains=1,
+        kept=True,
+        basis=basis,
     )
 
 
-def _corner_strength(table: np.ndarray, basis: Basis) -> float:
-    """That of Gumbel's copula with as much mass in a corner as this `table`, whose ridge may have drifted."""
-    cells = int(np.searchsorted(basis.cell_edges, _CORNER))
-    corners = (symmetries.rotated(table, rotation)[:cells] for rotation in symmetries.REFLECTIONS)
-    concentration = max(rows[:, :cells].sum() / rows.sum() for rows in corners)
-    return math.atanh(min(1 - math.log2(2 - concentration), 0.99))
+def _of_mixtures(field: str, encoded: np.ndarray) -> np.ndarray:
+    return xp.take(getattr(mixtures(), field), encoded[:, 0].astype(int), axis=0)
+
+
+class Strengths(NamedTuple):
+    """Of the ridges in one posterior."""
+
+    median: np.ndarray
+    high: np.ndarray  # the 90% quantile
+    corner: np.ndarray  # that of Gumbel's copula with as much mass in a corner, where a ridge may have drifted
+    departs: np.ndarray
+
+
+def strengths(encoded: np.ndarray, mean: np.ndarray, basis: Basis) -> Strengths:
+    """From rows of `encode` and the `mean` of the sampler's tables, which may be traced."""
+    families, cells = _of_mixtures("families", encoded), int(np.searchsorted(basis.cell_edges, _CORNER))
+    sharpness = xp.take(np.array([entry.sharpness for entry in FAMILIES.values()]), families)
+    ridges = (sharpness * xp.abs(_held(families, encoded[:, 2:])[:, :, 0])).max(1)
+    corners = xp.stack([symmetries.rotated(mean, rotation)[:cells] for rotation in symmetries.REFLECTIONS])
+    concentration = (corners[..., :cells].sum((1, 2)) / corners.sum((1, 2))).max()
+    corner = xp.arctanh(xp.minimum(1 - xp.log2(2 - concentration), 0.99))
+    return Strengths(*xp.quantile(ridges, np.array([0.5, 0.9])), corner, encoded[:, 1].any())
+
+
+def deep_basis_of(ridges: Strengths, basis: Basis, rows: float) -> DeepSplines:
+    """For a posterior from so many `rows`. The prior's own draws differ far more in strength than a posterior's."""
+    strength = float(max(ridges.median if rows else ridges.high, ridges.corner * ridges.departs))
+    if ridges.departs and rows:
+        strength *= next((factor for limit, factor in _COARSER if rows < limit), 1)
+        if rows < _COARSER[0][0] and strength < _SMALLEST[0]:
+            return DeepSplines(max(_SMALLEST[1], 2 * basis.size + 1), basis.order)
+    return deep_basis(basis, strength)
 
 
 def at_limit(encoded: np.ndarray) -> np.ndarray:
@@ -294,16 +345,19 @@ def _held(families: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     ends = np.full((len(FAMILIES), MOST_AXES, 2), [-np.inf, np.inf])
     for own, entry in zip(ends, FAMILIES.values(), strict=True):
         own[: len(entry.axes)] = [(axis.first, axis.last) for axis in entry.axes]
-    coordinates = np.pad(numbers[:, :4], ((0, 0), (0, 2))).reshape(-1, 2, MOST_AXES)
-    return np.clip(coordinates, ends[families, :, 0], ends[families, :, 1])
+    coordinates = xp.pad(numbers[:, :4], ((0, 0), (0, 2))).reshape(-1, 2, MOST_AXES)
+    own = xp.take(ends, families, axis=0)
+    return xp.clip(coordinates, own[..., 0], own[..., 1])
 
 
 def _parameters(families: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
-    held, parameters = _held(families, coordinates), np.zeros((*families.shape, MOST_AXES))
+    held = _held(families, coordinates)
+    parameters = xp.zeros_like(held)
     for place, entry in enumerate(FAMILIES.values()):
-        if (chosen := families == place).any():
-            values = np.transpose(entry.family._from_unconstrained(*held[chosen].T[: len(entry.axes)]))
-            parameters[chosen, : values.shape[1]] = values
+        if in_jax(families) or (families == place).any():
+            values = entry.family._from_unconstrained(*xp.moveaxis(held, -1, 0)[: len(entry.axes)])
+            padded = xp.stack([*values, *[0 * values[0]] * (MOST_AXES - len(values))], axis=-1)
+            parameters = xp.where(families[..., None] == place, padded, parameters)
     return parameters
 
 

@@ -9,6 +9,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import special
 
+from jaxcopula._core.dispatch import xp
 from jaxcopula.copulas import symmetries
 from jaxcopula.copulas.bases import LinearSplines
 
@@ -44,15 +45,18 @@ class Steps:
     def table(self, corners: np.ndarray, sides: np.ndarray) -> np.ndarray:
         """(k, nodes, nodes), from the weights (k, 4, reaches, powers) and (k, 4, reaches, degrees)."""
         count, size = len(corners), len(self.nodes)
+        along, fading = self._side_factors(sides.shape[-1])
+        across, along = fading @ sides, np.broadcast_to(along, (count, *along.shape))
+        of_rows, of_columns = across[:, 0] + across[:, 1, ::-1], across[:, 2] + across[:, 3, ::-1]
+        total = xp.concatenate([of_rows, along], axis=2) @ xp.concatenate([along, of_columns], axis=2).swapaxes(1, 2)
         as_lower = (corners.reshape(4 * count, -1) @ self._lower_corner).reshape(count, 4, size, size)
-        total = as_lower[:, 0].copy()
-        for corner, rotation in enumerate(symmetries.TO_CORNERS[1:], start=1):
+        for corner, rotation in enumerate(symmetries.TO_CORNERS):
             total += symmetries.rotated(as_lower[:, corner], rotation)
-        along = _warped_cosines(self.nodes, SIDE_WARP, sides.shape[-1])[:, 1:]
-        across = self._fading(2 * self.nodes[:, None], np.array(self.reaches)) @ sides
-        total += (across[:, 0] + across[:, 1, ::-1]) @ along.T
-        total += along @ (across[:, 2] + across[:, 3, ::-1]).swapaxes(1, 2)
         return total
+
+    def _side_factors(self, degrees: int) -> tuple[np.ndarray, np.ndarray]:
+        along = _warped_cosines(self.nodes, SIDE_WARP, degrees)[:, 1:]
+        return along, self._fading(2 * self.nodes[:, None], np.array(self.reaches))
 
     @cached_property
     def _lower_corner(self) -> np.ndarray:

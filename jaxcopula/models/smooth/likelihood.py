@@ -14,6 +14,7 @@ from jax import Array, lax
 from jaxcopula._core import variates
 from jaxcopula._core.linalg import inverse_root
 from jaxcopula._core.variates import HostOrDevice
+from jaxcopula.copulas.sinkhorn import sinkhorn
 from jaxcopula.copulas.symmetries import INVERSE
 from jaxcopula.copulas.tables import perturbed
 from jaxcopula.models.smooth.binning import Binned
@@ -99,9 +100,8 @@ class Point(NamedTuple):
 
 def evaluate(base: Array, weights: Array, data: Binned, prior: Constants) -> Point:
     """The copula that departs from the table `base` by these `weights` of the features."""
-    scaled = perturbed(
-        base, log_factor(weights, prior).astype(base.dtype), jnp.asarray(prior.margin), steps=10, tolerance=2e-3
-    )
+    table = perturbed(base, log_factor(weights, prior).astype(base.dtype))
+    scaled = sinkhorn(table, jnp.asarray(prior.margin), steps=10, tolerance=2e-3)
     point = binned(scaled.matrix, data)
     return point._replace(log_likelihood=jnp.where(scaled.converged, point.log_likelihood, -jnp.inf))
 

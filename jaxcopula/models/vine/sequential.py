@@ -9,7 +9,7 @@ import numpy as np
 from jaxcopula._core.arrays import evenly, read_only
 from jaxcopula._core.checks import about_pairs
 from jaxcopula._core.seeds import generator
-from jaxcopula.copulas.pair_draws import TabulatedDraws
+from jaxcopula.copulas.tabulated import TabulatedDraws
 from jaxcopula.copulas.vine.draws import VineDraws
 from jaxcopula.copulas.vine.pairs import Conditionals, pair_of, passed_through
 from jaxcopula.copulas.vine.structure import Conditional, Edge, Trees

@@ -93,7 +93,7 @@ def values(post: PairRecord, measure: Measure) -> np.ndarray:
     if callable(measure):
         return draws.over_copulas(measure)
     if one_of("measure", measure, [*measures.MEASURES, *TAIL_MEASURES]) in measures.MEASURES:
-        return draws.evaluate(measures.MEASURES[measure])
+        return draws.measure(measure)
     if not draws.has_tails:
         warn(
             f"this fit is tail independent by construction, whatever the data say; {draws.resolution[1]}", ModelWarning

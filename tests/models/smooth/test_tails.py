@@ -11,7 +11,7 @@ from scipy import stats
 import jaxcopula as jc
 from experiments.accuracy.corners import population
 from experiments.accuracy.mechanisms import breaking_waves, common_loss, heavy_factor
-from jaxcopula.copulas import pair_draws
+from jaxcopula.copulas import tabulated
 from jaxcopula.families import Frank, Gumbel, Joe, Rotated
 
 RARITIES = np.array([1e-2, 1e-4, 1e-6, 1e-8])
@@ -106,14 +106,14 @@ def test_the_tails_survive_when_draws_are_not_kept(gumbel):
 def test_built_tables_are_held_within_a_budget_and_not_past_their_posterior(kind, monkeypatch):
     expected = kind("smooth").values("kendall_tau")
     for room in (0, 1, 2):
-        monkeypatch.setattr(pair_draws, "MOST_HELD_BYTES", room * 20 * 73**2 * 8)
-        pair_draws._HELD.clear()
+        monkeypatch.setattr(tabulated, "MOST_HELD_BYTES", room * 20 * 73**2 * 8)
+        tabulated._HELD.clear()
         posteriors = [kind("smooth") for _ in range(3)]
         assert all((one.values("kendall_tau") == expected).all() for one in posteriors)
-        assert len(pair_draws._HELD) == room
+        assert len(tabulated._HELD) == room
     del posteriors
     gc.collect()
-    assert not pair_draws._HELD
+    assert not tabulated._HELD
 
 
 def test_a_question_past_the_deepest_knots_warns(gumbel):

@@ -15,7 +15,7 @@ from scipy import integrate, optimize, stats
 
 import jaxcopula as jc
 from jaxcopula.copulas.bases import DeepSplines, Indicator, Refinement
-from jaxcopula.copulas.pair_draws import ParametricDraws
+from jaxcopula.copulas.tabulated import ParametricDraws
 from tests.posteriors import build, known_vine, partial_correlations, smooth_draws
 from tests.support import STANDARD_ERRORS
 

@@ -1,0 +1,265 @@
+"""Draws that a few numbers define, from which tables are built on demand: by NumPy, or by a compiled program."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from threading import RLock
+from typing import ClassVar, NamedTuple, Self
+from weakref import WeakKeyDictionary
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxcopula._core import workers
+from jaxcopula._core.archive import Arrays, Header
+from jaxcopula._core.arrays import blocks, read_only, slices
+from jaxcopula._core.checks import whole_number
+from jaxcopula._core.dispatch import own_settings, pytree
+from jaxcopula._core.progress import progress_bar
+from jaxcopula._core.stages import each, stage
+from jaxcopula.copulas import measures, symmetries
+from jaxcopula.copulas.base import Copula, Corners
+from jaxcopula.copulas.bases import Basis, DeepSplines
+from jaxcopula.copulas.matrix import MatrixCopula
+from jaxcopula.copulas.pair_draws import STACK_NUMBERS, PairDraws, device_memory
+from jaxcopula.copulas.sinkhorn import deep_sinkhorn
+from jaxcopula.copulas.tables import family_weights
+from jaxcopula.hardware import Effort, cores
+
+MOST_HELD_BYTES = 2**29  # of built tables, over all the posteriors of a process
+_BUILT_NUMBERS = 2**16  # so that a few arrays fit a core's cache
+_CPU_DRAWS, _ACCELERATOR_DRAWS = 50, 300  # in one call of the compiled program
+
+
+class Built(NamedTuple):
+    """Some draws as tables, along a first axis."""
+
+    weights: np.ndarray  # (..., size, size)
+    dependence: np.ndarray  # (..., 2, 2) the coefficient of tail dependence in each corner
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TabulatedDraws(PairDraws):
+    """Draws that a few numbers define. Their tables are built when a question first needs them, and held for the next.
+
+    Even if the draws were not `kept`, the last ones are, for the `estimate`.
+
+    Attributes
+    ----------
+    basis : on which the tables are built
+    rotation : the symmetry of the square that every table gets last
+    """
+
+    basis: DeepSplines
+    rotation: int = 0
+
+    has_tails = True
+    traces: ClassVar[bool] = False  # whether it has `_part` and `_build_traced`
+
+    @abstractmethod
+    def _build(self, positions: np.ndarray) -> Built:
+        """A few draws, before their `rotation`."""
+
+    @classmethod
+    @abstractmethod
+    def rebuild(cls, header: Header, arrays: Arrays, basis: Basis, chains: int) -> Self:
+        """From what `describe` gave, for a sampler with this `basis`. It must check what it reads."""
+
+    @property
+    def resolution(self) -> tuple[float, str]:
+        return self.basis.corner, "extrapolate from a question that is less rare"
+
+    @cached_property
+    def estimate(self) -> MatrixCopula:
+        total, dependence = self._totals
+        corners = Corners(*dependence.mean(0).ravel().tolist())
+        return MatrixCopula(total * (self.basis.size / len(self)), self.basis, tail_dependence=corners)
+
+    @cached_property
+    def matrices(self) -> np.ndarray:
+        return read_only(self.evaluate(lambda basis, mass: basis.to_matrix(mass) * basis.size))
+
+    @property
+    def tail_dependence(self) -> np.ndarray:
+        return self._totals.dependence.reshape(*self.run, 4)
+
+    @property
+    def built_bytes(self) -> int:
+        return 8 * len(self) * self.basis.size**2
+
+    def draw(self, index: int) -> Copula:
+        held = _HELD.get(self)
+        built, place = (self.build(np.array([index])), 0) if held is None else (held, index)
+        weights, dependence = built.weights[place], built.dependence[place]
+        return MatrixCopula(
+            weights * self.basis.size, self.basis, tail_dependence=Corners(*dependence.ravel().tolist())
+        )
+
+    def over_copulas(self, function: Callable[[Copula], ArrayLike]) -> np.ndarray:
+        if self.built_bytes <= _room():
+            _held(self)  # tables are quicker to build together
+        return super().over_copulas(function)
+
+    def transposed(self) -> Self:
+        return replace(self, rotation=int(symmetries.THEN[self.rotation, symmetries.TRANSPOSE]))
+
+    def build(self, positions: np.ndarray) -> Built:
+        size, order, compiled = self.basis.size, self._alike_together(positions), self._is_compiled
+        built = Built(np.empty((len(positions), size, size)), np.empty((len(positions), 2, 2)))
+
+        def build_block(block: slice) -> int:
+            own = positions[order[block]]
+            if compiled:
+                found = [np.asarray(part)[: len(own)] for part in self._on_device(own)]
+            else:
+                found = [symmetries.rotated(part, self.rotation) for part in self._build(own)]
+            built.weights[order[block]], built.dependence[order[block]] = found
+            return len(own)
+
+        parts = slices(len(positions), device_draws()) if compiled else blocks(len(positions), size**2, _BUILT_NUMBERS)
+        with progress_bar("tables", "draw", len(positions)) as bar:
+            for done in workers.spread(build_block, parts, None if compiled else cores()):
+                bar.update(done)
+        _require_scaled(built.weights[:, 0, 0])
+        return built
+
+    def _part(self, positions: np.ndarray) -> Self:
+        """Those draws before their `rotation`, without whatever would give them a program of their own."""
+        raise NotImplementedError
+
+    def _build_traced(self) -> Built:
+        """`_build` of a single traced draw."""
+        raise NotImplementedError
+
+    @property
+    def _is_compiled(self) -> bool:
+        return self.traces and device_memory() is not None
+
+    def _on_device(self, positions: np.ndarray) -> Built:
+        """Padded to `device_draws`."""
+        with own_settings():
+            return traced_tables(self._part(np.resize(positions, device_draws())), np.array(self.rotation))
+
+    def _measured_on_device(self, name: str) -> np.ndarray:
+        if not self.traces or self in _HELD:
+            return self.evaluate(measures.MEASURES[name])
+        parts = [np.arange(self.count)[part] for part in slices(self.count, device_draws())]
+        found = [measured(name, self.basis, self._on_device(own).weights) for own in parts]
+        return _require_scaled(np.concatenate(jax.device_get(found))[: self.count]).reshape(self.run)
+
+    def masses_at(self, positions: np.ndarray, hold: bool) -> np.ndarray:
+        """The weights of any draws. Unless there is room to `hold` all of them, only these are built."""
+        return _held(self).weights[positions] if hold else self.build(positions).weights
+
+    def _alike_together(self, positions: np.ndarray) -> np.ndarray:
+        """The order in which they are quickest to build."""
+        return np.arange(len(positions))
+
+    def _by_basis(self, draws: np.ndarray) -> Iterator[tuple[Basis, np.ndarray]]:
+        yield self.basis, np.arange(len(draws))
+
+    def _masses(self, basis: Basis, positions: np.ndarray) -> np.ndarray:
+        return self._built(positions).weights
+
+    @cached_property
+    def _totals(self) -> Built:
+        """The sum of the draws' weights, and each draw's tail dependence."""
+        positions, size = np.arange(len(self)), self.basis.size
+        total, dependence = np.zeros((size, size)), np.empty((len(positions), 2, 2))
+        for block in blocks(len(positions), size**2, STACK_NUMBERS):
+            weights, dependence[block] = self._built(positions[block])
+            total += weights.sum(0)
+        return Built(total, read_only(dependence))
+
+    def _built(self, positions: np.ndarray) -> Built:
+        """Those at `positions`, which increase."""
+        if not self.kept or self.built_bytes > _room():
+            return self.build(positions)
+        in_a_row = slice(positions[0], positions[-1] + 1)  # which needs no copy
+        return Built(*(part[in_a_row if len(part[in_a_row]) == len(positions) else positions] for part in _held(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class ParametricDraws(TabulatedDraws):
+    """For a model whose draws are copulas with a density. A subclass needs only a `kind` and a `member`."""
+
+    parameters: np.ndarray  # (draws, ...)
+
+    def __init_subclass__(cls) -> None:
+        pytree("chains", "kept", "basis", "rotation")(cls)
+
+    @abstractmethod
+    def member(self, parameters: np.ndarray) -> Copula:
+        """From those of one draw."""
+
+    def __len__(self) -> int:
+        return len(self.parameters)
+
+    def draw(self, index: int) -> Copula:
+        return super().draw(index) if self.rotation else self.member(self.parameters[index])
+
+    def describe(self) -> tuple[Header, Arrays]:
+        header = {"kind": self.kind, "size": self.basis.size, "turn": self.rotation, "kept": self.kept}
+        return header, {"parameters": self.parameters}
+
+    @classmethod
+    def rebuild(cls, header: Header, arrays: Arrays, basis: Basis, chains: int) -> Self:
+        deep, rotation = saved_basis(header, basis)
+        return cls(arrays["parameters"], chains=chains, kept=header["kept"] is True, basis=deep, rotation=rotation)
+
+    def _build(self, positions: np.ndarray) -> Built:
+        members = [self.member(own) for own in self.parameters[positions]]
+        weights = deep_sinkhorn(family_weights(members, self.basis), self.basis.masses).matrix
+        return Built(weights, np.reshape([one._corner_dependence() for one in members], (-1, 2, 2)))
+
+
+def saved_basis(header: Header, basis: Basis) -> tuple[DeepSplines, int]:
+    """The `basis` and the `rotation` of `TabulatedDraws`, from their header."""
+    if (size := whole_number("size", header["size"], 9, 1025)) % 2 == 0:
+        raise ValueError("the size of its basis is even")
+    return DeepSplines(size, basis.order), whole_number("turn", header["turn"], 0, max(symmetries.ALL))
+
+
+def device_draws() -> int:
+    return _CPU_DRAWS if workers.device().platform == "cpu" else _ACCELERATOR_DRAWS
+
+
+@stage(effort=Effort.LITTLE)
+def traced_tables(draws: TabulatedDraws, rotation: np.ndarray) -> Built:
+    """All the tables of some draws that trace. One that cannot be scaled into a copula is NaN."""
+
+    def one(own: TabulatedDraws) -> Built:
+        built = jax.tree.map(lambda leaf: leaf[None], own)._build_traced()
+        return Built(*(symmetries.rotated(part[0], rotation) for part in built))
+
+    return each(one, 64 * draws.basis.size**2, draws)
+
+
+def _require_scaled(values: np.ndarray) -> np.ndarray:
+    if np.isnan(values).any():
+        raise FloatingPointError("a draw could not be scaled into a copula")
+    return values
+
+
+_HELD: WeakKeyDictionary[TabulatedDraws, Built] = WeakKeyDictionary()
+_HOLDING = RLock()
+
+
+def _room() -> int:
+    return min(MOST_HELD_BYTES, device_memory() or MOST_HELD_BYTES)
+
+
+def _held(draws: TabulatedDraws) -> Built:
+    """All the tables, for which the least recently used of other posteriors make room."""
+    with _HOLDING:
+        if (built := _HELD.pop(draws, None)) is not None:
+            _HELD[draws] = built
+            return built
+        for other in list(_HELD):
+            if draws.built_bytes + sum(held.built_bytes for held in _HELD) > MOST_HELD_BYTES:
+                del _HELD[other]
+    built = Built(*map(read_only, draws.build(np.arange(len(draws)))))
+    with _HOLDING:
+        return _HELD.setdefault(draws, built)
