@@ -139,7 +139,7 @@ def fit_many(
 
     Returns
     -------
-    A `PosteriorBatch`: a sequence of k posteriors, whose arrays also come stacked.
+    A `PosteriorBatch`: a sequence of k posteriors, whose arrays and answers also come stacked.
 
     Examples
     --------
@@ -311,7 +311,7 @@ def sample_posterior(
     request = Request.checked(prior, kernel=kernel, calibrate=calibrate)
     # The smooth prior has a resolution of its own, whatever the table's.
     model = models.choose(request if isinstance(request.prior, Smooth) else request._replace(m=m))
-    batch = batch_of(model.fit_counts(table.reshape(-1, m, m).copy(), options))
+    batch = batch_of(model.fit_counts(table.reshape(-1, m, m).copy(), options), options)
     return batch if table.ndim == 3 else batch[0]
 
 
@@ -367,15 +367,16 @@ def fit_observed(model: Model, datasets: Sequence[Dataset], about: About, option
     tasks = estimation.plan(datasets, model.request.tails, model.request.bounds)  # first: its errors cost no sampling
     fits = model.fit(datasets, options)
     if not tasks:
-        return batch_of(fits)
+        return batch_of(fits, options)
     first = fits.record(0)  # the number of draws is the same for every data set
     draws = first.copula_draws.count if first.copula_draws.kept else DRAWS
     fitted = estimation.fit_tails(tasks, fits.size, draws, first.settings.seed, tail_inflation(model.request.calibrate))
-    return batch_of(Fits(fits.size, lambda index: replace(fits.record(index), tails=fitted[index])))
+    return batch_of(Fits(fits.size, lambda index: replace(fits.record(index), tails=fitted[index])), options)
 
 
-def batch_of(fits: Fits) -> PosteriorBatch:
-    return PosteriorBatch(fits.size, lambda index: Posterior.of(fits.record(index)), fits.stacked)
+def batch_of(fits: Fits, options: RunOptions) -> PosteriorBatch:
+    memory, progress = options.get("memory") or Options.memory, options.get("progress") is not False
+    return PosteriorBatch(fits.size, lambda index: Posterior.of(fits.record(index)), fits.stacked, memory, progress)
 
 
 class _Job(NamedTuple):

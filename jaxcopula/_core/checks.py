@@ -16,6 +16,7 @@ MAX_ROWS = 50_000_000
 MAX_ORDER = 256
 MAX_STORED_BYTES = 8 * 2**30
 _PAIRS: ContextVar[Sequence[tuple[str, ...]]] = ContextVar("pairs", default=())
+_GATHERED: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("gathered", default=None)
 
 
 class DataWarning(UserWarning):
@@ -32,10 +33,23 @@ class ModelWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line of the first caller outside the package."""
+    if (gathered := _GATHERED.get()) is not None:
+        gathered.append((message, category))
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def gathering_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """This thread's calls of `warn` fill the list instead."""
+    token = _GATHERED.set(gathered := [])
+    try:
+        yield gathered
+    finally:
+        _GATHERED.reset(token)
 
 
 def among(indices: list[int], count: int) -> str:

@@ -115,6 +115,8 @@ def _itself(values: np.ndarray) -> np.ndarray:
 
 
 held_fixed = either(_itself, lax.stop_gradient)
+# XLA would otherwise repeat an array's work in each place that reads it, and multiply by a transpose slowly.
+laid_out = either(_itself, lax.optimization_barrier)
 
 
 def rounded_into_unit(x: np.ndarray) -> np.ndarray:

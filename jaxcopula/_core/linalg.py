@@ -29,6 +29,8 @@ def gram(x: Array, y: Array) -> Array:
     if len(x) <= UNROLLED:
         columns = zip(jnp.unstack(x, axis=1), jnp.unstack(y, axis=1), strict=True)
         return reduce(jnp.add, (a[:, None] * b[None] for a, b in columns))
+    if x.ndim == 2:  # XLA multiplies by a transpose slowly
+        return jnp.matmul(x, lax.optimization_barrier(y.T), precision="highest")
     return jnp.einsum("ik...,jk...->ij...", x, y, precision="highest")
 
 

@@ -15,7 +15,7 @@ from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 from scipy.linalg import lapack
 
-from jaxcopula._core.dispatch import repeat, xp
+from jaxcopula._core.dispatch import laid_out, repeat, xp
 from jaxcopula._core.linalg import gram, inverse_root, largest, lift, total, weighted
 from jaxcopula.hardware import computed_once
 from jaxcopula.polytope import laplacian
@@ -139,7 +139,7 @@ class _Scales(NamedTuple):
         """In the rows' log scales times the `root` of the margin, damped as far as the sums are still wrong."""
         scaled = rescale(x, self.rows / root[None], self.columns / root[None])
         diagonal = self.shares * (1 + 1e-11 + xp.minimum(self.errors[:, None], 1) / 500)
-        found = np.outer(root, root)[None] - scaled @ scaled.swapaxes(1, 2)
+        found = np.outer(root, root)[None] - scaled @ laid_out(scaled.swapaxes(1, 2))
         if isinstance(found, Array):
             return found + jax.vmap(jnp.diag)(diagonal)
         found.reshape(len(x), -1)[:, :: len(root) + 1] += diagonal
@@ -180,10 +180,10 @@ def _newton_in_jax(x: np.ndarray, at: _Scales, margin: np.ndarray) -> _Scales:
         step = cho_solve((factor, True), root * (1 - at.shares[0]))
         return at.moved(x, margin, xp.reshape(step, (1, -1))), factor, jnp.asarray(at.errors[0]), count + 1
 
-    start = at, jnp.asarray(x[0]), jnp.zeros((), x.dtype), jnp.int32(0)
-    return lax.while_loop(lambda c: (c[0].errors[0] >= _DEEP_TOLERANCE) & (c[3] < _MOST_DAMPED_STEPS), advance, start)[
-        0
-    ]
+    def unfinished(carry: tuple[_Scales, Array, Array, Array]) -> Array:
+        return (carry[3] < _MOST_DAMPED_STEPS) & (carry[0].errors[0] >= _DEEP_TOLERANCE)
+
+    return lax.while_loop(unfinished, advance, (at, jnp.asarray(x[0]), jnp.zeros((), x.dtype), jnp.int32(0)))[0]
 
 
 def row_sums(tables: np.ndarray, columns: np.ndarray) -> np.ndarray:

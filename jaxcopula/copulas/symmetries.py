@@ -2,20 +2,14 @@
 
 import numpy as np
 
-from jaxcopula._core.dispatch import in_jax, xp
-
 FLIP_ROWS, FLIP_COLUMNS, TRANSPOSE = 1, 2, 4
 ALL = tuple(range(8))
 REFLECTIONS = ALL[:4]  # all that an exchangeable copula needs
 TO_CORNERS = (0, FLIP_COLUMNS, FLIP_ROWS, FLIP_ROWS | FLIP_COLUMNS)  # from the lower one, in the order of `Corners`
 
 
-def rotated(table: np.ndarray, rotation: int | np.ndarray) -> np.ndarray:
-    """A view of a table whose rows belong to u, or of a stack of them. The `rotation` may be traced."""
-    if in_jax(rotation):
-        for bit in (FLIP_ROWS, FLIP_COLUMNS, TRANSPOSE):
-            table = xp.where(rotation & bit, rotated(table, bit), table)
-        return table
+def rotated(table: np.ndarray, rotation: int) -> np.ndarray:
+    """A view of a table whose rows belong to u, or of a stack of them."""
     table = table[..., ::-1, :] if rotation & FLIP_ROWS else table
     table = table[..., ::-1] if rotation & FLIP_COLUMNS else table
     return table.swapaxes(-1, -2) if rotation & TRANSPOSE else table

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcopula._core.dispatch import branch, in_jax, xp
+from jaxcopula._core.dispatch import branch, in_jax, laid_out, xp
 from jaxcopula.copulas.base import Copula
 from jaxcopula.copulas.bases import Basis, DeepSplines, Indicator
 from jaxcopula.copulas.foreign import cell_masses
@@ -85,11 +85,11 @@ def _sharpen(weights: np.ndarray, per_mass: np.ndarray, gaps: np.ndarray, blur: 
 
     Neighbours are `stride` apart in the flat stack, which NumPy runs through fastest. Where a row ends, the gap is 0.
     """
-    heights = (weights * np.ascontiguousarray(per_mass)[None]).reshape(-1)
+    heights = laid_out(weights * np.ascontiguousarray(per_mass)[None]).reshape(-1)
     next_ones = xp.roll(heights, -stride)
     flows = xp.maximum(xp.minimum(next_ones - heights, 3 * heights), -3 * next_ones).reshape(weights.shape)
     flows *= np.ascontiguousarray(gaps)[None]
-    flows *= blur
+    flows = laid_out(flows * blur)
     weights -= flows
     weights += xp.roll(flows, stride)
     return weights

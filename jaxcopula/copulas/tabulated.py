@@ -3,27 +3,28 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from threading import RLock
 from typing import ClassVar, NamedTuple, Self
 from weakref import WeakKeyDictionary
 
 import jax
 import numpy as np
+from jax import lax
 from numpy.typing import ArrayLike
 
 from jaxcopula._core import workers
 from jaxcopula._core.archive import Arrays, Header
 from jaxcopula._core.arrays import blocks, read_only, slices
 from jaxcopula._core.checks import whole_number
-from jaxcopula._core.dispatch import own_settings, pytree
+from jaxcopula._core.dispatch import in_jax, own_settings, pytree
 from jaxcopula._core.progress import progress_bar
 from jaxcopula._core.stages import each, stage
 from jaxcopula.copulas import measures, symmetries
 from jaxcopula.copulas.base import Copula, Corners
 from jaxcopula.copulas.bases import Basis, DeepSplines
 from jaxcopula.copulas.matrix import MatrixCopula
-from jaxcopula.copulas.pair_draws import STACK_NUMBERS, PairDraws, device_memory
+from jaxcopula.copulas.pair_draws import STACK_NUMBERS, PairDraws, device_memory, measured
 from jaxcopula.copulas.sinkhorn import deep_sinkhorn
 from jaxcopula.copulas.tables import family_weights
 from jaxcopula.hardware import Effort, cores
@@ -38,6 +39,12 @@ class Built(NamedTuple):
 
     weights: np.ndarray  # (..., size, size)
     dependence: np.ndarray  # (..., 2, 2) the coefficient of tail dependence in each corner
+
+    def rotated(self, rotation: int | np.ndarray) -> "Built":
+        """The `rotation` may be traced."""
+        if in_jax(rotation):
+            return lax.switch(rotation, [partial(Built.rotated, rotation=one) for one in symmetries.ALL], self)
+        return Built(*(symmetries.rotated(part, int(rotation)) for part in self))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -114,7 +121,7 @@ class TabulatedDraws(PairDraws):
             if compiled:
                 found = [np.asarray(part)[: len(own)] for part in self._on_device(own)]
             else:
-                found = [symmetries.rotated(part, self.rotation) for part in self._build(own)]
+                found = list(self._build(own).rotated(self.rotation))
             built.weights[order[block]], built.dependence[order[block]] = found
             return len(own)
 
@@ -231,10 +238,9 @@ def traced_tables(draws: TabulatedDraws, rotation: np.ndarray) -> Built:
     """All the tables of some draws that trace. One that cannot be scaled into a copula is NaN."""
 
     def one(own: TabulatedDraws) -> Built:
-        built = jax.tree.map(lambda leaf: leaf[None], own)._build_traced()
-        return Built(*(symmetries.rotated(part[0], rotation) for part in built))
+        return Built(*(part[0] for part in jax.tree.map(lambda leaf: leaf[None], own)._build_traced()))
 
-    return each(one, 64 * draws.basis.size**2, draws)
+    return each(one, 64 * draws.basis.size**2, draws).rotated(rotation)
 
 
 def _require_scaled(values: np.ndarray) -> np.ndarray:

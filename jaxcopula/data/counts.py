@@ -3,18 +3,20 @@
 from collections.abc import Sequence
 from typing import cast
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcopula._core.arrays import floats
 from jaxcopula._core.checks import MAX_ORDER, whole_number
 from jaxcopula._core.dispatch import xp
+from jaxcopula._core.special import matmul
 from jaxcopula.copulas.bases import Indicator
 from jaxcopula.data.assumptions import Margins, check_margins, is_known, margins_kind
 from jaxcopula.data.batches import stack_to_uniform, stacks
 from jaxcopula.data.dataset import Data, Dataset, observe, require_plain
 from jaxcopula.data.known import check_known
-from jaxcopula.data.ranks import rank_intervals
+from jaxcopula.data.ranks import is_traced_data, rank_intervals, traced_table
 
 Table = np.ndarray[tuple[int, int], np.dtype[np.float64]]
 # One table or a stack of them, as far as a type can tell them apart.
@@ -27,7 +29,7 @@ def cell_counts(data: Data, m: int = 6, margins: Margins = "empirical") -> Table
 
     Parameters
     ----------
-    data : two columns, in any form that `fit` takes
+    data : two columns, in any form that `fit` takes, or a traced array (n, 2)
     m : cells along each axis
     margins : "empirical", "uniform" or a pair of SciPy distributions
 
@@ -43,10 +45,38 @@ def cell_counts(data: Data, m: int = 6, margins: Margins = "empirical") -> Table
     check_margins(margins)
     if margins_kind(margins) in ("rank", "histogram"):
         raise ValueError(f"with {margins_kind(margins)} margins the counts are not fixed; use empirical or known ones")
-    datasets, m = [require_plain(observe(data), "a table of counts")], whole_number("m", m, 1, MAX_ORDER)
+    m = whole_number("m", m, 1, MAX_ORDER)
+    if is_traced_data(data):
+        return _traced_counts(traced_table(data), m, margins)
+    datasets = [require_plain(observe(data), "a table of counts")]
     if is_known(margins):
         check_known(datasets, margins)
     return count_all(datasets, m, margins)[0]
+
+
+def _traced_counts(values: np.ndarray, m: int, margins: Margins) -> Table:
+    """Rows with a missing value are left out. Points outside the unit square give NaN."""
+    if values.ndim != 2 or values.shape[1] != 2:
+        raise ValueError(f"the data must have the shape (n, 2), not {values.shape}; for a stack, use vmap")
+    if margins_kind(margins) not in ("empirical", "uniform"):
+        raise ValueError('SciPy\'s margins do not trace; apply their cdfs in JAX, and pass margins="uniform"')
+    present = (values == values).all(1, keepdims=True)
+    if margins == "empirical":
+        return counts_of(
+            present[..., None] * rank_shares(*rank_intervals(xp.where(present, values, np.nan)), present.sum(), m)
+        )
+    counts = counts_of(present[..., None] * cell_shares(xp.where(present, values, 0.5), m))
+    return cast(Table, xp.where((((values < 0) | (values > 1)) & present).any(), np.nan, counts))
+
+
+def cell_shares(points: np.ndarray, m: int) -> np.ndarray:
+    """Along a new last axis, 1 for the cell that holds each of the traced `points`."""
+    return cast(np.ndarray, jax.nn.one_hot(Indicator(m).cell(points), m, dtype=float))
+
+
+def counts_of(shares: np.ndarray) -> Table:
+    """From each row's `shares` (n, 2, m) of its columns' cells."""
+    return cast(Table, matmul(shares[:, 0].T, shares[:, 1]))
 
 
 def count_all(datasets: Sequence[Dataset], m: int, margins: Margins) -> np.ndarray:

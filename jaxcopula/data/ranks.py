@@ -1,7 +1,13 @@
 """Ranks as intervals, so that ties need no breaking."""
 
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
 import numpy as np
 
+from jaxcopula._core.dispatch import in_jax, is_traced, xp
 from jaxcopula.data.dataset import Data
 from jaxcopula.data.frames import numeric_columns
 from jaxcopula.data.marginal import cuts_at
@@ -12,6 +18,9 @@ def rank_intervals(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     An observation and its ties hold the ranks low + 1, ..., high in their column. Without ties, `high` is the rank.
     """
+    if in_jax(values):
+        by_column = jnp.vectorize(_traced_intervals, signature="(n)->(n),(n)")(jnp.swapaxes(values, -1, -2))
+        return by_column[0].swapaxes(-1, -2), by_column[1].swapaxes(-1, -2)
     columns = np.ascontiguousarray(np.swapaxes(values, -1, -2))
     n = columns.shape[-1]
     order = np.argsort(columns, axis=-1)
@@ -27,12 +36,19 @@ def rank_intervals(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.swapaxes(low, -1, -2), np.swapaxes(high, -1, -2)
 
 
+def _traced_intervals(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if len(column) <= 256:  # comparing every pair is vectorised, which sorting is not
+        return (column[None] < column[:, None]).sum(1), (column[None] <= column[:, None]).sum(1)
+    place = partial(xp.searchsorted, xp.sort(column), column)
+    return place(side="left").astype(int), place(side="right").astype(int)
+
+
 def pseudo_observations(values: Data) -> np.ndarray:
     """Mid-ranks over n + 1, within each column.
 
     Parameters
     ----------
-    values : an array of shape (..., n, 2), or a table in any form that `fit` takes
+    values : an array of shape (..., n, 2), which may be traced; or a table in any form that `fit` takes
 
     Returns
     -------
@@ -45,12 +61,27 @@ def pseudo_observations(values: Data) -> np.ndarray:
     """
     # Whole numbers, dates and text are ranked as they are; floats would tie large numbers.
     exact = isinstance(values, np.ndarray) and values.dtype.kind in "biumMSU" and not np.ma.isMaskedArray(values)
-    table = np.asarray(values) if exact else numeric_columns(values).values
+    table = (
+        traced_table(values)
+        if is_traced_data(values)
+        else np.asarray(values)
+        if exact
+        else numeric_columns(values).values
+    )
     if table.ndim == 1:
         return pseudo_observations(table[:, None])[:, 0]
     low, high = rank_intervals(table)  # NaN sorts last
     absent = table != table
-    return np.where(absent, np.nan, (low + high + 1) / (2 * ((~absent).sum(-2, keepdims=True) + 1)))
+    return xp.where(absent, np.nan, (low + high + 1) / (2 * ((~absent).sum(-2, keepdims=True) + 1)))
+
+
+def is_traced_data(values: object) -> bool:
+    """Whether it is a traced array, or a dict of them."""
+    return is_traced(list(values.values()) if isinstance(values, dict) else [values] * isinstance(values, jax.Array))
+
+
+def traced_table(values: Any) -> np.ndarray:
+    return xp.stack(list(values.values()), axis=-1) if isinstance(values, dict) else values
 
 
 def sample_rho(values: np.ndarray) -> np.ndarray:

@@ -1,21 +1,109 @@
 """The posteriors of many data sets."""
 
 import operator
+import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import SupportsIndex, overload
+from functools import cached_property, update_wrapper
+from typing import Any, Concatenate, ParamSpec, SupportsIndex, TypeVar, cast, overload
 
 import numpy as np
 
+from jaxcopula._core import workers
+from jaxcopula._core.arrays import read_only
+from jaxcopula._core.checks import among, gathering_warnings, storable, warn, whole_number
+from jaxcopula._core.display import as_html
+from jaxcopula._core.driver import Options
+from jaxcopula._core.progress import no_other_bars, progress_bar
+from jaxcopula.copulas.pair_draws import on_devices
+from jaxcopula.posterior.answers.answer import Answer
 from jaxcopula.posterior.fits import Posterior
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+_PARTICULARS = re.compile(r"'[^']*'|-?\d[\d.,e+-]*")  # in which warnings of one kind differ
+
+
+class BatchAnswer(Answer):
+    """Its arrays have a first axis over the data sets. So have its `draws`, which are found again when wanted."""
+
+    _again: Callable[[str], np.ndarray]
+
+    @cached_property
+    def draws(self) -> np.ndarray:
+        """(data sets, draws, ...)."""
+        return read_only(self._again("draws"))
+
+    @cached_property
+    def median(self) -> np.ndarray:
+        return self._again("median")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        known = {name: getattr(self, name) for name in ("draws", "median", "probability_infinite")}
+        return BatchAnswer, tuple(self), known
+
+
+def _of_each(
+    method: Callable[Concatenate[Posterior, Arguments], Result],
+) -> Callable[Concatenate["PosteriorBatch", Arguments], Result]:
+    """A posterior's method, as one of a batch."""
+
+    def of_batch(batch: "PosteriorBatch", /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        if "memory" in keywords:
+            batch = batch.within(cast(int, keywords.pop("memory")))
+        return batch.map(lambda post: method(post, *arguments, **keywords))
+
+    update_wrapper(of_batch, method, assigned=["__name__"])
+    of_batch.__doc__ = f"`Posterior.{method.__name__}` of each data set, along a first axis."
+    return of_batch
 
 
 class PosteriorBatch(Sequence[Posterior]):
-    """A sequence of posteriors, each built when asked for, and their arrays stacked along a first axis."""
+    """A sequence of posteriors, each built when asked for. It has their answers, with a first axis over the data sets.
+
+    Examples
+    --------
+    >>> batch = jc.fit_many(jc.families.Frank(3.0).sample(500).reshape(5, 100, 2), "jeffreys")
+    >>> low, high = batch.interval("kendall_tau")
+    >>> low.shape, batch.exceedance([0.5, 0.8], 0.6).estimate.shape
+    ((5,), (5, 2))
+    """
+
+    values = _of_each(Posterior.values)
+    interval = _of_each(Posterior.interval)
+    kendall_tau = _of_each(Posterior.kendall_tau)
+    parameters = _of_each(Posterior.parameters)
+    probability = _of_each(Posterior.probability)
+    cdf_draws = _of_each(Posterior.cdf_draws)
+    cdf_band = _of_each(Posterior.cdf_band)
+    exceedance = _of_each(Posterior.exceedance)
+    return_period = _of_each(Posterior.return_period)
+    conditional_exceedance = _of_each(Posterior.conditional_exceedance)
+    conditional_quantile = _of_each(Posterior.conditional_quantile)
+    quantile = _of_each(Posterior.quantile)
+    return_level = _of_each(Posterior.return_level)
+    expected_shortfall = _of_each(Posterior.expected_shortfall)
+    expectation = _of_each(Posterior.expectation)
+    isoline = _of_each(Posterior.isoline)
+    design_event = _of_each(Posterior.design_event)
+    design_events = _of_each(Posterior.design_events)
+    ensemble = _of_each(Posterior.ensemble)
+    sample = _of_each(Posterior.sample)
+    log_score = _of_each(Posterior.log_score)
+    rhat = _of_each(Posterior.rhat)
+    ess = _of_each(Posterior.ess)
+    mcse = _of_each(Posterior.mcse)
 
     def __init__(
-        self, count: int, build: Callable[[int], Posterior], stacked: Mapping[str, np.ndarray] | None = None
+        self,
+        count: int,
+        build: Callable[[int], Posterior],
+        stacked: Mapping[str, np.ndarray] | None = None,
+        memory: int = Options.memory,
+        progress: bool = True,
     ) -> None:
         self._count, self._build, self._stacked = count, build, stacked or {}
+        self._memory, self._progress = memory, progress
 
     def __len__(self) -> int:
         return self._count
@@ -28,16 +116,77 @@ class PosteriorBatch(Sequence[Posterior]):
         if isinstance(index, slice):
             chosen = range(self._count)[index]
             stacked = {name: array[index] for name, array in self._stacked.items()}
-            return PosteriorBatch(len(chosen), lambda place: self[chosen[place]], stacked)
+            return PosteriorBatch(len(chosen), lambda place: self[chosen[place]], stacked, self._memory, self._progress)
         if not -self._count <= operator.index(index) < self._count:
             raise IndexError(f"there are {self._count} posteriors, so no number {index}")
         return self._build(operator.index(index) % self._count)
 
-    def __reduce__(self) -> tuple[type["PosteriorBatch"], tuple[int, Callable[[int], Posterior]]]:
-        return PosteriorBatch, (self._count, list(self).__getitem__)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PosteriorBatch, (self._count, list(self).__getitem__, None, self._memory, self._progress)
 
     def __repr__(self) -> str:
         return f"<PosteriorBatch of {self._count:,} posteriors>"
+
+    def _repr_html_(self) -> str:
+        return as_html([f"A batch of {self._count:,} posteriors."])
+
+    def within(self, memory: int) -> "PosteriorBatch":
+        """The same batch, whose answers have this budget in bytes for working arrays. By default they have the fit's."""
+        return PosteriorBatch(
+            self._count, self._build, self._stacked, whole_number("memory", memory, 1), self._progress
+        )
+
+    def map(self, ask: Callable[[Posterior], Result]) -> Result:
+        """Any question, of every posterior: on all cores and devices, with compiled programs to build their draws.
+
+        `ask` gives a number, an array, an `Answer`, or a tuple or dict of those. The result has the same form, with a
+        first axis over the data sets. Warnings of one kind come once, and say how many data sets they are about.
+        """
+        if not self._count:
+            raise ValueError("the batch is empty, so it has no answers")
+        each = max(self._memory // (2 * workers.count()), 1)  # of which the other half is for stacks in use
+
+        def answer(index: int) -> tuple[object, list[tuple[str, type[Warning]]]]:
+            try:
+                with gathering_warnings() as said, no_other_bars(), on_devices(each):
+                    return _without_draws(ask(self[index])), said
+            except Exception as error:
+                error.add_note(f"in data set number {index}")
+                raise
+
+        found, kinds = [], dict[str, tuple[str, type[Warning], list[int]]]()
+        results = workers.spread(answer, range(self._count))
+        for index, (result, said) in enumerate(progress_bar("answers", "fit", self._count, self._progress, results)):
+            if not found:
+                size = 8 * self._count * sum(map(np.size, _leaves(result)))
+                storable("the answers of all the data sets", size, "ask a slice of the batch")
+            found.append(result)
+            for message, category in said:
+                kinds.setdefault(_PARTICULARS.sub("", message), (message, category, []))[2].append(index)
+        for message, category, indices in kinds.values():
+            where = among(sorted(set(indices)), self._count).strip()
+            warn(f"{where}: {message}" if where else message, category)
+        return cast(Result, self._joined(found, ask))
+
+    def _joined(self, found: list[Any], ask: Callable[[Posterior], Any]) -> object:
+        first = found[0]
+        if isinstance(first, Answer):
+            answer = BatchAnswer(*(_stacked([one[place] for one in found]) for place in range(3)))
+            answer.probability_infinite = _stacked([one.probability_infinite for one in found])
+            answer._again = lambda name: self._quietly(lambda post: getattr(ask(post), name))
+            return answer
+        if isinstance(first, dict | tuple):
+            keys = list(first) if isinstance(first, dict) else range(len(first))
+            parts = [self._joined([one[key] for one in found], lambda post, key=key: ask(post)[key]) for key in keys]  # type: ignore[misc]
+            if isinstance(first, dict):
+                return dict(zip(keys, parts, strict=True))
+            return getattr(first, "_make", tuple)(parts)
+        return _stacked(found)
+
+    def _quietly(self, ask: Callable[[Posterior], np.ndarray]) -> np.ndarray:
+        """For a question whose warnings have been given."""
+        with gathering_warnings():
+            return self.map(ask)
 
     @property
     def mean(self) -> np.ndarray:
@@ -57,9 +206,30 @@ class PosteriorBatch(Sequence[Posterior]):
     def _stack(self, name: str) -> np.ndarray:
         if name in self._stacked:
             return self._stacked[name]
-        arrays = [getattr(posterior, name) for posterior in self]
-        if any(array is None for array in arrays):
+        if name == "statistic_mean" and self._count and self[0].statistic_mean is None:
             raise ValueError(f"there is no {name}: pass statistic= when sampling")
-        if len({array.shape for array in arrays}) > 1:
+        if len({posterior.m for posterior in self}) > 1 and name != "statistic_mean":
             raise ValueError(f"the posteriors differ in m, so their {name} do not stack; take them one by one or fix m")
-        return np.stack(arrays)
+        return self.map(operator.attrgetter(name))
+
+
+def _without_draws(result: object) -> object:
+    """An answer's draws, and the fit that they may hold on to, would make the memory grow with the batch."""
+    if isinstance(result, Answer):
+        bare = Answer(*result)
+        bare.probability_infinite = result.probability_infinite
+        return bare
+    if isinstance(result, dict):
+        return {key: _without_draws(value) for key, value in result.items()}
+    return tuple(map(_without_draws, result)) if type(result) is tuple else result
+
+
+def _leaves(result: object) -> list[Any]:
+    parts = result.values() if isinstance(result, dict) else result if isinstance(result, tuple) else None
+    return [result] if parts is None else [leaf for part in parts for leaf in _leaves(part)]
+
+
+def _stacked(arrays: list[Any]) -> np.ndarray:
+    if len(shapes := {np.shape(array) for array in arrays}) > 1:
+        raise ValueError(f"the data sets give results of different shapes, {sorted(shapes)}; take them one by one")
+    return np.stack(arrays)

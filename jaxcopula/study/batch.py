@@ -1,7 +1,6 @@
 """A block of replicates on the device: how it is simulated, and how an estimate of it is scored."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple, Self, cast
 
 import jax
@@ -12,8 +11,8 @@ from jaxcopula._core.dispatch import pytree, xp
 from jaxcopula._core.seeds import keys_of
 from jaxcopula._core.stages import each, stage
 from jaxcopula.copulas.base import Copula
-from jaxcopula.copulas.bases import Indicator
-from jaxcopula.data.counts import rank_shares
+from jaxcopula.data.counts import cell_shares, counts_of, rank_shares
+from jaxcopula.data.ranks import rank_intervals
 from jaxcopula.study.quadrature import SHIFTS, Grids, squared_distance
 from jaxcopula.study.quantiles import interpolated
 
@@ -105,16 +104,9 @@ def _ranked(inputs: Inputs) -> Batch:
     samples = cast(np.ndarray, inputs.source)
     if inputs.quantiles is not None:
         samples = jax.vmap(interpolated, (0, 2), 2)(inputs.quantiles, samples)
-    low, high = each(jax.vmap(_rank_intervals, 1, 1), 16 * inputs.n, samples)
+    low, high = each(rank_intervals, 16 * inputs.n, samples)
     truth = inputs.truths[jnp.arange(len(samples)) % SHIFTS]
     return Batch(inputs.known, samples, low, high, Judge(inputs.grids, truth, inputs.seeds, inputs.used))
-
-
-def _rank_intervals(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    if len(column) <= 256:  # comparing every pair is vectorised, which sorting is not
-        return (column[None] < column[:, None]).sum(1), (column[None] <= column[:, None]).sum(1)
-    place = partial(xp.searchsorted, xp.sort(column), column)
-    return place(side="left").astype(int), place(side="right").astype(int)
 
 
 @stage(1)
@@ -122,7 +114,6 @@ def _counts(batch: Batch, m: int) -> np.ndarray:
     n = batch.samples.shape[1]
 
     def count(sample: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        shares = jax.nn.one_hot(Indicator(m).cell(sample), m) if batch.known else rank_shares(low, high, n, m)
-        return xp.einsum("ri,rj->ij", shares[:, 0], shares[:, 1])
+        return counts_of(cell_shares(sample, m) if batch.known else rank_shares(low, high, n, m))
 
     return each(count, 2 * n * m, batch.samples, batch.low, batch.high)

@@ -12,6 +12,7 @@ import jaxcopula as jc
 from jaxcopula.copulas import qmc
 from jaxcopula.copulas.vine.pairs import FGM
 from jaxcopula.families import Clayton, Gaussian, Gumbel, Tawn
+from jaxcopula.hardware import Effort, compiler_options
 from tests.posteriors import PATH, known_vine, partial_correlations
 from tests.support import STANDARD_ERRORS
 
@@ -77,7 +78,20 @@ def test_shapes_edges_and_refusals_of_the_copula(skewed):
         with pytest.raises(ValueError, match=cause):
             copula.pdf(bad)
     with pytest.raises(ValueError, match="not under jit"):
-        jax.jit(copula.logpdf)(u)
+        jax.jit(copula.cdf)(u)
+
+
+def test_the_density_the_transforms_and_the_sample_trace(skewed, peer_rows, x64):
+    copula, u, key = skewed[0].copula, peer_rows[:50], jax.random.key(0)
+
+    def results(copula, u):
+        return copula.logpdf(u), copula.rosenblatt(u), copula.inverse_rosenblatt(u)
+
+    compiled = jax.jit(jax.vmap(results, (None, 0)), compiler_options=compiler_options("cpu", Effort.LEAST))
+    for traced, plain in zip(compiled(copula, np.vstack([u, [0.5, 2, 0.5, 0.5]])), results(copula, u), strict=True):
+        np.testing.assert_allclose(traced[:-1], plain, atol=1e-10)
+        assert np.isnan(traced[-1]).all()
+    assert jax.eval_shape(lambda key: copula.sample(7, key), key).shape == (7, 4)
 
 
 def test_events_of_any_columns_and_sides(skewed, peer_rows):

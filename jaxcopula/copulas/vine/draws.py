@@ -1,8 +1,8 @@
 """The draws of a vine: one draw of every pair copula for each. Its integrals are simulated."""
 
 import math
-import sys
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import cast
@@ -10,14 +10,16 @@ from typing import cast
 import numpy as np
 from scipy import special
 
+from jaxcopula._core import workers
 from jaxcopula._core.arrays import Span, blocks, evenly, slices
 from jaxcopula._core.checks import ConvergenceWarning, warn
 from jaxcopula._core.dispatch import pytree
-from jaxcopula._core.progress import progress_bar
+from jaxcopula._core.progress import no_other_bars, progress_bar
 from jaxcopula._core.seeds import generator
 from jaxcopula.copulas.draws import Box, BoxAt, CopulaDraws, Nodes, OfStack, Stack, depth_of, narrowest_first, one_box
 from jaxcopula.copulas.matrix import MatrixCopula
 from jaxcopula.copulas.measures import sample_tau
+from jaxcopula.copulas.pair_draws import on_devices
 from jaxcopula.copulas.qmc import importance_along, inside, sobol_points
 from jaxcopula.copulas.tabulated import MOST_HELD_BYTES, TabulatedDraws
 from jaxcopula.copulas.vine import ghk, sampling
@@ -38,6 +40,7 @@ _RIDGE = 0.01
 _ROWS_A_DRAW = 16  # of a sample; with fewer, draws would be built for a spread that its own noise hides
 _GROUP = 64  # rows of a sample that are picked from one set of candidates, if they share their box
 _NARROW, _SCORE_POINTS, _SCORE_POINTS_IF_WIDE = 0.005, 8, 128  # a span's width, and the points for a held-out row
+_WIDE = 12
 _STREAM = 73
 
 
@@ -202,7 +205,12 @@ class VineDraws(CopulaDraws):
         """`function` under each draw, with more `points` until their error is small beside the posterior's spread."""
 
         def under(some: np.ndarray, stream: int) -> np.ndarray:
-            return np.concatenate([function(stack) for stack in self._stacks(some, columns, points, passes, stream)])
+            stacks, found = self._stacks(some, columns, points, passes, stream), []
+            with building_for(len(columns)), progress_bar("draws", "draw", len(some)) as bar, no_other_bars():
+                for part in workers.spread(function, stacks):
+                    found.append(part)
+                    bar.update(len(part))
+            return np.concatenate(found)
 
         most = np.clip(_MOST_WORK // (len(columns) ** 2 // 2 + 1), _LEAST_CAP, _MOST_CAP)
         twice = np.repeat(draws[evenly(len(draws), _PILOT_DRAWS)], 2)
@@ -227,12 +235,15 @@ class VineDraws(CopulaDraws):
         at_once = sum(sizes if passes > 1 else sizes[-len(columns) :])
         bytes_each = _TABLES_EACH * at_once // self.count + 8 * points * len(columns) ** 2
         size = max(min(_STACK_POINTS // points, _STACK_BYTES // bytes_each), 1)
-        with progress_bar("draws", "draw", len(draws), bool(sys.stderr and sys.stderr.isatty())) as bar:
-            for part in slices(len(draws), size):
-                pairs = partial(self.pair_at, draws=draws[part], hold=sum(sizes) <= MOST_HELD_BYTES)
-                rng = generator(0, _STREAM, stream, part.start)
-                yield _VineStack(self, draws[part], cache(pairs) if passes > 1 else pairs, points, rng)
-                bar.update(len(draws[part]))
+        for part in slices(len(draws), size):
+            pairs = partial(self.pair_at, draws=draws[part], hold=sum(sizes) <= MOST_HELD_BYTES)
+            rng = generator(0, _STREAM, stream, part.start)
+            yield _VineStack(self, draws[part], cache(pairs) if passes > 1 else pairs, points, rng)
+
+
+def building_for(columns: int) -> AbstractContextManager[None]:
+    """The tables of so many columns' pairs are worth a compiler, or else are left to NumPy."""
+    return on_devices(MOST_HELD_BYTES) if columns >= _WIDE else nullcontext()
 
 
 def _common_direction(correlations: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from jaxcopula._core.arrays import Span
+from jaxcopula._core.dispatch import xp
 from jaxcopula.copulas.draws import Box, depth_of, narrowest_first
 from jaxcopula.copulas.qmc import importance_by_axis, sobol_points
 from jaxcopula.copulas.vine.pairs import Conditionals, PairCopulas, Side, conditional_cdf
@@ -51,7 +52,7 @@ class _Ladder(NamedTuple):
     def down(self, q: np.ndarray) -> list[np.ndarray]:
         path = [q]
         for side, given in reversed(self.rungs):
-            path.append(path[-1] if side is None else np.minimum(side.hinv(given, path[-1]), 1))
+            path.append(path[-1] if side is None else xp.minimum(side.hinv(given, path[-1]), 1))
         return path[::-1]
 
     def cdf(self, u: np.ndarray) -> np.ndarray:
@@ -92,7 +93,7 @@ def simulate(
             path = [] if uniform is None else ladder.down(uniform)
         if uniform is None:
             break
-        points[column] = known[Conditional(column)] = np.broadcast_to(path[0], uniform.shape)
+        points[column] = known[Conditional(column)] = xp.broadcast_to(path[0], uniform.shape)
         for hop, both, before, after in zip(hops, sides, path, path[1:], strict=False):
             own, partners = hop.results
             if own:

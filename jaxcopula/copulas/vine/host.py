@@ -1,21 +1,19 @@
-"""What pyvinecopulib does for a vine: it chooses and checks structures, and runs the transforms over our pairs.
+"""What pyvinecopulib does for a vine: it chooses and checks structures.
 
 It is an extra, so this module is imported on use.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxcopula._core.names import listed, locate
-from jaxcopula.copulas.vine.pairs import PairCopula
-from jaxcopula.copulas.vine.structure import Edge, Trees, last_tree
+from jaxcopula.copulas.vine.structure import Edge, Trees
 from jaxcopula.hardware import cores
 
 try:
     import pyvinecopulib as pv
-    from pyvinecopulib.core import BicopBase, IndependenceBicop, VinecopBase
 except ImportError as error:
     raise ImportError('vines need pyvinecopulib 1.0 or later: pip install "jaxcopula[vines]"') from error
 
@@ -78,43 +76,3 @@ def _parsed(structure: object, names: Sequence[str]) -> pv.RVineStructure:
         return pv.RVineStructure.from_matrix(np.asfortranarray(entries, np.uint64))
     except (RuntimeError, ValueError, IndexError) as error:
         raise ValueError(f"the structure is no R-vine matrix: {' '.join(str(error).split())}") from None
-
-
-class _Pair(BicopBase):
-    def __init__(self, pair: PairCopula) -> None:
-        self.pair = pair
-
-    def _pdf_raw(self, u: np.ndarray, *, x: None = None) -> np.ndarray:
-        return self.pair.of_second.pdf(u[:, 0], u[:, 1])
-
-    def _hfunc1_raw(self, u: np.ndarray, *, x: None = None) -> np.ndarray:
-        return self.pair.of_second.hfunc(u[:, 0], u[:, 1])
-
-    def _hfunc2_raw(self, u: np.ndarray, *, x: None = None) -> np.ndarray:
-        return self.pair.of_first.hfunc(u[:, 1], u[:, 0])
-
-    def _hinv1_raw(self, u: np.ndarray, *, x: None = None) -> np.ndarray:
-        return self.pair.of_second.hinv(u[:, 0], u[:, 1])
-
-    def _hinv2_raw(self, u: np.ndarray, *, x: None = None) -> np.ndarray:
-        return self.pair.of_first.hinv(u[:, 1], u[:, 0])
-
-    def _flip_raw(self) -> "_Pair":
-        return _Pair(PairCopula(self.pair.of_second, self.pair.of_first))
-
-
-class Host(VinecopBase):
-    """It ends with the last tree that has a dependent pair."""
-
-    def __init__(self, trees: Trees, pairs: Mapping[Edge, PairCopula]) -> None:
-        self._trees, self._pairs = trees, pairs
-        structure = pv.RVineStructure.from_matrix(np.asfortranarray(trees.matrix, np.uint64))
-        structure.truncate(last_tree(pairs))
-        self._bind_vine(structure)
-
-    def get_pair_copula(self, tree: int, edge: int) -> BicopBase:
-        joined = self._trees.levels[tree][edge]
-        if joined not in self._pairs:
-            return IndependenceBicop()
-        pair = _Pair(self._pairs[joined])
-        return pair if joined.first == self._trees.leaders[edge] else pair.flip()

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from jaxcopula._core.dispatch import xp
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.copulas.matrix import MatrixCopula
 from jaxcopula.copulas.surfaces import StackedSurface, surface
@@ -43,7 +44,7 @@ class FGM(NamedTuple):
 
     def hinv(self, u: np.ndarray, q: np.ndarray) -> np.ndarray:
         lean = self._lean(u)
-        return 2 * q / (1 + lean + np.sqrt((1 + lean) ** 2 - 4 * lean * q))
+        return 2 * q / (1 + lean + xp.sqrt((1 + lean) ** 2 - 4 * lean * q))
 
     def kendall_tau(self) -> np.ndarray:
         return 2 * self.theta / 9
@@ -65,7 +66,7 @@ def stacked_pair(basis: Basis, masses: np.ndarray) -> PairCopula:
 
 
 def conditional_cdf(side: Side | None, given: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return values if side is None else np.minimum(side.hfunc(given, values), 1)
+    return values if side is None else xp.minimum(side.hfunc(given, values), 1)
 
 
 def passed_through(level: Sequence[Edge], pairs: Mapping[Edge, PairCopula], known: Conditionals) -> Conditionals:

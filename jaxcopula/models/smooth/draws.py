@@ -196,8 +196,7 @@ class SmoothDraws(TabulatedDraws):
         def add(place: Array, mixed: Built) -> Built:
             family, share = self.families[0, place].astype(int), jnp.where(place == 0, 1 - second, second)
             weights, limits = lax.switch(family, [partial(read, one) for one in _NAMES], self.parameters[0, place])
-            own = tables.sharpened(weights, self.basis), limits
-            turned = (symmetries.rotated(part, self.rotations[0, place]) for part in own)
+            turned = Built(tables.sharpened(weights, self.basis), limits).rotated(self.rotations[0, place])
             return Built(*(total + share * part for total, part in zip(mixed, turned, strict=True)))
 
         start = Built(self.shares[:, 1, None, None] * independence[None], np.zeros((1, 2, 2)))

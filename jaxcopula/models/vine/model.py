@@ -8,8 +8,9 @@ import numpy as np
 from jaxcopula import models
 from jaxcopula._core.checks import about_pairs, storable, whole_number
 from jaxcopula._core.driver import Options
-from jaxcopula._core.progress import progress_bar
+from jaxcopula._core.progress import no_other_bars, progress_bar
 from jaxcopula._core.seeds import generator
+from jaxcopula.copulas.vine.draws import building_for
 from jaxcopula.copulas.vine.structure import Edge, Trees
 from jaxcopula.data.assumptions import (
     Distribution,
@@ -82,7 +83,11 @@ def estimate_vine(
         _warn_of_order(rows, trees)
 
     first, later = _pair_models(request._replace(m=settings.m), rows.names)
-    with progress_bar("pairs", "pair", passes * pairs, run.progress) as bar:
+    with (
+        progress_bar("pairs", "pair", passes * pairs, run.progress) as bar,
+        no_other_bars(),
+        building_for(len(rows.names)),
+    ):
         each = options | FitOptions(chains=run.chains, progress=False)
         estimation = SequentialEstimation(fitted_rows, trees, depth, first, later, each, resamples, bar.update)
         if passes == 2:

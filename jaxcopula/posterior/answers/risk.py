@@ -294,9 +294,10 @@ class Question(NamedTuple):
             if axis not in random:
                 return nodes.weights  # the condition puts its own value in their place
             margin, grid = fit.margins[axis], nodes.grids[axis]
-            if margin.varies or axis not in last or not np.array_equal(grid, last[axis][0]):
-                last[axis] = grid, margin.quantile(grid, np.array(draw))
-            return last[axis][1][nodes.places[axis]]
+            known = last.get(axis)  # read once, since other threads may replace it
+            if margin.varies or known is None or not np.array_equal(grid, known[0]):
+                last[axis] = known = grid, margin.quantile(grid, np.array(draw))
+            return known[1][nodes.places[axis]]
 
         def in_case(stack: Stack, place: int) -> list[np.ndarray]:
             found, own = [], one_box(of_draws(box, stack.draws), place)
