@@ -18,6 +18,7 @@ from jaxcopula._core.dispatch import pytree
 from jaxcopula.copulas.qmc import inside, tail_rule
 
 _ONE_COLUMN = "this is a question about a copula, so it needs a fit of two or more columns"
+MOST_DRAWS = 1000
 Box = Mapping[int, Span]
 BoxAt = Callable[[np.ndarray, np.ndarray], Box]  # from the positions of some rows, and of their draws
 
@@ -112,6 +113,10 @@ class CopulaDraws(ABC):
 
         The rows are `alike` if their boxes differ only from draw to draw.
         """
+
+    def most_integrated(self, columns: Collection[int]) -> int:
+        """Under how many draws an integral over these columns is worth taking. More would hardly move its interval."""
+        return MOST_DRAWS
 
     def integrate(
         self, function: OfStack, columns: Collection[int], boxes: int | None = None, draws: np.ndarray | None = None

@@ -147,7 +147,8 @@ class TabulatedDraws(PairDraws):
     def _on_device(self, positions: np.ndarray) -> Built:
         """Padded to `device_draws`."""
         with own_settings():
-            return traced_tables(self._part(np.resize(positions, device_draws())), np.array(self.rotation))
+            padded = self._part(np.resize(positions, device_draws()))
+            return traced_tables(padded, np.array(len(positions)), np.array(self.rotation))
 
     def _measured_on_device(self, name: str) -> np.ndarray:
         if not self.traces or self in _HELD:
@@ -157,8 +158,9 @@ class TabulatedDraws(PairDraws):
         return _require_scaled(np.concatenate(jax.device_get(found))[: self.count]).reshape(self.run)
 
     def masses_at(self, positions: np.ndarray, hold: bool) -> np.ndarray:
-        """The weights of any draws. Unless there is room to `hold` all of them, only these are built."""
-        return _held(self).weights[positions] if hold else self.build(positions).weights
+        """The weights of any draws. Unless all are held, or there is room to `hold` them, only these are built."""
+        held = _held(self) if hold else _HELD.get(self)
+        return self.build(positions).weights if held is None else held.weights[positions]
 
     def _alike_together(self, positions: np.ndarray) -> np.ndarray:
         """The order in which they are quickest to build."""
@@ -234,13 +236,17 @@ def device_draws() -> int:
 
 
 @stage(effort=Effort.LITTLE)
-def traced_tables(draws: TabulatedDraws, rotation: np.ndarray) -> Built:
-    """All the tables of some draws that trace. One that cannot be scaled into a copula is NaN."""
+def traced_tables(draws: TabulatedDraws, used: np.ndarray, rotation: np.ndarray) -> Built:
+    """Those of the first `used` of some draws that trace. One that cannot be scaled into a copula is NaN."""
+    size = draws.basis.size
 
-    def one(own: TabulatedDraws) -> Built:
+    def build(own: TabulatedDraws) -> Built:
         return Built(*(part[0] for part in jax.tree.map(lambda leaf: leaf[None], own)._build_traced()))
 
-    return each(one, 64 * draws.basis.size**2, draws).rotated(rotation)
+    def one(own: TabulatedDraws, wanted: np.ndarray) -> Built:
+        return lax.cond(wanted, build, lambda _: Built(np.zeros((size, size)), np.zeros((2, 2))), own)
+
+    return each(one, 64 * size**2, draws, np.arange(len(draws)) < used).rotated(rotation)
 
 
 def _require_scaled(values: np.ndarray) -> np.ndarray:

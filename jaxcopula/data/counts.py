@@ -62,9 +62,8 @@ def _traced_counts(values: np.ndarray, m: int, margins: Margins) -> Table:
         raise ValueError('SciPy\'s margins do not trace; apply their cdfs in JAX, and pass margins="uniform"')
     present = (values == values).all(1, keepdims=True)
     if margins == "empirical":
-        return counts_of(
-            present[..., None] * rank_shares(*rank_intervals(xp.where(present, values, np.nan)), present.sum(), m)
-        )
+        low, high = rank_intervals(xp.where(present, values, np.nan))
+        return counts_of(present[..., None] * rank_shares(low, high, present.sum(), m))
     counts = counts_of(present[..., None] * cell_shares(xp.where(present, values, 0.5), m))
     return cast(Table, xp.where((((values < 0) | (values > 1)) & present).any(), np.nan, counts))
 

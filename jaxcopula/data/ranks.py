@@ -61,13 +61,10 @@ def pseudo_observations(values: Data) -> np.ndarray:
     """
     # Whole numbers, dates and text are ranked as they are; floats would tie large numbers.
     exact = isinstance(values, np.ndarray) and values.dtype.kind in "biumMSU" and not np.ma.isMaskedArray(values)
-    table = (
-        traced_table(values)
-        if is_traced_data(values)
-        else np.asarray(values)
-        if exact
-        else numeric_columns(values).values
-    )
+    if is_traced_data(values):
+        table = traced_table(values)
+    else:
+        table = np.asarray(values) if exact else numeric_columns(values).values
     if table.ndim == 1:
         return pseudo_observations(table[:, None])[:, 0]
     low, high = rank_intervals(table)  # NaN sorts last

@@ -131,10 +131,9 @@ class PosteriorBatch(Sequence[Posterior]):
         return as_html([f"A batch of {self._count:,} posteriors."])
 
     def within(self, memory: int) -> "PosteriorBatch":
-        """The same batch, whose answers have this budget in bytes for working arrays. By default they have the fit's."""
-        return PosteriorBatch(
-            self._count, self._build, self._stacked, whole_number("memory", memory, 1), self._progress
-        )
+        """The same batch, whose answers have this budget in bytes for working arrays, in place of the fit's."""
+        memory = whole_number("memory", memory, 1)
+        return PosteriorBatch(self._count, self._build, self._stacked, memory, self._progress)
 
     def map(self, ask: Callable[[Posterior], Result]) -> Result:
         """Any question, of every posterior: on all cores and devices, with compiled programs to build their draws.

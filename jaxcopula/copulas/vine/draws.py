@@ -40,7 +40,7 @@ _RIDGE = 0.01
 _ROWS_A_DRAW = 16  # of a sample; with fewer, draws would be built for a spread that its own noise hides
 _GROUP = 64  # rows of a sample that are picked from one set of candidates, if they share their box
 _NARROW, _SCORE_POINTS, _SCORE_POINTS_IF_WIDE = 0.005, 8, 128  # a span's width, and the points for a held-out row
-_WIDE = 12
+_WIDE, _VERY_WIDE, _FEWER_DRAWS = 12, 24, 150
 _STREAM = 73
 
 
@@ -126,6 +126,9 @@ class VineDraws(CopulaDraws):
         points = stack.free_points(self.trees.order(columns))
         ranks = np.array([points[column][0] for column in columns]).argsort().argsort()
         return np.corrcoef(special.ndtri((ranks + 1) / (_PILOT_ROWS + 1))) + _RIDGE * np.eye(len(columns))
+
+    def most_integrated(self, columns: Collection[int]) -> int:
+        return _FEWER_DRAWS if len(columns) >= _VERY_WIDE else super().most_integrated(columns)
 
     def draw(self, index: int) -> VineCopula:
         fitted = {edge: cast(MatrixCopula, pair.draw(self.orders[edge][index])) for edge, pair in self.fitted.items()}

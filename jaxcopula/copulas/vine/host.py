@@ -4,7 +4,7 @@ It is an extra, so this module is imported on use.
 """
 
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,31 +18,37 @@ except ImportError as error:
     raise ImportError('vines need pyvinecopulib 1.0 or later: pip install "jaxcopula[vines]"') from error
 
 
-class Parametric(NamedTuple):
-    structure: pv.RVineStructure
-    aic: float
-
-    @property
-    def trees(self) -> Trees:
-        return Trees(self.structure.matrix)
-
-
-def parametric_vine(
-    points: np.ndarray, weights: np.ndarray | None, families: Sequence[str], depth: int, first: Collection[Edge] | None
-) -> Parametric:
-    """Of `depth` trees by Dissmann's algorithm, unless the `first` is given. A pair is fitted by inverting its tau."""
-    controls = pv.FitControlsVinecop(
-        family_set=[getattr(pv.families, name) for name in families],
-        parametric_method="itau",
-        selection_criterion="aic",
-        weights=np.empty(0) if weights is None else weights,
-        trunc_lvl=depth,
-        num_threads=cores(),
-    )
+def dissmann_trees(
+    points: np.ndarray, weights: np.ndarray | None, families: Sequence[str], first: Collection[Edge] | None
+) -> Trees:
+    """By Dissmann's algorithm, from the `first` tree if that is given. A pair is fitted by inverting its tau."""
+    controls = pv.FitControlsVinecop(**_controls(weights, families), num_threads=cores())
     edges = [(edge.first + 1, edge.second + 1, ()) for edge in sorted(first or ())]
     structure = pv.RVineStructure.from_trees(points.shape[1], [edges]) if edges else None
     fitted = pv.Vinecop.from_data(np.asfortranarray(points), structure=structure, controls=controls)
-    return Parametric(fitted.structure, fitted.aic())
+    return Trees(fitted.structure.matrix)
+
+
+def parametric_pair(
+    points: np.ndarray, weights: np.ndarray | None, families: Sequence[str]
+) -> tuple[float, tuple[np.ndarray, np.ndarray]]:
+    """The AIC of the best family for (n, 2) `points`, and each column's cdf given the other."""
+    points = np.asfortranarray(points)
+    fitted = pv.Bicop.from_data(points, pv.FitControlsBicop(**_controls(weights, families)))
+    return fitted.aic(), (fitted.hfunc2(points), fitted.hfunc1(points))
+
+
+def weighted_tau(first: np.ndarray, second: np.ndarray, weights: np.ndarray | None) -> float:
+    return float(pv.utils.wdm(first, second, "kendall", np.empty(0) if weights is None else weights))
+
+
+def _controls(weights: np.ndarray | None, families: Sequence[str]) -> dict[str, Any]:
+    return {
+        "family_set": [getattr(pv.families, name) for name in families],
+        "parametric_method": "itau",
+        "selection_criterion": "aic",
+        "weights": np.empty(0) if weights is None else weights,
+    }
 
 
 def given_trees(structure: object, names: Sequence[str]) -> tuple[Trees, int]:

@@ -35,8 +35,10 @@ from jaxcopula.models.smooth.prior import CORNER_SIZES, REACHES, STEEPNESS
 _SIZES = ((0.52, 73), (0.74, 97), (1.0, 145), (1.35, 201))
 _LARGEST = 257
 # Departures leave intervals so wide that a coarser basis moves an answer by about a tenth of its standard deviation at
-# most. These are factors on the strength below so many rows; and the least size, which only the first of them gets.
-_COARSER, _SMALLEST = ((250, 0.62), (3000, 0.85)), (0.38, 51)
+# most. These are factors on the strength below so many rows. There the smallest size serves up to this strength, if
+# the weights of the local features have at most this norm or the sampler's own cells are no finer.
+_COARSER = ((250, 0.62), (3000, 0.85))
+_SMALLEST, _WEAK, _PLAIN = 51, 0.38, 0.5
 _CORNER = 0.005  # the least side of the squares in which a tail's ridge is judged
 _NAMES = {entry.family: name for name, entry in FAMILIES.items()}
 _SAVED_AS = {
@@ -308,6 +310,7 @@ class Strengths(NamedTuple):
     median: np.ndarray
     high: np.ndarray  # the 90% quantile
     corner: np.ndarray  # that of Gumbel's copula with as much mass in a corner, where a ridge may have drifted
+    local: np.ndarray  # the median norm of the local features' weights
     departs: np.ndarray
 
 
@@ -319,16 +322,18 @@ def strengths(encoded: np.ndarray, mean: np.ndarray, basis: Basis) -> Strengths:
     corners = xp.stack([symmetries.rotated(mean, rotation)[:cells] for rotation in symmetries.REFLECTIONS])
     concentration = (corners[..., :cells].sum((1, 2)) / corners.sum((1, 2))).max()
     corner = xp.arctanh(xp.minimum(1 - xp.log2(2 - concentration), 0.99))
-    return Strengths(*xp.quantile(ridges, np.array([0.5, 0.9])), corner, encoded[:, 1].any())
+    local = encoded[:, 2 + MIXTURE_SIZE :][:, : features.count(basis.size) ** 2]
+    median, high = xp.quantile(ridges, np.array([0.5, 0.9]))
+    return Strengths(median, high, corner, xp.median(xp.sqrt((local**2).sum(1))), encoded[:, 1].any())
 
 
 def deep_basis_of(ridges: Strengths, basis: Basis, rows: float) -> DeepSplines:
     """For a posterior from so many `rows`. The prior's own draws differ far more in strength than a posterior's."""
     strength = float(max(ridges.median if rows else ridges.high, ridges.corner * ridges.departs))
-    if ridges.departs and rows:
-        strength *= next((factor for limit, factor in _COARSER if rows < limit), 1)
-        if rows < _COARSER[0][0] and strength < _SMALLEST[0]:
-            return DeepSplines(max(_SMALLEST[1], 2 * basis.size + 1), basis.order)
+    if ridges.departs and 0 < rows < _COARSER[-1][0]:
+        strength *= next(factor for limit, factor in _COARSER if rows < limit)
+        if strength < _WEAK and (2 * basis.size < _SMALLEST or ridges.local < _PLAIN and basis.size < _SMALLEST):
+            return DeepSplines(_SMALLEST, basis.order)
     return deep_basis(basis, strength)
 
 

@@ -83,11 +83,8 @@ def estimate_vine(
         _warn_of_order(rows, trees)
 
     first, later = _pair_models(request._replace(m=settings.m), rows.names)
-    with (
-        progress_bar("pairs", "pair", passes * pairs, run.progress) as bar,
-        no_other_bars(),
-        building_for(len(rows.names)),
-    ):
+    bar = progress_bar("pairs", "pair", passes * pairs, run.progress)
+    with bar, no_other_bars(), building_for(len(rows.names)):
         each = options | FitOptions(chains=run.chains, progress=False)
         estimation = SequentialEstimation(fitted_rows, trees, depth, first, later, each, resamples, bar.update)
         if passes == 2:

@@ -6,14 +6,14 @@ on a third, and joining them dilutes the joint tails. So its first tree is only 
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
+from scipy.sparse.csgraph import minimum_spanning_tree
 
 from jaxcopula._core.arrays import evenly
-from jaxcopula.copulas.vine.host import Parametric, parametric_vine
-from jaxcopula.copulas.vine.structure import Edge, Trees
+from jaxcopula.copulas.vine.host import dissmann_trees, parametric_pair, weighted_tau
+from jaxcopula.copulas.vine.structure import Conditional, Edge, Trees
 
 _QUICK = ("indep", "gaussian", "clayton", "gumbel", "frank", "joe")
 _THOROUGH = (*_QUICK, "student")  # seven times as slow
@@ -28,22 +28,67 @@ Move = tuple[Edge, Edge]  # the edge that goes, and the one that comes
 def chosen_trees(points: np.ndarray, weights: np.ndarray | None, depth: int) -> Trees:
     """For `points` (rows, columns), of whose vine `depth` trees will be fitted."""
 
-    def vine(rows: int, families: Sequence[str], trees: int, first: FirstTree | None) -> Parametric:
+    def thinned(rows: int) -> tuple[np.ndarray, np.ndarray | None]:
         some = evenly(len(points), rows)
-        return parametric_vine(points[some], None if weights is None else weights[some], families, trees, first)
+        return points[some], None if weights is None else weights[some]
 
-    def aic(families: Sequence[str], first: FirstTree) -> float:
-        return vine(_SEARCH_ROWS, families, min(depth, _SCORED_TREES), first).aic
-
-    width = points.shape[1]
-    dissmanns = vine(_START_ROWS, _QUICK, width - 1, None).trees
+    dissmanns = dissmann_trees(*thinned(_START_ROWS), _QUICK, None)
     if depth == 0:
         return dissmanns
+    quick, thorough = (_Scorer(*thinned(_SEARCH_ROWS), own, min(depth, _SCORED_TREES)) for own in (_QUICK, _THOROUGH))
     start = frozenset(dissmanns.levels[0])
-    rivals = _rivals(start, partial(aic, _QUICK), _TRIES_EACH * width)[:_FINALISTS]
-    scores = {start: aic(_THOROUGH, start) - _MARGIN} | {rival: aic(_THOROUGH, rival) for rival in rivals}
+    rivals = _rivals(start, quick.aic, _TRIES_EACH * points.shape[1])[:_FINALISTS]
+    scores = {start: thorough.aic(start) - _MARGIN} | {rival: thorough.aic(rival) for rival in rivals}
     best = min(scores, key=scores.__getitem__)
-    return dissmanns if best == start else vine(_START_ROWS, _QUICK, width - 1, best).trees
+    return dissmanns if best == start else dissmann_trees(*thinned(_START_ROWS), _QUICK, best)
+
+
+class _Scorer:
+    """The AIC of a parametric vine of a few trees. First trees that differ a little share most of their pairs' fits.
+
+    A conditional cdf has a number, since the same column given the same others can come from different pairs.
+    """
+
+    def __init__(self, points: np.ndarray, weights: np.ndarray | None, families: Sequence[str], depth: int) -> None:
+        self._series, self._width = list(points.T.copy()), points.shape[1]
+        self._weights, self._families, self._depth = weights, families, depth
+        self._fits: dict[tuple[int, int], tuple[float, int, int]] = {}
+        self._strengths: dict[tuple[int, int], float] = {}
+
+    def aic(self, first: FirstTree) -> float:
+        known = {Conditional(column): column for column in range(self._width)}
+        level, total = sorted(first), 0.0
+        for tree in range(self._depth):
+            level = self._next_tree(level, known) if tree else level
+            for edge in level:
+                aic, *outputs = self._fit(known[edge.inputs[0]], known[edge.inputs[1]])
+                known.update(zip(edge.outputs, map(int, outputs), strict=True))
+                total += aic
+        return total
+
+    def _fit(self, first: int, second: int) -> tuple[float, int, int]:
+        if (first, second) not in self._fits:
+            points = np.column_stack([self._series[first], self._series[second]])
+            aic, outputs = parametric_pair(points, self._weights, self._families)
+            self._fits[first, second] = aic, len(self._series), len(self._series) + 1
+            self._series += outputs
+        return self._fits[first, second]
+
+    def _next_tree(self, level: list[Edge], known: dict[Conditional, int]) -> list[Edge]:
+        """Of the edges that may join two of this `level`, the spanning tree with the largest taus."""
+        candidates, costs = {}, np.zeros((len(level), len(level)))
+        for (i, one), (j, other) in combinations(enumerate(level), 2):
+            shared = one.columns & other.columns
+            if len(apart := one.columns ^ other.columns) == 2 and not apart & (one.given | other.given):
+                candidates[i, j] = edge = Edge(min(apart), max(apart), shared)
+                costs[i, j] = 2 - self._strength(known[edge.inputs[0]], known[edge.inputs[1]])
+        return [candidates[min(ends), max(ends)] for ends in zip(*minimum_spanning_tree(costs).nonzero(), strict=True)]
+
+    def _strength(self, first: int, second: int) -> float:
+        if (first, second) not in self._strengths:
+            tau = weighted_tau(self._series[first], self._series[second], self._weights)
+            self._strengths[first, second] = abs(np.nan_to_num(tau))
+        return self._strengths[first, second]
 
 
 def _rivals(start: FirstTree, aic: Callable[[FirstTree], float], tries: int) -> list[FirstTree]:

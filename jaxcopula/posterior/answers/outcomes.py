@@ -23,6 +23,7 @@ Corner = dict[int, bool]  # for some columns, whether it lies at the upper end
 _FAR, _FARTHER = 2.0**-36, 2.0**-48  # tail probabilities that are exact beside 1
 _NEAR, _NEARER = 1e-5, 1e-8
 DEPTHS = 2.0 ** np.array([-18, -28, -38, -48])  # from which a heavy tail's remainder is extrapolated
+_TRIAL_ROWS = 53  # at which a function shows the shape of its result; more than a fit has columns
 _LAYERS = 12  # as deep as those between the `DEPTHS`
 _HEAVY = 0.6  # the power of 1/p with which an outcome grows, below which the nodes leave out under 1e-5 of its mean
 _UNBOUNDED, _DIVERGENT = 0.01, 0.999  # such powers too
@@ -70,6 +71,7 @@ class Outcome(NamedTuple):
     doubled: np.ndarray
     hidden: np.ndarray  # (2, axes, 1) the share that censoring puts beyond each limit
     wide: bool  # whether the fit has more than two columns
+    shape: tuple[int, ...] = ()  # (k,) if the function gives k numbers for each row, as for so many portfolios
 
     @classmethod
     def parse(cls, fit: Record, of: Of) -> Self:
@@ -86,22 +88,41 @@ class Outcome(NamedTuple):
         medians = np.array([margin.quantile(np.array([0.5]), np.array(0)) for margin in margins])
         doubled = 2 * limits - np.clip(medians, *limits)
         hidden = np.array([margin.hidden for margin in margins]).T[..., None]
-        return cls(function, axes, False, "the function", labels, limits, doubled, hidden, len(fit.names) > 2)
+        with np.errstate(all="ignore"):
+            found = np.shape(function(*np.tile(np.clip(medians, *limits), _TRIAL_ROWS)))
+        shape = found[1:] if len(found) == 2 and found[0] == _TRIAL_ROWS and found[1] else ()
+        return cls(function, axes, False, "the function", labels, limits, doubled, hidden, len(fit.names) > 2, shape)
+
+    @property
+    def parts(self) -> list["Outcome"]:
+        """One for each of the numbers that it gives."""
+
+        def part(place: int) -> Outcome:
+            return self._replace(function=lambda *columns: np.asarray(self.function(*columns))[:, place], shape=())
+
+        return list(map(part, range(*self.shape))) if self.shape else [self]
 
     def at(self, columns: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):  # some rows are far out on purpose
             values = np.asarray(self.function(*columns.copy()), np.float64)
-        if values.shape != columns.shape[1:]:
-            rows = columns.shape[1]
+        if values.shape != (rows := columns.shape[1], *self.shape):
             raise ValueError(
-                f"the function must give one number for each row, so {rows:,} here, not shape {values.shape}"
+                f"the function must give one number for each row, so {rows:,} here, or an array of shape (rows, k); "
+                f"not shape {values.shape}"
             )
-        return values
+        return values.T
 
-    def values(self, rows: Rows) -> Values:
+    def by_part(self, rows: Rows) -> Iterator[tuple["Outcome", Values]]:
+        """Each of its `parts`, with its values. The function is called for all of them at once."""
+        whole = self._values(rows)
+        for place, part in enumerate(self.parts):
+            own = Values(*(x[place] for x in whole)) if self.shape else whole
+            yield part, Values(*[own.held] * 3) if whole.doubled is whole.held else own
+
+    def _values(self, rows: Rows) -> Values:
         within = np.clip(rows.columns, *self.limits)
         held = self.at(within)
-        if (undefined := np.flatnonzero(np.isnan(held))).size:
+        if (undefined := np.flatnonzero(np.isnan(np.atleast_2d(held)).any(0))).size:
             likeliest = within[:, undefined[rows.weights[undefined].argmax()]]
             where = ", ".join(f"{label} = {value:g}" for label, value in zip(self.labels, likeliest, strict=True))
             raise ValueError(f"the function gives NaN at {where}, which the fit holds possible")

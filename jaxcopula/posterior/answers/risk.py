@@ -18,11 +18,11 @@ from jaxcopula.posterior.answers.answer import Answer, Draws, median_and_bounds
 from jaxcopula.posterior.answers.outcomes import DEPTHS, Growth, Of, Outcome, Rows, Values
 from jaxcopula.posterior.answers.questions import EXTRAPOLATE, Conditions, Range, Stated
 
-MOST_DRAWS = 1000  # under which an answer is integrated; more would hardly move its interval
 _LEAST_TAIL = 1e-10
 _SENSITIVE = 0.5  # of an interval's width: what values beyond the data may change without a warning
 _DEPTH_OF_A_MEAN = 9
 _BLOCK_NUMBERS = 2**19
+_MOST_GUARDED = 8  # of an outcome's parts, which are held against the rows
 
 
 def quantile(
@@ -41,7 +41,8 @@ def quantile(
     ----------
     q : probabilities strictly between 0 and 1. The T-year level has q = 1 - 1 / (T times the rows in a year).
     of : a column's name or position from 1, or a function of arrays. Its parameters are named for some of the columns,
-        in any order. With other names, it takes every column in turn, or a single array of rows (n, d).
+        in any order. With other names, it takes every column in turn, or a single array of rows (n, d). If it gives
+        an array (n, k), as `rows @ portfolios` does, the answer has a last axis of k, for about the cost of one.
     level : the probability inside the interval
     given, above, below : conditions, as dicts from columns to the value that each equals, exceeds, or does not exceed.
         Those values broadcast with `q`.
@@ -59,7 +60,7 @@ def quantile(
     asked = Question.checked(fit, q, Outcome.parse(fit, of), questions.conditions_of(fit, given, above, below), level)
     answer = asked.quantile()
     if (lost := np.isinf(answer.estimate)).any():
-        share = asked.q.ravel()[np.ravel(lost)][0]
+        share = asked.q.ravel()[np.reshape(lost, (asked.q.size, -1)).any(1)][0]
         raise ValueError(f"the {share:g} quantile of {asked.outcome.name} is past the data; {EXTRAPOLATE}")
     asked.warn_if_unbounded(answer)
     return answer
@@ -129,12 +130,12 @@ def expected_shortfall(
     def under_draws(asked: Question) -> np.ndarray:
         growth = asked.growth()
 
-        def shortfalls(rows: Rows, q: np.ndarray) -> np.ndarray:
-            held, _, doubled = values = outcome.values(rows)
+        def shortfalls(outcome: Outcome, values: Values, rows: Rows, q: np.ndarray) -> np.ndarray:
+            held, _, doubled = values
             tails, unhidden = 1 - q if sign > 0 else q, outcome.unhidden(values, rows)
             found = shortfall(held, rows.weights, tails)
             moved, hidden = (x is not held and shortfall(x, rows.weights, tails) - found for x in (doubled, unhidden))
-            remainder = (asked.remainders(values, rows, growth) * (sign * held > 0)) @ rows.weights / tails
+            remainder = (asked.remainders(outcome, values, rows, growth) * (sign * held > 0)) @ rows.weights / tails
             parts = found + remainder, np.abs(moved), np.abs(hidden), outcome.unknown(values, rows, sign) / tails
             return np.stack(np.broadcast_arrays(*parts))
 
@@ -180,10 +181,10 @@ def expectation(
     def under_draws(asked: Question) -> np.ndarray:
         growth = asked.growth()
 
-        def means(rows: Rows, _: np.ndarray) -> np.ndarray:
-            held, far, doubled = values = outcome.values(rows)
+        def means(outcome: Outcome, values: Values, rows: Rows, _: np.ndarray) -> np.ndarray:
+            held, far, doubled = values
             with np.errstate(invalid="ignore"):
-                whole = held + asked.remainders(values, rows, growth)
+                whole = held + asked.remainders(outcome, values, rows, growth)
                 parts = np.array([whole, doubled - held, outcome.unhidden(values, rows) - held]) @ rows.weights
             return np.append(parts, (far != held).any())[:, None]
 
@@ -217,7 +218,7 @@ class Question(NamedTuple):
     outcome: Outcome
     conditions: Conditions
     q: np.ndarray
-    shape: tuple[int, ...]  # as it was asked
+    shape: tuple[int, ...]  # as it was asked, and then that of the outcome
     level: float
     draws: np.ndarray  # under which it is integrated
 
@@ -228,8 +229,9 @@ class Question(NamedTuple):
         cases = 1 if all(x.size == 1 for x in values) else math.prod(shape)
         flat = [np.broadcast_to(x, shape).flat[:cases] for x in values]
         shares = np.broadcast_to(shares, shape).copy().reshape(cases, -1)
-        level, draws = probability("level", level), evenly(fit.copula_draws.count, MOST_DRAWS)
-        asked = cls(fit, outcome, questions.with_values(conditions, flat), shares, shape, level, draws)
+        level = probability("level", level)
+        draws = evenly(fit.copula_draws.count, fit.copula_draws.most_integrated(outcome.axes))
+        asked = cls(fit, outcome, questions.with_values(conditions, flat), shares, shape + outcome.shape, level, draws)
         if not asked.random:
             raise ValueError(f"{outcome.name} is fixed by `given`; ask about another column")
         return asked
@@ -243,8 +245,7 @@ class Question(NamedTuple):
         """It is infinite where it lies past the data."""
         outcome = self.outcome
 
-        def quantiles(rows: Rows, q: np.ndarray) -> np.ndarray:
-            values = outcome.values(rows)
+        def quantiles(outcome: Outcome, values: Values, rows: Rows, q: np.ndarray) -> np.ndarray:
             if not outcome.wide:
                 return weighted_quantiles(values.open, rows.weights, q)[None]
             past = [outcome.unknown(values, rows, 1) > 1 - q, outcome.unknown(values, rows, -1) > q]
@@ -256,8 +257,10 @@ class Question(NamedTuple):
         draws = self._of_column() if outcome.is_column else under_draws(self)[0]
         median, low, high = median_and_bounds(draws, self.level)
         values = [np.repeat(x, self.q.shape[1]) for x in questions.values_of(self.conditions)]
-        cases, bounds = questions.with_values(self.conditions, values), (low.ravel(), high.ravel())
-        guard.check_quantiles(self.fit.dataset, outcome.at, outcome.axes, cases, self.q.ravel(), bounds)
+        cases, bounds = questions.with_values(self.conditions, values), np.reshape([low, high], (2, self.q.size, -1))
+        for place in evenly(len(parts := outcome.parts), _MOST_GUARDED):
+            own = bounds[0, :, place], bounds[1, :, place]
+            guard.check_quantiles(self.fit.dataset, parts[place].at, outcome.axes, cases, self.q.ravel(), own)
         return Answer.of(median, low, high, draws=self.under_every_draw(under_draws, draws), median=median)
 
     def under_every_draw(self, under_draws: Callable[["Question"], np.ndarray], found: np.ndarray) -> Draws:
@@ -284,8 +287,8 @@ class Question(NamedTuple):
         self.fit.copula_draws.warn_inside_corner([tails] * len(self.random))
         return depth_for(self.q)
 
-    def over_draws(self, function: Callable[[Rows, np.ndarray], np.ndarray], depth: int) -> np.ndarray:
-        """(parts, draws, *shape) from `function` of each draw's rows and each case's q, which gives (parts, j)."""
+    def over_draws(self, function: Callable[[Outcome, Values, Rows, np.ndarray], np.ndarray], depth: int) -> np.ndarray:
+        """(parts, draws, *shape) from `function` of one outcome, a draw's rows and a case's q: it gives (parts, j)."""
         fit, random, cases = self.fit, self.random, self._cases()
         box = questions.box_of(fit.margins, self.conditions, np.arange(fit.copula_draws.count)[:, None])
         last: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # a margin that does not vary is inverted once for a grid
@@ -307,7 +310,9 @@ class Question(NamedTuple):
                 columns = [
                     cases[place].get(axis, Range()).clip(column(axis, nodes, draw)) for axis in self.outcome.axes
                 ]
-                found.append(function(Rows(np.array(columns), nodes.weights, draw), self.q[place]))
+                rows = Rows(np.array(columns), nodes.weights, draw)
+                each = np.stack([function(*part, rows, self.q[place]) for part in self.outcome.by_part(rows)], axis=-1)
+                found.append(each.reshape(len(each), -1))
             return found
 
         def under(stack: Stack) -> np.ndarray:
@@ -320,18 +325,19 @@ class Question(NamedTuple):
 
     def growth(self) -> Growth:
         """With arrays (all the draws, *shape)."""
-        by_case = zip(*(self.outcome.growth(self.fit, case) for case in self._cases()), strict=True)
-        return Growth(*(np.repeat(np.transpose(x), self.q.shape[1], 1).reshape(-1, *self.shape) for x in by_case))
+        found = [[part.growth(self.fit, case) for part in self.outcome.parts] for case in self._cases()]
+        by_field = (np.array([[one[field] for one in case] for case in found]) for field in range(len(Growth._fields)))
+        return Growth(*(np.repeat(x.transpose(2, 0, 1), self.q.shape[1], 1).reshape(-1, *self.shape) for x in by_field))
 
-    def remainders(self, values: Values, rows: Rows, growth: Growth) -> np.ndarray:
-        """Those of the outcome, if it is heavy enough under this draw to have any."""
+    def remainders(self, outcome: Outcome, values: Values, rows: Rows, growth: Growth) -> np.ndarray:
+        """Those of one part of the outcome, if any is heavy enough under this draw to have them."""
         if not growth.is_heavy[rows.draw].any():
             return np.zeros(len(rows.weights))
         u, ends = np.column_stack([DEPTHS, 1 - DEPTHS]), []
-        for axis in self.outcome.axes:
+        for axis in outcome.axes:
             margin, free = self.fit.margins[axis], axis in self.random
             ends.append(margin.quantile(u, np.array(rows.draw)) if free else np.full(u.shape, [-np.inf, np.inf]))
-        return self.outcome.remainders(values, rows, np.stack(ends, axis=-1)[..., None])
+        return outcome.remainders(values, rows, np.stack(ends, axis=-1)[..., None])
 
     def _cases(self) -> list[Conditions]:
         values = questions.values_of(self.conditions)

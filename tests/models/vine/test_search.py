@@ -5,7 +5,7 @@ import pytest
 import pyvinecopulib as pv
 from scipy import stats
 
-from jaxcopula.copulas.vine.host import parametric_vine
+from jaxcopula.copulas.vine.host import dissmann_trees
 from jaxcopula.models.vine.search import chosen_trees
 
 PATH = {(0, 1), (1, 2)}
@@ -28,7 +28,7 @@ def first_tree(trees):
 def test_the_search_finds_a_first_tree_that_the_largest_taus_hide():
     rows = path_rows(0.7)
     assert stats.kendalltau(rows[:, 0], rows[:, 2])[0] > stats.kendalltau(rows[:, 0], rows[:, 1])[0]
-    assert first_tree(parametric_vine(rows, None, ["gaussian"], 2, None).trees) != PATH
+    assert first_tree(dissmann_trees(rows, None, ["gaussian"], None)) != PATH
     assert first_tree(chosen_trees(rows, None, 2)) == PATH
 
 

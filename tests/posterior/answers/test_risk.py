@@ -217,7 +217,7 @@ def test_a_condition_can_make_a_mean_finite():
 
 def test_the_draws_of_all_answers_go_together(make, rows, monkeypatch):
     """Also where a risk measure was integrated under only some, or a grid was too large to keep."""
-    monkeypatch.setattr(risk, "MOST_DRAWS", 10)
+    monkeypatch.setattr("jaxcopula.copulas.draws.MOST_DRAWS", 10)
     monkeypatch.setattr(events, "_BLOCK_NUMBERS", 100)
     post, weight = make(values=rows(400), draws=20), 0.0
     whole = post.quantile(0.7, lambda x, y: x + weight * y)
