@@ -52,6 +52,7 @@ from .posterior.answers.hypotheses import Probability as Probability
 from .posterior.fits import Margin as Margin
 from .posterior.fits import Vine as Vine
 from .posterior.summary import Summary as Summary
+from .study import coverage_study as coverage_study
 from .study import mise_study as mise_study
 
 __version__: str

@@ -179,18 +179,18 @@ class LocalBasis(Basis):
 
     def pdf(self, u: np.ndarray) -> np.ndarray:
         first, shares = self.shares(u)
-        heights = tuple(share / self.masses[first + offset] for offset, share in enumerate(shares))
+        heights = tuple(share / entries(self.masses, first + offset) for offset, share in enumerate(shares))
         return _written_over(np.zeros((*np.shape(u), self.size)), Window(first, heights))
 
     def cdf(self, u: np.ndarray) -> np.ndarray:
         first, weights = self.cuts(u)
         unfinished = tuple(accumulate(weights[:0:-1]))[::-1]
-        return _written_over(np.tri(self.size, k=-1)[np.atleast_1d(first)], Window(first, unfinished))
+        return _written_over(xp.take(np.tri(self.size, k=-1), first, axis=0), Window(first, unfinished))
 
     def survival(self, u: np.ndarray) -> np.ndarray:
         first, weights = self.cuts(u)
         unfinished = tuple(accumulate(weights[:-1]))
-        return _written_over((1 - np.tri(self.size))[np.atleast_1d(first)], Window(first, unfinished))
+        return _written_over(xp.take(1 - np.tri(self.size), first, axis=0), Window(first, unfinished))
 
     def _place(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The cell of u, and how far through it u is."""
@@ -385,6 +385,11 @@ class LinearSplines(LocalBasis):
 def _written_over(rows: np.ndarray, window: Window) -> np.ndarray:
     """`rows`, with each one's entries in its window replaced."""
     size, shape = rows.shape[-1], np.shape(window.first)
+    if in_jax(window.first):
+        offsets = np.arange(size).reshape(*[1] * len(shape), -1) - window.first[..., None]
+        for offset, weight in enumerate(window.weights):
+            rows = xp.where(offsets == offset, weight[..., None], rows)
+        return rows
     flat, places = rows.reshape(-1), np.arange(np.size(window.first)) * size + np.ravel(window.first)
     for offset, weight in enumerate(window.weights):
         flat[places + offset] = np.ravel(weight)

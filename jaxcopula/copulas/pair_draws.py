@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcopula._core.archive import Arrays, Header
-from jaxcopula._core.arrays import Span, blockwise, read_only
+from jaxcopula._core.arrays import Span, blocks, blockwise, read_only
 from jaxcopula._core.checks import storable
 from jaxcopula._core.dispatch import own_settings, pytree
 from jaxcopula._core.progress import progress_bar
@@ -89,6 +89,10 @@ class PairDraws(CopulaDraws):
 
     @abstractmethod
     def _masses(self, basis: Basis, positions: np.ndarray) -> np.ndarray: ...
+
+    def _sums(self, uppers: tuple[bool, ...]) -> np.ndarray | None:
+        """The `running_sums` of all the draws, if there is room to hold them. A search reads them many times."""
+        return None
 
     @property
     def count(self) -> int:
@@ -213,20 +217,20 @@ class PairDraws(CopulaDraws):
     def _over_stacks(self, function: Callable[[TableStack], ArrayLike], draws: np.ndarray | None = None) -> np.ndarray:
         draws, result = np.arange(self.count) if draws is None else draws, None
         numbers = min(STACK_NUMBERS, (device_memory() or 2**40) // 32)
+
+        def at(basis: Basis, part: np.ndarray) -> np.ndarray:
+            return np.asarray(function(TableStack(draws[part], basis, self._masses(basis, draws[part]), self._sums)))
+
         with progress_bar("draws", "draw", len(draws)) as bar:
             for basis, places in self._by_basis(draws):
-                # The first draw goes alone, to show how much memory each one needs.
-                start, step = 0, 1
-                while start < len(places):
-                    part = places[start : start + step]
-                    values = np.asarray(function(TableStack(draws[part], basis, self._masses(basis, draws[part]))))
-                    if result is None:
-                        storable("the values at every draw", 8 * len(draws) * values[0].size, "ask for fewer points")
-                        result = np.empty((len(draws), *values.shape[1:]))
-                    result[part] = values
-                    bar.update(len(part))
-                    start += step
-                    step = max(1, numbers // (basis.size * max(basis.size, values[0].size)))
+                first = at(basis, places[:1])  # which shows how much memory each draw needs
+                if result is None:
+                    storable("the values at every draw", 8 * len(draws) * first.size, "ask for fewer points")
+                    result = np.empty((len(draws), *first.shape[1:]))
+                result[places[:1]], rest = first, places[1:]
+                for block in blocks(len(rest), basis.size * max(basis.size, first.size), numbers):
+                    result[rest[block]] = at(basis, rest[block])
+                    bar.update(block.stop - block.start)
         assert result is not None
         return result
 

@@ -123,6 +123,23 @@ def surface(basis: Basis, mass: np.ndarray) -> Surface:
     return (LocalSurface if isinstance(basis, LocalBasis) else Surface)(basis, mass)
 
 
+def running_sums(masses: np.ndarray, uppers: tuple[bool, ...]) -> np.ndarray:
+    """(k, size + 1, size + 1): of k tables, from the corner at which these columns are at their upper ends."""
+    count, size, _ = masses.shape
+    sums = np.zeros((count, size + 1, size + 1))
+    np.cumsum(masses[:, :: -1 if uppers[0] else 1, :: -1 if uppers[1] else 1], 2, out=sums[:, 1:, 1:])
+    for row in range(1, size):  # NumPy's own sum along this axis is not vectorised
+        sums[:, row + 1] += sums[:, row]
+    return sums
+
+
+def corner_masses(basis: LocalBasis, sums: np.ndarray, tables: np.ndarray, *widths: np.ndarray) -> np.ndarray:
+    """For the `running_sums` at the places `tables`, the masses of boxes in their corner, with `widths` (tables, n)."""
+    (first, weights), columns = map(basis.cuts, widths)
+    rows = Window(first + (basis.size + 1) * tables[:, None], weights)
+    return _weighted(sums.reshape(-1, basis.size + 1), rows, columns)
+
+
 def _running(table: np.ndarray, axis: int) -> np.ndarray:
     """The sums of the first 0, 1, ... entries along an axis."""
     return xp.pad(xp.cumsum(table, axis), [(int(axis == 0), 0), (int(axis == 1), 0)])

@@ -1,18 +1,20 @@
 """The operations on draws of two columns, where each is a table of weights W on a basis. Most have a closed form."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from jaxcopula._core.arrays import Span
-from jaxcopula.copulas.bases import Basis
+from jaxcopula.copulas.bases import Basis, LocalBasis
 from jaxcopula.copulas.draws import Box, Nodes, Stack, depth_of, grid_within, narrowest_first
 from jaxcopula.copulas.qmc import lattice_partners, tail_rule
+from jaxcopula.copulas.surfaces import corner_masses, running_sums
 from jaxcopula.copulas.tables import fine_cells
 
 _TINY = 1e-300
 _MOST_DEPTH = 30
+_MANY_BOXES = 24  # from which running sums of a table repay their cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,7 @@ class TableStack(Stack):
     draws: np.ndarray
     basis: Basis
     mass: np.ndarray  # (draws, size, size)
+    held_sums: Callable[[tuple[bool, ...]], np.ndarray | None] = lambda uppers: None  # all the draws' `running_sums`
 
     def mean_densities(self, boxes: Sequence[Box]) -> list[np.ndarray]:
         return [self._mean_density(box) if box else np.ones(()) for box in boxes]
@@ -86,6 +89,12 @@ class TableStack(Stack):
         if len(box) == 1:  # which is 1, but for the rounding of draws in float32
             [(column, span)] = box.items()
             return np.einsum("b...i,bi->b...", self.basis.mean_pdf(*span), self._from(column).sum(2))
+        if isinstance(self.basis, LocalBasis) and (uppers := _many_corners(box)):
+            widths = [np.maximum(high - low, 1e-100) for low, high in (box[0], box[1])]
+            sums, tables = self.held_sums(uppers), self.draws
+            if sums is None:
+                sums, tables = running_sums(self.mass, uppers), np.arange(count)
+            return corner_masses(self.basis, sums, tables, *widths) / widths[0] / widths[1]
         (rows, row_widths), (columns, column_widths) = self.basis.over(*box[0]), self.basis.over(*box[1])
         left = (rows.reshape(count, -1, size) @ self.mass).reshape(rows.shape)
         # On a grid, a matrix product shares most of the work.
@@ -96,6 +105,15 @@ class TableStack(Stack):
         else:
             masses = np.vecdot(left, columns)
         return masses / row_widths / column_widths
+
+
+def _many_corners(box: Box) -> tuple[bool, ...]:
+    """If it holds enough boxes, all in one corner and not on a grid, whether that is at each column's upper end."""
+    spans = box[0], box[1]
+    if spans[0][0].ndim != 2 or spans[0][0].shape != spans[1][0].shape or spans[0][0].shape[1] < _MANY_BOXES:
+        return ()
+    uppers = tuple(bool((high == 1).all()) for _, high in spans)
+    return uppers * all((high == 1).all() or (low == 0).all() for low, high in spans)
 
 
 def _in_rows(masses: np.ndarray, edges: np.ndarray, rows: np.ndarray, q: np.ndarray) -> np.ndarray:

@@ -26,11 +26,13 @@ from jaxcopula.copulas.bases import Basis, DeepSplines
 from jaxcopula.copulas.matrix import MatrixCopula
 from jaxcopula.copulas.pair_draws import STACK_NUMBERS, PairDraws, device_memory, measured
 from jaxcopula.copulas.sinkhorn import deep_sinkhorn
+from jaxcopula.copulas.surfaces import running_sums
 from jaxcopula.copulas.tables import family_weights
 from jaxcopula.hardware import Effort, cores
 
 MOST_HELD_BYTES = 2**29  # of built tables, over all the posteriors of a process
-_BUILT_NUMBERS = 2**16  # so that a few arrays fit a core's cache
+_MOST_SUMMED_BYTES = 2**27
+_BUILT_NUMBERS = 2**18  # in a block: with fewer, threads would mostly wait for the interpreter
 _CPU_DRAWS, _ACCELERATOR_DRAWS = 50, 300  # in one call of the compiled program
 
 
@@ -148,7 +150,7 @@ class TabulatedDraws(PairDraws):
         """Padded to `device_draws`."""
         with own_settings():
             padded = self._part(np.resize(positions, device_draws()))
-            return traced_tables(padded, np.array(len(positions)), np.array(self.rotation))
+            return traced_tables(padded, np.arange(len(padded)) < len(positions), np.array(self.rotation))
 
     def _measured_on_device(self, name: str) -> np.ndarray:
         if not self.traces or self in _HELD:
@@ -171,6 +173,18 @@ class TabulatedDraws(PairDraws):
 
     def _masses(self, basis: Basis, positions: np.ndarray) -> np.ndarray:
         return self._built(positions).weights
+
+    def _sums(self, uppers: tuple[bool, ...]) -> np.ndarray | None:
+        if 2 * self.built_bytes > min(_room(), _MOST_SUMMED_BYTES):
+            return None
+        corner, sums = _SUMS.get(self, (None, None))
+        if corner != uppers:
+            sums = running_sums(_held(self).weights, uppers)
+            with _HOLDING:
+                for other in list(_SUMS)[: -workers.count()]:
+                    del _SUMS[other]
+                _SUMS[self] = uppers, sums
+        return sums
 
     @cached_property
     def _totals(self) -> Built:
@@ -236,8 +250,8 @@ def device_draws() -> int:
 
 
 @stage(effort=Effort.LITTLE)
-def traced_tables(draws: TabulatedDraws, used: np.ndarray, rotation: np.ndarray) -> Built:
-    """Those of the first `used` of some draws that trace. One that cannot be scaled into a copula is NaN."""
+def traced_tables(draws: TabulatedDraws, wanted: np.ndarray, rotation: np.ndarray) -> Built:
+    """Those that are `wanted`, of some draws that trace. One that cannot be scaled into a copula is NaN."""
     size = draws.basis.size
 
     def build(own: TabulatedDraws) -> Built:
@@ -246,7 +260,7 @@ def traced_tables(draws: TabulatedDraws, used: np.ndarray, rotation: np.ndarray)
     def one(own: TabulatedDraws, wanted: np.ndarray) -> Built:
         return lax.cond(wanted, build, lambda _: Built(np.zeros((size, size)), np.zeros((2, 2))), own)
 
-    return each(one, 64 * size**2, draws, np.arange(len(draws)) < used).rotated(rotation)
+    return each(one, 64 * size**2, draws, wanted).rotated(rotation)
 
 
 def _require_scaled(values: np.ndarray) -> np.ndarray:
@@ -256,6 +270,7 @@ def _require_scaled(values: np.ndarray) -> np.ndarray:
 
 
 _HELD: WeakKeyDictionary[TabulatedDraws, Built] = WeakKeyDictionary()
+_SUMS: WeakKeyDictionary[TabulatedDraws, tuple[tuple[bool, ...], np.ndarray]] = WeakKeyDictionary()  # of the latest few
 _HOLDING = RLock()
 
 

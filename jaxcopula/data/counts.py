@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from jaxcopula._core.arrays import floats
 from jaxcopula._core.checks import MAX_ORDER, whole_number
-from jaxcopula._core.dispatch import xp
+from jaxcopula._core.dispatch import in_jax, xp
 from jaxcopula._core.special import matmul
 from jaxcopula.copulas.bases import Indicator
 from jaxcopula.data.assumptions import Margins, check_margins, is_known, margins_kind
@@ -121,7 +121,8 @@ def rank_shares(low: np.ndarray, high: np.ndarray, n: int, m: int) -> np.ndarray
 def tabulate(cells: np.ndarray, size: int, weights: np.ndarray | None = None) -> np.ndarray:
     """Counts (k, size, size) of the integer pairs `cells` (k, n, 2), which may have flat `weights`."""
     flat = (np.arange(len(cells))[:, None] * size + cells[..., 0]) * size + cells[..., 1]
-    return np.bincount(flat.ravel(), weights, minlength=len(cells) * size**2).reshape(-1, size, size).astype(np.float64)
+    length = {"length" if in_jax(flat) else "minlength": len(cells) * size**2}
+    return xp.bincount(flat.ravel(), weights, **length).reshape(-1, size, size).astype(np.float64)  # type: ignore[call-overload]
 
 
 def checked_counts(counts: ArrayLike | Tables, least_order: int = 2) -> np.ndarray:

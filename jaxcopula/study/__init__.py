@@ -1,7 +1,19 @@
-"""Simulation studies of the mean integrated squared error (MISE) of copula estimators."""
+"""Simulation studies: of the mean integrated squared error (MISE) of estimators, and of the coverage of intervals."""
 
 from jaxcopula.study.bayes import Bayes
+from jaxcopula.study.coverage import coverage_study
+from jaxcopula.study.questions import Asked, Exceedance
 from jaxcopula.study.run import mise_study
-from jaxcopula.study.table import MiseTable, Row
+from jaxcopula.study.table import CoverageRow, CoverageTable, MiseTable, Row
 
-__all__ = ["Bayes", "MiseTable", "Row", "mise_study"]
+__all__ = [
+    "Asked",
+    "Bayes",
+    "CoverageRow",
+    "CoverageTable",
+    "Exceedance",
+    "MiseTable",
+    "Row",
+    "coverage_study",
+    "mise_study",
+]

@@ -40,6 +40,7 @@ class Inputs:
     truths: np.ndarray  # (SHIFTS, g, g) the model's cdf on the first grids, which then repeat
     seeds: np.ndarray  # (ROUNDS, 2, 2) words, for the pairs of runs of a sampler
     used: np.ndarray  # how many replicates are more than padding
+    answers: np.ndarray  # the true ones, to any questions that are asked
 
 
 @pytree("known")
@@ -72,6 +73,7 @@ class Judge(NamedTuple):
     truth: np.ndarray  # (k, g, g)
     seeds: np.ndarray
     used: np.ndarray
+    answers: np.ndarray
 
     def matrix_cdfs(self, matrices: np.ndarray) -> np.ndarray:
         """The cdf of each replicate's checkerboard copula on its grid."""
@@ -106,7 +108,9 @@ def _ranked(inputs: Inputs) -> Batch:
         samples = jax.vmap(interpolated, (0, 2), 2)(inputs.quantiles, samples)
     low, high = each(rank_intervals, 16 * inputs.n, samples)
     truth = inputs.truths[jnp.arange(len(samples)) % SHIFTS]
-    return Batch(inputs.known, samples, low, high, Judge(inputs.grids, truth, inputs.seeds, inputs.used))
+    return Batch(
+        inputs.known, samples, low, high, Judge(inputs.grids, truth, inputs.seeds, inputs.used, inputs.answers)
+    )
 
 
 @stage(1)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import jax
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from jaxcopula._core.arrays import slices
 from jaxcopula._core.checks import MAX_ROWS, MIN_ROWS, whole_number
@@ -32,7 +33,7 @@ class Truth(AnyCopula, Protocol):
 
 
 Models = Mapping[str, Truth | tuple[Callable[[float], Truth], Iterable[float]]]
-MarginChoice = str | Sequence[object]  # "known", or a pair of distributions with `ppf` or `icdf`
+MarginChoice = str | Sequence[object]  # "known", "unknown", or a pair of distributions with `ppf` or `icdf`
 
 
 class Cell(NamedTuple):
@@ -44,6 +45,7 @@ class Cell(NamedTuple):
     margins_label: str
     model: Truth
     margins: Quantiles | None  # None when they are known
+    answers: np.ndarray = np.zeros(0)  # the true ones, to any questions that are asked
 
     @property
     def labels(self) -> tuple[str, float | None, int, str]:
@@ -53,9 +55,9 @@ class Cell(NamedTuple):
         parameter = "" if self.parameter is None else f"({self.parameter:g})"
         return f"{self.label}{parameter}, n={self.n}, {self.margins_label} margins"
 
-    def split(self, replicates: int) -> list[range]:
+    def split(self, replicates: int, most: int | None = None) -> list[range]:
         """The replicates, in batches of bounded memory."""
-        return [range(replicates)[part] for part in slices(replicates, self._largest_batch)]
+        return [range(replicates)[part] for part in slices(replicates, min(self._largest_batch, most or replicates))]
 
     def draw(self, replicates: range, seed: list[int], grid: int) -> Inputs:
         """What the device needs to simulate these replicates; or the samples, if only the host can draw them."""
@@ -74,7 +76,7 @@ class Cell(NamedTuple):
                 points = np.asarray(samples_of(source, self.n))
             source = self.margins.apply(points)
         grids = Grids.of(range(replicates.start, replicates.start + size), grid)
-        truths = grids.cdfs([self.model] * min(SHIFTS, len(replicates)))
+        truths = grids.cdfs([self.model] * min(SHIFTS, len(replicates))) if grid else np.zeros(0)
         seeds = generator(base + replicates.start).integers(2**32, size=(ROUNDS, 2, 2), dtype=np.uint32)
         return Inputs(
             self.n,
@@ -85,6 +87,7 @@ class Cell(NamedTuple):
             np.resize(truths, (SHIFTS, grid, grid)),
             seeds,
             np.array(len(replicates)),
+            self.answers,
         )
 
     @property
@@ -104,7 +107,7 @@ def make_cells(
     """Every combination, after checking the arguments of `mise_study` that have these names."""
     sizes = [whole_number("a sample size", n, MIN_ROWS, MAX_ROWS) for n in (sizes if np.iterable(sizes) else [sizes])]
     if not isinstance(margins, Mapping):
-        margins = {"known" if isinstance(margins, str) else "unknown": margins}
+        margins = {margins if isinstance(margins, str) else "unknown": margins}
     quantiles = {name: _margins(pair) for name, pair in labelled("margins", margins).items()}
     cells = [
         Cell(label, parameter, n, name, model, pair)
@@ -145,8 +148,12 @@ def _members(label: str, entry: Any) -> Iterator[tuple[float | None, Truth]]:
 def _margins(pair: MarginChoice) -> Quantiles | None:
     if isinstance(pair, str) and pair == "known":
         return None
+    if isinstance(pair, str) and pair in ("unknown", "rank"):
+        return Quantiles(special.ndtri, special.ndtri)
     if isinstance(pair, tuple | list) and len(pair) == 2:
         first, second = map(quantile_function, pair)
         if first and second:
             return Quantiles(first, second)
-    raise ValueError(f'margins must be "known", a pair of SciPy distributions, or a dict of those, not {pair!r}')
+    raise ValueError(
+        f'margins must be "known", a pair of SciPy distributions, "unknown", or a dict of those, not {pair!r}'
+    )

@@ -55,8 +55,8 @@ def mise_study(
     sizes : the sample sizes.
     estimators : names among "jeffreys", "uniform", "smooth", "mle", "deheuvels", "kernel" and "beta"; or a dict from
         labels to such names, `Bayes` objects, or functions from an (n, 2) array to anything with `cdf(points)`.
-    margins : "known"; a pair of SciPy distributions, which the data get and the estimators are not told; or a dict
-        from labels to those.
+    margins : "known"; a pair of SciPy distributions, which the data get and the estimators are not told; "unknown", for
+        two standard normal ones; or a dict from labels to those.
     replicates : samples in each cell. Every estimator sees the same ones.
     seed : with a model's label, its parameter and n, this alone decides the samples.
     grid : quadrature nodes along each axis.
@@ -76,8 +76,24 @@ def mise_study(
     True
     """
     cells, scorers = make_cells(models, sizes, margins), make_scorers(estimators)
-    replicates, grid = whole_number("replicates", replicates, 2), whole_number("grid", grid, 2, 256)
-    storable("the errors", 16 * len(cells) * len(scorers) * replicates, "ask for fewer replicates")
+    grid = whole_number("grid", grid, 2, 256)
+    return MiseTable.of(run_study(cells, scorers, 2, replicates, seed, grid, checkpoint, progress))
+
+
+def run_study(
+    cells: list[Cell],
+    scorers: dict[str, Scorer],
+    count: int,
+    replicates: int,
+    seed: Seed,
+    grid: int,
+    checkpoint: str | os.PathLike[str] | None,
+    progress: bool,
+    most: int | None = None,
+) -> dict[tuple[object, ...], np.ndarray]:
+    """By the labels of a cell and a scorer, the `count` scores of each replicate. A job has at `most` so many."""
+    replicates = whole_number("replicates", replicates, 2)
+    storable("the scores", 8 * count * len(cells) * len(scorers) * replicates, "ask for fewer replicates")
     words = seed_words(seed).tolist()
     rank, processes = (jax.process_index(), jax.process_count()) if jax.distributed.is_initialized() else (0, 1)
     if processes > 1 and checkpoint is None:
@@ -86,17 +102,19 @@ def mise_study(
     # Keys come first, before any of the user's code has run and changed its own state.
     keys = {label: store.key(scorer) for label, scorer in scorers.items()}
     jobs = [
-        Job(cell, part, store.key(tuple(cell), part, words, grid)) for cell in cells for part in cell.split(replicates)
+        Job(cell, part, store.key(tuple(cell), part, words, grid))
+        for cell in cells
+        for part in cell.split(replicates, most)
     ]
     scores: dict[tuple[object, ...], np.ndarray] = {
-        (*cell.labels, label): np.empty((2, replicates)) for cell in cells for label in scorers
+        (*cell.labels, label): np.empty((count, replicates)) for cell in cells for label in scorers
     }
     ordered = share_first(jobs, rank, processes)
     with closing(_results(ordered, scorers, keys, store, words, grid)) as results:
         for job, found in progress_bar("study", "batch", len(jobs), progress and rank == 0, results):
             for label, result in found.items():
                 scores[(*job.cell.labels, label)][:, job.replicates.start : job.replicates.stop] = result
-    return MiseTable.of(scores)
+    return scores
 
 
 def _results(
@@ -108,7 +126,7 @@ def _results(
 
     def score(label: str, job: Job, batch: Batch) -> np.ndarray:
         scorer = scorers[label]
-        with _noted(f"in estimator {label!r} on {job.cell}"), own_settings() if scorer.on_device else nullcontext():
+        with _noted(f"in estimator {label!r} on {job.cell}"), own_settings() if scorer.pure else nullcontext():
             result = jax.device_get(scorer.scores(batch))[:, : len(job.replicates)]
         store.save(store.key(job.key, keys[label]), result)
         return result
@@ -123,7 +141,7 @@ def _results(
             inputs = job.cell.draw(job.replicates, seed, grid)
             with own_settings():
                 batch = simulate(jax.device_put(inputs, device))
-        pending = {label: pool.submit(score, label, job, batch) for label in missing if scorers[label].on_device}
+        pending = {label: pool.submit(score, label, job, batch) for label in missing if scorers[label].pure}
         return _Begun(
             job, found | {label: score(label, job, batch) for label in missing if label not in pending}, pending
         )

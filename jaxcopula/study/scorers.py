@@ -26,7 +26,7 @@ PAPER_ESTIMATORS = ("jeffreys", "uniform", "mle", "deheuvels", "kernel")
 
 class Scorer(NamedTuple):
     scores: Callable[[Batch], np.ndarray]  # those of `Judge.scores`
-    on_device: bool  # then it is a pure function of the batch, and any thread may call it
+    pure: bool  # then any thread may call it. Any other runs the user's code, or shares out its own work.
     review: Callable[[np.ndarray], None] = lambda scores: None  # warns of scores that cannot be trusted
 
 
@@ -41,9 +41,9 @@ def make_scorers(estimators: Sequence[str] | Mapping[str, Estimator]) -> dict[st
 
 def _scorer(entry: Estimator) -> Scorer:
     if isinstance(entry, Bayes):
-        return Scorer(entry.scores, entry.on_device, entry.review)
+        return Scorer(entry.scores, entry.is_pure, entry.review)
     if callable(entry):
-        return Scorer(partial(_one_by_one, entry), on_device=False)
+        return Scorer(partial(_one_by_one, entry), pure=False)
     return _NAMED[one_of("an estimator's name", entry, _NAMED)]
 
 
@@ -74,8 +74,8 @@ def _max_likelihood(counts: np.ndarray, judge: Judge) -> np.ndarray:
 
 _NAMED: dict[str, Scorer] = {
     **{prior: _scorer(Bayes(prior)) for prior in ("jeffreys", "uniform", "smooth")},
-    "mle": Scorer(lambda batch: _max_likelihood(batch.counts(PAPER_ORDER), batch.judge), on_device=True),
-    "deheuvels": Scorer(partial(_mixture, checkerboard.components), on_device=True),
-    "kernel": Scorer(partial(_mixture, kernel.components), on_device=True),
-    "beta": Scorer(partial(_mixture, beta.components), on_device=True),
+    "mle": Scorer(lambda batch: _max_likelihood(batch.counts(PAPER_ORDER), batch.judge), pure=True),
+    "deheuvels": Scorer(partial(_mixture, checkerboard.components), pure=True),
+    "kernel": Scorer(partial(_mixture, kernel.components), pure=True),
+    "beta": Scorer(partial(_mixture, beta.components), pure=True),
 }

@@ -221,3 +221,15 @@ def test_a_faint_pair_is_the_bernstein_copula_of_order_two():
 def test_a_bad_question_is_refused_with_its_cause(normal, ask, cause):
     with pytest.raises(ValueError, match=cause):
         ask(normal)
+
+
+def test_many_portfolios_in_one_call(normal):
+    portfolios = np.array([[1, 1, 1, 1], [1, -1, 0, 2], [0, 0, 3, 0]]).T
+    spread = np.sqrt(np.diag(portfolios.T @ (CORRELATION * np.outer(SIZES, SIZES)) @ portfolios))
+    together = normal.quantile([0.9, 0.99], of=lambda rows: rows @ portfolios)
+    np.testing.assert_allclose(together.estimate, np.outer(special.ndtri([0.9, 0.99]), spread), rtol=0.04)
+    shortfalls = normal.expected_shortfall(0.9, of=lambda rows: rows @ portfolios)
+    np.testing.assert_allclose(shortfalls.estimate, stats.norm.pdf(special.ndtri(0.9)) / 0.1 * spread, rtol=0.04)
+    variances = normal.expectation(lambda rows: (rows @ portfolios) ** 2)
+    assert together.draws.shape == (normal.draw_count, 2, 3) and variances.draws.shape == (normal.draw_count, 3)
+    np.testing.assert_allclose(variances.estimate, spread**2, rtol=0.08)

@@ -13,6 +13,7 @@ import jaxcopula as jc
 from jaxcopula._core import student
 from jaxcopula.copulas.bases import DeepSplines, Indicator, Refinement
 from jaxcopula.families import BB7, Clayton, Frank, Gaussian, GaussianDiamond, Gumbel, Rotated, Student
+from jaxcopula.hardware import Effort, compiler_options
 from tests.support import SKEW
 
 POINTS = np.random.default_rng(0).random((20, 2))
@@ -122,3 +123,41 @@ def test_the_look_up_finds_the_cell_that_a_search_does(basis):
     edges = basis.breaks
     u = np.concatenate([edges, np.nextafter(edges, 0), np.nextafter(edges, 1), np.random.default_rng(0).random(10**4)])
     assert_array_equal(basis.cell(u), np.searchsorted(edges[1:-1], u))
+
+
+MEASURED = [
+    *(Clayton(-0.4), Gumbel(2.5), Frank(-4.0), Frank(0.01), Gaussian(0.6), Student(-0.5, 4.0), GaussianDiamond(0.7)),
+    *(BB7(2.0, 1.5), jc.families.BB8(5.0, 0.8), Rotated(jc.families.Tawn(3.0, 0.4, 0.9), 90), jc.MatrixCopula(SKEW)),
+]
+
+
+def measures(copula):
+    tails = copula.lower_tail_dependence(), copula.upper_tail_dependence()
+    return copula.kendall_tau(), copula.spearman_rho(), copula.blomqvist_beta(), *tails
+
+
+@pytest.mark.parametrize("copula", MEASURED, ids=repr)
+def test_rank_correlations_trace_in_single_precision(copula):
+    stacked = jax.tree.map(lambda leaf: np.stack([leaf] * 2), copula)
+    found = jax.jit(jax.vmap(measures), compiler_options=compiler_options("cpu", Effort.LEAST))(stacked)
+    assert_allclose(np.transpose(found), [measures(copula)] * 2, atol=2e-5)
+
+
+def test_a_rank_correlation_has_its_gradient_and_is_nan_out_of_range():
+    assert jax.grad(lambda theta: Gumbel(theta).kendall_tau())(2.0) == pytest.approx(1 / 4)
+    slope = (Frank(3.001).spearman_rho() - Frank(2.999).spearman_rho()) / 0.002
+    assert jax.jit(jax.grad(lambda theta: Frank(theta).spearman_rho()))(3.0) == pytest.approx(slope, rel=1e-3)
+    assert np.isnan(jax.jit(lambda theta: Gumbel(theta).kendall_tau())(0.5))
+
+
+@pytest.mark.parametrize("n", [40, 300])
+@pytest.mark.filterwarnings("ignore::jaxcopula.DataWarning")
+def test_ranks_and_counts_trace_with_ties_and_gaps(n, x64):
+    samples = np.round(jc.MatrixCopula(SKEW).sample(2 * n).reshape(2, n, 2) * [[[20, 1000]]]) / [[[20, 1000]]]
+    samples[0, 3, 0] = samples[1, 5, 1] = np.nan
+
+    def results(rows):
+        return jc.pseudo_observations(rows), jc.cell_counts(rows, 4), jc.cell_counts(rows, 3, "uniform")
+
+    for traced, *plain in zip(jax.jit(jax.vmap(results))(samples), *map(results, samples), strict=True):
+        assert_allclose(traced, plain, atol=1e-12)

@@ -128,8 +128,8 @@ class _Job:
         """Take one share on each device from its start to its last draw."""
         plan, devices = self.plan, len(self.plan.devices)
         filled = shares + shares[-1:] * (devices - len(shares))
-        rows = np.array([_padded(share.groups, plan.groups) for share in filled])
-        chains = np.array([_padded(share.chains, plan.chains) for share in filled], np.uint32)
+        rows = np.array([padded(share.groups, plan.groups) for share in filled])
+        chains = np.array([padded(share.chains, plan.chains) for share in filled], np.uint32)
         data = jax.tree.map(lambda x: x[rows], self.data)
         block = self.programs.start(data, np.tile(self.seed, (devices, 1)), self.indices[rows], chains)
         lanes = sum(_length(share.groups) * _length(share.chains) for share in shares)
@@ -185,13 +185,13 @@ class _Job:
 def compile_ahead(runs: Iterable[Run]) -> None:
     """Compile on every core what some runs will need, which one after another would each wait for their own."""
     specs = [
-        (_spec(run, make_plan(run.sampler, run.options, run.data, run.order)), run.data, run.order) for run in runs
+        (spec_of(run, make_plan(run.sampler, run.options, run.data, run.order)), run.data, run.order) for run in runs
     ]
     with ThreadPoolExecutor(cores()) as pool:
         list(pool.map(lambda arguments: compile_programs(*arguments), specs))
 
 
-def _spec(run: Run, plan: Plan) -> Spec:
+def spec_of(run: Run, plan: Plan) -> Spec:
     sampler, _, order, options = run
     behaviours = behaviour(sampler.prior.user_function, order), behaviour(options.statistic, order)
     whole = sampler.keeps_matrices(options.keep_draws)
@@ -202,7 +202,7 @@ def _within_budget(sampler: Sampler, data: PyTree, order: int, options: Options)
     """The plan rests on counts, which a user's function or another compiler can exceed; then the blocks shrink."""
     plan = make_plan(sampler, options, data, order)
     while True:
-        programs = compile_programs(_spec(Run(sampler, data, order, options), plan), data, order)
+        programs = compile_programs(spec_of(Run(sampler, data, order, options), plan), data, order)
         excess = programs.memory * plan.threads * len(plan.devices) / options.memory
         if excess <= 1 or plan.groups * plan.chains == 1:
             return plan, programs
@@ -214,7 +214,7 @@ def _one_ahead(items: Iterable[Item]) -> Iterator[Item]:
     return (item for item, _ in pairwise(chain(items, [None])) if item is not None)
 
 
-def _padded(part: slice, size: int) -> np.ndarray:
+def padded(part: slice, size: int) -> np.ndarray:
     return np.minimum(part.start + np.arange(size), part.stop - 1)
 
 

@@ -141,10 +141,10 @@ def _compile(spec: Spec, tree: jax.tree_util.PyTreeDef, leaves: Leaves, order: i
 def _on_devices(table: Callable[[int], np.ndarray], order: int, devices: tuple[jax.Device, ...]) -> Array:
     values = kept_array((table, order), partial(table, order))
     with own_settings():
-        return jax.device_put(np.broadcast_to(values, (len(devices), *values.shape)), _split_over(devices))
+        return jax.device_put(np.broadcast_to(values, (len(devices), *values.shape)), split_over(devices))
 
 
-def _split_over(devices: tuple[jax.Device, ...]) -> NamedSharding:
+def split_over(devices: tuple[jax.Device, ...]) -> NamedSharding:
     return NamedSharding(Mesh(np.array(devices), "devices"), PartitionSpec("devices"))
 
 
@@ -152,7 +152,7 @@ def _build(
     spec: Spec, tree: jax.tree_util.PyTreeDef, leaves: Leaves, shared: Array | None
 ) -> list[jax.stages.Compiled]:
     plan = spec.plan
-    split = _split_over(plan.devices)
+    split = split_over(plan.devices)
 
     def shaped(shape: tuple[int, ...], dtype: DTypeLike) -> jax.ShapeDtypeStruct:
         return jax.ShapeDtypeStruct((len(plan.devices), *shape), dtype, sharding=split)

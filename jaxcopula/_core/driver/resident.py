@@ -1,16 +1,24 @@
-"""Posterior means as a pure function, for callers whose data never leave the device."""
+"""Runs for callers whose data never leave the device: means as a pure function, and draws a chunk at a time."""
 
+from collections.abc import Iterator
+from threading import Lock
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcopula._core.driver.contract import Sampler
+from jaxcopula._core import workers
+from jaxcopula._core.arrays import slices
+from jaxcopula._core.driver.contract import PyTree, Sampler
+from jaxcopula._core.driver.loop import Run, padded, spec_of
 from jaxcopula._core.driver.options import Options
-from jaxcopula._core.driver.plan import make_plan
-from jaxcopula._core.driver.programs import Block, Spec, advance, start
-from jaxcopula._core.stages import power_of_two_below
+from jaxcopula._core.driver.plan import make_plan, schedule
+from jaxcopula._core.driver.programs import Block, Spec, advance, compile_programs, split_over, start
+from jaxcopula._core.seeds import seed_words
+from jaxcopula._core.stages import power_of_two_below, stage
+from jaxcopula.hardware import in_turn
 
 
 class Steps(NamedTuple):
@@ -49,3 +57,57 @@ def mean_matrices(spec: Spec, counts: Array, used: Array, run: Steps) -> Array:
         return means.at[rows].set(jnp.moveaxis(by_table, -1, 0))
 
     return lax.fori_loop(0, -(-used // groups), sample_block, jnp.zeros_like(counts))
+
+
+class Chunk(NamedTuple):
+    """Some draws of a block's chains."""
+
+    kept: dict[str, np.ndarray]  # (data sets, chains, slots, ...)
+    totals: np.ndarray  # (data sets, m, m) the sum of the matrices, with those of any chains that only fill the block
+    wanted: np.ndarray  # (chains, slots) on the host: which are more than padding
+    chains: np.ndarray  # their numbers
+
+
+class Resident:
+    """The draws that `driver.run` would keep, from its own programs, for `data` that are on a device."""
+
+    def __init__(self, sampler: Sampler, data: PyTree, order: int, options: Options) -> None:
+        like = jax.tree.map(lambda x: np.broadcast_to(np.zeros((), x.dtype), x.shape), data)
+        self._data, self._run, self._compiling = data, Run(sampler, like, order, options), Lock()
+        self._plan = make_plan(sampler, options, like, order)
+        self.groups = self._plan.groups  # data sets in a block
+
+    def chunks(self, rows: np.ndarray) -> Iterator[Chunk]:
+        """Of the block of data sets at `rows`, on this worker's device. Call it under `own_settings`."""
+        run, plan = self._run, self._plan._replace(devices=(workers.device(),))
+        with self._compiling:
+            programs = compile_programs(spec_of(run, plan), run.data, run.order)
+
+        def sent(*arrays: PyTree) -> tuple[PyTree, ...]:
+            return jax.device_put(arrays, split_over(plan.devices))
+
+        data, seed = _block_of(self._data, rows), seed_words(run.options.seed)
+        for chains in slices(run.options.chains, plan.chains):
+            numbers = rows[None].astype(np.uint32), padded(chains, plan.chains)[None].astype(np.uint32)
+            block = programs.start(*in_turn(sent(data, seed[None], *numbers)))
+            for draws, steps in (call for _, calls in schedule(run.options, plan.chunk) for call in calls):
+                state, done, sums, kept = programs.advance(in_turn(block), *sent(steps[None]))
+                block = block._replace(state=state, steps_done=done)
+                wanted = np.zeros((plan.chains, plan.chunk), bool)
+                wanted[: chains.stop - chains.start, : draws.stop - draws.start] = True
+                if wanted.any():
+                    here = jax.device_put((kept, sums["value"]), plan.devices[0])
+                    yield Chunk(*_by_data_set(plan.groups, *here), wanted, padded(chains, plan.chains))
+
+
+@stage()
+def _block_of(data: PyTree, rows: np.ndarray) -> PyTree:
+    return jax.tree.map(lambda x: x[rows][None], data)
+
+
+@stage(0)
+def _by_data_set(
+    groups: int, kept: dict[str, np.ndarray], totals: np.ndarray
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    by_chain = {name: x[0].reshape(groups, -1, *x.shape[2:]) for name, x in kept.items()}
+    return by_chain, totals[0].reshape(*totals.shape[1:3], groups, -1).sum(3).transpose(2, 0, 1)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
+from typing import cast
 
 import numpy as np
 
@@ -121,9 +122,14 @@ class SmoothModel(Model):
     def draw_bytes(self, size: int, kept: bool) -> int:
         return 6 * (features.count(size) ** 2 + STEP_COUNT) + 150  # its parameters, which are always kept
 
+    def method(self, rows: float) -> Method:
+        """For this effective sample size."""
+        return Method(SAMPLER, LinearSplines(int(self.request.m or default_size(rows))), LENGTHS, repeats=_REPEATS)
+
     def _bin_rows(self, rows: Dataset) -> tuple[Method, binning.Binned]:
         effective = effective_rows(rows)
-        basis = LinearSplines(int(self.request.m or default_size(effective)))
+        method = self.method(effective)
+        basis = cast(LinearSplines, method.basis)
         uncertain = self.margins == "rank" and self.request.calibrate
         points = to_uniform(rows, self.margins) if is_known(self.margins) else None
         if rows.design or rows.inflation != 1:
@@ -133,7 +139,7 @@ class SmoothModel(Model):
         else:
             binned = binning.bin_ranks(rows.values, basis, uncertain)
         minima = tuple(one.minima for one in tails_by_column(self.request.tails, rows.names) if isinstance(one, GEV))
-        return Method(SAMPLER, basis, LENGTHS, repeats=_REPEATS), choices.under(self.prior, binned, minima)
+        return method, choices.under(self.prior, binned, minima)
 
     def _bin_counts(self, table: np.ndarray) -> tuple[Method, binning.Binned]:
         basis = LinearSplines(default_size(table.sum()), grid=len(table))

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from jaxcopula._core import workers
 from jaxcopula._core.arrays import evenly, floats
 from jaxcopula._core.checks import ModelWarning, probability, warn, whole_number
 from jaxcopula.margins.base import MarginDraws
@@ -27,7 +28,7 @@ REACH = 30.0
 LOG_ODDS = np.linspace(-REACH, REACH, 601)
 LEAST_LOG_ODDS = -3.0  # at which a column is as good as free, and so the line ends
 _USUAL = 0.8  # the quantile of the draws at which a margin's density is capped, so that no few of them decide a mode
-_RULER_DRAWS = 600
+_RULER_DRAWS = 300
 
 
 def isoline(
@@ -171,15 +172,19 @@ class Rays:
     def solved(self, offsets: np.ndarray, level: float | None = None) -> np.ndarray:
         """Where the estimate is the `chance` and, with a `level`, where its bounds are: (1 or 3, rays)."""
 
-        def rarity(along: np.ndarray) -> np.ndarray:
-            chances = self.chances(along[None], offsets)
-            found = [chances[:, 0].mean(0)]
-            if level is not None:
-                low, high = pointwise(chances[None, :, 1:], level)
-                found += [low[0], high[1]]
-            return self.rarity(np.array(found))
+        shape = 1 if level is None else 3, len(offsets)
+        tried, found = np.full((2, *shape), np.nan)
 
-        along = root(rarity, (1 if level is None else 3, len(offsets)), self.chance)
+        def rarity(along: np.ndarray) -> np.ndarray:
+            """Only where the search has moved."""
+            kinds, rays = moved = np.nonzero(along != tried)
+            places, again = np.unique(np.stack([along[moved], rays]), axis=1, return_inverse=True)
+            chances = self.chances(places[:1], offsets[places[1].astype(int)])
+            summaries = np.array([chances.mean(0), *(() if level is None else pointwise(chances[None], level))])
+            tried[moved], found[moved] = along[moved], self.rarity(summaries[kinds, again.ravel()])
+            return found.copy()
+
+        along = root(rarity, shape, self.chance)
         self.require_reached(along[0])
         return along
 
@@ -242,35 +247,42 @@ class Rays:
     def log_densities(self, along: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The predictive density in the data's units, and in the rays' own coordinates. An atom has neither."""
         z = (along[:, None] + offsets).T
-        u = np.transpose([ruler.cdf(own) for ruler, own in zip(self.rulers, z, strict=True)])
+        found = workers.spread(lambda i: (self.rulers[i].cdf(z[i]), self.rulers[i].log_density(z[i])), range(len(z)))
+        cdfs, margins = zip(*found, strict=True)
+        u = np.transpose(cdfs)
         with np.errstate(divide="ignore"):
             copula = self.fit.copula_draws.estimate.logpdf(u)
-        joint = copula + sum(ruler.log_density(own) for ruler, own in zip(self.rulers, z, strict=True))
+        joint = copula + sum(margins)
         return joint, np.where(np.isfinite(joint), copula + np.log(u * (1 - u)).sum(1), -np.inf)
 
 
-def root(increasing: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...], chance: float) -> np.ndarray:
-    """Where each entry crosses 0, and infinite where it never does; by the Illinois rule, from near the usual place.
+def root(
+    increasing: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...], chance: float, tolerance: float = 1e-3
+) -> np.ndarray:
+    """Where each entry crosses 0, and infinite where it never does; by regula falsi, from near the usual place.
 
     SciPy's solvers drop finished entries, but a pass over the draws needs them all in their places.
     """
     start = np.full(shape, -special.logit(chance))
     value = increasing(start)
     other, other_value = start, value
-    for stride in (1.5, 3, 6, 2 * REACH):
-        if not (unbracketed := np.sign(other_value) == np.sign(value)).any():
+    # A rarity rises by about 1 for each unit along a ray.
+    for stride in (np.clip(1.2 * np.abs(value), 0.1, 2), 1.5, 3, 6, 2 * REACH):
+        if not (unbracketed := (np.sign(other_value) == np.sign(value)) & (value != 0)).any():
             break
         start, value = np.where(unbracketed, other, start), np.where(unbracketed, other_value, value)
         other = np.where(unbracketed, np.clip(start - stride * np.sign(value), -REACH, REACH), other)
         other_value = increasing(other)
     lost = other_value * value > 0
     for _ in range(25):
-        if (done := lost | (np.abs(value) < 1e-3) | (np.abs(start - other) < 5e-3)).all():
+        if (done := lost | (np.abs(value) < tolerance) | (np.abs(start - other) < 5 * tolerance)).all():
             break
-        share = np.clip(value / np.where(done, 1, value - other_value), 0.02, 0.98)
+        share = np.clip(value / np.where(done, 1, value - other_value), 0.001, 0.98)
         trial = np.where(done, start, start + share * (other - start))
         found = increasing(trial)
         crossed = found * value < 0
-        other, other_value = np.where(crossed, start, other), np.where(crossed, value, other_value / 2)
+        kept = 1 - found / np.where(done | crossed, np.inf, value)  # Anderson and Bjorck's factor
+        other_value = np.where(crossed, value, other_value * np.where(kept > 0.05, kept, 0.5))
+        other = np.where(crossed, start, other)
         start, value = trial, found
     return np.where(lost, np.copysign(np.inf, -value), start)

@@ -96,7 +96,8 @@ class Line(LevelSet):
     def own_points(self, mode: Mode) -> np.ndarray:
         rays, draw = self.rays, np.arange(self.rays.fit.copula_draws.count)
         offsets = rays.spread(_RAYS_OF_A_DRAW)
-        along = root(lambda at: rays.rarity(rays.uniform_chances(at, offsets)), (len(draw), len(offsets)), rays.chance)
+        shape = len(draw), len(offsets)
+        along = root(lambda at: rays.rarity(rays.uniform_chances(at, offsets)), shape, rays.chance, tolerance=0.02)
         u, v = points = np.moveaxis(rays.uniform_points(along, offsets), -1, 0)
 
         def on_square(stack: Stack) -> np.ndarray:
