@@ -45,7 +45,8 @@ def warn(message: str, category: type[Warning]) -> None:
 @contextmanager
 def gathering_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
     """This thread's calls of `warn` fill the list instead."""
-    token = _GATHERED.set(gathered := [])
+    gathered: list[tuple[str, type[Warning]]] = []
+    token = _GATHERED.set(gathered)
     try:
         yield gathered
     finally:

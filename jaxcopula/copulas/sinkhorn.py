@@ -15,7 +15,7 @@ from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 from scipy.linalg import lapack
 
-from jaxcopula._core.dispatch import laid_out, repeat, xp
+from jaxcopula._core.dispatch import in_jax, laid_out, repeat, xp
 from jaxcopula._core.linalg import gram, inverse_root, largest, lift, total, weighted
 from jaxcopula.hardware import computed_once
 from jaxcopula.polytope import laplacian
@@ -140,7 +140,7 @@ class _Scales(NamedTuple):
         scaled = rescale(x, self.rows / root[None], self.columns / root[None])
         diagonal = self.shares * (1 + 1e-11 + xp.minimum(self.errors[:, None], 1) / 500)
         found = np.outer(root, root)[None] - scaled @ laid_out(scaled.swapaxes(1, 2))
-        if isinstance(found, Array):
+        if in_jax(found):
             return found + jax.vmap(jnp.diag)(diagonal)
         found.reshape(len(x), -1)[:, :: len(root) + 1] += diagonal
         return found

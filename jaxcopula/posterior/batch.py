@@ -153,7 +153,7 @@ class PosteriorBatch(Sequence[Posterior]):
                 error.add_note(f"in data set number {index}")
                 raise
 
-        found, kinds = [], dict[str, tuple[str, type[Warning], list[int]]]()
+        found, kinds = list[object](), dict[str, tuple[str, type[Warning], list[int]]]()
         results = workers.spread(answer, range(self._count))
         for index, (result, said) in enumerate(progress_bar("answers", "fit", self._count, self._progress, results)):
             if not found:

@@ -108,7 +108,7 @@ class Bayes:
                 return _extended(self._on_host(batch, host), host.judge, goal)
         if not self.is_pure:
             with own_settings():
-                return _extended(partial(self._by_blocks, route, batch), batch.judge, goal)
+                return _extended_from_host(partial(self._by_blocks, route, batch), batch.judge, goal)
         m = cast(int, self.model.counted_order)
         [problem] = self.model.pose_counts(np.zeros((1, m, m)))
         options = Options.resolve(self.options, **problem.method.lengths._asdict())
@@ -130,7 +130,7 @@ class Bayes:
     def _by_blocks(self, route: Route, batch: Batch, seeds: np.ndarray, draws: int) -> np.ndarray:
         """An `Estimate`. Alternate chains make the two runs, which so share the work before sampling."""
         judge, chains = batch.judge, cast(int, self.options["chains"])
-        used, seeds, draws = jax.device_get((judge.used, seeds, draws))
+        used = jax.device_get(judge.used)
 
         def cdfs(basis: Basis, tables: Built, wanted: np.ndarray, replicates: np.ndarray) -> np.ndarray:
             return _cdfs(basis, tables.weights, replicates, jax.device_put(judge.grids, workers.device()))
@@ -200,22 +200,41 @@ def _resident(spec: Spec, counts: np.ndarray, judge: Judge, goal: Goal, warmup: 
 
 def _extended(estimate: Estimate, judge: Judge, goal: Goal) -> np.ndarray:
     """The scores of two runs on each replicate, once they are long enough or the rounds are spent."""
-    used = np.arange(len(judge.truth)) < judge.used
 
     def extend(runs: _Runs) -> _Runs:
-        sums, done = runs.sums + runs.wanted * estimate(judge.seeds[runs.rounds], runs.wanted), runs.done + runs.wanted
-        scores = judge.scores(sums.mean(0) / done, squared_distance(*sums) / (2.0 * done) ** 2)
-        added = noise_share(*xp.where(used[None], scores, 0).sum(1))
-        growth = xp.minimum(added / (_AIM * goal.noise) - 1, _MOST_GROWTH)
-        wanted = xp.where(added > goal.noise, goal.unit * xp.ceil(done * growth / goal.unit), 0)
-        return _Runs(runs.rounds + 1, done, cast(int, wanted.astype(int)[()]), sums, scores)
+        return _with_round(runs, estimate(judge.seeds[runs.rounds], runs.wanted), judge, goal)
 
-    def unfinished(runs: _Runs) -> bool:
-        return (runs.wanted > 0) & (runs.rounds < ROUNDS)
-
-    zeros = xp.stack([0 * judge.truth] * 2)
     with np.errstate(invalid="ignore"):  # with no target, the growth is not used
-        return repeat_while(unfinished, extend, _Runs(0, 0, goal.unit, zeros, zeros[..., 0, 0])).scores
+        return repeat_while(_unfinished, extend, _no_runs(judge, goal)).scores
+
+
+def _extended_from_host(estimate: Estimate, judge: Judge, goal: Goal) -> np.ndarray:
+    """The same for arrays on a device, where the host has to launch each round."""
+    runs, seeds = _first_stage(judge, goal), jax.device_get(judge.seeds)
+    while _unfinished(told := _Runs(*jax.device_get(runs[:3]), *runs[3:])):
+        runs = _round_stage(runs, estimate(seeds[told.rounds], told.wanted), judge, goal)
+    return runs.scores
+
+
+def _no_runs(judge: Judge, goal: Goal) -> _Runs:
+    zeros = xp.stack([0 * judge.truth] * 2)
+    return _Runs(0, 0, goal.unit, zeros, zeros[..., 0, 0])
+
+
+def _unfinished(runs: _Runs) -> bool:
+    return (runs.wanted > 0) & (runs.rounds < ROUNDS)
+
+
+def _with_round(runs: _Runs, cdfs: np.ndarray, judge: Judge, goal: Goal) -> _Runs:
+    sums, done = runs.sums + runs.wanted * cdfs, runs.done + runs.wanted
+    scores = judge.scores(sums.mean(0) / done, squared_distance(*sums) / (2.0 * done) ** 2)
+    added = noise_share(*xp.where((np.arange(len(judge.truth)) < judge.used)[None], scores, 0).sum(1))
+    growth = xp.minimum(added / (_AIM * goal.noise) - 1, _MOST_GROWTH)
+    wanted = xp.where(added > goal.noise, goal.unit * xp.ceil(done * growth / goal.unit), 0)
+    return _Runs(runs.rounds + 1, done, cast(int, wanted.astype(int)[()]), sums, scores)
+
+
+_first_stage, _round_stage = stage()(_no_runs), stage()(_with_round)
 
 
 def noise_share(error: float, noise: float) -> np.ndarray:

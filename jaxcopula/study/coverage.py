@@ -96,7 +96,7 @@ def coverage_study(
 
 def _arguments(priors: Priors) -> dict[str, dict[str, Any]]:
     if not isinstance(priors, Mapping):
-        entries = priors if isinstance(priors, list | tuple) else [priors]
+        entries: Sequence[Any] = priors if isinstance(priors, list | tuple) else [priors]
         priors = {one if isinstance(one, str) else getattr(one, "label", "prior"): one for one in entries}
     return {
         label: dict(entry) if isinstance(entry, Mapping) else {"prior": entry}
@@ -170,7 +170,7 @@ class _Answering:
         return _intervals(list(values), np.flatnonzero(wanted), np.array(self.level))
 
     def _on_host(self, batch: Batch, seed: np.ndarray) -> np.ndarray:
-        arguments: dict[str, Any] = {"margins": "uniform" if batch.known else None, "serial": False} | self.arguments
+        arguments: dict[str, Any] = {"margins": "uniform" if batch.known else None, "serial": False, **self.arguments}
         with warnings.catch_warnings():
             for kind in (ConvergenceWarning, DataWarning, ModelWarning):  # which judge single fits
                 warnings.simplefilter("ignore", kind)

@@ -129,9 +129,9 @@ class _Smooth(Route):
 
     def pose(self, batch: Batch) -> tuple[Method, PyTree]:
         method, uncertain = self.model.method(batch.samples.shape[1]), self.model.request.calibrate
-        unturned = binning.bin_traced_table(np.ones((2, 2)), LinearSplines(method.basis.size))
-        chosen = choices.under(self.model.prior, unturned)
-        return method, _binned(method.basis, uncertain, batch, chosen.favour, chosen.departures)
+        basis = LinearSplines(method.basis.size)
+        chosen = choices.under(self.model.prior, binning.bin_traced_table(np.ones((2, 2)), basis))
+        return method, _binned(basis, uncertain, batch, np.asarray(chosen.favour), np.asarray(chosen.departures))
 
     def basis(self, method: Method, first: Chunk, rows: int) -> Basis:
         found = _strengths(method.basis, first.kept["shape"], first.totals, np.flatnonzero(first.wanted))
@@ -139,7 +139,7 @@ class _Smooth(Route):
         return DeepSplines(max(deep_basis_of(own, method.basis, rows).size for own in each_one))
 
     def tables(self, method: Method, basis: Basis, kept: dict[str, np.ndarray], wanted: np.ndarray) -> Built:
-        return traced_tables(_decoded(kept["shape"], method.basis.size, basis), wanted, np.array(0))
+        return traced_tables(_decoded(kept["shape"], method.basis.size, DeepSplines(basis.size)), wanted, np.array(0))
 
 
 _decoded = stage(1, 2)(decoded)

@@ -110,7 +110,8 @@ from jaxcopula._core import workers
 batch = jc.fit_many(jc.families.Frank(2.0).sample(400).reshape(4, 100, 2), "jeffreys", m=3)
 assert set(batch.map(lambda post: workers.device().id)) == {0, 1}
 np.testing.assert_allclose(batch.kendall_tau().high, [post.kendall_tau().high for post in batch])
-table = jc.coverage_study({"f": jc.families.Frank(2.0)}, 100, priors="jeffreys", m=2, replicates=130, chains=64, draws=8)
+model = {"f": jc.families.Frank(2.0)}
+table = jc.coverage_study(model, 100, priors="jeffreys", m=2, replicates=130, chains=64, draws=8)
 assert table[0].length > 0 and np.isfinite(table.replicates).all()
 """
 

@@ -114,12 +114,16 @@ def test_the_default_prior_stays_on_the_device_and_agrees_with_fits(monkeypatch)
     corner = Exceedance(0.8, 0.3, ("upper", "lower"))
     programs, compiled = [], stages._compiled
     monkeypatch.setattr(stages, "_compiled", lambda *identity: programs.append(identity) or compiled(*identity))
+
+    def studies():
+        table = jc.coverage_study(models, 100, ["kendall_tau", corner], **run)
+        return table.replicates, jc.mise_study(models, 100, ["smooth"], margins="unknown", replicates=6).errors
+
+    studies()  # compiling sends constants
     with monkeypatch.context() as patch:
         guard = jax.transfer_guard
         patch.setattr(jax, "transfer_guard", lambda _: guard("disallow"))  # in the package's own settings too
-        patch.setattr(jc.study.coverage, "truth_of", lambda label, question, model: np.array(0.0))
-        on_device = jc.coverage_study(models, 100, ["kendall_tau", corner], **run).replicates
-        errors = jc.mise_study(models, 100, ["smooth"], margins="unknown", replicates=6).errors
+        on_device, errors = studies()
 
     for function, _, fixed, tree, types, _ in {(one[0], one[2], one[4]): one for one in programs}.values():
         arguments = jax.tree.unflatten(tree, [jax.ShapeDtypeStruct(one.shape, one.dtype) for one in types])
@@ -131,11 +135,13 @@ def test_the_default_prior_stays_on_the_device_and_agrees_with_fits(monkeypatch)
                 word in traced.lower(lowering_platforms=("cuda",)).as_text() for word in ("callback", "lapack")
             )
 
-    asked = [Asked(lambda fits: fits.kendall_tau(), lambda _: 0), Asked(lambda fits: fits.map(summary), lambda _: 0)]
-
-    def summary(post):
+    def at_corner(post):
         return jc.Answer.from_draws(post.values(corner), 0.9)
 
+    asked = [
+        Asked(lambda fits: fits.kendall_tau(), lambda model: model.kendall_tau()),
+        Asked(lambda fits: fits.map(at_corner), corner),
+    ]
     on_host = jc.coverage_study(models, 100, asked, **run).replicates
     # A length is about 3.3 standard deviations, and each run has some 100 effective draws.
     assert (np.abs(on_device[:, 3] - on_host[:, 3]) < STANDARD_ERRORS * on_host[:, 1] / 3.3 * np.sqrt(2 / 100)).all()

@@ -1,6 +1,6 @@
 """The copula of a vine."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,7 +25,7 @@ _MOST_BLOCK_ROWS = 2**14
 
 
 @pytree("_trees")
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class VineCopula:
     """A vine of given pair copulas: their posterior means in `Vine.copula`, and one draw of each in `Vine.draw`.
 
@@ -35,6 +35,9 @@ class VineCopula:
 
     _trees: Trees
     _copulas: dict[Edge, MatrixCopula | FGM]
+
+    def __init__(self, trees: Trees, copulas: Mapping[Edge, MatrixCopula | FGM]) -> None:
+        vars(self).update(_trees=trees, _copulas=dict(copulas))
 
     def __repr__(self) -> str:
         dependent = sum(not isinstance(copula, FGM) for copula in self._copulas.values())

@@ -311,7 +311,7 @@ class Strengths(NamedTuple):
     high: np.ndarray  # the 90% quantile
     corner: np.ndarray  # that of Gumbel's copula with as much mass in a corner, where a ridge may have drifted
     local: np.ndarray  # the median norm of the local features' weights
-    departs: np.ndarray
+    departs: np.bool_
 
 
 def strengths(encoded: np.ndarray, mean: np.ndarray, basis: Basis) -> Strengths:

@@ -22,11 +22,12 @@ Corner = dict[int, bool]  # for some columns, whether it lies at the upper end
 
 _FAR, _FARTHER = 2.0**-36, 2.0**-48  # tail probabilities that are exact beside 1
 _NEAR, _NEARER = 1e-5, 1e-8
-DEPTHS = 2.0 ** np.array([-18, -28, -38, -48])  # from which a heavy tail's remainder is extrapolated
+DEPTHS = 2.0 ** np.array([-10, -18, -28, -38, -48])  # from which a heavy tail's remainder is extrapolated
 _TRIAL_ROWS = 53  # at which a function shows the shape of its result; more than a fit has columns
 _LAYERS = 12  # as deep as those between the `DEPTHS`
 _HEAVY = 0.6  # the power of 1/p with which an outcome grows, below which the nodes leave out under 1e-5 of its mean
 _UNBOUNDED, _DIVERGENT = 0.01, 0.999  # such powers too
+_DEPENDENT_ORDER = 1.05  # up to which a simulated order is taken for the 1 of a dependent tail
 
 
 class Rows(NamedTuple):
@@ -153,15 +154,16 @@ class Outcome(NamedTuple):
         layers continue as a geometric series.
         """
         columns, found = np.clip(rows.columns, *self.limits), np.zeros(len(rows.weights))
-        nearly, ends = ends[0], ends[1:]
+        outer, nearly, ends = ends[0], ends[1], ends[2:]
         deep = ((columns < ends[0, 0]) | (columns > ends[0, 1])).any(0)
         if not deep.any():
             return found
         with np.errstate(all="ignore"):
-            # A column that is nearly as far out goes along, as it does under tail dependence.
+            # A column that is nearly as far out goes along. Such rows thin out faster, unless the tail is dependent.
             lower, upper = columns[:, deep] < nearly[0], columns[:, deep] > nearly[1]
             (start, end, further), shrink = np.where(upper, ends[:, 1], ends[:, 0]), DEPTHS[-1] / DEPTHS[-2]
             stretch = np.nan_to_num((further - end) / (end - start), posinf=1, neginf=1)
+            shrink **= np.where((lower | upper).sum(0) > 1, _joint_order(columns, rows.weights, outer, nearly), 1)
             layer, gains = np.array([np.clip(columns[:, deep], *own) for own in ends[:2]]), []
             for depth in range(_LAYERS + 1):
                 near, far = map(self.at, layer)
@@ -219,6 +221,13 @@ class Outcome(NamedTuple):
                 steep &= growth > _tail_order(fit, corner, box) - 0.001
             negative, positive = negative | steep & (farther < 0), positive | steep & (farther > 0)
         return Growth(power, negative, positive)
+
+
+def _joint_order(columns: np.ndarray, weights: np.ndarray, *ends: np.ndarray) -> float:
+    """The power of p with which the chance falls that two columns are far out, between the first two `DEPTHS`."""
+    first, second = (weights @ (((columns < low) | (columns > high)).sum(0) > 1) for low, high in ends)
+    order = np.log(max(first, 1e-290) / max(second, 1e-300)) / np.log(DEPTHS[0] / DEPTHS[1])
+    return min(float(order), 2.0) if order > _DEPENDENT_ORDER else 1.0
 
 
 def _directions(ranges: Conditions) -> Iterator[Corner]:
