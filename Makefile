@@ -29,7 +29,7 @@ figures: $(VENV)/.with-tables
 	$(BIN)/python -m experiments all --out results/figures
 
 speed accuracy: $(VENV)/.with-bench
-	$(BIN)/python -m experiments.$@
+	$(BIN)/python -m experiments.$@ --docs
 
 $(VENV)/.with-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"

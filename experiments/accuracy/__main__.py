@@ -1,6 +1,8 @@
 """Compare the default estimator with its peers, and print the results as Markdown tables."""
 
+import shutil
 import warnings
+from functools import partial
 from pathlib import Path
 
 import jaxcopula as jc
@@ -16,7 +18,7 @@ from experiments.accuracy.models import HELD_OUT, TUNING
 from experiments.accuracy.scores import scores, vine_scores
 from experiments.accuracy.tails import tails
 from experiments.accuracy.vines import vines
-from experiments.report import parser
+from experiments.report import DOCS, parser, run_part, update_page
 
 PARTS = {
     part.__name__: part
@@ -45,15 +47,18 @@ ON_DATA = {part.__name__: part for part in (scores, vine_scores)}
 
 if __name__ == "__main__":
     arguments = parser("accuracy", __doc__, [*PARTS, *ON_DATA])
-    arguments.add_argument("--out", type=Path, default=Path("results/accuracy"), help="for the figure and CSV tables")
     arguments.add_argument("--data", type=Path, nargs="+", default=[], metavar="FILE", help="tables for the log score")
     arguments.add_argument("--tuning", action="store_true", help="use the copulas that the prior was tuned on")
     given = arguments.parse_args()
-    given.out.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore", jc.ConvergenceWarning)  # the runs are short on purpose
     warnings.simplefilter("ignore", jc.ModelWarning)
     for name in given.only:
         if name in PARTS:
-            PARTS[name](TUNING if given.tuning else HELD_OUT, given.out, given.quick)
+            copulas = TUNING if given.tuning else HELD_OUT
+            run_part(name, partial(PARTS[name], copulas, given.out, given.quick), given.out)
         elif given.data:
-            ON_DATA[name](given.data)
+            run_part(name, partial(ON_DATA[name], given.data), given.out)
+    if given.docs:
+        update_page(DOCS / "accuracy.md", given.out)
+        for file in [*given.out.glob("accuracy.png"), *set(given.out.glob("*.csv")) - set(given.out.glob("average*"))]:
+            shutil.copy(file, DOCS / "figures" / "accuracy")

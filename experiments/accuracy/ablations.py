@@ -21,7 +21,7 @@ def departures(copulas: Collection, out: Path, quick: bool) -> None:
 
     def row(size: float) -> list[object]:
         prior = jc.priors.Smooth(departures=size)
-        found = [corners.figures(name, points, n, count, "rank", prior) for name, points in populations.items()]
+        found = [corners.figures(name, points, n, count, "unknown", prior) for name, points in populations.items()]
         return [f"{size:g}", *corners.mean_figures(np.array(found)).tolist()]
 
     print_table(
@@ -33,18 +33,16 @@ def adjustments(copulas: Collection, out: Path, quick: bool) -> None:
     models = list((TUNING.families | TUNING.no_family).items())[: 1 if quick else None]
 
     def in_body() -> np.ndarray:
-        found = [
-            coverage.covered(model, coverage.samples(name, model, 100, 2 if quick else 10)) for name, model in models
-        ]
+        found = [coverage.covered(name, model, 100, 2 if quick else 10) for name, model in models]
         return np.mean(found, axis=0)[[0, 2, 3]]
 
     def beyond_data() -> np.ndarray:
         cases = list(extremes.TUNING_CASES.items())[: 1 if quick else None]
-        return np.mean([extremes.covered(name, case, 2 if quick else 60) for name, case in cases], axis=0)
+        return np.mean([extremes.covered(name, case, 2 if quick else 30) for name, case in cases], axis=0)
 
     def in_vines() -> np.ndarray:
         cases, rows = vines.tuning_cases()[: 1 if quick else 4], vines.TRUE_ROWS >> (6 * quick)
-        return np.mean([list(vines.trials(case, 1 if quick else 20, rows)) for case in cases], axis=(0, 1))
+        return np.mean([list(vines.trials(case, 1 if quick else 12, rows)) for case in cases], axis=(0, 1))
 
     exact: Changes = {"all: calibrate=False": patch.dict(coverage.SHORT_RUN, calibrate=False)}
     _compare(("tau", "cdf, pointwise", "cdf, simultaneous"), in_body, _without(BAND_ROWS=0) | exact)

@@ -8,20 +8,23 @@ import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from scipy import special, stats
 
 import jaxcopula as jc
-from experiments.accuracy.coverage import SHORT_RUN
+from experiments.accuracy.coverage import SHORT_RUN, study
 from experiments.accuracy.mechanisms import Mechanism
 from experiments.accuracy.models import Collection
 from experiments.report import print_table
+from jaxcopula.study import Exceedance
 
 RARITIES = (0.05, 0.005)
 CORNERS = ((True, True), (False, False), (True, False))  # whether each column is at its upper end
 CONDITION, QUANTILES = 0.95, (0.1, 0.5, 0.9)  # of the second column, given that the first is above its 95% quantile
 FLOOR = 1e-6  # the population cannot tell smaller chances apart
-LEAST_RATIO, TRUE_ROWS = 0.1, 4 * 10**6
+LEAST_RATIO, TRUE_ROWS, COUNTED_SAMPLES = 0.1, 4 * 10**6, 200
 COVERAGES = "p = 0.05", "p = 0.005", "conditional quantiles", "worst single question"
 COLUMNS = *COVERAGES, "score over counting's", "in the upper corner"
 _GRID = special.expit(np.linspace(-9, 9, 181))
@@ -30,16 +33,16 @@ _GRID = special.expit(np.linspace(-9, 9, 181))
 def mechanisms(copulas: Collection, out: Path, quick: bool) -> None:
     sizes, rows = ({100: 2}, 10**5) if quick else ({100: 20, 1000: 20, 10_000: 20}, TRUE_ROWS)
     populations = {one.__name__.replace("_", " "): population(one, rows) for one in copulas.mechanisms}
-    for margins in ("uniform", "rank"):
-        _report(f"Coverage with {margins} margins", populations.items(), sizes, margins)
+    for margins in ("known", "unknown"):
+        _report(f"With {margins} margins", populations.items(), sizes, margins)
 
 
 def textbook(copulas: Collection, out: Path, quick: bool) -> None:
     """The same questions, of the copulas on which a family would be right."""
     sizes, rows = ({100: 2}, 10**5) if quick else ({1000: 15}, TRUE_ROWS)
-    for margins in ("uniform", "rank"):
+    for margins in ("known", "unknown"):
         populations = ((name, model.sample(rows, 0)) for name, model in copulas.families.items())
-        _report(f"Textbook copulas with {margins} margins", populations, sizes, margins)
+        _report(f"With {margins} margins", populations, sizes, margins, each=False)
 
 
 def narrowing(copulas: Collection, out: Path, quick: bool) -> None:
@@ -57,17 +60,20 @@ def narrowing(copulas: Collection, out: Path, quick: bool) -> None:
     print_table(f"The upper corner's chance over p, at n = {sizes}", header, map(row, copulas.mechanisms[4:8]))
 
 
-def _report(title: str, populations: Iterable[tuple[str, np.ndarray]], sizes: dict[int, int], margins: str) -> None:
+def _report(
+    title: str, populations: Iterable[tuple[str, np.ndarray]], sizes: dict[int, int], margins: str, each: bool = True
+) -> None:
     def rows() -> Iterator[list[str]]:
         found = []
         for name, points in populations:
             found.append([figures(name, points, n, count, margins) for n, count in sizes.items()])
-            yield [name, *_cells(np.array(found[-1]))]
+            if each:
+                yield [name, *_cells(np.array(found[-1]))]
         covered, scores = np.split(np.array(found), [len(COVERAGES)], axis=-1)
         yield ["**mean**", *_cells(mean_figures(np.array(found)))]
         yield ["**worst**", *_cells(np.concatenate([covered.min(0), scores.max(0)], axis=1))]
 
-    print_table(f"{title}, with samples by n of {sizes}", ("pair", *COLUMNS), rows())
+    print_table(f"{title}, {max(sizes.values())} samples of each size", ("pair", *COLUMNS), rows())
 
 
 def mean_figures(found: np.ndarray) -> np.ndarray:
@@ -102,33 +108,46 @@ def interval_score(bounds: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return high - low + 20 * (np.maximum(low - true, 0) + np.maximum(true - high, 0))
 
 
-def fitted_intervals(post: jc.Posterior) -> tuple[np.ndarray, np.ndarray]:
-    """Of the corners' chances and of the conditional quantiles, both on the copula's scale."""
-    p = np.array(RARITIES)
-    upper, lower, opposite = np.moveaxis(
-        post.cdf_draws(np.transpose([[1 - p, 1 - p], [p, p], [1 - p, p]], (2, 0, 1))), -1, 0
-    )
-    chances = np.stack([2 * p - 1 + upper, lower, p - opposite], axis=-1)
-    below = post.cdf_draws(np.column_stack([np.full(len(_GRID), CONDITION), _GRID])).reshape(-1, len(_GRID))
-    quantiles = [np.interp(QUANTILES, cdf, _GRID) for cdf in (_GRID - below) / (1 - CONDITION)]
-    return np.quantile(chances, [0.05, 0.95], axis=(0, 1)), np.quantile(quantiles, [0.05, 0.95], axis=0)
+class Population:
+    """Some rows, as a model to sample from."""
+
+    def __init__(self, points: np.ndarray) -> None:
+        self.points = points
+
+    def sample(self, n: int, seed: int) -> np.ndarray:
+        return self.points[np.random.default_rng(seed).integers(len(self.points), size=n)]
+
+    def cdf(self, u: np.ndarray) -> np.ndarray:
+        cuts, places = zip(*(np.unique(column, return_inverse=True) for column in u.T), strict=True)
+        cells = [np.searchsorted(own, column) for own, column in zip(cuts, self.points.T, strict=True)]
+        shape = len(cuts[0]) + 1, len(cuts[1]) + 1
+        counted = np.bincount(np.ravel_multi_index(cells, shape), minlength=np.prod(shape)).reshape(shape)
+        return counted.cumsum(0).cumsum(1)[places] / len(self.points)
+
+
+def asked(copula: jc.Copula | Population) -> jax.Array:
+    """The log chances by rarity and corner, and then the conditional quantiles, all on the copula's scale."""
+    if isinstance(copula, Population):  # whose own margins are uniform only to within a row
+        chances = counts(copula.points)[0] / len(copula.points)
+    else:
+        p = np.array(RARITIES)
+        sides = [[(1 - p, "upper") if upper else (p, "lower") for upper in corner] for corner in CORNERS]
+        chances = jnp.stack([Exceedance(u, v, (first, second))(copula) for (u, first), (v, second) in sides], axis=1)
+    below = Exceedance(CONDITION, _GRID, ("upper", "lower"))(copula) / (1 - CONDITION)
+    return jnp.append(jnp.log(jnp.maximum(chances, FLOOR)), jnp.interp(jnp.array(QUANTILES), below, _GRID))
 
 
 def figures(
-    name: str, points: np.ndarray, n: int, count: int, margins: str, prior: jc.priors.Smooth | None = None
+    name: str, points: np.ndarray, n: int, count: int, margins: str, prior: jc.priors.Smooth | str = "smooth"
 ) -> list[float]:
     """The `COLUMNS`. The last two are ratios of mean interval scores at the last rarity."""
-    truth = np.maximum(counts(points)[0] / len(points), FLOOR)
-    true_quantiles = np.quantile(points[points[:, 0] > CONDITION, 1], QUANTILES)
-    samples = points[np.random.default_rng(zlib.crc32(f"{name}, {n}".encode())).integers(len(points), size=(count, n))]
-    covered, scores = [], []
-    for sample, post in zip(samples, jc.fit_many(samples, prior, margins=margins, **SHORT_RUN), strict=True):
-        chances, (low, high) = fitted_intervals(post)
-        least, most = np.maximum(chances, FLOOR)
-        covered.append([*((least <= truth) & (truth <= most)), (low <= true_quantiles) & (true_quantiles <= high)])
-        counted = counting_intervals(sample if margins == "uniform" else jc.pseudo_observations(sample))
-        scores.append([interval_score(bounds, truth)[-1] for bounds in (chances, counted)])
-    by_question, (ours, theirs) = np.mean(covered, axis=0), np.mean(scores, axis=0)
+    model = Population(points)
+    table = study(name, model, n, count, {"asked": asked}, margins=margins, priors=prior)
+    by_question, ours = table.column("coverage").reshape(3, -1), table.column("score").reshape(3, -1)[len(RARITIES) - 1]
+    samples = (model.sample(n, seed) for seed in range(COUNTED_SAMPLES))
+    counted = (counting_intervals(one if margins == "known" else jc.pseudo_observations(one)) for one in samples)
+    truth = counts(points)[0] / len(points)
+    theirs = np.mean([interval_score(bounds, truth)[-1] for bounds in counted], axis=0)
     # Where the chance is below the floor, an interval that is wholly below it scores 0.
     return [*by_question.mean(1), by_question.min(), ours.mean() / theirs.mean(), max(ours[0] / theirs[0], LEAST_RATIO)]
 

@@ -56,7 +56,7 @@ TUNING_CASES = {
 
 
 def extremes(copulas: Collection, out: Path, quick: bool) -> None:
-    count = 2 if quick else 100
+    count = 2 if quick else 60
 
     def rows() -> Iterator[list[str]]:
         shares = []
@@ -78,12 +78,11 @@ def covered(name: str, case: Case, count: int) -> np.ndarray:
     period = 1 / (case.per_year * (1 - joint) * case.copula.upper_tail_concentration(joint))
     total = np.quantile(in_units(case.copula.sample(TRUTH_ROWS if count > 2 else 1000)).sum(1), 0.995)
 
-    def one(post: jc.Posterior) -> list[bool]:
-        answers = [post.quantile(century, of=column) for column in (1, 2)]
-        answers += [post.return_period(x, y, per_year=case.per_year), post.quantile(0.995, of=np.add)]
-        return [
-            bool(low <= truth <= high) for (_, low, high), truth in zip(answers, [*levels, period, total], strict=True)
-        ]
-
     datasets = [in_units(u) for u in samples(name, case.copula, case.n, count)]
-    return np.mean([one(post) for post in jc.fit_many(datasets, tails=case.tails, **SHORT_RUN)], axis=0)
+    fits = jc.fit_many(datasets, tails=case.tails, per_year=case.per_year, **SHORT_RUN)
+
+    def asked(post: jc.Posterior) -> tuple[jc.Answer, ...]:
+        return *(post.return_level(100, of) for of in (1, 2)), post.return_period(x, y), post.quantile(0.995, np.add)
+
+    answers = zip(fits.map(asked), [*levels, period, total], strict=True)
+    return np.array([np.mean((low <= truth) & (truth <= high)) for (_, low, high), truth in answers])

@@ -17,16 +17,12 @@ from jaxcopula.study import Bayes, MiseTable, Row
 
 Estimators = Mapping[str, str | Bayes | Callable[[np.ndarray], Any]]
 RIVALS: Estimators = {**PEERS, "beta": "beta"}
+SMOOTH = Bayes("smooth", noise=None)  # a sixth of a default fit's draws, whose extra noise counts against it
 REPLICATES = {
     "paper": {30: 20, 100: 15, 1000: 8},
     "textbook families": {30: 25, 100: 25, 1000: 15},
     "no family": {30: 25, 100: 25, 1000: 12},
 }
-
-
-def smooth(data: np.ndarray) -> jc.Copula:
-    """The default fit with a sixth of its draws. Their extra noise counts against it."""
-    return jc.fit(data, chains=1, draws=100, seed=int(abs(data[0, 1]) * 1e6)).copula
 
 
 def study(
@@ -46,7 +42,7 @@ def mise(copulas: Collection, out: Path, quick: bool) -> None:
         "no family": copulas.no_family,
     }
     tables = {
-        (name, n): study(models, n, {"smooth": smooth, **RIVALS}, 2 if quick else replicates, out, name)
+        (name, n): study(models, n, {"smooth": SMOOTH, **RIVALS}, 2 if quick else replicates, out, name)
         for name, models in sets.items()
         for n, replicates in REPLICATES[name].items()
         if n == 30 or not quick

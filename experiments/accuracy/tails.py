@@ -3,44 +3,44 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import jax.numpy as jnp
 import numpy as np
 
 import jaxcopula as jc
 from experiments.accuracy.constructions import Truth
-from experiments.accuracy.coverage import SHORT_RUN, samples
+from experiments.accuracy.coverage import samples, study
 from experiments.accuracy.models import Collection
 from experiments.accuracy.peers import aic
 from experiments.report import print_table
 
 RARITIES = np.array([1e-2, 1e-3, 1e-4])
-CORNER = np.stack([1 - RARITIES] * 2, axis=-1)
-PEER_SAMPLES = 15  # enough for a median
+CHANCES = jc.study.Exceedance(1 - RARITIES, 1 - RARITIES)
+QUESTIONS = {"chance": CHANCES, "log": lambda copula: jnp.log(CHANCES(copula))}
+PEER_SAMPLES = 9  # enough for a median
 
 
 def tails(copulas: Collection, out: Path, quick: bool) -> None:
     def rows(n: int, count: int) -> Iterator[list[str]]:
         figures = []
         for name, model in copulas.tails.items():
-            figures.append(_figures(model, samples(name, model, n, count)))
+            figures.append(_figures(name, model, n, count))
             yield [name, *_cells(figures[-1])]
         covered, *ratios = np.moveaxis(np.array(figures), 1, 0)
         yield ["**mean**", *_cells(np.array([covered.mean(0), *np.exp(np.log(ratios).mean(1))]))]
+        yield ["**worst**", *_cells(covered.min(0, keepdims=True)), "", "", ""]
 
     header = "model", "covered", "high over low", "estimate over truth", "the same for AIC selection"
     for n, count in [(60, 2)] if quick else [(60, 40), (1000, 25)]:
-        print_table(
-            f"Joint exceedances at p = 1e-2 / 1e-3 / 1e-4, n = {n:,}, {count} samples each", header, rows(n, count)
-        )
+        print_table(f"From {n:,} rows, {count} samples each", header, rows(n, count))
 
 
-def _figures(model: Truth, datasets: list[np.ndarray]) -> np.ndarray:
+def _figures(name: str, model: Truth, n: int, count: int) -> np.ndarray:
     """By column and rarity: the share of intervals that cover, and then medians."""
-    truth = 2 * RARITIES - 1 + model.cdf(CORNER)
-    posteriors = jc.fit_many(datasets, margins="uniform", **SHORT_RUN)
-    estimate, low, high = np.stack([np.array(one.exceedance(*CORNER.T)) for one in posteriors], axis=1)
-    peer = np.array([np.maximum(2 * RARITIES - 1 + aic(data).cdf(CORNER), 1e-16) for data in datasets[:PEER_SAMPLES]])
-    ratios = high / low, estimate / truth, peer / truth
-    return np.array([((low <= truth) & (truth <= high)).mean(0), *(np.median(ratio, axis=0) for ratio in ratios)])
+    truth = CHANCES(model)
+    plain, logs = np.split(study(name, model, n, count, QUESTIONS).replicates, 2)
+    peer = np.maximum([CHANCES(aic(data)) for data in samples(name, model, n, min(count, PEER_SAMPLES))], 1e-16)
+    medians = np.exp(np.median(logs[:, 1], 1)), 1 + np.median(plain[:, 3], 1) / truth, np.median(peer, 0) / truth
+    return np.array([plain[:, 0].mean(1), *medians])
 
 
 def _cells(figures: np.ndarray) -> list[str]:

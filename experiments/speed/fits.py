@@ -30,11 +30,11 @@ CHOICES: list[tuple[int, dict[str, Any]]] = [
 
 
 def fit_times(rows: int, arguments: dict[str, Any]) -> tuple[float, float, float]:
-    """Seconds for a first fit, imports included, and for a later one; and the effective draws of Kendall's tau."""
+    """Seconds to a first interval, and for a later fit; and the effective draws of Kendall's tau."""
     warnings.simplefilter("ignore", jc.ModelWarning)
     began = time.perf_counter()
     data = jc.families.Clayton(1.5).sample(rows)
-    jc.fit(data, progress=False, **arguments)
+    jc.fit(data, progress=False, **arguments).interval("kendall_tau")
     cold = time.perf_counter() - began
     warm, posterior = best_time(lambda: jc.fit(data, progress=False, **arguments), 2)
     return cold, warm, float(posterior.ess("kendall_tau"))
@@ -45,7 +45,11 @@ def fits(quick: bool) -> None:
         return ", ".join(f'`{name}="{value}"`' for name, value in arguments.items()) or "default"
 
     rows = ((label(given), n, *in_fresh_process(fit_times, n, given)) for n, given in CHOICES[: 1 if quick else None])
-    print_table("Seconds for one fit", ("arguments", "rows", "cold", "compiled", "effective draws of tau"), rows)
+    print_table(
+        "Seconds for one fit",
+        ("arguments", "rows", "first answer, cold", "a fit, compiled", "effective draws of tau"),
+        rows,
+    )
 
 
 def demo(quick: bool) -> None:

@@ -2,7 +2,7 @@
 
 from jaxcopula.study.bayes import Bayes
 from jaxcopula.study.coverage import coverage_study
-from jaxcopula.study.questions import Asked, Exceedance
+from jaxcopula.study.questions import Asked, Exceedance, Question
 from jaxcopula.study.run import mise_study
 from jaxcopula.study.table import CoverageRow, CoverageTable, MiseTable, Row
 
@@ -13,6 +13,7 @@ __all__ = [
     "CoverageTable",
     "Exceedance",
     "MiseTable",
+    "Question",
     "Row",
     "coverage_study",
     "mise_study",

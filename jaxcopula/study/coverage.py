@@ -2,8 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any, Unpack, cast
 
 import jax
@@ -29,8 +29,8 @@ from jaxcopula.posterior.batch import PosteriorBatch
 from jaxcopula.priors import PriorLike
 from jaxcopula.study.batch import Batch
 from jaxcopula.study.experiment import SMALLEST_BATCH, MarginChoice, Models, labelled, make_cells
-from jaxcopula.study.questions import Asked, Question, checked_questions, of_copula, truth_of
-from jaxcopula.study.resident import Route, Values
+from jaxcopula.study.questions import Asked, OfCopula, Question, checked_questions, of_copula, truth_of
+from jaxcopula.study.resident import OfTables, Route, Values
 from jaxcopula.study.run import run_study
 from jaxcopula.study.scorers import Scorer
 from jaxcopula.study.table import CoverageTable
@@ -129,7 +129,7 @@ class _Answering:
         used, seeds = jax.device_get((batch.judge.used, batch.judge.seeds))
         if self.route is not None and self._traces:
             given = FitOptions(seed=seeds[0, 0])
-            found = self.route.over_blocks(batch, int(used), given, self._at_draws, self._intervals)
+            found = self.route.over_blocks(batch, int(used), given, self._compiled, self._intervals)
         else:
             found = self._on_host(batch.on_host(), seeds[0, 0])
         with own_settings():
@@ -141,29 +141,20 @@ class _Answering:
             return False
         try:
             with own_settings():
-                jax.eval_shape(lambda table: self._at_draw(Indicator(2), table), Built(*np.ones((2, 2, 2))))
+                jax.eval_shape(partial(_at_draw, self._of_copulas, Indicator(2)), Built(*np.ones((2, 2, 2))))
         except jax.errors.JAXTypeError:  # a question that is written in NumPy
             return False
         return True
 
-    def _at_draw(self, basis: Basis, table: Built) -> jax.Array:
-        copula = MatrixCopula(table.weights * basis.size, basis, tail_dependence=Corners(*table.dependence.ravel()))
-        found = (of_copula(question)(copula) for question in self.questions if not isinstance(question, Asked))
-        return jnp.concatenate([jnp.asarray(one, float).ravel() for one in found])
-
     @cached_property
-    def _at_draws(self) -> Callable[[Basis, Built, np.ndarray, np.ndarray], np.ndarray]:
+    def _compiled(self) -> OfTables:
         """Not a `stage`, whose cache on disk could not tell what the user's functions read."""
-
-        def at_draws(basis: Basis, tables: Built, wanted: np.ndarray, _: np.ndarray) -> np.ndarray:
-            def one(table: Built, wanted: np.ndarray) -> np.ndarray:
-                like = jax.eval_shape(lambda: self._at_draw(basis, table))
-                return lax.cond(wanted, lambda: self._at_draw(basis, table), lambda: jnp.zeros_like(like))
-
-            return each(one, 32 * basis.size**2, tables, wanted)
-
         options = hardware.compiler_options(hardware.devices()[0].platform, hardware.Effort.LITTLE)
-        return jax.jit(at_draws, static_argnums=0, compiler_options=options)
+        return jax.jit(partial(_at_draws, self._of_copulas), static_argnums=0, compiler_options=options)
+
+    @property
+    def _of_copulas(self) -> list[OfCopula]:
+        return [of_copula(question) for question in self.questions if not isinstance(question, Asked)]
 
     def _intervals(self, chunks: Iterator[Values]) -> np.ndarray:
         values, wanted, _ = zip(*chunks, strict=True)
@@ -187,6 +178,19 @@ class _Answering:
             return found
         with own_settings():
             return np.array(fits.map(lambda post: Answer.from_draws(post.values(question), self.level)))
+
+
+def _at_draw(questions: list[OfCopula], basis: Basis, table: Built) -> jax.Array:
+    copula = MatrixCopula(table.weights * basis.size, basis, tail_dependence=Corners(*table.dependence.ravel()))
+    return jnp.concatenate([jnp.asarray(question(copula), float).ravel() for question in questions])
+
+
+def _at_draws(questions: list[OfCopula], basis: Basis, tables: Built, wanted: np.ndarray, _: np.ndarray) -> np.ndarray:
+    def one(table: Built, wanted: np.ndarray) -> np.ndarray:
+        answer = partial(_at_draw, questions, basis, table)
+        return lax.cond(wanted, answer, lambda: jnp.zeros_like(jax.eval_shape(answer)))
+
+    return each(one, 32 * basis.size**2, tables, wanted)
 
 
 @stage()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import jaxcopula as jc
+from experiments import report
 from experiments.accuracy import corners
 from experiments.accuracy.models import HELD_OUT, TUNING
 from tests.posteriors import SKEW
@@ -28,12 +29,21 @@ def test_no_held_out_copula_was_tuned_on():
     assert len(held) > 30 and not held & tuned
 
 
-@pytest.mark.filterwarnings("ignore::jaxcopula.ModelWarning")
-def test_the_corners_are_asked_as_they_are_counted(make):
+def test_the_corners_are_asked_as_they_are_counted(x64):
     points = jc.MatrixCopula(SKEW).sample(2_000_000)
-    chances, quantiles = corners.fitted_intervals(make(margins="uniform", draws=1))
     both = corners.counts(points)[0]
-    assert (np.abs(chances[0] * len(points) - both) < STANDARD_ERRORS * np.sqrt(both + 1)).all()
-    assert quantiles[0] == pytest.approx(np.quantile(points[points[:, 0] > 0.95, 1], corners.QUANTILES), abs=0.005)
+    for model in (jc.MatrixCopula(SKEW), corners.Population(points)):
+        logs, quantiles = np.split(np.asarray(corners.asked(model)), [both.size])
+        assert (np.abs(np.exp(logs) * len(points) - both.ravel()) < STANDARD_ERRORS * np.sqrt(both.ravel() + 1)).all()
+        assert quantiles == pytest.approx(np.quantile(points[points[:, 0] > 0.95, 1], corners.QUANTILES), abs=0.005)
     low, high = corners.counting_intervals(points)
     assert (low < both / len(points)).all() and (both / len(points) < high).all()
+
+
+def test_a_parts_tables_replace_those_in_its_page(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("A\n<!-- one -->\nold\n<!-- end -->\nB\n<!-- two -->\nkept\n<!-- end -->\n")
+    report.run_part("one", lambda: report.print_table("Title", ["x"], [[1234]]), tmp_path)
+    report.update_page(page, tmp_path)
+    table = "*Title*\n\n| x |\n|---|\n| 1,234 |\n"
+    assert page.read_text() == f"A\n<!-- one -->\n{table}<!-- end -->\nB\n<!-- two -->\nkept\n<!-- end -->\n"
