@@ -16,7 +16,6 @@ from jaxcopula._core.seeds import digests
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.models.options import RunOptions
 
-PATIENCE = 5
 MOST_PATIENT_THIN = 16  # kernels whose default run is already longer would take minutes
 
 
@@ -34,7 +33,8 @@ class Method(NamedTuple):
     basis: Basis
     lengths: Lengths
     float32_rows: int = 0  # the most observations for which float32 is safe
-    repeats: int = 1  # of a default run that has not converged, each `PATIENCE` times as long as the last
+    repeats: int = 1  # of a default run that has not converged, each `patience` times as long as the last
+    patience: int = 5
 
 
 class Problem(NamedTuple):
@@ -113,7 +113,9 @@ def _longer(solution: Solution) -> Problem | None:
     (method, data, indices), rows = solution.problem, solution.unconverged()
     if not len(rows) or not method.repeats or method.lengths.thin > MOST_PATIENT_THIN:
         return None
-    longer = method.lengths._replace(warmup=PATIENCE * method.lengths.warmup, thin=PATIENCE * method.lengths.thin)
+    longer = method.lengths._replace(
+        warmup=method.patience * method.lengths.warmup, thin=method.patience * method.lengths.thin
+    )
     method = method._replace(lengths=longer, repeats=method.repeats - 1)
     return Problem(method, jax.tree.map(itemgetter(rows), data), indices[rows])
 

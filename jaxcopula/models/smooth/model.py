@@ -40,7 +40,8 @@ SAMPLER = Sampler(
     shared=lattice.tables,
 )
 _STREAM = 91
-_REPEATS = 2  # a table of a few cells, or a sharp ridge, can leave a posterior that is far from normal
+# A table of a few cells, or a sharp ridge, can leave a posterior that is far from normal. Others need little more.
+_REPEATS, _PATIENCE = 3, 3
 _SURELY_WITHIN_REACH = 0.9  # of Spearman's rho
 _MOST_AT_LIMIT = 0.2  # of a family's draws; ten times what its prior puts beyond one end
 LENGTHS = Lengths(chains=4, draws=150, warmup=hmc.TUNING_STEPS)
@@ -124,7 +125,13 @@ class SmoothModel(Model):
 
     def method(self, rows: float) -> Method:
         """For this effective sample size."""
-        return Method(SAMPLER, LinearSplines(int(self.request.m or default_size(rows))), LENGTHS, repeats=_REPEATS)
+        return Method(
+            SAMPLER,
+            LinearSplines(int(self.request.m or default_size(rows))),
+            LENGTHS,
+            repeats=_REPEATS,
+            patience=_PATIENCE,
+        )
 
     def _bin_rows(self, rows: Dataset) -> tuple[Method, binning.Binned]:
         effective = effective_rows(rows)
@@ -144,7 +151,7 @@ class SmoothModel(Model):
     def _bin_counts(self, table: np.ndarray) -> tuple[Method, binning.Binned]:
         basis = LinearSplines(default_size(table.sum()), grid=len(table))
         binned = binning.bin_table(table, basis, Indicator(len(table)).edges)
-        return Method(SAMPLER, basis, LENGTHS, repeats=_REPEATS), choices.under(self.prior, binned)
+        return Method(SAMPLER, basis, LENGTHS, repeats=_REPEATS, patience=_PATIENCE), choices.under(self.prior, binned)
 
 
 @cache
