@@ -17,6 +17,11 @@ from .copulas.matrix import projection_bound as projection_bound
 from .copulas.vine.copula import VineCopula as VineCopula
 from .data.assumptions import Histogram as Histogram
 from .data.counts import cell_counts as cell_counts
+from .data.covariates import Cycle as Cycle
+from .data.dated.maxima import annual_maxima as annual_maxima
+from .data.dated.spells import spells as spells
+from .data.dated.storms import events as events
+from .data.dated.table import Events as Events
 from .data.examples import example_file as example_file
 from .data.io import read_table as read_table
 from .data.io import write_csv as write_csv
@@ -49,6 +54,7 @@ from .posterior.answers.answer import Answer as Answer
 from .posterior.answers.design import DesignEvent as DesignEvent
 from .posterior.answers.goodness import Check as Check
 from .posterior.answers.hypotheses import Probability as Probability
+from .posterior.effects import Effects as Effects
 from .posterior.fits import Margin as Margin
 from .posterior.fits import Vine as Vine
 from .posterior.summary import Summary as Summary

@@ -10,28 +10,34 @@ from numpy.typing import ArrayLike
 
 from jaxcopula import models
 from jaxcopula._core.arrays import slices
-from jaxcopula._core.checks import MAX_ORDER, DataWarning, about_pairs, storable, warn, whole_number
+from jaxcopula._core.checks import MAX_ORDER, DataWarning, about_pairs, noting_warnings, storable, warn, whole_number
 from jaxcopula._core.driver import Options
 from jaxcopula._core.progress import progress_bar
 from jaxcopula._core.seeds import Seed, generator
-from jaxcopula.data.assumptions import Distribution, Margins, in_order, is_known
+from jaxcopula.data.assumptions import Distribution, Margins, in_order, is_known, to_uniform
 from jaxcopula.data.batches import Stacked, observe_many, warn_of_dropped
 from jaxcopula.data.counts import OneTable, Table, Tables, checked_counts
+from jaxcopula.data.covariates import Covariates
 from jaxcopula.data.dataset import Data, Dataset, fit_for_use, observe, one_column, wide_table
-from jaxcopula.data.design import About, ByRow, Censored
+from jaxcopula.data.dated.table import Events, call_of
+from jaxcopula.data.design import About, ByRow, Censored, Truncated
 from jaxcopula.data.io.missing import Missing
 from jaxcopula.data.known import check_known
 from jaxcopula.data.order import is_sorted_by_a_value, warn_of_order
+from jaxcopula.data.trends import warn_of_trends
 from jaxcopula.margins.extreme import estimation
 from jaxcopula.margins.extreme.choice import Tails, bounds_by_column, for_table, tails_by_column
 from jaxcopula.margins.extreme.excesses import candidates
 from jaxcopula.margins.extreme.kernel import DRAWS
 from jaxcopula.margins.support import Bounds
-from jaxcopula.models import checked_model, require_support
+from jaxcopula.models import checked_model, margin, require_support
 from jaxcopula.models.base import Fits, Model, Request
 from jaxcopula.models.calibration import tail_inflation
-from jaxcopula.models.margin import estimate_margin
+from jaxcopula.models.given import Given
 from jaxcopula.models.options import FitArguments, FitOptions, RunOptions, run_options
+from jaxcopula.models.record import Fitted, PairRecord
+from jaxcopula.models.sampling import Lengths
+from jaxcopula.models.varying.model import Acting
 from jaxcopula.posterior.batch import PosteriorBatch
 from jaxcopula.posterior.fits import Margin, Names, PairFits, Posterior, Vine
 from jaxcopula.priors import PriorLike, Smooth
@@ -42,7 +48,7 @@ _PAIRS_STREAM = 5
 
 
 def fit(
-    data: Data,
+    data: Data | Events,
     prior: PriorLike | None = None,
     *,
     m: int | str | None = None,
@@ -58,6 +64,9 @@ def fit(
     censored: Censored = None,
     weights: ByRow = None,
     frequencies: ByRow = None,
+    truncated: Truncated = None,
+    covariates: Covariates = None,
+    effects: Acting = None,
     **options: Unpack[FitOptions],
 ) -> Posterior:
     """The posterior of the copula of two columns.
@@ -66,6 +75,7 @@ def fit(
     ----------
     data : (n, 2) array, list, data frame or dict of two columns. Rows with a missing value are dropped.
         Series are paired by their index, ordered categories count by their order, and durations in seconds.
+        Or the `Events` of a dated record, which bring their rate and their tails.
     prior : "smooth", "jeffreys", "uniform", "permutations", one family such as "gumbel" or "clayton 180", a prior
         object, or a JAX function giving the log density of P. The default is "smooth", or, with a warning, "jeffreys"
         if another argument suits only that.
@@ -90,6 +100,12 @@ def fit(
         column to its flags, or to the name of the column of `data` that has them.
     weights : sampling weights, on any scale; or the name of the column of `data` that has them
     frequencies : how many rows each row stands for; or such a name
+    truncated : what each value had to pass for its row to be seen, such as an entry age or a deductible: an (n, 2)
+        array or a dict by column; or a number, an array or a column's name, for both columns
+    covariates : what the margins and the dependence may vary with: a dict of numbers, dates, categories or `Cycle`s, or
+        a list of the data's columns. Events also have "year" and "season". Ask such a fit through its `at`.
+    effects : which covariates act where, if not all on everything: a dict to lists of their names from "location",
+        "scale", "tails", "margins" (those three), "dependence", "rate", a column, or a pair (column, part)
     **options : chains, draws, warmup, thin, seed and the rest of `FitOptions`.
 
     Returns
@@ -103,11 +119,23 @@ def fit(
     >>> post.names, round(post.copula.kendall_tau(), 1)
     (('rain', 'flow'), 0.5)
     """
-    about = About(missing, serial, censored, weights, frequencies)
+    about = About(missing, serial, censored, weights, frequencies, truncated)
     request = Request.checked(prior, m, _as_given(margins), basis, kernel, tails, calibrate, bounds, per_year)
-    model = checked_model(request, options, about)
-    datasets = [observe(data, about, partial=tails is not None)]
-    return fit_observed(_by_name(model, margins, datasets), datasets, about, options)[0]
+    if isinstance(data, Events) and data.kind == "spells":
+        data = data.select(*data.names[:2])
+    with noting_warnings() as notices:
+        given = Given.of(data, request, about, covariates, effects)
+        model = checked_model(given.request, options, given.about)
+        rows = observe(given.data, given.about, partial=given.request.tails is not None)
+        model = _by_name(model, margins, [rows])
+        if (variation := given.variation(rows, model.margins, model.extent(len(rows))[1], options)) is None:
+            record: PairRecord = fit_observed(model, [rows], given.about, options)[0]
+        else:
+            model, rows = models.choose(variation.request_for(model.request)), variation.rows
+            scaled = replace(rows, values=to_uniform(rows, model.margins)) if is_known(model.margins) else rows
+            record = fit_observed(model, [rows], given.about, options, variation.carried(scaled, [(0, 1)]))[0]
+        record = given.finished(record, rows, variation)
+    return Posterior.of(_noted(record, "fit", notices, given, margins=margins, **options))
 
 
 def fit_many(
@@ -127,15 +155,16 @@ def fit_many(
     censored: Censored | Sequence[Censored] = None,
     weights: ByRow | Sequence[ByRow] = None,
     frequencies: ByRow | Sequence[ByRow] = None,
+    truncated: Truncated | Sequence[Truncated] = None,
     **options: Unpack[FitOptions],
-) -> PosteriorBatch:
+) -> PosteriorBatch[Posterior]:
     """`fit` for many data sets, in one batched run.
 
     Parameters
     ----------
     datasets : a (k, n, 2) array, or a list of data sets of any lengths
     prior, m, margins, basis, kernel, tails, bounds, per_year, calibrate, missing, serial, **options : as for `fit`
-    censored, weights, frequencies : as for `fit`, with an entry for each data set; or names of columns, for all
+    censored, weights, frequencies, truncated : as for `fit`, with an entry for each data set; or names of columns, for all
 
     Returns
     -------
@@ -147,16 +176,18 @@ def fit_many(
     >>> jc.fit_many(samples, "jeffreys", m=2).mean.shape
     (5, 2, 2)
     """
-    by_row: tuple[Any, ...] = censored, weights, frequencies  # which `observe_many` takes apart
+    by_row: tuple[Any, ...] = censored, weights, frequencies, truncated  # which `observe_many` takes apart
     about = About(missing, serial, *by_row)
     request = Request.checked(prior, m, _as_given(margins), basis, kernel, tails, calibrate, bounds, per_year)
     model = checked_model(request, options, about)
     observed = observe_many(datasets, about, partial=tails is not None)
+    if serial:
+        warn_of_trends(observed)
     return fit_observed(_by_name(model, margins, observed), observed, about, options)
 
 
 def fit_vine(
-    table: Data,
+    table: Data | Events,
     prior: PriorLike | None = None,
     *,
     structure: object = None,
@@ -174,6 +205,8 @@ def fit_vine(
     censored: Censored = None,
     weights: ByRow = None,
     frequencies: ByRow = None,
+    covariates: Covariates = None,
+    effects: Acting = None,
     **options: Unpack[FitOptions],
 ) -> Vine:
     """The posterior of the copula of 3 to 50 columns, as a vine of pairs. It needs the extra `vines`.
@@ -189,6 +222,7 @@ def fit_vine(
     calibrate : False leaves out every adjustment of the draws. The trees are still fitted in turn.
     m, per_year, missing, serial, weights, frequencies : as for `fit`
     tails, bounds, censored : as for `fit`, with an entry for each column
+    covariates, effects : as for `fit`. They act on the margins and on the first tree.
     **options : chains (by default 2), draws, seed and the rest of `FitOptions`, for every pair
 
     Returns
@@ -202,15 +236,25 @@ def fit_vine(
     >>> list(vine.pairs)[:2]
     [('rain', 'flow'), ('flow', 'level')]
     """
-    from jaxcopula.models.vine.model import estimate_vine, first_tree_margins  # which a pair need not wait for
+    from jaxcopula.models.vine import model  # which a pair need not wait for
 
-    request = Request.checked(prior, m, first_tree_margins(margins), basis, kernel, tails, calibrate, bounds, per_year)
-    about = About(missing, serial, censored, weights, frequencies)
-    return Vine(**vars(estimate_vine(table, request, margins, about, structure, truncation, options)))
+    first = model.first_tree_margins(margins)
+    request = Request.checked(prior, m, first, basis, kernel, tails, calibrate, bounds, per_year)
+    with noting_warnings() as notices:
+        given = Given.of(table, request, About(missing, serial, censored, weights, frequencies), covariates, effects)
+        run, request = model.checked_run(given.request, options), given.request
+        checked_model(request, options, given.about)
+        rows = model.checked_table(given.data, given.about)
+        if variation := given.variation(rows, first, Lengths(run.chains, run.draws, run.warmup), options):
+            request, rows = variation.request_for(request), variation.rows
+        carried = variation.carried if variation else None
+        record = model.estimate_vine(rows, request, margins, given.about, structure, truncation, options, carried)
+        record = given.finished(record, rows, variation)
+    return Vine(**vars(_noted(record, "fit_vine", notices, given, margins=margins, truncation=truncation, **options)))
 
 
 def fit_margin(
-    values: Data,
+    values: Data | Events,
     tails: Tails = None,
     *,
     bounds: Bounds = None,
@@ -221,6 +265,9 @@ def fit_margin(
     censored: Censored = None,
     weights: ByRow = None,
     frequencies: ByRow = None,
+    truncated: Truncated = None,
+    covariates: Covariates = None,
+    effects: Acting = None,
     chains: int | None = None,
     draws: int | None = None,
     seed: "Seed | None" = None,
@@ -231,7 +278,7 @@ def fit_margin(
     ----------
     values : a flat array, a list or a Series; or a frame or a dict with one column of data. Missing values are dropped.
     tails : "gev", "gev-minima", "pareto", a `GEV` or a `Pareto`. Without it, the fit knows only the data's range.
-    bounds, per_year, calibrate, missing, serial, weights, frequencies : as for `fit`
+    bounds, per_year, calibrate, missing, serial, weights, frequencies, truncated, covariates, effects : as for `fit`
     censored : a flag for each value, or the name of the column that has them
     chains, draws, seed : as in `RunOptions`. By default there are 2,000 draws in all.
 
@@ -247,11 +294,26 @@ def fit_margin(
     True
     """
     request = Request.checked(tails=tails, calibrate=calibrate, bounds=bounds, per_year=per_year)
-    about = About(missing, serial, censored, weights, frequencies)
-    rows = one_column(values, about)
-    if serial is None and not is_sorted_by_a_value(rows.values):
-        warn_of_order([rows.pair(0, 0)])
-    return Margin(**vars(estimate_margin(rows, request, RunOptions(chains=chains, draws=draws, seed=seed))))
+    about, options = (
+        About(missing, serial, censored, weights, frequencies, truncated),
+        FitOptions(chains=chains, draws=draws, seed=seed),
+    )
+    with noting_warnings() as notices:
+        given = Given.of(values, request, about, covariates, effects)
+        rows, request = one_column(given.data, given.about), given.request
+        if variation := given.variation(rows, None, margin.LENGTHS, options):
+            request, rows = variation.request_for(request), variation.rows
+        if given.about.serial is None and not is_sorted_by_a_value(rows.values):
+            warn_of_order([rows.pair(0, 0)])
+        record = given.finished(margin.estimate_margin(rows, request, options), rows, variation)
+    return Margin(**vars(_noted(record, "fit_margin", notices, given, **options)))
+
+
+def _noted(record: Fitted, function: str, notices: list[str], given: Given, **keywords: object) -> Fitted:
+    """With its warnings and its call, for a report."""
+    call = call_of(function, "data", **given.keywords | keywords | {"seed": record.settings.seed})
+    context = replace(record.context, call=call, notices=tuple(dict.fromkeys(notices)))
+    return replace(record, context=context)
 
 
 @overload
@@ -271,7 +333,7 @@ def sample_posterior(
     kernel: str = "auto",
     calibrate: bool = True,
     **options: Unpack[RunOptions],
-) -> PosteriorBatch: ...
+) -> PosteriorBatch[Posterior]: ...
 @overload
 def sample_posterior(
     counts: ArrayLike,
@@ -280,7 +342,7 @@ def sample_posterior(
     kernel: str = "auto",
     calibrate: bool = True,
     **options: Unpack[RunOptions],
-) -> Posterior | PosteriorBatch: ...
+) -> Posterior | PosteriorBatch[Posterior]: ...
 def sample_posterior(
     counts: ArrayLike | Tables,
     prior: PriorLike = "jeffreys",
@@ -288,7 +350,7 @@ def sample_posterior(
     kernel: str = "auto",
     calibrate: bool = True,
     **options: Unpack[RunOptions],
-) -> Posterior | PosteriorBatch:
+) -> Posterior | PosteriorBatch[Posterior]:
     """The posterior for a table of cell counts.
 
     Parameters
@@ -357,15 +419,19 @@ def _by_name(model: Model, margins: object, datasets: Sequence[Dataset]) -> Mode
     return models.choose(model.request._replace(margins=in_order(margins, datasets[0].names)))
 
 
-def fit_observed(model: Model, datasets: Sequence[Dataset], about: About, options: FitOptions) -> PosteriorBatch:
+def fit_observed(
+    model: Model, datasets: Sequence[Dataset], about: About, options: FitOptions, carried: Dataset | None = None
+) -> PosteriorBatch[Posterior]:
+    """With covariates there is one data set, whose copula is fitted to its rows as they were `carried`."""
     if not isinstance(datasets, Stacked) and any(rows.design for rows in datasets):  # those of an earlier fit, perhaps
-        require_support(model, ["rows with serial dependence, censoring, weights or frequencies"])
+        require_support(model, ["rows with serial dependence, censoring, truncation, weights or frequencies"])
+        datasets = list(map(model.prepared, datasets))
     if about.serial is None:
         warn_of_order(datasets)
-    if is_known(model.margins):
+    if is_known(model.margins) and datasets[0].design.truncated is None:
         check_known(datasets, model.margins)
     tasks = estimation.plan(datasets, model.request.tails, model.request.bounds)  # first: its errors cost no sampling
-    fits = model.fit(datasets, options)
+    fits = model.fit(datasets, options) if carried is None else _fit_carried(model, datasets[0], carried, options)
     if not tasks:
         return batch_of(fits, options)
     first = fits.record(0)  # the number of draws is the same for every data set
@@ -374,7 +440,14 @@ def fit_observed(model: Model, datasets: Sequence[Dataset], about: About, option
     return batch_of(Fits(fits.size, lambda index: replace(fits.record(index), tails=fitted[index])), options)
 
 
-def batch_of(fits: Fits, options: RunOptions) -> PosteriorBatch:
+def _fit_carried(model: Model, rows: Dataset, carried: Dataset, options: FitOptions) -> Fits:
+    on_scale = models.choose(model.request._replace(margins="uniform")) if is_known(model.margins) else model
+    record = on_scale.fit([carried], options).record(0)
+    record = replace(record, observations=rows, settings=record.settings._replace(margins=model.margins))
+    return Fits(1, lambda _: record)
+
+
+def batch_of(fits: Fits, options: RunOptions) -> PosteriorBatch[Posterior]:
     memory, progress = options.get("memory") or Options.memory, options.get("progress") is not False
     return PosteriorBatch(fits.size, lambda index: Posterior.of(fits.record(index)), fits.stacked, memory, progress)
 
@@ -449,6 +522,8 @@ def _plan(data: Data, prior: PriorLike | None, arguments: FitArguments) -> _Job:
     request = Request.checked(prior, **{name: given.pop(name) for name in Request._fields if name in given})
     about = About(**{name: given.pop(name) for name in About._fields if name in given})
     options = cast(FitOptions, given)
+    if about.truncated is not None:
+        raise ValueError("a row is truncated by all its columns at once, so fit_pairs cannot take truncated=; use fit")
     table = wide_table(data, about, MAX_PAIRED_COLUMNS)
     names, values, design = table.names, table.values, table.design
     request = request._replace(**for_table(request.tails, request.bounds, names))

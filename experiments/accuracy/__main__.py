@@ -15,8 +15,10 @@ from experiments.accuracy.extremes import extremes
 from experiments.accuracy.margins import margins
 from experiments.accuracy.mise import average, mise
 from experiments.accuracy.models import HELD_OUT, TUNING
+from experiments.accuracy.records import records
 from experiments.accuracy.scores import scores, vine_scores
 from experiments.accuracy.tails import tails
+from experiments.accuracy.varying import covariates, steadiness, truncation
 from experiments.accuracy.vines import vines
 from experiments.report import DOCS, parser, run_part, update_page
 
@@ -39,6 +41,10 @@ PARTS = {
         alarms,
         contradictions,
         vines,
+        records,
+        covariates,
+        steadiness,
+        truncation,
         departures,
         adjustments,
     )

@@ -17,6 +17,7 @@ MAX_ORDER = 256
 MAX_STORED_BYTES = 8 * 2**30
 _PAIRS: ContextVar[Sequence[tuple[str, ...]]] = ContextVar("pairs", default=())
 _GATHERED: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("gathered", default=None)
+_NOTED: ContextVar[tuple[list[str], ...]] = ContextVar("noted", default=())
 
 
 class DataWarning(UserWarning):
@@ -36,6 +37,8 @@ def warn(message: str, category: type[Warning]) -> None:
     if (gathered := _GATHERED.get()) is not None:
         gathered.append((message, category))
         return
+    for notices in _NOTED.get():
+        notices.append(message)
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
@@ -51,6 +54,17 @@ def gathering_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
         yield gathered
     finally:
         _GATHERED.reset(token)
+
+
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """This thread's calls of `warn` are given as usual, and listed as well, whatever the filters hide."""
+    notices: list[str] = []
+    token = _NOTED.set((*_NOTED.get(), notices))
+    try:
+        yield notices
+    finally:
+        _NOTED.reset(token)
 
 
 def among(indices: list[int], count: int) -> str:

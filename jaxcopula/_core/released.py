@@ -100,7 +100,7 @@ _FORMER_PATHS = {
     "posterior.export": "reports.export",
     "posterior.fits": "loading posterior.result reports.transposing vines.record vines.result",
     "posterior.plots.copula": "reports.plots",
-    "posterior.plots.drawing": "reports.drawing",
+    "_core.drawing": "reports.drawing",
     "posterior.plots.extremes": "reports.extreme_plots",
     "posterior.plots.vine": "vines.plots",
     "posterior.rows": "reports.positions",

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from types import FrameType
 
-from jaxcopula.cli import cache
+from jaxcopula.cli import cache, notices
 from jaxcopula.cli.arguments import parse
 
 MISTAKE, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
@@ -43,6 +43,7 @@ def _run(argv: Sequence[str]) -> int:
                 sys.stdout.flush()
                 return int(stop.code or 0)
             cache.watch()
+            notices.SAID.clear()
             from jaxcopula.cli.commands import COMMANDS
 
             COMMANDS[arguments.command](arguments)
@@ -84,7 +85,8 @@ def _exit_if_interrupted(unraisable: "sys.UnraisableHookArgs") -> None:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    if not cache.mend(str(message)):
+    if not cache.mend(str(message)) and str(message) not in notices.SAID:
+        notices.SAID[str(message)] = None
         _say(f"warning: {message}")
 
 

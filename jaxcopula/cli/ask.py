@@ -13,17 +13,27 @@ import numpy as np
 import jaxcopula as jc
 from jaxcopula.cli.expressions import outcome
 from jaxcopula.cli.outputs import require_writable
-from jaxcopula.cli.values import conditions, thresholds
+from jaxcopula.cli.values import conditions, design_life, scenario, thresholds
 from jaxcopula.files import save_figure
 from jaxcopula.text import aligned, shortened
 
-_OWN = ("command", "file", "question", "json", "plot", "given", "at", "above", "below")
+_LINES = ("isoline", "contour")
+_OWN = ("command", "file", "question", "json", "plot", "given", "at", "above", "below", "shift", "words")
 
 
 def ask(arguments: Namespace) -> None:
     plot = getattr(arguments, "plot", None)
     require_writable(arguments.file, plot=plot)
     post = jc.load(arguments.file)
+    if arguments.question == "probability":
+        chance = post.probability(arguments.hypothesis)
+        facts = {
+            "hypothesis": chance.hypothesis,
+            "probability": float(chance),
+            "log_bayes_factor": chance.log_bayes_factor,
+        }
+        return print(json.dumps(strict(facts), indent=2) if arguments.json else repr(chance))
+    post = post if arguments.question == "design-life" else scenario(post, arguments)
     asked = {name: value for name, value in vars(arguments).items() if name not in _OWN and value is not None}
     if "thresholds" in asked:
         asked["thresholds"] = thresholds(asked["thresholds"], post.names)
@@ -34,13 +44,13 @@ def ask(arguments: Namespace) -> None:
             asked[name] = asked[name][0]
     answer = _method(post, arguments.question)(**_keywords(asked, arguments, post.names))
     if plot:
-        _plot(post, asked, plot)
+        _plot(post, arguments.question, asked, plot)
     if isinstance(answer, np.ndarray) and not arguments.json:
         jc.write_csv(sys.stdout, post.names, answer)
     elif arguments.json:
         facts = {"question": arguments.question, "columns": post.names}
-        facts |= _as_reported(asked, arguments.question, len(post.names)) | _found(answer, arguments.question)
-        print(json.dumps({name: _strict(value) for name, value in facts.items()}, indent=2, allow_nan=False))
+        facts |= _as_reported(asked, arguments.question, len(post.names)) | found_facts(answer, arguments.question)
+        print(json.dumps({name: strict(value) for name, value in facts.items()}, indent=2, allow_nan=False))
     else:
         print(answer if arguments.question == "design-events" else _table(arguments, post.names, answer))
 
@@ -53,6 +63,10 @@ def _keywords(asked: dict[str, Any], arguments: Namespace, names: tuple[str, ...
         raise ValueError(f"--of must say which column is meant, such as {names[0]!r}, or give a formula in them")
     if arguments.question == "return-level":
         keywords["period"] = keywords.pop("periods")
+    if arguments.question == "contour":
+        keywords["years"] = keywords.pop("period")
+    if arguments.question == "design-life":
+        keywords |= design_life(arguments)
     if arguments.question == "ensemble":
         del keywords["level"]
     if len(names) == 1 and isinstance(asked.get("thresholds"), list):
@@ -75,17 +89,20 @@ def _method(post: "jc.Posterior | jc.Vine | jc.Margin", question: str) -> Callab
     return checked
 
 
-def _plot(post: "jc.Posterior | jc.Vine", asked: dict[str, Any], path: str) -> None:
+def _plot(post: "jc.Posterior | jc.Vine", question: str, asked: dict[str, Any], path: str) -> None:
     if not isinstance(post, jc.Posterior):
         raise ValueError("--plot draws an isoline, so it needs a fit of two columns")
+    if question == "contour":
+        own = {name: asked[name] for name in ("kind", "duration", "level") if name in asked}
+        return save_figure(post.plot_contours(asked["period"], **own).figure.figure, path)
     settings = {name: asked[name] for name in ("how", "per_year", "side", "level") if name in asked}
     save_figure(post.plot_return_periods(asked.get("period") or asked["periods"], **settings).figure.figure, path)
 
 
-def _found(answer: "jc.Answer | np.ndarray", question: str) -> dict[str, Any]:
+def found_facts(answer: "jc.Answer | np.ndarray", question: str) -> dict[str, Any]:
     if isinstance(answer, np.ndarray):
         return {"events": answer}
-    facts = answer._asdict() | ({} if question == "isoline" else {"median": answer.median})
+    facts = answer._asdict() | ({} if question in _LINES else {"median": answer.median})
     if isinstance(answer, jc.DesignEvent):
         facts |= {"actual_period": answer.actual_period, "others": answer.others}
     if question.startswith("expect"):
@@ -104,13 +121,13 @@ def _as_reported(asked: dict[str, Any], question: str, width: int) -> dict[str, 
     return facts
 
 
-def _strict(value: object) -> object:
+def strict(value: object) -> object:
     """JSON has no numbers for these, and null would hide that a mean is infinite: so "inf", "-inf" and "nan"."""
     value = value.tolist() if isinstance(value, np.ndarray) else value
     if isinstance(value, dict):
-        return {name: _strict(item) for name, item in value.items()}
+        return {name: strict(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
+        return [strict(item) for item in value]
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -119,7 +136,7 @@ def _table(arguments: Namespace, names: tuple[str, ...], answer: "jc.Answer") ->
     headings = ["estimate", *(f"{50 * (1 + sign * arguments.level):g}%" for sign in (-1, 1))]
     if answer.caveat:
         headings, parts = ["median", *headings[1:], "estimate"], np.array([answer.median, *parts[1:], parts[0]])
-    if arguments.question == "isoline":
+    if arguments.question in _LINES:
         header = [f"{shortened(name)}, {part}" for part in ("estimate", "low", "high") for name in names]
         rows = [header, *([f"{value:.5g}" for value in row] for row in np.concatenate(parts, axis=1))]
     else:
@@ -131,5 +148,5 @@ def _table(arguments: Namespace, names: tuple[str, ...], answer: "jc.Answer") ->
         rows = [["", *headings]]
         rows += [[label, *(f"{value:.5g}" for value in row)] for label, row in zip(labels, numbers, strict=True)]
     return "\n".join(
-        filter(None, [aligned(rows, labels=int(arguments.question != "isoline")), answer.caveat, answer.note])
+        filter(None, [aligned(rows, labels=int(arguments.question not in _LINES)), answer.caveat, answer.note])
     )

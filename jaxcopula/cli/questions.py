@@ -12,7 +12,7 @@ def add_questions(ask: argparse.ArgumentParser, report: Callable[[argparse.Argum
 
     def question(name: str, purpose: str, *groups: Callable[[argparse.ArgumentParser], object]) -> None:
         sub = questions.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        for add in (*groups, report):
+        for add in (*groups, add_scenario, report):
             add(sub)
 
     question("quantile", "a return level, or a value at risk", _probabilities, _outcome, add_conditions)
@@ -28,15 +28,48 @@ def add_questions(ask: argparse.ArgumentParser, report: Callable[[argparse.Argum
     question("design-event", "the likeliest row that has a return period", _period, _scenario, _rate)
     question("design-events", "a table of those, by return period", _periods, _scenario, _rate, _plot)
     question("ensemble", "events along the isoline, by density, as CSV", _period, _scenario, _rate, _size)
+    question("contour", "an environmental contour", _period, _sea_state)
+    question(
+        "design-life", "the chance of an exceedance along a path of --at or --shift", _thresholds, _scenario, _life
+    )
+    question("probability", "of independence, exchangeability, or that the dependence varies", _hypothesis)
+
+
+def add_scenario(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("scenario (each may be repeated)").add_argument
+    about = "a covariate's value, as in year=2050; for design-life, a path such as year=2025:2075. Or X, for --given"
+    add("--at", type=_value, action="append", metavar="NAME=X", help=about)
+    add("--shift", action="append", metavar="COLUMN=X", help="add X to a column; for design-life, also FIRST:LAST")
+
+
+def _value(text: str) -> float | str:
+    try:
+        return text if "=" in text else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be a number, or NAME=VALUE for a covariate, not {text!r}") from None
+
+
+def _sea_state(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--kind", choices=("iform", "half-space"), help="default: iform")
+    command.add_argument("--duration", metavar="TIME", help="of a sea state, such as 3h (default: that of a row)")
+
+
+def _life(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--years", type=float, metavar="N", help="default: one for each whole step of a path in --at")
+
+
+def _hypothesis(command: argparse.ArgumentParser) -> None:
+    command.add_argument("hypothesis", choices=("independence", "exchangeability", "dependence varies"))
 
 
 def add_conditions(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("conditions (each may be repeated)").add_argument
-    about = 'the column equals X; also "rain>80" or "rain<=80". Or a column alone, whose X is in one of the next three'
+    about = (
+        'the column equals X; also "rain>80" or "rain<=80". Or a column alone, whose X is in --at, --above or --below'
+    )
     add("--given", action="append", metavar="COLUMN=X", help=about)
     add("--above", action="append", metavar="COLUMN=X", help="the column exceeds X")
     add("--below", action="append", metavar="COLUMN=X", help="the column does not exceed X")
-    add("--at", type=float, action="append", metavar="X", help="the column that is given alone equals X")
 
 
 def _probabilities(command: argparse.ArgumentParser) -> None:

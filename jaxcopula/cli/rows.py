@@ -7,6 +7,7 @@ import numpy as np
 
 import jaxcopula as jc
 from jaxcopula.cli.arguments import READER_OPTIONS, given
+from jaxcopula.cli.values import covariates
 
 Table = dict[str, np.ndarray]
 
@@ -22,8 +23,12 @@ def read_rows(arguments: Namespace, width: int | tuple[int, int] | None) -> tupl
     flags = _parsed(arguments.censored, events=False) + _parsed(arguments.events, events=True)
     amounts = given(arguments, ("weights", "frequencies"))
     sources = [*amounts.values(), *(each.source for each in flags if each.source != "none")]
-    extra = list(dict.fromkeys(sources))
-    table = jc.read_table(arguments.file, width=width, also=extra, **given(arguments, READER_OPTIONS))
+    entries, varying = _parsed(getattr(arguments, "truncated", None), events=False), covariates(arguments)
+    sources += [each.source for each in entries if each.source != "none" and _constant(each.source) is None]
+    also = list(dict.fromkeys(sources))
+    labels = list(dict.fromkeys(getattr(one, "values", one) for one in varying.get("covariates", {}).values()))
+    reading, extra = given(arguments, (*READER_OPTIONS, "dayfirst")), also + labels
+    table = jc.read_table(arguments.file, width=width, also=also, labels=labels, **reading)
     describing = {name: table.pop(key) for name, key in zip(extra, list(table)[len(table) - len(extra) :], strict=True)}
 
     # The reader has already dealt with codes, and warned of any that it suspects.
@@ -35,7 +40,20 @@ def read_rows(arguments: Namespace, width: int | tuple[int, int] | None) -> tupl
             for column, source, events in _placed(flags, list(table))
             if source != "none"
         }
-    return table, about
+    if entries:
+        placed = _placed(entries * (len(table) if len(entries) == 1 and not entries[0].column else 1), list(table))
+        about["truncated"] = {column: describing.get(source, _constant(source)) for column, source, _ in placed}
+    for name, one in varying.get("covariates", {}).items():
+        is_cycle = isinstance(one, jc.Cycle)
+        varying["covariates"][name] = jc.Cycle(describing[one.values], one.period) if is_cycle else describing[one]
+    return table, about | varying
+
+
+def _constant(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None
 
 
 def _parsed(entries: list[str] | None, events: bool) -> list[_Flags]:
@@ -50,7 +68,7 @@ def _placed(flags: list[_Flags], names: list[str]) -> list[_Flags]:
         return flags
     if named or len(kinds) > 1 or len(flags) != len(names):
         raise ValueError(
-            "--censored and --events need flags for each column of data in turn, or COLUMN=FLAGS once each"
+            "--censored, --events and --truncated need flags for each column of data in turn, or COLUMN=FLAGS once each"
         )
     return [each._replace(column=name) for each, name in zip(flags, names, strict=True)]
 

@@ -125,6 +125,10 @@ class PairDraws(CopulaDraws):
         """The chains' own positions, without any noise that calibration has added to them."""
         return self
 
+    def strengthened(self, changes: np.ndarray) -> Self:
+        """With about so much added to each draw's atanh(tau), for a fit at some values of covariates."""
+        raise ValueError("only the draws of the smooth prior can vary with covariates")
+
     def band_error(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """The size of an error of the cdf that simultaneous bands allow for, beyond the draws' spread."""
         return np.zeros_like(u)

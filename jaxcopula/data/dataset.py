@@ -170,7 +170,7 @@ def complete_rows(data: Data, about: About = PLAIN, *, quiet: bool = False, part
 
 def usable_rows(values: np.ndarray, names: tuple[str, ...], design: Design, partial: bool) -> Dataset:
     """Those that are complete, and weigh something. The design follows its rows."""
-    absent = np.isnan(values)
+    absent, partial = np.isnan(values), partial and design.truncated is None
     if not (design or absent.any()):
         return Dataset(read_only(values), names)
     counted, lacking = design.counted(len(values)), absent.sum(1)

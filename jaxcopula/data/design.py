@@ -1,5 +1,6 @@
-"""How the rows came about, and the arguments that say so: `serial`, `censored`, `weights` and `frequencies`."""
+"""How the rows came about, and the arguments that say so: `serial`, `censored`, `truncated` and the like."""
 
+import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from jaxcopula.data.io.series import library, to_floats
 
 RIGHT, LEFT = 1, -1  # a flag says on which side of the given value the true one lies
 MOST_FREQUENCY = 1e11
+BY_COLUMN = ("censored", "truncated", "hazard_ratios")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +29,18 @@ class Design:
     weights : sampling weights, scaled to a mean of 1
     frequencies : how many rows each one stands for
     times : for rows in time order, each one's place in the table that was given
+    truncated : (n, columns) what each value had to pass for its row to be seen, or -inf
+    hazard_ratios : (n, columns) for truncated rows, what the other column's entries do to the hazard at each value
+    covariates : (n, covariates) as numbers, until a fit has taken them
     """
 
     censored: np.ndarray | None = None
     weights: np.ndarray | None = None
     frequencies: np.ndarray | None = None
     times: np.ndarray | None = None
+    truncated: np.ndarray | None = None
+    hazard_ratios: np.ndarray | None = None
+    covariates: np.ndarray | None = None
 
     def __bool__(self) -> bool:
         return bool(self.arrays())
@@ -45,7 +53,7 @@ class Design:
         return Design(**{name: read_only(array[rows]) for name, array in self.arrays().items()})
 
     def of_columns(self, axes: list[int]) -> "Design":
-        return self if self.censored is None else replace(self, censored=self.censored[:, axes])
+        return replace(self, **{name: array[:, axes] for name, array in self.arrays().items() if name in BY_COLUMN})
 
     def counts(self, n: int) -> np.ndarray:
         return np.ones(n) if self.frequencies is None else self.frequencies
@@ -58,8 +66,9 @@ class Design:
         return np.zeros((n, columns), np.int8) if self.censored is None else self.censored
 
     def counted(self, n: int) -> np.ndarray:
-        """Whether each row weighs anything."""
+        """Whether each row weighs anything, and has its covariates."""
         amounts = [each for each in (self.weights, self.frequencies) if each is not None]
+        amounts += [] if self.covariates is None else [~np.isnan(self.covariates).any(1)]
         return np.all([np.ones(n), *amounts], axis=0)
 
     def total(self, chosen: np.ndarray) -> int:
@@ -97,11 +106,17 @@ class Design:
             # Rounded, so that their scale leaves no trace even in the last digits.
             weights = (weights / np.average(weights, weights=frequencies)).astype(np.float32).astype(np.float64)
             weights = read_only(np.maximum(weights, 1e-30)) if np.ptp(weights) else None
-        return Design(censored, weights, frequencies, self.times)
+        if self.truncated is not None:
+            require("truncated", self.truncated < np.inf, "each entry must be a number, or -inf for none")
+            if censored is not None and (censored == LEFT).any():
+                raise ValueError("truncated rows can be censored only on the right")
+        truncated = self.truncated if self.truncated is not None and (self.truncated > -np.inf).any() else None
+        return replace(self, censored=censored, weights=weights, frequencies=frequencies, truncated=truncated)
 
 
 ByRow = ArrayLike | str | None  # a value for each row, or the name of the table's column that has them
 Censored = ArrayLike | Sequence[ByRow] | Mapping[str, ByRow] | None
+Truncated = ByRow | Sequence[ByRow] | Mapping[str, ByRow]  # a number is the same for every row
 
 
 class About(NamedTuple):
@@ -112,6 +127,8 @@ class About(NamedTuple):
     censored: Censored = None
     weights: ByRow = None
     frequencies: ByRow = None
+    truncated: Truncated = None
+    covariates: np.ndarray | None = None
 
     def given(self) -> list[str]:
         """The names of those that make a `Design`."""
@@ -124,7 +141,7 @@ class About(NamedTuple):
         own = {}
         for name in self._fields[2:]:
             value: Any = getattr(self, name)
-            if value is None or isinstance(value, str | Mapping) or (name == "censored" and _only_names(value)):
+            if value is None or isinstance(value, str | Mapping) or (name in BY_COLUMN and _only_names(value)):
                 continue
             if not hasattr(value, "__len__") or len(value) != count:
                 raise ValueError(f"{name} needs an entry for each of the {count:,} data sets, or a column's name")
@@ -155,6 +172,11 @@ def described_table(data: object, about: About, *, wide: bool = False) -> tuple[
     )
     entries = _flag_entries(about.censored, len(table.values))
     flags = [None if value is None else resolve(value, "censored") for _, value in entries]
+    limits = _entry_limits(about.truncated, len(table.values))
+    passed = [
+        None if x is None else resolve(np.full(len(table.values), x) if isinstance(x, numbers.Real) else x, "truncated")
+        for _, x in limits
+    ]
     kept = [place for place in range(table.values.shape[1]) if place not in taken]
     names = table.names and [table.names[place] for place in kept]
     labels = names or (numbered_names(len(kept)) if wide or len(kept) != 2 else list(UNNAMED))
@@ -167,7 +189,43 @@ def described_table(data: object, about: About, *, wide: bool = False) -> tuple[
     if table.censored is not None:
         censored = np.where(own := table.censored[:, kept], own, 0 if censored is None else censored)
     times = np.arange(len(table.values)) if about.serial else None
-    return replace(table, values=table.values[:, kept], names=names), Design(censored, weights, frequencies, times)
+    truncated = None
+    if limits:
+        truncated, keys = np.full((len(table.values), len(kept)), -np.inf), [key for key, _ in limits]
+        shared = keys == [None]
+        places = (
+            range(len(kept))
+            if shared
+            else _flag_places(keys, labels, isinstance(about.truncated, Mapping), "truncated")
+        )
+        for place, own in zip(places, passed * len(kept), strict=False):
+            truncated[:, place] = -np.inf if own is None else _passed(table.values[:, kept[place]], own, labels[place])
+    if about.covariates is not None and len(about.covariates) != len(table.values):
+        raise ValueError(
+            f"covariates need a value for each of the {len(table.values):,} rows, not {len(about.covariates):,}"
+        )
+    design = Design(censored, weights, frequencies, times, truncated, covariates=about.covariates)
+    return replace(table, values=table.values[:, kept], names=names), design
+
+
+def _entry_limits(truncated: Any, n: int) -> list[tuple[str | None, Any]]:
+    """Each column's, with its name if it has one; or one for all the columns."""
+    if truncated is None or (named := named_columns(truncated)) is not None:
+        return [] if truncated is None else list(named or [])
+    if isinstance(truncated, list | tuple) and len(truncated) != n:
+        return [(None, each) for each in truncated]
+    return [(None, each) for each in np.transpose(truncated)] if np.ndim(truncated) == 2 else [(None, truncated)]
+
+
+def _passed(values: np.ndarray, entries: np.ndarray, name: str) -> np.ndarray:
+    """If any value equals its entry, reaching an entry was enough."""
+    if (short := values < entries).any():
+        row = short.argmax()
+        raise ValueError(
+            f"column {name!r} has {values[row]:g} at row index {row}, below its entry of {entries[row]:g}; truncated= "
+            "is what a value had to pass for its row to be seen"
+        )
+    return np.nextafter(entries, -np.inf) if (values == entries).any() else entries
 
 
 def _only_names(value: object) -> bool:
@@ -189,12 +247,14 @@ def _flag_entries(censored: Any, n: int) -> list[tuple[str | None, object]]:
     return [(None, column) for column in flags.T]
 
 
-def _flag_places(keys: list[str | None], labels: list[str], by_name: bool) -> list[int]:
+def _flag_places(keys: list[str | None], labels: list[str], by_name: bool, what: str = "censored") -> list[int]:
     """A frame of flags is matched by name if it has the data's names, and otherwise by position."""
     if by_name or (set(keys) <= set(labels) and len(set(keys)) == len(keys)):
         return [locate(str(key), labels) for key in keys]
     if len(keys) != len(labels):
-        raise ValueError(f"censored has {len(keys)} columns of flags for {len(labels)} of data; use a dict by name")
+        raise ValueError(
+            f"{what} has {len(keys)} columns of {'flags' if what == 'censored' else 'entries'} for {len(labels)} of data; use a dict by name"
+        )
     return list(range(len(labels)))
 
 

@@ -32,6 +32,8 @@ def numeric_columns(data: object, missing: Missing = None, *, sift: bool = False
         raise ValueError(f"{len(data):,} rows are above the limit of {MAX_ROWS:,}")
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise ValueError(f"data must be numbers, not the text {data!r}; read a file with jaxcopula.read_table first")
+    if hasattr(data, "quiet_values"):
+        raise ValueError("events have a rate and a selection of their own, so they go to fit, fit_vine or fit_margin")
     named = named_columns(data)
     if named is None:
         values = _array(data, missing, sift)

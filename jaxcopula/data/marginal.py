@@ -1,4 +1,4 @@
-"""One column's empirical distribution, with weights and censoring: Kaplan and Meier's estimate, or Turnbull's.
+"""One column's empirical distribution, for any design: Kaplan and Meier's estimate, Turnbull's or Lynden-Bell's.
 
 Its cells are the distinct values that were seen exactly, with one more at each end for whatever lies beyond them.
 """
@@ -22,21 +22,39 @@ class Marginal:
     ----------
     column, flags : the values as given, and how each is censored
     counts, masses : how many rows each stands for, and what those weigh together
+    entries, ratios : for truncated rows, those of their `Design`
     """
 
     column: np.ndarray
     flags: np.ndarray
     counts: np.ndarray
     masses: np.ndarray
+    entries: np.ndarray | None = None
+    ratios: np.ndarray | None = None
 
     @classmethod
     def of(cls, rows: np.ndarray, design: Design, axis: int) -> Self:
         n, present = len(rows), ~np.isnan(rows[:, axis])
         counts, masses = design.counts(n)[present], design.masses(n)[present]
         flags = design.flags(*rows.shape)[present, axis]
-        return cls(
-            rows[present, axis], flags, counts, masses * (counts.sum() / masses.sum()) if len(counts) else masses
+        entries, ratios = (None if x is None else x[present, axis] for x in (design.truncated, design.hazard_ratios))
+        masses = masses * (counts.sum() / masses.sum()) if len(counts) else masses
+        return cls(rows[present, axis], flags, counts, masses, entries, ratios)
+
+    def untruncated(self) -> "Marginal":
+        """Rows with the same distribution: the exact ones weighted, and one for all that censoring hides."""
+        if self.entries is None:
+            return self
+        exact, hidden = self.flags == 0, int(self.pmf[-1] > 1e-9)
+        masses = np.append(
+            (self.masses * (self.pmf / np.maximum(self.tallies[0], 1e-300))[self.cells])[exact], [self.pmf[-1]] * hidden
         )
+        counts = np.append(self.counts[exact], [1.0] * hidden)
+        column, flags = (
+            np.append(self.column[exact], [self.column.max()] * hidden),
+            np.repeat([0, RIGHT], [exact.sum(), hidden]),
+        )
+        return Marginal(column, flags, counts, masses * (counts.sum() / masses.sum()))
 
     def mirrored(self) -> "Marginal":
         return Marginal(-self.column, -self.flags, self.counts, self.masses)
@@ -75,7 +93,38 @@ class Marginal:
     @cached_property
     def pmf(self) -> np.ndarray:
         """The mass of each cell, out of the `total`."""
+        if self.entries is not None:
+            # One more row at risk, while some have yet to enter, keeps a lone early value from taking all the mass.
+            hazards = self.events / np.maximum(
+                self.at_risk + (_from_here_on(self._entered) > self._entered + 1e-9), 1e-300
+            )
+            last = -2 + (self.tallies[1, -1] > 0)
+            return self.total * _from_hazards(np.append(np.minimum(hazards[:last], 0.9), np.ones(-last)))
         return self.total * product_limit(*self.tallies) if self.flags.any() else self.tallies[0]
+
+    @cached_property
+    def at_risk(self) -> np.ndarray:
+        """By cell, the weight of the truncated rows that had entered and not yet left."""
+        exact, right, _ = self.tallies
+        return np.maximum(_from_here_on(exact + right - self._entered) - right + self._entered, exact)
+
+    @cached_property
+    def events(self) -> np.ndarray:
+        """By cell, the weight of the exact values over their hazard ratios."""
+        return self._by_cell(self.masses if self.ratios is None else self.masses / self.ratios, 0)
+
+    @cached_property
+    def variance_factor(self) -> float:
+        """Kish's design effect of the weights that truncation gives the exact values."""
+        other = self.untruncated()
+        masses, counts = other.masses[other.flags == 0], other.counts[other.flags == 0]
+        return float((masses**2 / counts).sum() * counts.sum() / masses.sum() ** 2)
+
+    @cached_property
+    def _entered(self) -> np.ndarray:
+        """The weight of the entries, each in the cell that a value censored there would have."""
+        cells = np.searchsorted(self.values, -np.inf if self.entries is None else self.entries, "right") + 1
+        return np.bincount(cells, self.masses, len(self.values) + 2)
 
     @cached_property
     def ranks(self) -> np.ndarray:
@@ -109,6 +158,10 @@ def product_limit(exact: np.ndarray, right: np.ndarray, left: np.ndarray, settle
     at_risk = _from_here_on(exact + right) - right
     hazard = np.minimum(np.divide(exact, at_risk, out=np.zeros_like(exact), where=at_risk > 0), 1)
     hazard[..., -1] = 1
+    return _from_hazards(hazard)
+
+
+def _from_hazards(hazard: np.ndarray) -> np.ndarray:
     surviving = np.ones_like(hazard)
     surviving[..., 1:] = np.cumprod(1 - hazard[..., :-1], axis=-1)
     return hazard * surviving

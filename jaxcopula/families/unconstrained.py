@@ -18,6 +18,11 @@ def positive_tau(strength: np.ndarray) -> np.ndarray:
     return xp.tanh(0.2 * xp.logaddexp(0, strength / 0.2))
 
 
+def strength_of(tau: np.ndarray) -> np.ndarray:
+    """The inverse of `positive_tau`."""
+    return 0.2 * np.log(np.expm1(np.arctanh(tau) / 0.2))
+
+
 def correlation(strength: np.ndarray) -> np.ndarray:
     return xp.sin(np.pi / 2 * xp.tanh(strength))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcopula._core.arrays import Span
 from jaxcopula.data.marginal import Marginal
-from jaxcopula.margins import bootstrap
+from jaxcopula.margins import bootstrap, truncated
 from jaxcopula.margins.base import MarginDraws, Piecewise, Source
 from jaxcopula.margins.support import Grid, are_atoms
 
@@ -85,7 +85,7 @@ def resampled_margins(source: Source) -> list[Empirical]:
             knots[tail.axis] += [
                 round(sample.rows[up_to].sum()) for up_to in (sample.values < atom, sample.values <= atom)
             ]
-    resampled = bootstrap.margin_draws(source, marginals, knots)
+    resampled = (bootstrap if source.design.truncated is None else truncated).margin_draws(source, marginals, knots)
     return [
         Empirical(name, marginal, Piecewise(name, ranks, cdfs))
         for name, marginal, (ranks, cdfs) in zip(source.names, marginals, resampled, strict=True)

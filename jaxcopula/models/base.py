@@ -137,6 +137,10 @@ class Model(ABC):
         """Why the request cannot work, if it cannot."""
         return None
 
+    def prepared(self, rows: Dataset) -> Dataset:
+        """With whatever their margins need from the model, before anything is fitted."""
+        return rows
+
     @abstractmethod
     def pose(self, datasets: Sequence[Dataset]) -> list[Problem]:
         """The data sets as input for the kernel."""
@@ -179,7 +183,8 @@ class Model(ABC):
         solutions = solve_patiently(self.pose(datasets), options)
         self.review([solutions], len(datasets))
         means = [Estimates(one.method.basis, one.indices, result.running["mean"]) for one, _, result in solutions]
-        self.warn_of(Shrinkage(datasets, means))
+        if datasets[0].design.truncated is None:  # or the sample's own measures would say nothing
+            self.warn_of(Shrinkage(datasets, means))
         return self.fits_of(solutions, datasets)
 
     def fit_counts(self, counts: np.ndarray, options: RunOptions) -> Fits:

@@ -8,13 +8,14 @@ from jaxcopula.models.base import Request
 from jaxcopula.models.calibration import tail_inflation
 from jaxcopula.models.options import RunOptions
 from jaxcopula.models.record import MarginRecord
+from jaxcopula.models.sampling import Lengths
 
-CHAINS, DRAWS = 4, 500
+LENGTHS = Lengths(chains=4, draws=500, warmup=0)
 _BYTES_A_DRAW = 4000  # of the bootstrap
 
 
 def estimate_margin(rows: Dataset, request: Request, options: RunOptions) -> MarginRecord:
-    run = Options.resolve(options, chains=CHAINS, draws=DRAWS, warmup=0)
+    run = Options.resolve(options, **LENGTHS._asdict())
     settings, count = request.settings("none", 1, "rank", run, rows.stream()), run.chains * run.draws
     storable("the draws", _BYTES_A_DRAW * count, "ask for fewer chains or draws")
     tasks = plan([rows], request.tails, request.bounds)

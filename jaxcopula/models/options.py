@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from jaxcopula._core.driver.options import Statistic
 from jaxcopula._core.seeds import Seed
 from jaxcopula.data.assumptions import Margins
-from jaxcopula.data.design import ByRow, Censored
+from jaxcopula.data.design import ByRow, Censored, Truncated
 from jaxcopula.data.io.missing import Missing
 from jaxcopula.margins.extreme.choice import Tails
 from jaxcopula.margins.support import Bounds
@@ -81,6 +81,7 @@ class FitArguments(FitOptions, total=False):
     censored: Censored
     weights: ByRow
     frequencies: ByRow
+    truncated: Truncated
 
 
 AVERAGING = FitOptions.__optional_keys__ - RunOptions.__optional_keys__

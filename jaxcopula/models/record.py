@@ -4,23 +4,28 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
+from jaxcopula._core.arrays import read_only
 from jaxcopula.copulas import measures
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.copulas.draws import CopulaDraws, UniformDraws
 from jaxcopula.copulas.pair_draws import PairDraws
 from jaxcopula.copulas.vine.structure import Edge
-from jaxcopula.data.assumptions import Margins, margins_kind
+from jaxcopula.data.assumptions import Histogram, Margins, is_known, margins_kind, of_columns
 from jaxcopula.data.dataset import Dataset
+from jaxcopula.data.dated.table import Events
+from jaxcopula.families import names
 from jaxcopula.margins import KINDS
 from jaxcopula.margins.base import MarginDraws, Resamples, Source
 from jaxcopula.margins.empirical import Empirical
 from jaxcopula.margins.extreme.distributions import Tail
 from jaxcopula.margins.extreme.spliced import Spliced
+from jaxcopula.margins.rescaled import Rescaled, Rescaling
 from jaxcopula.models import calibration
+from jaxcopula.models.varying.regression import Regression
 
 if TYPE_CHECKING:  # a fit of two columns need not load it
     from jaxcopula.copulas.vine.draws import VineDraws
@@ -67,11 +72,59 @@ class Averaging(NamedTuple):
     log_bayes_factor: float  # of dependence (m > 1) against independence (m = 1)
 
 
+class Moved(NamedTuple):
+    """The margins of a `base` fit, each on another scale: at some values of covariates, or after a shift."""
+
+    base: "Record"
+    maps: tuple[Rescaling, ...]
+    label: str
+    at_covariates: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """What a fit holds beyond its draws.
+
+    Attributes
+    ----------
+    call, notices : how it was made, and the warnings that it gave
+    events : those that its rows came from
+    share : of the rows that are events; the others are quiet windows
+    rates : under each draw, a factor on the rows of a year
+    regression : what varies with any covariates
+    """
+
+    call: str = ""
+    notices: tuple[str, ...] = ()
+    events: Events | None = None
+    share: float = 1.0
+    rates: np.ndarray | None = None
+    regression: "Regression[Record] | None" = None
+    moved: Moved | None = None
+
+    @property
+    def has_covariates(self) -> bool:
+        """Whether the rows are not a sample of the fit's own distribution."""
+        return self.regression is not None or self.moved is not None and self.moved.at_covariates
+
+    def of_pair(self, fit: "PairRecord", first: int, second: int) -> "Context":
+        """For that `fit` of two of the columns."""
+        events, moved, share = self.events, self.moved, self.share
+        if events is not None and events.leading in (None, *fit.names):
+            events = events.select(*fit.names)
+            share *= len(events) / len(self.events or events)
+        if moved is not None:
+            base = moved.base.pair_of(first, second)
+            moved = moved._replace(base=base, maps=(moved.maps[first], moved.maps[second]))
+        return replace(self, call="", events=events, share=share, moved=moved, regression=None)
+
+
 class Record(ABC):
     """Draws of a copula of any number of columns, with the margins that go with each and the rows behind them."""
 
     settings: Settings
     tails: tuple[Tail, ...]
+    context: Context
 
     def __getstate__(self) -> dict[str, Any]:
         """Its fields, without what has been cached, which can be far larger."""
@@ -95,6 +148,11 @@ class Record(ABC):
     @cached_property
     def margins(self) -> list[MarginDraws]:
         """Each column's distribution, as it is under each draw."""
+        if (regression := self.context.regression) is not None:
+            values = ", ".join(f"{one.name}=..." for one in regression.covariates)
+            raise ValueError(f"this fit varies with its covariates, so ask it at some values of them: .at({values})")
+        if (moved := self.context.moved) is not None:
+            return [Rescaled(one.name, one, own) for one, own in zip(moved.base.margins, moved.maps, strict=True)]
         rows, (sampled, coupling) = self.dataset or Dataset(np.empty((0, 2))), self._ties_to_margins()
         seed, tails = self.settings.own_seed, self.tails
         source = Source(self.names, self.assumed, rows.with_partial, sampled, coupling, seed, tails, rows.design)
@@ -105,6 +163,10 @@ class Record(ABC):
         reordered = calibration.reordered_tails(tails, bodies, calibration.GAIN if self.settings.calibrate else 1)
         by_axis = (tuple(one for one in reordered if one.axis == axis) for axis in range(len(bodies)))
         return [Spliced(body.name, body, own) if own else body for body, own in zip(bodies, by_axis, strict=True)]
+
+    def pair_of(self, first: int, second: int) -> "PairRecord":
+        """The fit of two of its columns, in that order, if it holds one."""
+        raise NotImplementedError
 
     @abstractmethod
     def _ties_to_margins(self) -> tuple[np.ndarray | None, Resamples | Callable[[], np.ndarray]]:
@@ -131,6 +193,7 @@ class PairRecord(Record):
     statistic_mean: np.ndarray | None = None
     statistic_draws: np.ndarray | None = None
     tails: tuple[Tail, ...] = ()
+    context: Context = Context()
 
     @property
     def dataset(self) -> Dataset | None:
@@ -165,6 +228,30 @@ class PairRecord(Record):
         with np.errstate(over="ignore"):
             return float(np.exp(self.log_bayes_factor))
 
+    def pair_of(self, first: int, second: int) -> Self:
+        if first < second:
+            return self
+        if self.context.regression is not None:
+            raise ValueError("a fit with covariates is transposed at some values of them: .at(...).transposed()")
+        running, margins = self.running, self.settings.margins
+        if isinstance(margins, Histogram):
+            margins = Histogram(margins.second, margins.first)
+        elif margins is not None:
+            margins = of_columns(margins, 1, 0)
+        swapped = replace(
+            self,
+            settings=self.settings._replace(margins=margins, prior=names.transposed(self.settings.prior)),
+            running=running._replace(mean=running.mean.T, sd=running.sd.T, mcse=running.mcse.T),
+            copula_draws=self.copula_draws.transposed(),
+            observations=None if self.observations is None else self.observations.swapped(),
+            counts=None if self.counts is None else read_only(self.counts.T.copy()),
+            margin_draws=None if self.margin_draws is None else self.margin_draws[:, :, ::-1],
+            statistic_mean=None,
+            statistic_draws=None,
+            tails=tuple(sorted((replace(one, axis=1 - one.axis) for one in self.tails), key=lambda one: one.axis)),
+        )
+        return replace(swapped, context=self.context.of_pair(swapped, 1, 0))
+
     def _ties_to_margins(self) -> tuple[np.ndarray | None, Callable[[], np.ndarray]]:
         draws = self.copula_draws
         return self.margin_draws, lambda: draws.evaluate(measures.spearman_rho).ravel() if draws.kept else np.zeros(1)
@@ -180,6 +267,7 @@ class VineRecord(Record):
     truncation: int
     tails: tuple[Tail, ...] = ()
     pair_records: Mapping[Edge, PairRecord] = field(default_factory=dict)
+    context: Context = Context()
 
     @property
     def dataset(self) -> Dataset:
@@ -195,6 +283,33 @@ class VineRecord(Record):
         """The R-vine matrix in pyvinecopulib's form, whose entries are the columns' positions from 1."""
         return self.vine_draws.trees.matrix
 
+    def pair_of(self, first: int, second: int) -> PairRecord:
+        return self.pair_at(Edge(first, second))
+
+    def with_own_pairs(self) -> Self:
+        """With its rows and tails in the first tree's pairs, so that those give answers in the data's units too."""
+
+        def own(edge: Edge, pair: PairRecord) -> PairRecord:
+            axes = {} if edge.given else {edge.first: 0, edge.second: 1}
+            if axes and not is_known(self.assumed):
+                pair = replace(pair, observations=self.table.pair(edge.first, edge.second, bool(self.tails)))
+            return replace(
+                pair, tails=tuple(replace(tail, axis=axes[tail.axis]) for tail in self.tails if tail.axis in axes)
+            )
+
+        return replace(self, pair_records={edge: own(edge, pair) for edge, pair in self.pair_records.items()})
+
+    def pair_at(self, edge: Edge) -> PairRecord:
+        """A dependent pair. One of the first tree has the vine's events, with its own rate, and its margins' moves."""
+        pair = self.pair_records[edge]
+        if edge.given or self.context.events is self.context.moved is self.context.regression is None:
+            return pair
+        if (regression := self.context.regression) is not None:  # which leaves it questions on the copula's scale alone
+            return replace(pair, context=Context(regression=replace(regression, margins={}, dependence={}, rate=None)))
+        context, per_year = self.context.of_pair(pair, edge.first, edge.second), self.settings.per_year
+        settings = pair.settings._replace(per_year=per_year and per_year * context.share / self.context.share)
+        return replace(pair, settings=settings, context=context)
+
     def _ties_to_margins(self) -> tuple[None, Resamples]:
         masses = self.table.design.masses(len(self.table))
         return None, Resamples(masses, self.vine_draws.count, self.settings.own_seed)
@@ -207,6 +322,7 @@ class MarginRecord(Record):
     settings: Settings
     table: Dataset
     tails: tuple[Tail, ...] = ()
+    context: Context = Context()
 
     @property
     def dataset(self) -> Dataset:
@@ -219,3 +335,6 @@ class MarginRecord(Record):
 
     def _ties_to_margins(self) -> tuple[None, Callable[[], np.ndarray]]:
         return None, lambda: np.zeros(self.copula_draws.count)
+
+
+Fitted = TypeVar("Fitted", PairRecord, VineRecord, MarginRecord)

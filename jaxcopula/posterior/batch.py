@@ -15,11 +15,23 @@ from jaxcopula._core.display import as_html
 from jaxcopula._core.driver import Options
 from jaxcopula._core.progress import no_other_bars, progress_bar
 from jaxcopula.copulas.pair_draws import on_devices
+from jaxcopula.models.record import Record
+from jaxcopula.posterior.answers import (
+    contours,
+    design,
+    hypotheses,
+    isolines,
+    measures,
+    pair_forms,
+    risk,
+    score,
+    simulation,
+)
 from jaxcopula.posterior.answers.answer import Answer
-from jaxcopula.posterior.fits import Posterior
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+Member = TypeVar("Member", bound=Record)
 
 _PARTICULARS = re.compile(r"'[^']*'|-?\d[\d.,e+-]*")  # in which warnings of one kind differ
 
@@ -44,21 +56,21 @@ class BatchAnswer(Answer):
 
 
 def _of_each(
-    method: Callable[Concatenate[Posterior, Arguments], Result],
-) -> Callable[Concatenate["PosteriorBatch", Arguments], Result]:
-    """A posterior's method, as one of a batch."""
+    method: Callable[Concatenate[Any, Arguments], Result],
+) -> Callable[Concatenate["PosteriorBatch[Any]", Arguments], Result]:
+    """A posterior's method, as one of a batch. That of a curve along covariates may hold margins or vines instead."""
 
-    def of_batch(batch: "PosteriorBatch", /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+    def of_batch(batch: "PosteriorBatch[Any]", /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
         if "memory" in keywords:
             batch = batch.within(cast(int, keywords.pop("memory")))
-        return batch.map(lambda post: method(post, *arguments, **keywords))
+        return batch.map(lambda post: getattr(post, method.__name__)(*arguments, **keywords))
 
     update_wrapper(of_batch, method, assigned=["__name__"])
     of_batch.__doc__ = f"`Posterior.{method.__name__}` of each data set, along a first axis."
     return of_batch
 
 
-class PosteriorBatch(Sequence[Posterior]):
+class PosteriorBatch(Sequence[Member]):
     """A sequence of posteriors, each built when asked for. It has their answers, with a first axis over the data sets.
 
     Examples
@@ -69,35 +81,36 @@ class PosteriorBatch(Sequence[Posterior]):
     ((5,), (5, 2))
     """
 
-    values = _of_each(Posterior.values)
-    interval = _of_each(Posterior.interval)
-    kendall_tau = _of_each(Posterior.kendall_tau)
-    parameters = _of_each(Posterior.parameters)
-    probability = _of_each(Posterior.probability)
-    cdf_draws = _of_each(Posterior.cdf_draws)
-    cdf_band = _of_each(Posterior.cdf_band)
-    exceedance = _of_each(Posterior.exceedance)
-    return_period = _of_each(Posterior.return_period)
-    conditional_exceedance = _of_each(Posterior.conditional_exceedance)
-    conditional_quantile = _of_each(Posterior.conditional_quantile)
-    quantile = _of_each(Posterior.quantile)
-    return_level = _of_each(Posterior.return_level)
-    expected_shortfall = _of_each(Posterior.expected_shortfall)
-    expectation = _of_each(Posterior.expectation)
-    isoline = _of_each(Posterior.isoline)
-    design_event = _of_each(Posterior.design_event)
-    design_events = _of_each(Posterior.design_events)
-    ensemble = _of_each(Posterior.ensemble)
-    sample = _of_each(Posterior.sample)
-    log_score = _of_each(Posterior.log_score)
-    rhat = _of_each(Posterior.rhat)
-    ess = _of_each(Posterior.ess)
-    mcse = _of_each(Posterior.mcse)
+    values = _of_each(measures.values)
+    interval = _of_each(measures.interval)
+    kendall_tau = _of_each(measures.kendall_tau)
+    parameters = _of_each(measures.parameters)
+    probability = _of_each(hypotheses.probability)
+    cdf_draws = _of_each(measures.cdf_draws)
+    cdf_band = _of_each(measures.cdf_band)
+    exceedance = _of_each(pair_forms.exceedance)
+    return_period = _of_each(pair_forms.return_period)
+    conditional_exceedance = _of_each(pair_forms.conditional_exceedance)
+    conditional_quantile = _of_each(pair_forms.conditional_quantile)
+    quantile = _of_each(risk.quantile)
+    return_level = _of_each(risk.return_level)
+    expected_shortfall = _of_each(risk.expected_shortfall)
+    expectation = _of_each(risk.expectation)
+    isoline = _of_each(isolines.isoline)
+    contour = _of_each(contours.contour)
+    design_event = _of_each(design.design_event)
+    design_events = _of_each(design.design_events)
+    ensemble = _of_each(design.ensemble)
+    sample = _of_each(simulation.sample)
+    log_score = _of_each(score.log_score)
+    rhat = _of_each(measures.rhat)
+    ess = _of_each(measures.ess)
+    mcse = _of_each(measures.mcse)
 
     def __init__(
         self,
         count: int,
-        build: Callable[[int], Posterior],
+        build: Callable[[int], Member],
         stacked: Mapping[str, np.ndarray] | None = None,
         memory: int = Options.memory,
         progress: bool = True,
@@ -109,10 +122,10 @@ class PosteriorBatch(Sequence[Posterior]):
         return self._count
 
     @overload
-    def __getitem__(self, index: SupportsIndex) -> Posterior: ...
+    def __getitem__(self, index: SupportsIndex) -> Member: ...
     @overload
-    def __getitem__(self, index: slice) -> "PosteriorBatch": ...
-    def __getitem__(self, index: SupportsIndex | slice) -> "Posterior | PosteriorBatch":
+    def __getitem__(self, index: slice) -> "PosteriorBatch[Member]": ...
+    def __getitem__(self, index: SupportsIndex | slice) -> "Member | PosteriorBatch[Member]":
         if isinstance(index, slice):
             chosen = range(self._count)[index]
             stacked = {name: array[index] for name, array in self._stacked.items()}
@@ -130,12 +143,12 @@ class PosteriorBatch(Sequence[Posterior]):
     def _repr_html_(self) -> str:
         return as_html([f"A batch of {self._count:,} posteriors."])
 
-    def within(self, memory: int) -> "PosteriorBatch":
+    def within(self, memory: int) -> "PosteriorBatch[Member]":
         """The same batch, whose answers have this budget in bytes for working arrays, in place of the fit's."""
         memory = whole_number("memory", memory, 1)
         return PosteriorBatch(self._count, self._build, self._stacked, memory, self._progress)
 
-    def map(self, ask: Callable[[Posterior], Result]) -> Result:
+    def map(self, ask: Callable[[Member], Result]) -> Result:
         """Any question, of every posterior: on all cores and devices, with compiled programs to build their draws.
 
         `ask` gives a number, an array, an `Answer`, or a tuple or dict of those. The result has the same form, with a
@@ -167,7 +180,7 @@ class PosteriorBatch(Sequence[Posterior]):
             warn(f"{where}: {message}" if where else message, category)
         return cast(Result, self._joined(found, ask))
 
-    def _joined(self, found: list[Any], ask: Callable[[Posterior], Any]) -> object:
+    def _joined(self, found: list[Any], ask: Callable[[Member], Any]) -> object:
         first = found[0]
         if isinstance(first, Answer):
             answer = BatchAnswer(*(_stacked([one[place] for one in found]) for place in range(3)))
@@ -182,7 +195,7 @@ class PosteriorBatch(Sequence[Posterior]):
             return getattr(first, "_make", tuple)(parts)
         return _stacked(found)
 
-    def _quietly(self, ask: Callable[[Posterior], np.ndarray]) -> np.ndarray:
+    def _quietly(self, ask: Callable[[Member], np.ndarray]) -> np.ndarray:
         """For a question whose warnings have been given."""
         with gathering_warnings():
             return self.map(ask)
@@ -205,9 +218,9 @@ class PosteriorBatch(Sequence[Posterior]):
     def _stack(self, name: str) -> np.ndarray:
         if name in self._stacked:
             return self._stacked[name]
-        if name == "statistic_mean" and self._count and self[0].statistic_mean is None:
+        if name == "statistic_mean" and self._count and getattr(self[0], name) is None:
             raise ValueError(f"there is no {name}: pass statistic= when sampling")
-        if len({posterior.m for posterior in self}) > 1 and name != "statistic_mean":
+        if len({getattr(posterior, "m", None) for posterior in self}) > 1 and name != "statistic_mean":
             raise ValueError(f"the posteriors differ in m, so their {name} do not stack; take them one by one or fix m")
         return self.map(operator.attrgetter(name))
 

@@ -10,8 +10,10 @@ from jaxcopula._core.version import __version__
 from jaxcopula.copulas.draws import Stack
 from jaxcopula.data.assumptions import is_known, to_uniform
 from jaxcopula.data.dataset import Spans
+from jaxcopula.data.design import BY_COLUMN
 from jaxcopula.models.record import PairRecord
 from jaxcopula.posterior.answers.measures import measure_names, values
+from jaxcopula.posterior.answers.questions import counted_rows
 
 
 class _Dimensions(NamedTuple):
@@ -67,7 +69,7 @@ def to_arviz(post: PairRecord, *, log_likelihood: bool | None = None) -> Any:  #
         groups["observed_data"] = {"counts": post.counts}
 
     if log_likelihood is None:
-        log_likelihood = (
+        log_likelihood = counted_rows(post) is not None and (
             post.observations is not None and post.observations.total * post.copula_draws.count <= _MOST_BY_DEFAULT
         )
     if log_likelihood:
@@ -78,7 +80,7 @@ def to_arviz(post: PairRecord, *, log_likelihood: bool | None = None) -> Any:  #
         "P": [named.row, named.column],
         "counts": [named.row, named.column],
         "data": ["observation", named.variable],
-        "censored": ["observation", named.variable],
+        **{name: ["observation", named.variable] for name in BY_COLUMN},
         **{name: ["observation"] for name in ("weights", "frequencies", "times")},
         "copula": ["row_of_data"],
         "margin_cdf": [named.variable, named.edge],
@@ -96,6 +98,8 @@ def _log_likelihood(post: PairRecord) -> np.ndarray:
     """(chains, draws, rows). A tied or censored row gets the mean density over where it may lie, times any weight."""
     if (rows := post.observations) is None:
         raise ValueError("a log likelihood needs the rows of data, and this posterior was made from counts")
+    if counted_rows(post) is None:
+        raise ValueError("there is no log likelihood for rows that are truncated, or have covariates")
     draws, design, known = post.copula_draws, rows.complete_design, is_known(post.assumed)
     storable("the log likelihood", 8 * draws.count * rows.total, "pass log_likelihood=False")
     low, high = Spans.of(replace(rows, values=to_uniform(rows, post.assumed)) if known else rows, uniform=known)

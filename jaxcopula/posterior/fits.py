@@ -2,8 +2,7 @@
 
 import numbers
 import os
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -14,14 +13,14 @@ from jaxcopula.copulas.bases import Basis
 from jaxcopula.copulas.matrix import MatrixCopula
 from jaxcopula.copulas.pair_draws import MatrixDraws, PairDraws
 from jaxcopula.copulas.vine.structure import Edge
-from jaxcopula.data.assumptions import Histogram, of_columns
 from jaxcopula.data.dataset import Dataset
-from jaxcopula.families import names
+from jaxcopula.data.dated.table import Events
 from jaxcopula.margins.base import MarginDraws
 from jaxcopula.margins.extreme.distributions import Tail
-from jaxcopula.models.record import Averaging, MarginRecord, PairRecord, Record, Running, Settings, VineRecord
-from jaxcopula.posterior import export, storage
+from jaxcopula.models.record import Averaging, Context, MarginRecord, PairRecord, Record, Running, Settings, VineRecord
+from jaxcopula.posterior import export, report, scenarios, storage
 from jaxcopula.posterior.answers import (
+    contours,
     design,
     events,
     goodness,
@@ -34,7 +33,10 @@ from jaxcopula.posterior.answers import (
     score,
     simulation,
 )
+from jaxcopula.posterior.batch import PosteriorBatch
+from jaxcopula.posterior.effects import Effects, effects_of
 from jaxcopula.posterior.plots import copula as copula_plots
+from jaxcopula.posterior.plots import effects as effect_plots
 from jaxcopula.posterior.plots import extremes as extreme_plots
 from jaxcopula.posterior.plots import margins as margin_plots
 from jaxcopula.posterior.plots import vine as vine_plots
@@ -65,6 +67,49 @@ class Fit(Record):
     plot_mean_excess = margin_plots.mean_excess
     plot_threshold_stability = margin_plots.threshold_stability
     save = storage.save
+    report = report.report
+
+    shifted = scenarios.shifted
+    design_life = scenarios.design_life
+    plot_effects = effect_plots.plot
+    probability = hypotheses.probability
+
+    def at(self, values: Mapping[str, Any] | None = None, /, **by_name: Any) -> Any:  # a fit of this class, or a batch
+        """For a fit with covariates, the ordinary fit at some values of them.
+
+        Outside the rows' range it warns. Each effect then follows its overall straight line, from where its curve
+        ended, with a slope whose uncertainty widens the intervals.
+
+        Parameters
+        ----------
+        values, **by_name : a value for every covariate; a date may also be a year. Arrays of one length give a curve.
+
+        Returns
+        -------
+        A fit of the same kind, or for arrays a `PosteriorBatch`, whose answers have a first axis along them.
+
+        Examples
+        --------
+        >>> year = np.arange(1950, 2020)
+        >>> peaks = np.random.default_rng(0).gumbel(size=(70, 2)) + 0.05 * (year[:, None] - 1950)
+        >>> post = jc.fit(peaks, tails="gev", covariates={"year": year})
+        >>> post.at(year=1950).return_level(10, "x").high < post.at(year=2019).return_level(10, "x").low
+        True
+        """
+        points = np.array(scenarios.points_of(self, dict(values or {}) | by_name))
+        if points.ndim == 1:
+            return scenarios.at_point(self, points)
+        return PosteriorBatch(points.shape[1], lambda index: scenarios.at_point(self, points[:, index]))
+
+    @property
+    def events(self) -> Events | None:
+        """Those that were fitted, if the rows came from a dated record."""
+        return self.context.events
+
+    @property
+    def effects(self) -> Effects:
+        """For a fit with covariates, what varies with each of them. It prints as a table, and has `to_dict()`."""
+        return effects_of(self)
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
@@ -152,10 +197,10 @@ class Posterior(JointFit, PairRecord):
     conditional_exceedance = pair_forms.conditional_exceedance
     conditional_quantile = pair_forms.conditional_quantile
     isoline = isolines.isoline
+    contour = contours.contour
     check = goodness.check
 
     parameters = measures.parameters
-    probability = hypotheses.probability
     values = measures.values
     interval = measures.interval
     cdf_draws = measures.cdf_draws
@@ -170,6 +215,7 @@ class Posterior(JointFit, PairRecord):
     plot_tails = copula_plots.tails
     plot_trace = copula_plots.trace
     plot_return_periods = extreme_plots.return_periods
+    plot_contours = extreme_plots.contours
     to_arviz = export.to_arviz
 
     def __init__(
@@ -189,11 +235,12 @@ class Posterior(JointFit, PairRecord):
         tails: tuple[Tail, ...] = (),
         *,
         copula_draws: PairDraws | None = None,
+        context: Context = Context(),  # noqa: B008
     ) -> None:
         """The draws come as `shapes`, or as `coefficients` with any `orders`, or else as `copula_draws`."""
         if shapes is not None or copula_draws is None or coefficients is not None:
             copula_draws = MatrixDraws.of(basis, running.mean, coefficients, orders) if shapes is None else shapes
-        rest = observations, counts, averaging, margin_draws, statistic_mean, statistic_draws, tails
+        rest = observations, counts, averaging, margin_draws, statistic_mean, statistic_draws, tails, context
         super().__init__(settings, basis, running, copula_draws, *rest)
 
     @classmethod
@@ -274,25 +321,7 @@ class Posterior(JointFit, PairRecord):
         >>> jc.fit(jc.families.Gumbel(2.0).sample(200)).transposed().names
         ('y', 'x')
         """
-        running, margins = self.running, self.settings.margins
-        if margins is not None:
-            margins = (
-                Histogram(margins.second, margins.first)
-                if isinstance(margins, Histogram)
-                else of_columns(margins, 1, 0)
-            )
-        return replace(
-            self,
-            settings=self.settings._replace(margins=margins, prior=names.transposed(self.settings.prior)),
-            running=running._replace(mean=running.mean.T, sd=running.sd.T, mcse=running.mcse.T),
-            copula_draws=self.copula_draws.transposed(),
-            observations=None if self.observations is None else self.observations.swapped(),
-            counts=None if self.counts is None else read_only(self.counts.T.copy()),
-            margin_draws=None if self.margin_draws is None else self.margin_draws[:, :, ::-1],
-            statistic_mean=None,
-            statistic_draws=None,
-            tails=tuple(sorted((replace(one, axis=1 - one.axis) for one in self.tails), key=lambda one: one.axis)),
-        )
+        return self.pair_of(1, 0)
 
 
 class PairFits(dict[Names, Posterior]):
@@ -356,7 +385,7 @@ class Vine(JointFit, VineRecord):
 
     @cached_property
     def _posteriors(self) -> dict[Edge, Posterior]:
-        return {edge: Posterior.of(record) for edge, record in self.pair_records.items()}
+        return {edge: Posterior.of(self.pair_at(edge)) for edge in self.pair_records}
 
     def _named(self, edge: Edge) -> VineEdge:
         given = tuple(self.names[column] for column in sorted(edge.given))

@@ -19,10 +19,23 @@ from jaxcopula.copulas.tabulated import TabulatedDraws
 from jaxcopula.copulas.vine.structure import Edge
 from jaxcopula.data.assumptions import NAMES, Distribution, Histogram
 from jaxcopula.data.dataset import Dataset
-from jaxcopula.data.design import Design
+from jaxcopula.data.dated.table import Events
+from jaxcopula.data.design import BY_COLUMN, Design
 from jaxcopula.margins.extreme.distributions import SIDES, Tail
+from jaxcopula.margins.rescaled import Rescaling
 from jaxcopula.margins.support import Grid, Support, checked_limits
-from jaxcopula.models.record import Averaging, MarginRecord, PairRecord, Record, Running, Settings, VineRecord
+from jaxcopula.models.record import (
+    Averaging,
+    Context,
+    MarginRecord,
+    Moved,
+    PairRecord,
+    Record,
+    Running,
+    Settings,
+    VineRecord,
+)
+from jaxcopula.models.varying.regression import Regression, described_maps, rebuilt_maps
 
 PAIR, VINE, MARGIN = "jaxcopula posterior", "jaxcopula vine", "jaxcopula margin"
 VERSION = 3
@@ -61,10 +74,10 @@ def read(path: str | os.PathLike[str]) -> PairRecord | VineRecord | MarginRecord
         try:
             reader = archive.Reader(file)
             header = reader.header()
-            build = _BUILDERS[one_of("its format", header["format"], _BUILDERS)]
+            one_of("its format", header["format"], _BUILDERS)
             if whole_number("its version", header["version"], 1) > VERSION:
                 raise _NewerFile(header["version"])
-            return build(header, reader.arrays(header["arrays"]))
+            return _built(header, reader.arrays(header["arrays"]))
         except _NewerFile as error:
             problem = f"has format version {error}, and this jaxcopula reads up to {VERSION}; upgrade jaxcopula"
         except (MemoryError, ImportError):
@@ -97,7 +110,61 @@ def _describe(fit: Record) -> tuple[Header, Arrays]:
         arrays["tail_draws"] = np.array([(tail.location, tail.scale, tail.shape) for tail in fit.tails])
     tails = list(map(_describe_tail, fit.tails))
     shared = {"settings": fit.settings._asdict() | {"margins": described}, "observations": about, "tails": tails}
-    return shared | header, {name: array for name, array in (arrays | own).items() if array is not None}
+    shared["context"], about_context = _describe_context(fit)
+    arrays |= own | about_context
+    return shared | header, {name: array for name, array in arrays.items() if array is not None}
+
+
+def _describe_context(fit: Record) -> tuple[Header, Arrays]:
+    """Each part has a folder of arrays."""
+    context, regression, moved = fit.context, fit.context.regression, fit.context.moved
+    parts = {
+        name: one.describe()
+        for name, one in (("events", context.events), ("regression", regression))
+        if one is not None
+    }
+    if moved is not None:
+        stacked = {name: np.array([getattr(one, name) for one in moved.maps]) for name in Rescaling._fields[:4]}
+        parts["moved"] = (
+            {"maps": list(map(described_maps, moved.maps)), "label": moved.label, "at_covariates": moved.at_covariates},
+            stacked,
+        )
+    if source := regression or moved:
+        header, arrays = _describe(source.base)
+        parts["base"] = header | {"format": _kind(source.base)}, arrays
+    arrays = {f"{folder}/{name}": array for folder, (_, own) in parts.items() for name, array in own.items()}
+    arrays |= {} if context.rates is None else {"rates": context.rates}
+    own = {"call": context.call, "notices": context.notices, "share": context.share}
+    return own | {folder: header for folder, (header, _) in parts.items()}, arrays
+
+
+def _built(header: Header, arrays: Arrays) -> PairRecord | VineRecord | MarginRecord:
+    fit = _BUILDERS[header["format"]](header, arrays)
+    if not (about := header.get("context")):
+        return fit
+
+    def folder(name: str) -> Arrays:
+        return {path.partition("/")[2]: array for path, array in arrays.items() if path.startswith(f"{name}/")}
+
+    events = Events.rebuild(about["events"], folder("events")) if "events" in about else None
+    context = Context(
+        str(about["call"]), tuple(map(str, about["notices"])), events, float(about["share"]), arrays.get("rates")
+    )
+    if not 0 < context.share <= 1 or context.rates is not None and context.rates.shape != (fit.copula_draws.count,):
+        raise ValueError("the rate of its events does not match the header")
+    if "base" in about:
+        base, count = _built(about["base"] | {"version": header["version"]}, folder("base")), fit.copula_draws.count
+        if "regression" in about:
+            context = replace(
+                context, regression=Regression.rebuild(about["regression"], folder("regression"), base, count)
+            )
+        else:
+            moved, stacked = about["moved"], [folder("moved")[name] for name in Rescaling._fields[:4]]
+            if any(array.shape[:2] != (len(fit.names), count) for array in stacked):
+                raise ValueError("the maps of its margins do not match the header")
+            maps = tuple(rebuilt_maps(one, Rescaling(*own)) for one, *own in zip(moved["maps"], *stacked, strict=True))
+            context = replace(context, moved=Moved(base, maps, str(moved["label"]), moved["at_covariates"] is True))
+    return replace(fit, context=context)
 
 
 def _describe_tail(tail: Tail) -> Header:
@@ -211,7 +278,7 @@ def _dataset(about: Header, arrays: Arrays) -> Dataset:
     rows = Dataset(values, names, whole_number("dropped", about["dropped"]), partial, inflation=inflation)
     design, shape = Design(**{field.name: arrays.get(field.name) for field in fields(Design)}), rows.with_partial.shape
     for name, array in design.arrays().items():
-        if array.shape != (shape if name == "censored" else shape[:1]):
+        if array.shape != (shape if name in BY_COLUMN else shape[:1]):
             raise ValueError(f"{name} does not match the rows")
     # The weights are already scaled.
     return replace(rows, design=replace(design.checked(np.arange(shape[0])), weights=design.weights))

@@ -22,7 +22,9 @@ from jaxcopula.models.record import MarginRecord, PairRecord, Record, VineRecord
 from jaxcopula.posterior.answers.answer import Answer, median_and_bounds, pointwise
 from jaxcopula.posterior.answers.margin_forms import extreme_side
 from jaxcopula.posterior.answers.measures import measure_names, values
-from jaxcopula.posterior.answers.questions import beyond, rate_of
+from jaxcopula.posterior.answers.questions import beyond, counted_rows, rows_a_year
+from jaxcopula.posterior.answers.selection import note_of, rate_factors
+from jaxcopula.posterior.effects import effects_grid, effects_of
 from jaxcopula.posterior.rows import sample_measures
 from jaxcopula.text import aligned, shortened
 
@@ -68,12 +70,12 @@ class Summary:
         return copy.deepcopy(self._facts)
 
     def __repr__(self) -> str:
-        return as_text(self._parts())
+        return as_text(self.parts())
 
     def _repr_html_(self) -> str:
-        return as_html(self._parts())
+        return as_html(self.parts())
 
-    def _parts(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         facts, run = self._facts, self._facts["sampler"]
         if "return_levels" in facts:
             return _margin_text(facts)
@@ -85,13 +87,14 @@ class Summary:
         head = [
             (f"Vine {subject}" if is_vine else f"Copula {_subject(facts['columns'], facts['rows_used'])}") + dropped,
             _rows_line(facts),
+            *facts["context"],
             f"Model: {model}"
             + (f", {facts['margins']} margins" if facts["margins"] else "")
             + ", exact posterior" * (not facts["calibrated"]),
             f"Sampler: {run['chains']:,} chains of {run['draws']:,} draws{remark}, seed {run['seed']}, "
             f"worst split R-hat {_cell(run['rhat'], '.3f')}",
         ]
-        return ["\n".join(filter(None, head)), *dependence, _tails_table(facts), notes]
+        return ["\n".join(filter(None, head)), *dependence, _tails_table(facts), _effects(facts), notes]
 
     @staticmethod
     def table(summaries: Iterable["Summary"]) -> str:
@@ -144,6 +147,8 @@ def summarise(fit: Record, level: float = 0.9) -> Summary:
         "calibrated": settings.calibrate,
         "per_year": settings.per_year,
         "level": level,
+        "context": _context_lines(fit),
+        "effects": None if fit.context.regression is None else list(effects_of(fit, level)),
         "tails": [_tail_facts(tail, level) for tail in fit.tails],
     }
     return Summary(_for_json(facts | own | {"sampler": run | own["sampler"]}))
@@ -166,7 +171,7 @@ def headline(fit: Record) -> str:
 
 
 def _pair_facts(post: PairRecord, level: float) -> Facts:
-    draws, sample = post.copula_draws, sample_measures(post.observations)
+    draws, sample = post.copula_draws, sample_measures(counted_rows(post))
 
     def facts(estimate: float, of: Callable[[PairRecord], np.ndarray], in_sample: float | None = None) -> Facts:
         found: Facts = dict.fromkeys((*_FORMATS, "median")) | {"estimate": estimate, "sample": in_sample}
@@ -272,9 +277,15 @@ def _vine_text(facts: Facts) -> tuple[str, list[Part], str]:
 
 def _margin_facts(fit: Record, level: float) -> Facts:
     """Its return levels, as far as the fit reaches."""
-    side, per_year = extreme_side(fit), rate_of(fit, None)
-    periods = _PERIODS[_PERIODS * per_year > 1]
-    u, draw = beyond(1 / (periods * per_year), side == "upper"), np.arange(fit.copula_draws.count)[:, None]
+    side, per_year = extreme_side(fit), rows_a_year(fit, None)
+    if fit.context.regression is not None:
+        return {"side": side, "return_levels": [], "sampler": {}}
+    periods = _PERIODS[_PERIODS * per_year * fit.context.share > 1]
+    per_year = per_year * rate_factors(fit, 1)
+    u, draw = (
+        beyond(np.minimum(1 / (periods[None] * per_year), 1), side == "upper"),
+        np.arange(fit.copula_draws.count)[:, None],
+    )
     levels = [
         _for_json({"period": period, "estimate": estimate, "low": low, "high": high})
         for period, estimate, low, high in zip(
@@ -290,6 +301,7 @@ def _margin_text(facts: Facts) -> list[Part]:
     head = [
         f"Margin {_subject(facts['columns'], facts['rows_used'])} used, {facts['rows_dropped']:,} dropped",
         _rows_line(facts),
+        *facts["context"],
         f"Sampler: {run['chains'] * run['draws']:,} draws, seed {run['seed']}"
         + ", exact posterior" * (not facts["calibrated"]),
     ]
@@ -300,7 +312,11 @@ def _margin_text(facts: Facts) -> list[Part]:
     note = (
         "" if facts["tails"] else 'The fit ends with the data. To go further, pass tails="gev" or "pareto" (--tails).'
     )
-    return ["\n".join(filter(None, head)), _tails_table(facts), Grid(rows), note]
+    return ["\n".join(filter(None, head)), _tails_table(facts), _effects(facts) or Grid(rows), note]
+
+
+def _effects(facts: Facts) -> Part:
+    return effects_grid(facts["effects"], facts["level"]) if facts["effects"] else ""
 
 
 def _tail_facts(tail: Tail, level: float) -> dict[str, object]:
@@ -354,6 +370,16 @@ def _rows_used(fit: Record) -> int | None:
         return fit.dataset.total
     counts = cast(PairRecord, fit).counts
     return None if counts is None else round(float(counts.sum()))
+
+
+def _context_lines(fit: Record) -> list[str]:
+    events, moved, lines = fit.context.events, fit.context.moved, []
+    if events is not None:
+        quiet = f", and {len(events.quiet_times):,} quiet windows between them" * bool(len(events.quiet_times))
+        lines.append(f"Events: {len(events):,} {events.kind} in {events.years:.1f} years{quiet}")
+    if fit.context.regression is not None:
+        lines.append("Covariates: what follows is for their average; `at` gives the fit at any values")
+    return list(filter(None, [*lines, moved and moved.label, note_of(fit)]))
 
 
 def _design_facts(fit: Record) -> Facts | None:

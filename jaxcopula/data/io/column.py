@@ -21,6 +21,7 @@ class Wanted(NamedTuple):
     position: int
     name: str
     codes: Codes
+    raw: bool = False  # whether it may hold times or text, which then come as the file has them
 
 
 class Source(Protocol):
@@ -34,6 +35,10 @@ class Source(Protocol):
 
     @property
     def has_header(self) -> bool: ...
+
+    @property
+    def dated(self) -> list[int]:
+        """The positions of the columns that hold dates or times of day."""
 
     def columns(self, wanted: list[Wanted], sift: bool) -> Iterator[Column]:
         """Called once. With `sift`, a column that has a `kind` needs no values."""

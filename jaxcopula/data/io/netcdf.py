@@ -4,6 +4,7 @@ import io
 import warnings
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -50,10 +51,11 @@ class NetCDF:
             )
         self._along = max(lone, key=lambda name: (lone[name], self._file.sizes[name]))
         self.names, self.other_names = list(series), list[list[str]]()
+        self.dated = [place for place, one in enumerate(series.values()) if " since " in str(one.attrs.get("units"))]
 
     def columns(self, wanted: list[Wanted], sift: bool) -> Iterator[Column]:
         require_shape(self._file.sizes[self._along], len(wanted))
-        for position, name, codes in wanted:
+        for position, name, codes, raw in wanted:
             variable = self._file.variables[self.names[position]]
             if variable.dims != (self._along,) or variable.dtype.kind not in "biuf":
                 kind = "text" if variable.dtype.kind not in "biuf" else f"along {', '.join(map(str, variable.dims))}"
@@ -61,11 +63,23 @@ class NetCDF:
                     name, np.empty(0), f"{name!r} is {kind}, and no series of numbers along {self._along}", kind
                 )
                 continue
+            if raw and position in self.dated:
+                yield Column(name, _times(variable, name))
+                continue
             with reporting_damage("NetCDF file"):
                 values = codes.blank(_decoded(variable))
-            is_time = " since " in str(variable.attrs.get("units"))
-            kind = "dates" if is_time else "coordinate" if self.names[position] == self._along else ""
+            kind = "dates" if position in self.dated else "coordinate" if self.names[position] == self._along else ""
             yield Column(name, values, kind=kind or ("empty" if np.isnan(values).all() else None))
+
+
+def _times(variable: "xarray.Variable", name: str) -> np.ndarray:
+    import xarray
+
+    with suppress(ValueError, OverflowError, ImportError):
+        if (times := xarray.decode_cf(xarray.Dataset({"x": variable}))["x"].values).dtype.kind == "M":
+            return times
+    calendar, units = variable.attrs.get("calendar", "standard"), variable.attrs["units"]
+    raise ValueError(f"{name!r} counts {units} in the {calendar} calendar, which gives no ordinary dates")
 
 
 def _decoded(variable: "xarray.Variable") -> np.ndarray:

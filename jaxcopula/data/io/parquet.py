@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -32,6 +32,8 @@ class Parquet:
             self._file = parquet.ParquetFile(io.BytesIO(content))
             self.names: list[str] = self._file.schema_arrow.names
         self.other_names: list[list[str]] = []
+        kinds = map(str, self._file.schema_arrow.types)
+        self.dated = [place for place, kind in enumerate(kinds) if kind.startswith(("date", "time"))]
         about = self._file.metadata
         unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
         require_bytes(unpacked, "the unpacked file")
@@ -40,7 +42,10 @@ class Parquet:
 
     def columns(self, wanted: list[Wanted], sift: bool) -> Iterator[Column]:
         require_shape(self._file.metadata.num_rows, len(wanted))
-        for position, name, codes in wanted:
+        for position, name, codes, raw in wanted:
+            if raw:
+                yield Column(name, cast(np.ndarray, self._read(position)))
+                continue
             try:
                 values = to_floats(self._read(position), f"column {name!r}", codes)
             except NotNumbers as error:

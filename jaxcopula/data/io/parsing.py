@@ -28,16 +28,19 @@ class Cells:
     def __init__(self, table: Table, decimal: str | None, merged: Sequence[Merged] = ()) -> None:
         self.names, self.other_names, self.has_header = table.names, table.other_names, table.has_header
         self._table, self._decimal, self._merged = table, decimal, merged
+        self.dated = table.shape.dates
 
     def columns(self, wanted: list[Wanted], sift: bool) -> Iterator[Column]:
         lines, gathered = self._table.gather([each.position for each in wanted])
-        for position, name, codes in wanted:
+        for position, name, codes, raw in wanted:
             cells = gathered.pop(0)
             if codes.marks:
                 folded = np.strings.lower(np.strings.strip(cells))
                 for mark in codes.marks:
                     cells[folded == mark] = ""
-            if sift and (kind := not_numeric(cells)):
+            if raw and not_numeric(cells):
+                yield Column(name, cells)
+            elif sift and (kind := not_numeric(cells)):
                 yield Column(name, np.empty(0), kind=kind)
             else:
                 column = self._parsed(name, cells, lines)

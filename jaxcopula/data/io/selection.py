@@ -6,7 +6,7 @@ from itertools import islice, takewhile
 
 import numpy as np
 
-from jaxcopula._core.names import folded
+from jaxcopula._core.names import folded, listed
 from jaxcopula.data.io.blocks import kind
 from jaxcopula.data.io.cells import BOOLEANS, is_date, is_number
 
@@ -34,6 +34,17 @@ def clock_columns(names: Sequence[str]) -> range:
         if (length := len(list(takewhile(bool, matches)))) >= 3:
             return range(start, start + length)
     return range(0)
+
+
+def time_columns(names: Sequence[str], dated: list[int]) -> list[int]:
+    """Those that give each row's time: a date and perhaps a time of day, or its parts, or one that is named so."""
+    if dated:
+        with_clock = dated[1:2] == [dated[0] + 1] and folded(names[dated[1]]) in ("time", "hour", "zeit", "uhrzeit", "")
+        return dated[: 1 + with_clock]
+    named = [place for place, name in enumerate(names) if re.fullmatch(r"(.*[ _.-])?(date|time|year)\w*", folded(name))]
+    if found := [*clock_columns(names)] or named[:1]:
+        return found
+    raise ValueError(f"none of the columns {listed(names)} looks like a time; name it with --time")
 
 
 def not_numeric(cells: np.ndarray) -> str | None:

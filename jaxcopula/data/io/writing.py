@@ -1,13 +1,14 @@
 """CSV that keeps every digit, and whose column names stay text in a spreadsheet."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TextIO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcopula.data.io.cells import is_text
+from jaxcopula.data.io.times import written
 
 
 def write_csv(stream: TextIO, names: Sequence[str], values: ArrayLike) -> None:
@@ -33,6 +34,13 @@ def write_csv(stream: TextIO, names: Sequence[str], values: ArrayLike) -> None:
     for start in range(0, len(table), 4096):
         rows = table[start : start + 4096].tolist()
         stream.write("".join(",".join(map(repr, row)) + "\n" for row in rows).replace("nan", "NA"))
+
+
+def write_columns(stream: TextIO, columns: Mapping[str, np.ndarray]) -> None:
+    """The same for columns of which some are times."""
+    stream.write(",".join(map(_header_cell, columns)) + "\n")
+    cells = (written(x) if x.dtype.kind == "M" else map(repr, x.tolist()) for x in columns.values())
+    stream.writelines(",".join(row) + "\n" for row in zip(*cells, strict=True))
 
 
 def unescape(name: str) -> str:

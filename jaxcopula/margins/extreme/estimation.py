@@ -89,7 +89,7 @@ def at_thresholds(
     rows: Dataset, axis: int, side: str, thresholds: np.ndarray, limits: Limits | None, seed: Seed
 ) -> list[Tail]:
     """A column's Pareto tail from each of the `thresholds` that leaves enough values, however well it fits."""
-    column = Column(rows.names[axis], Marginal.of(rows.with_partial, rows.design, axis), limits)
+    column = Column(rows.names[axis], Marginal.of(rows.with_partial, rows.design, axis).untruncated(), limits)
     tries = (Excesses(column, side, threshold) for threshold in thresholds.tolist())
     tasks = [Task(0, column.name, axis, [one], rows) for one in tries if are_enough(one.fitted_rows, FEWEST)]
     if not tasks:
@@ -122,7 +122,11 @@ def _run(tasks: Sequence[Task], draws: int, seed: Seed, inflation: float) -> lis
 def _input(task: Task, grouped: Grouped, slots: int) -> kernel.Data:
     """With its counts scaled to their effective number, and empty groups to fill the `slots`."""
     tail, design, counts = task.tries[0], task.rows.design, grouped.counts
-    if design.weights is not None or design.times is not None:
+    if design.truncated is not None:
+        fitted = tail.continuous
+        inside = (fitted.column > tail.start) & (fitted.flags == 0)
+        counts = counts * fitted.masses[inside].sum() / (fitted.masses**2 / fitted.counts)[inside].sum()
+    elif design.weights is not None or design.times is not None:
         inside = tail.sample.column > tail.start
         effect, fitted = tail_effect(task.rows.with_partial, design, task.axis, inside, tail.sign), tail.continuous
         inside = fitted.column > tail.start

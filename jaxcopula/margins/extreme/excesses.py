@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -97,6 +97,9 @@ class Excesses:
 
 def candidates(name: str, sample: Marginal, choice: Pareto | GEV | None, limits: Limits | None) -> list[list[Excesses]]:
     """For each distribution that the column gets, the values to try it on, in the order of preference."""
+    if isinstance(choice, Pareto) and choice.lower is None and sample.entries is not None and choice.upper is not False:
+        choice = replace(choice, lower=False)  # the lowest values stand for many, and end at their entries
+    sample = sample.untruncated()
     column = Column(name, sample, limits, None if choice is None else choice.shape)
     if choice is None:
         Support.of(name, sample, limits or (None, None))  # which checks them
@@ -125,8 +128,11 @@ def is_block(sample: Marginal, upper: bool) -> bool:
 
 
 def _usual_count(sample: Marginal) -> int:
+    return usual_count(round(sample.rows.sum()))
+
+
+def usual_count(n: int) -> int:
     """The tail grows with n, yet becomes a smaller share, so that both its noise and its bias fall."""
-    n = round(sample.rows.sum())
     return min(max(round(n ** (2 / 3)), FEWEST), n // 3)
 
 

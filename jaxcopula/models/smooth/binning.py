@@ -17,13 +17,13 @@ from jaxcopula.data.design import LEFT, RIGHT
 from jaxcopula.data.ranks import rank_intervals
 from jaxcopula.models.smooth.prior import MIXTURES
 
-_DEFAULT_CHOICES = np.zeros(len(MIXTURES), np.float64), np.array(1.0)
+DEFAULT_CHOICES = np.zeros(len(MIXTURES), np.float64), np.array(1.0)
 
 
 class Binned(NamedTuple):
     """One data set, rotated to a standard orientation. The axis of length 2 runs over the columns."""
 
-    counts: HostOrDevice  # (bins, bins)
+    counts: HostOrDevice  # (bins, bins); negative in the bins that truncated rows had to lie in
     edges: HostOrDevice  # (2, bins + 1) on the copula's scale
     shares: HostOrDevice  # (2, bins, size): how much of each cell lies in each bin
     heights: HostOrDevice  # (2, bins - 1, size): each spline's density at each inner edge
@@ -99,7 +99,7 @@ def _binned(counts: HostOrDevice, edges: np.ndarray, basis: LinearSplines, varia
         basis.pdf(edges[:, 1:-1]),
         np.array(variance),
         np.array(rotation),
-        *_DEFAULT_CHOICES,
+        *DEFAULT_CHOICES,
     )
 
 
@@ -116,7 +116,7 @@ def _standard_orientation(counts: np.ndarray) -> tuple[np.ndarray, int]:
 
 
 _IMPUTING_STEPS = 15
-_LOSS = 0.5  # a censored row still tells something; set from simulated coverage
+LOSS = 0.5  # a censored row still tells something; set from simulated coverage
 
 
 class Placed(NamedTuple):
@@ -138,10 +138,10 @@ def bin_censored(
     places, edges, shares = map(np.array, zip(*(_axis(one, masses, basis, ranked) for one in columns), strict=True))
     counts = tabulate(places.T[None], 2 * basis.size, masses)[0]
     exact_share = np.mean([np.average(column.flags == 0, weights=masses) for column in columns])
-    seen = masses.sum() * exact_share**_LOSS
+    seen = masses.sum() * exact_share**LOSS
     complete = seen * _imputed(counts, shares, basis)
     heights = basis.pdf(edges[:, 1:-1])
-    return Binned(counts, edges, shares, heights, np.array(uncertain / seen), np.array(0), *_DEFAULT_CHOICES, complete)
+    return Binned(counts, edges, shares, heights, np.array(uncertain / seen), np.array(0), *DEFAULT_CHOICES, complete)
 
 
 def _axis(column: Placed, masses: np.ndarray, basis: LinearSplines, ranked: bool) -> tuple[np.ndarray, ...]:
@@ -149,7 +149,7 @@ def _axis(column: Placed, masses: np.ndarray, basis: LinearSplines, ranked: bool
     cells, exact = basis.cell_edges, column.flags == 0
     start = np.select([exact, column.flags == RIGHT], [(column.low + column.high) / 2, column.low], column.high)
     places = np.searchsorted(cells[1:-1], start)
-    edges = _edges(column.low[exact], column.high[exact], places[exact], cells) if ranked else cells
+    edges = exact_edges(column.low[exact], column.high[exact], places[exact], cells) if ranked else cells
     shares = np.zeros((2 * basis.size, basis.size))
     shares[: basis.size] = np.diff(shares_below(edges, basis), axis=0)
     flags = [flag for flag in (RIGHT, LEFT) if (column.flags == flag).any()]
@@ -164,7 +164,7 @@ def _axis(column: Placed, masses: np.ndarray, basis: LinearSplines, ranked: bool
     return places, edges, shares
 
 
-def _edges(low: np.ndarray, high: np.ndarray, places: np.ndarray, cells: np.ndarray) -> np.ndarray:
+def exact_edges(low: np.ndarray, high: np.ndarray, places: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """Those of the exact values in each cell. Where censoring hides them all, the cells' own."""
     edges = np.full(len(cells), low.min())
     np.maximum.at(edges, places + 1, high)

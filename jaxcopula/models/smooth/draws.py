@@ -18,12 +18,13 @@ from jaxcopula._core.checks import whole_number
 from jaxcopula._core.dispatch import in_jax, pytree, xp
 from jaxcopula._core.special import expit
 from jaxcopula.copulas import symmetries, tables
-from jaxcopula.copulas.bases import DEPTH, Basis, DeepSplines
+from jaxcopula.copulas.bases import DEPTH, Basis, DeepSplines, LinearSplines
 from jaxcopula.copulas.sinkhorn import deep_sinkhorn
 from jaxcopula.copulas.tabulated import Built, TabulatedDraws, saved_basis
 from jaxcopula.families import Family, Gaussian
 from jaxcopula.families.names import joined
 from jaxcopula.families.skewed import Frontier
+from jaxcopula.families.unconstrained import positive_tau, strength_of
 from jaxcopula.models import calibration
 from jaxcopula.models.base import Recorded
 from jaxcopula.models.smooth import features
@@ -34,6 +35,7 @@ from jaxcopula.models.smooth.prior import CORNER_SIZES, REACHES, STEEPNESS
 # The size of the deep basis for ridges up to each strength. At each, a family's tail is within 1% at p = 1e-4.
 _SIZES = ((0.52, 73), (0.74, 97), (1.0, 145), (1.35, 201))
 _LARGEST = 257
+_STRONGEST = 2.3  # to which covariates may take a strength; that is a tau of 0.98
 # Departures leave intervals so wide that a coarser basis moves an answer by about a tenth of its standard deviation at
 # most. These are factors on the strength below so many rows. There the smallest size serves up to this strength, if
 # the weights of the local features have at most this norm or the sampler's own cells are no finer.
@@ -69,6 +71,7 @@ class SmoothDraws(TabulatedDraws):
     perturbations : (draws, d, d) the weights B of the local features
     corners, sides : (draws, 4, reaches, shapes) those of the steps
     shifts : what calibration has added to each of the last five arrays, if anything
+    coordinates : (draws, 4) the unconstrained ones of the first component, and the second's strength
     """
 
     m: int
@@ -84,6 +87,7 @@ class SmoothDraws(TabulatedDraws):
     corners: np.ndarray
     sides: np.ndarray
     shifts: tuple[np.ndarray, ...] = ()
+    coordinates: np.ndarray | None = None
 
     kind, traces = "smooth", True
 
@@ -120,6 +124,35 @@ class SmoothDraws(TabulatedDraws):
     def band_error(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return calibration.band_error(u, v, self.rows)
 
+    def strengthened(self, changes: np.ndarray) -> Self:
+        """Each component keeps its family, and the departure stays. A one-sided family turns over at independence."""
+        if self.coordinates is None:
+            return super().strengthened(changes)
+        held, entries = _held(self.families, self.coordinates), list(FAMILIES.values())
+        signed, soft = (
+            np.take(x, self.families) for x in ([e.signed for e in entries], [e.axes[0].first < 0 for e in entries])
+        )
+        soft, turned = (
+            soft & ~signed,
+            np.isin(symmetries.DEGREES[symmetries.THEN[self.rotations, self.rotation]], (90, 270)),
+        )
+        before = np.where(soft, np.arctanh(positive_tau(held[..., 0])), held[..., 0])
+        after = np.clip(before + np.where(turned, -1, 1) * changes[:, None], -_STRONGEST, _STRONGEST)
+        size = np.maximum(np.abs(after), 1e-4)
+        held[..., 0] = np.select([signed, soft], [after, strength_of(np.tanh(size))], size)
+        # Nothing says which column it would reflect, so the draws take turns.
+        flips = np.where(np.arange(len(self)) % 2, symmetries.FLIP_ROWS, symmetries.FLIP_COLUMNS)[:, None]
+        rotations = np.where(~signed & (after < 0), symmetries.THEN[self.rotations, flips], self.rotations)
+        same = changes == 0
+        parameters = np.where(same[:, None, None], self.parameters, _parameters(self.families, held))
+        sharpness = np.take([entry.sharpness for entry in entries], self.families[:, 0])
+        ridges = [float(np.median(sharpness * np.abs(x[:, 0]))) for x in (before, after)]
+        finer = deep_basis(LinearSplines(self.m), ridges[1]).size if ridges[1] > ridges[0] + 0.05 else 0
+        basis = DeepSplines(max(self.basis.size, finer), self.basis.order)
+        return replace(
+            self, parameters=parameters, rotations=rotations.astype(np.uint8), basis=basis, shifts=(), coordinates=None
+        )
+
     def components(self, draw: int) -> list[tuple[Family, int, float]]:
         """A draw's parametric copulas, each with its own rotation and its share."""
         second, found = float(self.shares[draw, 0]), []
@@ -133,6 +166,7 @@ class SmoothDraws(TabulatedDraws):
         header = {"size": self.basis.size, "rows": self.rows, "turn": self.rotation, "kept": self.kept}
         arrays = {saved: getattr(self, name) for name, saved in _SAVED_AS.items()}
         arrays |= {f"{_SAVED_AS[name]}_shift": shift for name, shift in zip(_SHIFTED, self.shifts, strict=False)}
+        arrays |= {} if self.coordinates is None else {"shape_coordinates": self.coordinates}
         return header | {"reaches": self.reaches, "powers": self.powers, "steepness": self.steepness}, arrays
 
     @classmethod
@@ -168,6 +202,9 @@ class SmoothDraws(TabulatedDraws):
             whole_number("the steepness", header["steepness"], 1, 10),
             **own,
             shifts=shifts,
+            coordinates=None
+            if (saved_coordinates := arrays.get("shape_coordinates")) is None
+            else saved_coordinates.reshape(count, 4),
             chains=chains,
             kept=kept,
             basis=deep,
@@ -186,7 +223,7 @@ class SmoothDraws(TabulatedDraws):
     def _part(self, positions: np.ndarray) -> Self:
         own = {name: getattr(self, name)[positions] for name in _SAVED_AS}
         basis = DeepSplines(self.basis.size)
-        return replace(self, **own, rows=0.0, shifts=(), chains=1, kept=True, basis=basis, rotation=0)
+        return replace(self, **own, rows=0.0, shifts=(), coordinates=None, chains=1, kept=True, basis=basis, rotation=0)
 
     def _build_traced(self) -> Built:
         second, independence = self.shares[0, 0], np.outer(self.basis.masses, self.basis.masses)
@@ -271,7 +308,14 @@ def decode(recorded: Recorded, rotation: int, rows: float) -> SmoothDraws:
         unshifted = decoded(encoded - np.pad(shift, ((0, 0), (2, 0))), basis.size, draws.basis)
         shifts = [getattr(draws, name) - getattr(unshifted, name) for name in _SHIFTED]
         shifts[2:] = [weights.astype(np.float16) for weights in shifts[2:]]  # they are many, and only for diagnostics
-    return replace(draws, shifts=tuple(shifts), chains=recorded.chains, kept=recorded.kept, rotation=rotation)
+    return replace(
+        draws,
+        coordinates=encoded[:, 2:6].astype(np.float64),
+        shifts=tuple(shifts),
+        chains=recorded.chains,
+        kept=recorded.kept,
+        rotation=rotation,
+    )
 
 
 def decoded(encoded: np.ndarray, m: int, basis: DeepSplines) -> SmoothDraws:
@@ -289,7 +333,7 @@ def decoded(encoded: np.ndarray, m: int, basis: DeepSplines) -> SmoothDraws:
         STEEPNESS,
         families.astype(np.uint8),
         rotations.astype(np.uint8),
-        _parameters(families, coordinates),
+        _parameters(families, _held(families, coordinates)),
         xp.stack([xp.where(scales[:, 4] > 0, expit(coordinates[:, 4]), 0), floor.astype(np.float64)], axis=1),
         local.reshape(-1, side, side),
         corners,
@@ -354,8 +398,7 @@ def _held(families: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     return xp.clip(coordinates, own[..., 0], own[..., 1])
 
 
-def _parameters(families: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
-    held = _held(families, coordinates)
+def _parameters(families: np.ndarray, held: np.ndarray) -> np.ndarray:
     parameters = xp.zeros_like(held)
     for place, entry in enumerate(FAMILIES.values()):
         if in_jax(families) or (families == place).any():

@@ -195,7 +195,7 @@ def _climb(
         known = newton(point)
         gain = known.step @ known.slope / 2
         # Far from the mode, outliers make the score huge; do not trust the quadratic beyond a moderate distance.
-        step = known.step * jnp.minimum(1, jnp.sqrt((10 + data.counts.sum() / 4) / gain))
+        step = known.step * jnp.minimum(1, jnp.sqrt((10 + data.complete.sum() / 4) / gain))
         moved = _Search(point, known._replace(step=step), gain, search.steps + 1)
         shortened = search.known._replace(step=search.known.step / 3)
         stayed = _Search(search.point, shortened, search.gain / 2, search.steps + 1)
@@ -224,7 +224,8 @@ def _starts(data: Binned, prior: Constants, tables: Array) -> tuple[Array, Array
     grid, mixtures = prior.lattice, prior.mixtures
     spread = data.shares * prior.margin[None, None]
     spread /= jnp.maximum(spread.sum(2, keepdims=True), 1e-200)
-    counts = (spread[0].T @ data.counts @ spread[1]).ravel()[np.argsort(grid.orders, axis=1)]
+    usual = slice(len(data.complete))
+    counts = (spread[0, usual].T @ data.complete @ spread[1, usual]).ravel()[np.argsort(grid.orders, axis=1)]
     # By rotation and node. For one product with all rotations, XLA would first transpose the tables.
     fits = lax.map(lambda rotated: tables @ rotated, counts.astype(tables.dtype))
     most = int(np.bincount(grid.owners).max())

@@ -153,7 +153,7 @@ def curvature(point: Point, data: Binned, prior: Constants) -> Curvature:
     p = point.matrix
     root = jnp.pad(inverse_root(laplacian.grounded(p @ (p / prior.margin[None]).T)), ((0, 1), (0, 0)))
     # What censored rows to expect depends on how they were censored, so there the rows themselves stand in.
-    expected = data.counts.sum() * point.bin_mass if data.imputed is None else data.counts
+    expected = data.counts.sum() * point.bin_mass if data.imputed is None else jnp.maximum(data.counts, 0)
     precision = jnp.where(point.bin_mass > _EMPTY, expected / point.bin_mass**2, 0)
     return Curvature(*(one.astype(_ROUGH) for one in (p, root @ root.T, precision)))
 

@@ -22,7 +22,7 @@ from jaxcopula.models.base import Model, Recorded, Request
 from jaxcopula.models.record import PairRecord
 from jaxcopula.models.sampling import Lengths, Method, Problem, Solution, grouped
 from jaxcopula.models.shrinkage import Shrinkage
-from jaxcopula.models.smooth import binning, choices, features, kernel, lattice
+from jaxcopula.models.smooth import binning, choices, features, kernel, lattice, truncation
 from jaxcopula.models.smooth.binning import Placed, bin_censored
 from jaxcopula.models.smooth.constants import STEP_COUNT
 from jaxcopula.models.smooth.draws import SmoothDraws, at_limit, decode, deep_basis
@@ -71,6 +71,11 @@ class SmoothModel(Model):
     def refusal(self) -> str | None:
         reason = obstacle(self.request)
         return reason and f'prior="{self.prior.label}" cannot be combined with {reason}; use prior="jeffreys"'
+
+    def prepared(self, rows: Dataset) -> Dataset:
+        if rows.design.truncated is None or is_known(self.margins):
+            return rows
+        return truncation.with_hazard_ratios(rows, cast(LinearSplines, self.method(effective_rows(rows)).basis))
 
     def pose(self, datasets: Sequence[Dataset]) -> list[Problem]:
         return grouped(map(self._bin_rows, datasets))
@@ -139,7 +144,9 @@ class SmoothModel(Model):
         basis = cast(LinearSplines, method.basis)
         uncertain = self.margins == "rank" and self.request.calibrate
         points = to_uniform(rows, self.margins) if is_known(self.margins) else None
-        if rows.design or rows.inflation != 1:
+        if rows.design.truncated is not None:
+            binned = truncation.bin_truncated(rows, self.margins, effective, basis, uncertain)
+        elif rows.design or rows.inflation != 1:
             binned = _bin_designed(rows, points, effective, basis, uncertain)
         elif points is not None:
             binned = binning.bin_uniform(points, basis)

@@ -1,6 +1,6 @@
 """From a table and the arguments of `fit_vine` to a vine's record."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from jaxcopula._core.driver import Options
 from jaxcopula._core.progress import no_other_bars, progress_bar
 from jaxcopula._core.seeds import generator
 from jaxcopula.copulas.vine.draws import building_for
-from jaxcopula.copulas.vine.structure import Edge, Trees
+from jaxcopula.copulas.vine.structure import Trees
 from jaxcopula.data.assumptions import (
     Distribution,
     Histogram,
@@ -29,12 +29,11 @@ from jaxcopula.data.known import check_known
 from jaxcopula.data.order import is_sorted_by_a_value, warn_of_order
 from jaxcopula.margins.base import Resamples
 from jaxcopula.margins.extreme.choice import for_table
-from jaxcopula.margins.extreme.distributions import Tail
 from jaxcopula.margins.extreme.estimation import fit_tails, plan
 from jaxcopula.models.base import Model, Request
 from jaxcopula.models.calibration import tail_inflation
 from jaxcopula.models.options import FitOptions, run_options
-from jaxcopula.models.record import PairRecord, VineRecord
+from jaxcopula.models.record import VineRecord
 from jaxcopula.models.smooth.model import LENGTHS, obstacle
 from jaxcopula.models.smooth.prior import default_size
 from jaxcopula.models.vine.imputation import gaussian_imputation, is_blurred, refreshed
@@ -48,23 +47,24 @@ _STREAM = 75
 
 
 def estimate_vine(
-    table: Data,
+    rows: Dataset,
     request: Request,
     margins: Margins | Mapping[str, Distribution] | None,
     about: About,
     structure: object,
     truncation: int | None,
     options: FitOptions,
+    carried: Callable[[Dataset, list[tuple[int, int]]], Dataset] | None = None,
 ) -> VineRecord:
-    """The `request` is for the first tree's pairs, and has the `first_tree_margins`."""
+    """The `request` is for the first tree's pairs, and has the `first_tree_margins`.
+
+    With covariates, the copula is fitted to the rows as they are `carried` along the first tree's edges.
+    """
     from jaxcopula.copulas.vine.host import given_trees
     from jaxcopula.models.vine.search import chosen_trees
 
-    run = Options.resolve(run_options(options), **LENGTHS._replace(chains=CHAINS)._asdict())
-    _require_supported(request, run)
-    model = models.checked_model(request, options, about)
+    run, model = checked_run(request, options), models.checked_model(request, options, about)
     depth = MAX_COLUMNS if truncation is None else whole_number("truncation", truncation)
-    rows = _checked_table(table, about)
     assumed, tasks = _checked_margins(margins, rows), plan([rows], request.tails, request.bounds)
     trees, given_depth = (None, len(rows.names) - 1) if structure is None else given_trees(structure, rows.names)
     settings = model.settings(run, request.m or _common_size(rows), assumed, rows.stream())
@@ -77,6 +77,10 @@ def estimate_vine(
     depth = min(depth, given_depth)
     if trees is None:
         trees = chosen_trees(points[:, 0].T, rows.design.weights, depth)
+    if carried is not None:
+        fitted_rows = carried(fitted_rows, [(edge.first, edge.second) for edge in trees.levels[0]])
+        spans = Spans.of(fitted_rows, uniform=is_known(assumed))
+        points = gaussian_imputation(spans, resamples.masses, rng)
     pairs, passes = len(trees.edges(depth)), 2 if is_blurred(spans) and depth > 1 else 1
     _require_room(pairs, len(rows), resamples.draws * model.draw_bytes(int(settings.m), True))
     if about.serial is None and about.frequencies is None:  # repeated rows are alike by construction
@@ -92,16 +96,16 @@ def estimate_vine(
             points = refreshed(points, spans, trees, rough.estimate.links.get, rng)
         draws, records = estimation.estimate(points, final=True)
     tails = fit_tails(tasks, 1, draws.count, settings.seed, tail_inflation(request.calibrate))[0] if tasks else ()
-    records = {edge: _with_tails(record, edge, tails) for edge, record in records.items()}
-    return VineRecord(settings, rows, draws, depth, tails, records)
+    return VineRecord(settings, rows, draws, depth, tails, records).with_own_pairs()
 
 
 def first_tree_margins(margins: Margins | Mapping[str, Distribution] | None) -> Margins | None:
-    """Conditionals margins are applied before any pair is fitted."""
+    """Known margins are applied before any pair is fitted."""
     return margins if isinstance(margins, str | Histogram | None) else "uniform"
 
 
-def _require_supported(request: Request, run: Options) -> None:
+def checked_run(request: Request, options: FitOptions) -> Options:
+    run = Options.resolve(run_options(options), **LENGTHS._replace(chains=CHAINS)._asdict())
     if request.prior not in (None, Smooth()):
         raise ValueError(
             "a vine takes only the default, smooth prior: the others have coarse cells and no tails, and each tree "
@@ -115,9 +119,10 @@ def _require_supported(request: Request, run: Options) -> None:
         raise ValueError('a vine cannot take dtype="float32": rounding errors would build up in its pairs\' sampler')
     if run.statistic is not None:
         raise ValueError("a vine cannot take a statistic, which is of one matrix; use `values` on one of its `pairs`")
+    return run
 
 
-def _checked_table(data: Data, about: About) -> Dataset:
+def checked_table(data: Data, about: About) -> Dataset:
     table = wide_table(data, about, MAX_COLUMNS)
     if len(table.names) < 3:
         raise ValueError("a vine needs at least three columns; for two, use fit")
@@ -172,9 +177,3 @@ def _warn_of_order(table: Dataset, trees: Trees) -> None:
         datasets = [table.pair(edge.first, edge.second) for edge in trees.levels[0]]
         with about_pairs([rows.names for rows in datasets]):
             warn_of_order(datasets)
-
-
-def _with_tails(record: PairRecord, edge: Edge, tails: Sequence[Tail]) -> PairRecord:
-    """So that the first tree's pairs give answers beyond the data too."""
-    axes = {} if edge.given else {edge.first: 0, edge.second: 1}
-    return replace(record, tails=tuple(replace(tail, axis=axes[tail.axis]) for tail in tails if tail.axis in axes))

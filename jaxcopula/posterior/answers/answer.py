@@ -97,12 +97,17 @@ class Answer(_Interval):
 
     @classmethod
     def of(
-        cls, *parts: np.ndarray, draws: Draws | None = None, median: np.ndarray | None = None, is_mean: bool = False
+        cls,
+        *parts: np.ndarray,
+        draws: Draws | None = None,
+        median: np.ndarray | None = None,
+        is_mean: bool = False,
+        note: str = "",
     ) -> Self:
         """From three arrays, of which those with no axes become floats."""
         estimate, low, high = map(plain, parts)
         answer = cls(estimate, low, high, draws)
-        answer._is_mean = is_mean
+        answer._is_mean, answer.note = is_mean, note
         if median is not None:
             answer.median = plain(median)
         return answer

@@ -40,12 +40,12 @@ class DesignEvent(Answer):
     level: float
 
     def __repr__(self) -> str:
-        return as_text([self._grid()])
+        return as_text([self.grid()])
 
     def _repr_html_(self) -> str:
-        return as_html([self._grid()])
+        return as_html([self.grid()])
 
-    def _grid(self) -> Grid:
+    def grid(self) -> Grid:
         bounds = [f"{50 * (1 + sign * self.level):g}%" for sign in (-1, 1)]
         rows = [["years", *(word for name in self.names for word in (shortened(name, 20), *bounds))]]
         numbers = np.stack([np.atleast_2d(part) for part in self], axis=-1).reshape(np.size(self.period), -1)

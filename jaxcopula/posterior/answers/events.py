@@ -15,7 +15,7 @@ from jaxcopula.copulas.draws import Box, CopulaDraws, Stack, of_draws
 from jaxcopula.copulas.pair_draws import PairDraws
 from jaxcopula.margins.base import MarginDraws
 from jaxcopula.models.record import Record
-from jaxcopula.posterior.answers import guard, questions
+from jaxcopula.posterior.answers import guard, questions, selection
 from jaxcopula.posterior.answers.answer import Answer
 from jaxcopula.posterior.answers.questions import ByColumn, Conditions, Range, Sides, Stated
 
@@ -93,12 +93,15 @@ def return_period(
     per_year = questions.rate_of(fit, per_year, any(one is not None for one in (given, above, below)))
     chance = exceedance(fit, thresholds, how, level=level, side=side, given=given, above=above, below=below)
 
+    if fit.context.rates is not None:
+        chance = Answer.from_draws((chance.draws * selection.rate_factors(fit, np.ndim(chance.estimate)))[None], level)
+
     def years(chances: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore", over="ignore"):
             return 1 / (per_year * chances)
 
     found = years(np.array([chance.estimate, chance.high, chance.low]))
-    return Answer.of(*found, draws=lambda: years(chance.draws), is_mean=True)
+    return Answer.of(*found, draws=lambda: years(chance.draws), is_mean=True, note=selection.note_of(fit))
 
 
 class Scenario(NamedTuple):
@@ -146,7 +149,9 @@ class Scenario(NamedTuple):
     ) -> None:
         """Warn if the rows contradict chances from `low` to `high`. Kendall's event depends on the copula itself."""
         if self.how != "kendall":
-            guard.check_chances(fit.dataset, self._passing(thresholds), self.how == "or", conditions, low, high)
+            guard.check_chances(
+                questions.counted_rows(fit), self._passing(thresholds), self.how == "or", conditions, low, high
+            )
 
     def _passing(self, thresholds: Mapping[int, np.ndarray]) -> dict[int, Range]:
         return {axis: Range.beyond(x, self.uppers[axis]) for axis, x in thresholds.items()}
@@ -218,6 +223,8 @@ def chance_of(
     values = [questions.checked_thresholds(fit.margins[axis], x, scenario.uppers[axis]) for axis, x in asked.items()]
     values += questions.values_of(conditions)
     shape, thresholds = questions.common_shape(fit, values), dict(zip(asked, values, strict=False))
+    selection.require_selected(fit, thresholds, how, scenario.uppers, bool(conditions))
+    share = selection.share_under(fit, conditions)
     # A pair's grid costs so little that one with gaps is filled in.
     values, places = _laid_out(values, shape, most_waste=4 if len(fit.names) == 2 else 1)
     layout = np.broadcast_shapes(*(x.shape for x in values))
@@ -238,7 +245,11 @@ def chance_of(
     held = [in_block(pieces[0])] if len(pieces) == 1 else []  # more are computed again, if their draws are wanted
     found = as_asked([np.array(Answer.from_draws(draws[None], level)) for draws in held or map(in_block, pieces)])
     scenario.check_counts(fit, thresholds, conditions, *found[1:])
-    return Answer.of(*found, draws=lambda: as_asked(held or list(map(in_block, pieces))), is_mean=True)
+
+    def draws() -> np.ndarray:
+        return np.minimum(as_asked(held or list(map(in_block, pieces))) / share, 1)
+
+    return Answer.of(*np.minimum(found / share, 1), draws=draws, is_mean=True, note=selection.note_of(fit))
 
 
 def _laid_out(

@@ -59,7 +59,7 @@ def check(
     if post.observations is None:
         raise ValueError("a check needs the rows of data, and this posterior was made from counts")
     design = post.observations.design
-    if design.arrays().keys() - {"frequencies"}:
+    if design.arrays().keys() - {"frequencies"} or post.context.has_covariates:
         raise ValueError("a check simulates independent, exact rows of equal weight, so it cannot judge these")
     if isinstance(copula, type) or not hasattr(copula, "cdf"):
         raise ValueError(f"a check needs a copula with a cdf, such as families.Clayton(2.0), not {copula!r}")

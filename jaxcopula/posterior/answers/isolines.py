@@ -20,9 +20,10 @@ from jaxcopula._core.checks import ModelWarning, probability, warn, whole_number
 from jaxcopula.margins.base import MarginDraws
 from jaxcopula.margins.known import Known
 from jaxcopula.models.record import PairRecord, Record
+from jaxcopula.posterior.answers import selection
 from jaxcopula.posterior.answers.answer import Answer, pointwise
 from jaxcopula.posterior.answers.events import Scenario, warn_inside_corner
-from jaxcopula.posterior.answers.questions import EXTRAPOLATE, Sides, beyond, chances_of_periods, rate_of
+from jaxcopula.posterior.answers.questions import EXTRAPOLATE, Sides, beyond, chances_of_periods, rows_a_year
 
 REACH = 30.0
 LOG_ODDS = np.linspace(-REACH, REACH, 601)
@@ -77,7 +78,7 @@ def line_of(rays: "Rays", level: float, points: int) -> Answer:
         shape = rays.fit.copula_draws.count, len(offsets)
         return rays.points(root(lambda at: rays.rarity(rays.chances(at, offsets)), shape, rays.chance), offsets)
 
-    return Answer.of(*rays.points(along, offsets), draws=own_lines)
+    return Answer.of(*rays.points(along, offsets), draws=own_lines, note=selection.note_of(rays.fit))
 
 
 def one_period(period: float) -> float:
@@ -150,7 +151,7 @@ class Rays:
     @classmethod
     def of(cls, fit: Record, periods: ArrayLike, how: str, per_year: float | None, side: Sides) -> list[Self]:
         """For each of the `periods`."""
-        scenario, per_year = Scenario.parse(fit, how, side, range(len(fit.names))), rate_of(fit, per_year)
+        scenario, per_year = Scenario.parse(fit, how, side, range(len(fit.names))), rows_a_year(fit, per_year)
         if not np.size(periods):
             raise ValueError("give at least one period")
         least, draw = chances_of_periods(periods, per_year).min(), evenly(fit.copula_draws.count, _RULER_DRAWS)[:, None]
@@ -211,6 +212,7 @@ class Rays:
     def review(self, points: np.ndarray) -> np.ndarray:
         """The chances (draws, k) of these `points`, after warning of what is wrong there."""
         thresholds = dict(enumerate(points.T))
+        selection.require_selected(self.fit, thresholds, self.scenario.how, self.scenario.uppers)
         warn_inside_corner(self.fit, thresholds, {})
         # On ties the line is a staircase, whose points need not have the chance that was asked for.
         chances = self.chances_at(points[None])
@@ -230,7 +232,7 @@ class Rays:
     def chances_at(self, points: np.ndarray, margins: list[MarginDraws] | None = None) -> np.ndarray:
         thresholds = dict(enumerate(points.reshape(len(points), -1, len(self.rulers)).transpose(2, 0, 1)))
         found = self.scenario.chances(self.fit.copula_draws, margins or self.fit.margins, thresholds, {})
-        return found.reshape(-1, *points.shape[1:-1])
+        return found.reshape(-1, *points.shape[1:-1]) * selection.rate_factors(self.fit, points.ndim - 2)
 
     def uniform_points(self, along: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """With the rays laid on the copula's scale, where each draw's own margins play no part."""

@@ -12,6 +12,7 @@ from jaxcopula._core.arrays import Span, evenly, floats
 from jaxcopula._core.checks import one_of, probability, rate, storable
 from jaxcopula._core.names import locate
 from jaxcopula.copulas.draws import Box
+from jaxcopula.data.dataset import Dataset
 from jaxcopula.margins.base import MarginDraws
 from jaxcopula.models.record import Record
 
@@ -246,12 +247,27 @@ def beyond_the_data(margin: MarginDraws, value: float) -> ValueError:
 
 def rate_of(fit: Record, per_year: float | None, conditional: bool = False) -> float:
     """How many rows a year has: as asked, or else as the fit was told, or else 1."""
+    if per_year is not None and not conditional and (events := fit.context.events) is not None:
+        if not math.isclose(rate(per_year), fit.settings.per_year or 1, rel_tol=0.01):
+            raise ValueError(f"the fit has the rate of its {events.kind}, so leave per_year out")
+        per_year = None
     if per_year is None and conditional and fit.settings.per_year is not None:
         raise ValueError(
             f"the fit's per_year of {fit.settings.per_year:g} counts all its rows, and a return period under "
             "conditions needs that of the rows that meet them; pass per_year"
         )
     return (fit.settings.per_year or 1.0) if per_year is None else rate(per_year)
+
+
+def rows_a_year(fit: Record, per_year: float | None) -> float:
+    """`rate_of`, with any quiet windows between storms."""
+    return rate_of(fit, per_year) / fit.context.share
+
+
+def counted_rows(fit: Record) -> Dataset | None:
+    """Those whose counts an answer should match: not if they are truncated, or each has its own covariates."""
+    rows = fit.dataset
+    return None if rows is None or fit.context.has_covariates or rows.design.truncated is not None else rows
 
 
 def chances_of_periods(periods: ArrayLike, per_year: float) -> np.ndarray:

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from jaxcopula._core.arrays import blocks, evenly, plain
+from jaxcopula._core.arrays import Floats, blocks, evenly, plain
 from jaxcopula._core.checks import ModelWarning, probability, warn
 from jaxcopula.copulas.draws import Nodes, Stack, depth_for, of_draws, one_box, weighted_quantiles
 from jaxcopula.models.record import Record
-from jaxcopula.posterior.answers import guard, questions
+from jaxcopula.posterior.answers import guard, questions, selection
 from jaxcopula.posterior.answers.answer import Answer, Draws, median_and_bounds
 from jaxcopula.posterior.answers.outcomes import DEPTHS, Growth, Of, Outcome, Rows, Values
 from jaxcopula.posterior.answers.questions import EXTRAPOLATE, Conditions, Range, Stated
@@ -89,7 +89,14 @@ def return_level(
     True
     """
     chances = questions.chances_of_periods(period, questions.rate_of(fit, per_year))
-    return quantile(fit, questions.beyond(chances, questions.is_upper(side)), of, level=level)
+    selection.require_leading(fit, list(Outcome.parse(fit, of).axes))
+    if fit.context.rates is None:
+        return quantile(fit, questions.beyond(chances, questions.is_upper(side)), of, level=level)
+    factors, places = selection.rate_levels(fit.context.rates)
+    chances = np.minimum(chances / factors.reshape(-1, *[1] * chances.ndim), 1 - 1e-9)
+    by_factor = quantile(fit, questions.beyond(chances, questions.is_upper(side)), of, level=level)
+    draws = by_factor.draws[np.arange(len(places)), places]
+    return Answer.of(*median_and_bounds(draws, level), draws=draws)
 
 
 def expected_shortfall(
@@ -122,6 +129,8 @@ def expected_shortfall(
     """
     asked = Question.checked(fit, q, Outcome.parse(fit, of), questions.conditions_of(fit, given, above, below), level)
     outcome, sign = asked.outcome, 1 if questions.is_upper(side) else -1
+    if asked.share < 1:
+        asked.require_stormy(asked.quantile().estimate if sign > 0 else -np.inf)
 
     def shortfall(values: np.ndarray, weights: np.ndarray, tails: np.ndarray) -> np.ndarray:
         starts = weighted_quantiles(sign * values, weights, 1 - tails)
@@ -147,7 +156,9 @@ def expected_shortfall(
     median, low, high = median_and_bounds(draws, asked.level)
     if (np.isfinite(median) & (np.median(unknown, 0) > 0.5)).any():
         raise ValueError(f"that tail of {outcome.name} lies mostly past the data; {EXTRAPOLATE}")
-    answer = Answer.of(median, low, high, draws=asked.under_every_draw(under_draws, draws), median=median)
+    answer = Answer.of(
+        median, low, high, draws=asked.under_every_draw(under_draws, draws), median=median, note=selection.note_of(fit)
+    )
     with np.errstate(invalid="ignore"):
         sensitive = np.median(moved, 0) > _SENSITIVE * (high - low)
     return _reviewed(answer, f"expected shortfall of {outcome.name}", outcome, infinite, hidden, sensitive)
@@ -177,6 +188,8 @@ def expectation(
     asked = Question.checked(fit, 0.5, Outcome.parse(fit, of), questions.conditions_of(fit, given, above, below), level)
 
     outcome = asked.outcome
+    if asked.share < 1:  # the quiet windows must add nothing
+        asked.require_stormy(-np.abs(asked.of_quiet()).max(0))
 
     def under_draws(asked: Question) -> np.ndarray:
         growth = asked.growth()
@@ -188,7 +201,7 @@ def expectation(
                 parts = np.array([whole, doubled - held, outcome.unhidden(values, rows) - held]) @ rows.weights
             return np.append(parts, (far != held).any())[:, None]
 
-        draws, moved, hidden, open_ended = asked.over_draws(means, _DEPTH_OF_A_MEAN)
+        draws, moved, hidden, open_ended = asked.over_draws(means, _DEPTH_OF_A_MEAN) / asked.share
         negative, positive, unbounded = (
             x[asked.draws] for x in (growth.negative, growth.positive, growth.is_unbounded)
         )
@@ -204,7 +217,13 @@ def expectation(
         estimate = np.where(robust, median, draws.mean(0))
         sensitive = (np.median(moved, 0) > _SENSITIVE * width) | (width == 0) & open_ended.any(0)
     answer = Answer.of(
-        estimate, low, high, draws=asked.under_every_draw(under_draws, draws), median=median, is_mean=True
+        estimate,
+        low,
+        high,
+        draws=asked.under_every_draw(under_draws, draws),
+        median=median,
+        is_mean=True,
+        note=selection.note_of(fit),
     )
     return _reviewed(
         answer, f"expectation of {outcome.name}", outcome, np.maximum(negative, positive), hidden, sensitive
@@ -221,6 +240,7 @@ class Question(NamedTuple):
     shape: tuple[int, ...]  # as it was asked, and then that of the outcome
     level: float
     draws: np.ndarray  # under which it is integrated
+    share: float  # of the rows that the question is about; `q` is for all of them
 
     @classmethod
     def checked(cls, fit: Record, q: ArrayLike, outcome: Outcome, conditions: Conditions, level: float) -> Self:
@@ -231,7 +251,10 @@ class Question(NamedTuple):
         shares = np.broadcast_to(shares, shape).copy().reshape(cases, -1)
         level = probability("level", level)
         draws = evenly(fit.copula_draws.count, fit.copula_draws.most_integrated(outcome.axes))
-        asked = cls(fit, outcome, questions.with_values(conditions, flat), shares, shape + outcome.shape, level, draws)
+        if (share := selection.share_under(fit, conditions)) < 1:
+            shares = 1 - (1 - shares) * share
+        conditions = questions.with_values(conditions, flat)
+        asked = cls(fit, outcome, conditions, shares, shape + outcome.shape, level, draws, share)
         if not asked.random:
             raise ValueError(f"{outcome.name} is fixed by `given`; ask about another column")
         return asked
@@ -260,8 +283,24 @@ class Question(NamedTuple):
         cases, bounds = questions.with_values(self.conditions, values), np.reshape([low, high], (2, self.q.size, -1))
         for place in evenly(len(parts := outcome.parts), _MOST_GUARDED):
             own = bounds[0, :, place], bounds[1, :, place]
-            guard.check_quantiles(self.fit.dataset, parts[place].at, outcome.axes, cases, self.q.ravel(), own)
-        return Answer.of(median, low, high, draws=self.under_every_draw(under_draws, draws), median=median)
+            guard.check_quantiles(
+                questions.counted_rows(self.fit), parts[place].at, outcome.axes, cases, self.q.ravel(), own
+            )
+        if self.share < 1:
+            self.require_stormy(median)
+        every, note = self.under_every_draw(under_draws, draws), selection.note_of(self.fit)
+        return Answer.of(median, low, high, draws=every, median=median, note=note)
+
+    def of_quiet(self) -> np.ndarray:
+        """(windows, ...): the outcome in the quiet windows between storms."""
+        storms = selection.storms_of(self.fit)
+        columns = (
+            np.empty((len(self.outcome.axes), 0)) if storms is None else storms.quiet_values.T[list(self.outcome.axes)]
+        )
+        return np.transpose([part.at(columns) for part in self.outcome.parts]).reshape(-1, *self.outcome.shape)
+
+    def require_stormy(self, answer: Floats) -> None:
+        selection.require_stormy(self.fit, self.outcome.name, self.of_quiet(), np.asarray(answer))
 
     def under_every_draw(self, under_draws: Callable[["Question"], np.ndarray], found: np.ndarray) -> Draws:
         """Where the first part of `under_draws` has been `found` for only some draws, the rest wait to be wanted."""
@@ -378,7 +417,8 @@ def _reviewed(
     """
     answer.probability_infinite = plain(infinite.mean(0))
     if infinite.any():
-        answer.note = f"The {what} is infinite with a posterior probability of {100 * infinite.mean(0).max():.2g}%."
+        chance = f"The {what} is infinite with a posterior probability of {100 * infinite.mean(0).max():.2g}%."
+        answer.note = f"{chance} {answer.note}".strip()
     if infinite.any() and not np.isfinite(np.array(answer)).all():
         warn(
             f"the {what} is infinite under {infinite.mean(0).max():.1%} of the draws, whose tails are too heavy for a "

@@ -8,10 +8,11 @@ from jaxcopula._core.seeds import HostSeed, generator
 from jaxcopula.copulas.draws import Box
 from jaxcopula.margins.base import MarginDraws
 from jaxcopula.models.record import Record
-from jaxcopula.posterior.answers import questions
-from jaxcopula.posterior.answers.questions import EXTRAPOLATE, Column, Range, Stated
+from jaxcopula.posterior.answers import questions, selection
+from jaxcopula.posterior.answers.questions import EXTRAPOLATE, Column, Conditions, Range, Stated
 
 _MOST_HIDDEN = 0.01
+_MOST_AT_ONCE = 2**22
 
 
 def sample(
@@ -50,7 +51,18 @@ def sample(
     storable("the sample", 24 * n * len(fit.names), "draw it in parts, with a seed for each")
     if any(x.shape not in ((), (n,)) for x in values):
         raise ValueError(f"a condition must be one value, or one for each of the {n} rows")
-    rng, rows = generator(seed), np.empty((n, len(fit.names)))
+    rng, share = generator(seed), selection.share_under(fit, conditions)
+    if (storms := selection.storms_of(fit)) is None or share == 1:
+        return _rows(fit, n, conditions, rng)
+    kept, thresholds = np.empty((0, len(fit.names))), [storms.thresholds[name] for name in fit.names]
+    while len(kept) < n:
+        rows = _rows(fit, min(round(1.2 * (n - len(kept)) / share) + 100, _MOST_AT_ONCE), {}, rng)
+        kept = np.concatenate([kept, rows[(rows > thresholds).any(1)]])
+    return kept[rng.permutation(len(kept))[:n]]
+
+
+def _rows(fit: Record, n: int, conditions: Conditions, rng: np.random.Generator) -> np.ndarray:
+    rows, values = np.empty((n, len(fit.names))), questions.values_of(conditions)
     if not n:
         return rows
 

@@ -11,9 +11,9 @@ from scipy import special
 
 from jaxcopula._core.arrays import evenly, grid_points
 from jaxcopula._core.checks import one_of
+from jaxcopula._core.drawing import BLUE, RED, TEXT, axes_or_new, dots, labelled, new_figure, thinned
 from jaxcopula.models.record import PairRecord
 from jaxcopula.posterior.answers.measures import Measure, cdf_band, values
-from jaxcopula.posterior.plots.drawing import BLUE, RED, TEXT, axes_or_new, dots, labelled, new_figure, thinned
 from jaxcopula.posterior.rows import shown_values, uniform_points
 from jaxcopula.posterior.summary import LABELS, headline
 from jaxcopula.text import shortened

@@ -9,17 +9,19 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from jaxcopula._core.checks import probability
+from jaxcopula._core.drawing import BLUE, RED, axes_or_new, dots, labelled, thinned
 from jaxcopula._core.names import locate
 from jaxcopula.data.assumptions import of_columns
+from jaxcopula.data.io.times import Duration
 from jaxcopula.margins.known import Known
 from jaxcopula.models.record import PairRecord, Record
 from jaxcopula.posterior.answers.answer import Answer
+from jaxcopula.posterior.answers.contours import contour
 from jaxcopula.posterior.answers.design import likeliest_points
 from jaxcopula.posterior.answers.events import Scenario
 from jaxcopula.posterior.answers.isolines import Rays, line_of
 from jaxcopula.posterior.answers.likeliest import Line
-from jaxcopula.posterior.answers.questions import Column, Sides, beyond, checked_numbers, uppers_of
-from jaxcopula.posterior.plots.drawing import BLUE, RED, axes_or_new, dots, labelled, thinned
+from jaxcopula.posterior.answers.questions import Column, Sides, beyond, checked_numbers, counted_rows, uppers_of
 from jaxcopula.posterior.rows import shown_values, uniform_points
 
 if TYPE_CHECKING:
@@ -104,6 +106,44 @@ def _draw_density(ax: Axes, line: Line, colour: str) -> None:
         ax.plot(*point, "D", color="w", markeredgecolor="k")
 
 
+def contours(
+    post: PairRecord,
+    years: ArrayLike = (1, 20),
+    kind: str = "iform",
+    *,
+    duration: Duration | None = None,
+    level: float = 0.9,
+    ax: Axes | None = None,
+) -> Axes:
+    """The environmental contours of some return periods over the data, each with its band.
+
+    Parameters
+    ----------
+    years, kind, duration, level : as for `contour`
+    ax : the axes to draw on; by default those of a new figure
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> post = jc.fit(np.random.default_rng(0).weibull(2, size=(500, 2)), tails="pareto")
+    >>> post.plot_contours([1], duration="3h").get_title()
+    'Environmental contours (iform), with 90% bands'
+    """
+    periods = np.unique(checked_numbers(years)).tolist()
+    lines = [contour(post, period, kind, duration=duration, level=level) for period in periods]
+    ax = axes_or_new(ax, (6.6, 5.4))
+    if post.observations is not None:
+        dots(ax, thinned(shown_values(post.observations)), "0.35")
+    for place, (period, line) in enumerate(zip(periods, lines, strict=True)):
+        ax.fill(*np.concatenate([line.high, np.flip(line.low, 0)]).T, color=f"C{place}", alpha=0.16, linewidth=0)
+        ax.plot(*np.transpose(line.estimate), color=f"C{place}", label=f"{period:,g}-year")
+    ax.legend(fontsize="small")
+    return labelled(ax, f"Environmental contours ({kind}), with {100 * level:g}% bands", *post.names)
+
+
 def chi(
     fit: Record,
     first: Column = 1,
@@ -145,7 +185,7 @@ def chi(
     ax.fill_between(1 - tails, low, high, color=BLUE, alpha=0.25, linewidth=0, label=f"{100 * level:g}% band")
     ax.plot(1 - tails, estimate, color=BLUE, label="estimate")
     ax.plot(1 - tails, tails, color="grey", linestyle=":", label="independence")
-    if rows and rows.design.censored is None:
+    if rows and rows.design.censored is None and counted_rows(fit):
         points = uniform_points(rows, of_columns(fit.assumed, *axes))
         lesser, n = np.where(list(uppers.values()), 1 - points, points).max(1), len(points)
         counts = np.unique(np.geomspace(min(_FEWEST_BEYOND, n // 2), n // 2, _CHI_DOTS).round())

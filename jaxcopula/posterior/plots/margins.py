@@ -9,6 +9,7 @@ from scipy import special
 
 from jaxcopula._core.arrays import evenly
 from jaxcopula._core.checks import probability
+from jaxcopula._core.drawing import BLUE, RED, axes_or_new, dots, labelled, new_figure
 from jaxcopula._core.names import locate
 from jaxcopula.data.marginal import Marginal
 from jaxcopula.margins.extreme.distributions import Tail
@@ -17,8 +18,8 @@ from jaxcopula.margins.extreme.excesses import FEWEST
 from jaxcopula.models.record import Record
 from jaxcopula.posterior.answers.answer import median_and_bounds
 from jaxcopula.posterior.answers.margin_forms import extreme_side
-from jaxcopula.posterior.answers.questions import beyond, is_upper, rate_of
-from jaxcopula.posterior.plots.drawing import BLUE, RED, axes_or_new, dots, labelled, new_figure
+from jaxcopula.posterior.answers.questions import beyond, is_upper, rows_a_year
+from jaxcopula.posterior.answers.selection import storms_of
 from jaxcopula.posterior.rows import plotting_positions
 
 if TYPE_CHECKING:
@@ -71,9 +72,12 @@ def return_levels(
     >>> post.plot_return_levels("y").get_xlabel()
     'return period, years'
     """
-    axis, upper, per_year = locate(of, list(fit.names)), is_upper(side), rate_of(fit, per_year)
+    axis, upper, per_year = locate(of, list(fit.names)), is_upper(side), rows_a_year(fit, per_year)
     u, values, n = plotting_positions(fit.dataset, axis)
-    rows = np.geomspace(1.1, max(1000, 20 * (n + 1)), 200)
+    storms, shortest = storms_of(fit), 1.1
+    if storms is not None:
+        shortest = (n + 1) / max((storms[fit.names[axis]] > storms.thresholds[fit.names[axis]]).sum(), 1)
+    rows = np.geomspace(shortest, max(1000, 20 * (n + 1)), 200)
     middle, low, high = _quantile_band(fit, axis, beyond(1 / rows, upper), level)
     ax = axes_or_new(ax)
     ax.fill_between(rows / per_year, low, high, color=BLUE, alpha=0.25, linewidth=0, label=f"{100 * level:g}% band")

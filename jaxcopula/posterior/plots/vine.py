@@ -11,13 +11,13 @@ import numpy as np
 from scipy import special
 
 from jaxcopula._core.checks import whole_number
+from jaxcopula._core.drawing import BLUE, RED, TEXT, dots, new_figure, thinned
 from jaxcopula._core.names import locate
 from jaxcopula.copulas.measures import sample_tau
 from jaxcopula.copulas.vine.structure import Edge, last_tree
 from jaxcopula.data.assumptions import of_columns
 from jaxcopula.models.record import VineRecord
 from jaxcopula.posterior.answers.questions import Column
-from jaxcopula.posterior.plots.drawing import BLUE, RED, TEXT, dots, new_figure, thinned
 from jaxcopula.posterior.rows import shown_values, uniform_points
 from jaxcopula.text import shortened
 

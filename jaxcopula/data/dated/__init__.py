@@ -1,0 +1,1 @@
+"""From a dated record to independent events: storms, annual maxima and spells."""

@@ -1,0 +1,1 @@
+"""Margins and dependence that vary with covariates. docs/covariates.md has the model."""
