@@ -164,7 +164,7 @@ def fit_many(
     ----------
     datasets : a (k, n, 2) array, or a list of data sets of any lengths
     prior, m, margins, basis, kernel, tails, bounds, per_year, calibrate, missing, serial, **options : as for `fit`
-    censored, weights, frequencies, truncated : as for `fit`, with an entry for each data set; or names of columns, for all
+    censored, weights, frequencies, truncated : as for `fit`, with an entry for each data set; or columns' names
 
     Returns
     -------

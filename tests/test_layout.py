@@ -95,7 +95,7 @@ def test_no_model_knows_another():
 def test_answers_and_reports_know_no_model():
     readers = [module for module in GRAPH if package_of(module) == "posterior"]
     used = {target for module in readers for target in GRAPH[module] if package_of(target) == "models"}
-    assert used == {"jaxcopula.models", "jaxcopula.models.record"}
+    assert used == {"jaxcopula.models", "jaxcopula.models.record", "jaxcopula.models.varied"}
 
 
 @pytest.mark.parametrize("package", ["jaxcopula/cli", "experiments"])

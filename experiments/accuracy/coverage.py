@@ -32,7 +32,8 @@ def study(
     name: str, model: Truth, n: int, count: int, questions: Mapping[str, Question], **arguments: Any
 ) -> CoverageTable:
     """Of one model, whose name decides its samples."""
-    return jc.coverage_study({name: model}, n, questions, replicates=count, progress=False, **SHORT_RUN | arguments)
+    arguments = {**SHORT_RUN, **arguments}
+    return jc.coverage_study({name: model}, n, questions, replicates=count, progress=False, **arguments)
 
 
 def coverage(copulas: Collection, out: Path, quick: bool) -> None:
@@ -68,7 +69,7 @@ def _cells(by_size: np.ndarray) -> list[str]:
 
 def _bands(post: jc.Posterior) -> np.ndarray:
     """(3, numbers): the two measures, the corner, and then the pointwise and the simultaneous band."""
-    ends = [np.reshape(post.interval(name), (2, 1)) for name in MEASURES] + [np.array(post.cdf_band(HIGH))]
+    ends = [np.array(post.interval(name)).reshape(2, 1) for name in MEASURES] + [np.array(post.cdf_band(HIGH))]
     low, high = np.concatenate([*ends, post.cdf_band(POINTS), post.cdf_band(POINTS, simultaneous=True)], axis=1)
     return np.array([(low + high) / 2, low - 1e-12, high + 1e-12])  # a cdf may lie on its bound
 

@@ -1,4 +1,4 @@
-"""Joint return periods from simulated daily records, against the storms' own peaks. Run it to write the example file."""
+"""Joint return periods from simulated records, against the storms' own peaks. Run it to write the example file."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -87,7 +87,7 @@ def record(site: Site, years: int, rng: np.random.Generator, missing: int = 3) -
 
 
 def levels_of(site: Site, years: int) -> np.ndarray:
-    """(2 shapes, periods, 2): thresholds with each true joint period, where both are equally rare or only the rain is."""
+    """(2 shapes, periods, 2): thresholds with each true joint period, where both are rare, or the rain alone."""
     rng = np.random.default_rng(1)
     peaks = np.concatenate([kind.peaks(round(kind.rate * years), rng) for kind in site.types])
     ordered, ranks = -np.sort(-peaks, axis=0), (-peaks).argsort(0).argsort(0)
@@ -106,7 +106,7 @@ def records(copulas: Collection, out: Path, quick: bool) -> None:
             for seed in range(count):
                 storms = jc.events(record(site, 40, np.random.default_rng([place, seed])), window=f"{site.lag}D")
                 answers.append(np.array(jc.fit(storms, progress=False).return_period(levels[..., 0], levels[..., 1])))
-            estimates, low, high = np.moveaxis(answers, 1, 0)
+            estimates, low, high = np.moveaxis(np.array(answers), 1, 0)
             for shape, label in enumerate(("both", "rain alone")):
                 covered = ((low <= PERIODS) & (high >= PERIODS))[:, shape].mean(0)
                 yield [name, label, *(f"{x:.2f}" for x in covered), f"{np.median(estimates[:, shape, 0]):.2f}"]

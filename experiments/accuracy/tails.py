@@ -12,10 +12,11 @@ from experiments.accuracy.coverage import samples, study
 from experiments.accuracy.models import Collection
 from experiments.accuracy.peers import aic
 from experiments.report import print_table
+from jaxcopula.study import Question
 
 RARITIES = np.array([1e-2, 1e-3, 1e-4])
 CHANCES = jc.study.Exceedance(1 - RARITIES, 1 - RARITIES)
-QUESTIONS = {"chance": CHANCES, "log": lambda copula: jnp.log(CHANCES(copula))}
+QUESTIONS: dict[str, Question] = {"chance": CHANCES, "log": lambda copula: jnp.log(CHANCES(copula))}
 PEER_SAMPLES = 9  # enough for a median
 
 

@@ -197,7 +197,7 @@ def truncation(copulas: Collection, out: Path, quick: bool) -> None:
                 post = jc.fit(lives, **about, chains=2, draws=150, progress=False)  # type: ignore[arg-type]
                 early, median = post.exceedance({1: x[0]}, side="lower"), post.quantile(0.5, of=2, given={1: x[1]})
                 answers.append([post.kendall_tau(), early, median, post.exceedance(x[2], y[1])])
-            estimates, low, high = np.transpose(answers, (2, 0, 1))
+            estimates, low, high = np.array(answers).transpose(2, 0, 1)
             table.append(((low <= truth) & (truth <= high)).mean(0))
             yield [name, *(f"{x:.2f}" for x in table[-1]), f"{estimates[:, 0].mean() - truth[0]:+.3f}"]
         yield ["**mean**", *(f"{x:.2f}" for x in np.mean(table, axis=0)), ""]

@@ -3,6 +3,7 @@
 import json
 import shlex
 from argparse import Namespace
+from typing import Any
 
 import jaxcopula as jc
 from jaxcopula.cli import notices
@@ -72,7 +73,7 @@ def _found(arguments: Namespace, covariates: list[str]) -> "jc.Events":
     further = [name for name in covariates if name not in ("year", "season", "date", "time", time)]
     record = jc.read_table(arguments.file, time=time, also=further, **reading)
     clock, *names = list(record)[: len(record) - len(further)]
-    shared = {"time": clock, "missing": []} | given(arguments, ("step",))
+    shared: dict[str, Any] = {"time": clock, "missing": []} | given(arguments, ("step",))
 
     kind = (
         "annual" if arguments.annual else "spells" if (arguments.below, arguments.above) != (None, None) else "storms"

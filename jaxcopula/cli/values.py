@@ -178,11 +178,8 @@ def design_life(arguments: Namespace) -> dict[str, Any]:
     def values(text: str, kind: Callable[[str], object]) -> object:
         return np.linspace(_number(ranges[text][0]), _number(ranges[text][1]), steps) if text in ranges else kind(text)
 
-    path, shifts = (
-        {name: values(text, kind) for name, text in each.items()}
-        for each, kind in zip(stated, (str, _number), strict=True)
-    )
-    return {"path": path or None, "shifts": shifts}
+    path = {name: values(text, str) for name, text in stated[0].items()}
+    return {"path": path or None, "shifts": {name: values(text, _number) for name, text in stated[1].items()}}
 
 
 def _number(text: str) -> float:

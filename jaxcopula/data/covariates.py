@@ -107,9 +107,9 @@ class Covariate:
         seen, places = np.unique(values, return_inverse=True)
         return replace(self, values=places.astype(float), levels=tuple(self.levels[int(place)] for place in seen))
 
-    def read(self, given: object) -> np.ndarray:
+    def read(self, given: Any) -> np.ndarray:
         """Values of a question, in their own shape, after a warning of any that are outside the rows' range."""
-        shape, where = np.shape(given), f"covariate {self.name!r}"  # type: ignore[arg-type]
+        shape, where = np.shape(given), f"covariate {self.name!r}"
         flat = given if len(shape) == 1 else np.ravel(np.asarray(given))
         if self.kind == "category":
             labels = _labels(flat)
@@ -161,7 +161,8 @@ class Covariate:
         """Values at which to show its effects."""
         if self.kind == "category":
             return np.arange(len(self.levels), dtype=float)
-        return np.linspace(*((0, self.period) if self.period else (self.values.min(), self.values.max())), 61)
+        low, high = (0.0, self.period) if self.period else (self.values.min(), self.values.max())
+        return np.linspace(low, high, 61)
 
     def _line(self, x: np.ndarray) -> np.ndarray:
         return np.column_stack([np.ones(len(x)), (x - self.values.mean()) / self.values.std()])
@@ -185,11 +186,20 @@ class Covariate:
 
     @cached_property
     def _projection(self) -> np.ndarray:
-        """Of the raw features on a constant and, for a number, on its line: so the line's weight is the overall trend."""
+        """Of the raw features on a constant and any line, so that the line's weight is the overall trend."""
         x = np.sort(self.values)[evenly(len(self.values), 20_000)]
         if self.kind in ("category", "cycle"):
             return self._raw(x).mean(0)[None]
         return np.linalg.lstsq(self._line(x), self._raw(x), rcond=None)[0]
+
+
+def features_at(covariates: Sequence[Covariate], values: Sequence[np.ndarray]) -> np.ndarray:
+    return np.column_stack([one.features(x) for one, x in zip(covariates, values, strict=True)])
+
+
+def feature_places(covariates: Sequence[Covariate]) -> list[np.ndarray]:
+    sizes = [len(one.roles) for one in covariates]
+    return np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
 
 
 def _labels(column: Any) -> list[str]:
@@ -272,8 +282,8 @@ def covariates_of(events: Events, covariates: object, times: np.ndarray) -> list
             return between(to_times(inner.index, f"the index of {name!r}").stamps, read(inner))
         if len((own := read(inner)).values) != len(events):
             raise ValueError(
-                f"covariate {name!r} needs a value for each of the {len(events):,} {events.kind}, not {len(own.values):,}; "
-                'or give a Series with a date index, a column of the record, "year" or "season"'
+                f"covariate {name!r} needs a value for each of the {len(events):,} {events.kind}, not "
+                f'{len(own.values):,}; or give a Series with a date index, a column of the record, "year" or "season"'
             )
         return between(events.times, own)
 

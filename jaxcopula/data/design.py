@@ -253,7 +253,8 @@ def _flag_places(keys: list[str | None], labels: list[str], by_name: bool, what:
         return [locate(str(key), labels) for key in keys]
     if len(keys) != len(labels):
         raise ValueError(
-            f"{what} has {len(keys)} columns of {'flags' if what == 'censored' else 'entries'} for {len(labels)} of data; use a dict by name"
+            f"{what} has {len(keys)} columns of {'flags' if what == 'censored' else 'entries'} for {len(labels)} of "
+            "data; use a dict by name"
         )
     return list(range(len(labels)))
 

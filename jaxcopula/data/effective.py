@@ -60,6 +60,7 @@ def serial_effect(scores: np.ndarray, design: Design, columns: np.ndarray) -> np
 
     That rule stops too soon where a memory is long and faint, as under volatility clustering. The volatility of the
     `columns`, on the copula's scale, shows that memory more clearly, so the autocorrelations are also fitted to its.
+    A series that is many times longer than that memory bounds the fit by its own sum.
     """
     if design.times is None:
         return np.ones(len(scores))
@@ -68,9 +69,13 @@ def serial_effect(scores: np.ndarray, design: Design, columns: np.ndarray) -> np
     effect = np.nan_to_num(diagnostics.autocorrelation_time(series), nan=1)
     memory = _memory(np.abs(special.ndtri(columns)).mean(0)[order])
     if memory.sum() > _CLEAR_MEMORY + 2 * np.sqrt(len(memory) / n):
-        shares = _autocorrelations(series)[:, : len(memory)] @ memory / (memory @ memory)
+        own = _autocorrelations(series)[:, : len(memory)]
+        shares = own @ memory / (memory @ memory)
         inflation = 1 + MEMORY_INFLATION * max(len(memory) - _SHORT_MEMORY, 0) / n
-        effect = np.maximum(effect, 1 + 2 * shares * memory.sum() * inflation)
+        fitted = 1 + 2 * shares * memory.sum() * inflation
+        if (error := np.sqrt(4 * len(memory) / n)) < 0.5:  # the relative one, of a plain sum over so many lags
+            fitted = np.minimum(fitted, np.maximum(1 + 2 * own.sum(1), effect) / (1 - 2 * error))
+        effect = np.maximum(effect, fitted)
     effect = np.clip(effect, 1, n / LEAST_ROWS)
     return effect * (1 + ESTIMATION_INFLATION * (effect - 1) / n)
 

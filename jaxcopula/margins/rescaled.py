@@ -18,7 +18,7 @@ class Rescaling(NamedTuple):
     """Rising maps, along the first axis of the arrays. Each is linear in pieces, perhaps between logarithms.
 
     A value's distance from the `centre` is stretched, by one factor out to its side's reach and by another beyond it.
-    The result is multiplied by the scale and moved to the location. Last, it is rounded, held within bounds, and offset.
+    The result is multiplied by the scale and moved to the location. Last, it is rounded, bounded and offset.
     """
 
     location: np.ndarray
@@ -37,7 +37,7 @@ class Rescaling(NamedTuple):
     @property
     def typical(self) -> "Rescaling":
         """A single map, of the medians."""
-        return self._replace(**{name: np.median(getattr(self, name), 0)[None] for name in self._fields[:4]})
+        return Rescaling._make([*(np.median(draws, 0)[None] for draws in self[:4]), *self[4:]])
 
     def forward(self, x: np.ndarray, which: np.ndarray) -> np.ndarray:
         """Without the last three steps."""

@@ -26,7 +26,7 @@ def table_of(events: Events, about: About, per_year: float | None) -> dict[str, 
 
 
 def tails_of(events: Events, tails: Tails, moved: bool) -> Tails:
-    """Those that suit the events, unless others are given. Values that covariates have `moved` have no set threshold."""
+    """Those that suit the events, unless others are given. Values that covariates `moved` have no set threshold."""
     if tails is not None and (events.kind != "storms" or tails != "pareto"):
         return tails
     if events.kind.startswith("annual"):

@@ -6,11 +6,12 @@ from typing import Any, cast
 import numpy as np
 
 from jaxcopula.copulas.vine.structure import Edge
+from jaxcopula.data.covariates import features_at
 from jaxcopula.data.dataset import Dataset
 from jaxcopula.margins.extreme.distributions import Tail
 from jaxcopula.margins.rescaled import Rescaling
 from jaxcopula.models.record import Context, PairRecord, Record, VineRecord
-from jaxcopula.models.varying.additive import features_at
+from jaxcopula.models.varying.additive import Curve as Curve
 from jaxcopula.models.varying.regression import Regression
 
 

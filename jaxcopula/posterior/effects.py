@@ -10,10 +10,9 @@ from jaxcopula._core.arrays import evenly
 from jaxcopula._core.checks import probability
 from jaxcopula._core.display import Grid, as_html, as_text
 from jaxcopula.copulas.vine.structure import Edge
-from jaxcopula.data.covariates import Covariate
+from jaxcopula.data.covariates import Covariate, feature_places
 from jaxcopula.models import varied
 from jaxcopula.models.record import Record, VineRecord
-from jaxcopula.models.varying.additive import Curve, feature_places
 from jaxcopula.posterior.answers.answer import median_and_bounds
 from jaxcopula.text import shortened
 
@@ -25,7 +24,7 @@ class Quantity(NamedTuple):
 
     subject: str
     name: str
-    curve: Curve
+    curve: varied.Curve
     shown: Callable[[np.ndarray], np.ndarray] = np.asarray
 
     def along(self, covariates: Sequence[Covariate], place: int, values: np.ndarray) -> np.ndarray:
@@ -57,8 +56,8 @@ def quantities(fit: Record) -> Iterator[Quantity]:
 class Effects:
     """A row for each covariate and each thing that it may act on. It prints as a table.
 
-    The effect of a number or a date is its overall slope, for one unit or one year. That of a category or a cycle is the
-    difference between its highest and its lowest value.
+    The effect of a number or a date is its overall slope, for one unit or one year. That of a category or a cycle is
+    the difference between its highest and its lowest value.
     """
 
     _rows: list[dict[str, Any]]
@@ -102,7 +101,8 @@ def _size(quantity: Quantity, covariates: Sequence[Covariate], place: int) -> tu
     if covariate.kind in ("number", "date"):
         x = np.sort(covariate.values)[evenly(len(covariate.values), 500)]
         x = x if np.ptp(x) else covariate.grid
-        slopes = quantity.along(covariates, place, x) @ (x - x.mean()) / (len(x) * x.var())
+        draws = quantity.along(covariates, place, x)
+        slopes = (draws - draws[:, :1]) @ (x - x.mean()) / (len(x) * x.var())
         return slopes, "year" if covariate.kind == "date" else "unit"
     draws = quantity.along(covariates, place, grid := covariate.grid)
     low, high = draws.mean(0).argmin(), draws.mean(0).argmax()

@@ -148,19 +148,10 @@ def _design(fit: Record, periods: np.ndarray, how: str, level: float) -> Iterato
 
     def levels(axis: int) -> list[Part]:
         answer = risk.return_level(fit, periods, axis + 1, side=sides[axis], level=level)
-        head = [
-            f"{shortened(fit.names[axis])} alone, by years",
-            "estimate",
-            *(f"{50 * (1 + s * level):g}%" for s in (-1, 1)),
-        ]
-        return [
-            Grid(
-                [
-                    head,
-                    *([f"{row[0]:,g}", *(f"{x:.4g}" for x in row[1:])] for row in zip(periods, *answer, strict=True)),
-                ]
-            )
-        ]
+        head = [f"{shortened(fit.names[axis])} alone, by years", "estimate"]
+        head += [f"{50 * (1 + sign * level):g}%" for sign in (-1, 1)]
+        rows = zip(periods, np.array(answer).T, strict=True)
+        return [Grid([head, *([f"{period:,g}", *(f"{x:.4g}" for x in row)] for period, row in rows)])]
 
     def joint() -> list[Part]:
         meaning = (

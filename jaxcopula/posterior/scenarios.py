@@ -194,7 +194,7 @@ def design_life(
     if not lengths and years is None:
         raise ValueError("give the design life, as years= or as a path with a step for each year")
     [steps] = lengths.pop() if lengths else (1,)
-    if not isinstance(life := steps if years is None else years, numbers.Real) or not 0 < life < math.inf:
+    if not isinstance(life := steps if years is None else years, numbers.Real) or not 0 < float(life) < math.inf:
         raise ValueError(f"years must be a positive number, not {years!r}")
 
     def log_survival(step: int) -> np.ndarray:
@@ -206,7 +206,7 @@ def design_life(
             return -rows * chances if then.context.rates is not None else rows * np.log1p(-chances)
 
     total = _summed(log_survival, steps)
-    return Answer.from_draws(-np.expm1(total)[None], probability("level", level))
+    return Answer.from_draws(0 - np.expm1(total)[None], probability("level", level))
 
 
 def _summed(term: Callable[[int], np.ndarray], steps: int) -> np.ndarray:

@@ -208,7 +208,7 @@ def _pair(header: Header, arrays: Arrays) -> PairRecord:
         averaging = Averaging(**by_order, log_bayes_factor=float(arrays["log_bayes_factor"]))
     running = Running(arrays["mean"], arrays["sd"], arrays["mcse"], float(arrays["rhat"]), float(arrays["acceptance"]))
     tails = _tails(header["tails"], arrays, rows, draws.count if draws.kept else None)
-    optional = {name: arrays.get(name) for name in _OPTIONAL}
+    optional: dict[str, Any] = {name: arrays.get(name) for name in _OPTIONAL}
     return PairRecord(settings, basis, running, draws, rows, averaging=averaging, tails=tails, **optional)
 
 

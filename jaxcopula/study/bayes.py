@@ -211,7 +211,7 @@ def _extended(estimate: Estimate, judge: Judge, goal: Goal) -> np.ndarray:
 def _extended_from_host(estimate: Estimate, judge: Judge, goal: Goal) -> np.ndarray:
     """The same for arrays on a device, where the host has to launch each round."""
     runs, seeds = _first_stage(judge, goal), jax.device_get(judge.seeds)
-    while _unfinished(told := _Runs(*jax.device_get(runs[:3]), *runs[3:])):
+    while _unfinished(told := _Runs._make([*jax.device_get(runs[:3]), *runs[3:]])):
         runs = _round_stage(runs, estimate(seeds[told.rounds], told.wanted), judge, goal)
     return runs.scores
 

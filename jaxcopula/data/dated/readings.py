@@ -99,8 +99,9 @@ def _only_step(gauge: Gauge, gaps: np.ndarray) -> np.timedelta64:
     if len(own := steps[held > _LEAST_SHARE * held.sum()]) > 1:
         when = gauge.times[[starts[(gaps[starts] == step) & (lengths >= _RUN)][0] for step in own[[0, -1]]]]
         raise ValueError(
-            f"column {gauge.name!r} has mixed steps: {spelled(own[0])} from {written(when)[0]}, and {spelled(own[-1])} from {written(when)[1]}. A shorter step sees higher peaks, and a total "
-            f"over it is smaller. For levels, pass step={spelled(own[-1])!r} (--step); for totals, add them up to one step first"
+            f"column {gauge.name!r} has mixed steps: {spelled(own[0])} from {written(when)[0]}, and {spelled(own[-1])} "
+            f"from {written(when)[1]}. A shorter step sees higher peaks, and a total over it is smaller. For levels, "
+            f"pass step={spelled(own[-1])!r} (--step); for totals, add them up to one step first"
         )
     if len(own) or (counts := np.bincount(which, lengths)).max() > 0.3 * len(gaps):
         return own[0] if len(own) else steps[counts.argmax()]
@@ -151,8 +152,8 @@ class Readings:
         holes = (np.diff(self.slots) > 1 + self.clock.steps(BRIDGED)).sum()
         if length > 2 and self.clock.months < 2 and by_month.min() < 0.4 * by_month.mean():
             warn(
-                f"month {by_month.argmin() + 1} is seldom observed, so a year here is 365 days of the seasons that are. "
-                "If storms come only in those, fill in the others with low values",
+                f"month {by_month.argmin() + 1} is seldom observed, so a year here is 365 days of the seasons that "
+                "are. If storms come only in those, fill in the others with low values",
                 DataWarning,
             )
         elif exposures.sum() < 0.6 * length and holes > 10 * length:
@@ -212,7 +213,7 @@ def _common_clock(gauges: list[Gauge], step: Duration | None, pool: np.ufunc) ->
     own = list(map(Clock.of, gauges))
     clock = max(own, key=lambda one: (one.step, one.weekdays))
     if finer := [gauge.name for gauge, one in zip(gauges, own, strict=True) if one.step < clock.step]:
-        kind = {np.maximum: "maximum", np.minimum: "minimum"}.get(pool, "mean")
+        kind = "mean" if pool is np.add else pool.__name__
         warn(f"the columns' steps differ, so {listed(finer)} got its {kind} over {clock.description}", DataWarning)
     return clock, own
 
@@ -230,7 +231,7 @@ def _shared(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def _gauges(record: Any, time: Time, missing: Missing, dayfirst: bool | None, sift: bool) -> tuple[list[Gauge], str]:
-    """All the columns of numbers, and what the times are called. With `sift`, labels of the rows are no such columns."""
+    """All the columns of numbers, and what the times are called. `sift` leaves out labels of the rows."""
     named = _named(record)
     times, label, taken = _times(named, time, dayfirst)
     codes = codes_by_column(missing, [name for name, _ in named])

@@ -8,7 +8,7 @@ import math
 import numbers
 from collections.abc import Mapping, Sequence
 from itertools import permutations
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 from scipy import special
@@ -21,7 +21,7 @@ from jaxcopula.data.io.missing import Missing
 from jaxcopula.data.io.times import DAY, Duration, duration, spelled
 
 Value = TypeVar("Value")
-EachColumn = Value | Sequence[Value | None] | Mapping[str, Value | None] | None
+EachColumn: TypeAlias = Value | Sequence[Value | None] | Mapping[str, Value | None] | None
 
 STORMS_A_YEAR, FEWEST_STORMS = 5, 40  # that a chosen threshold leaves in its column
 _MOST_ABOVE = 0.25  # the share of the readings that it may
@@ -93,7 +93,8 @@ def events(
     readings = readings_of(record, time, columns, step, missing, dayfirst)
     readings.warn_of_holes()
     clock, names = readings.clock, readings.names
-    given_gaps, given_levels = _each(gap, names, "gap"), _each(thresholds, names, "thresholds")
+    given_gaps: list[Duration | None] = _each(gap, names, "gap")
+    given_levels: list[float | None] = _each(thresholds, names, "thresholds")
     chosen = [_declustering(readings, axis, given_levels[axis], given_gaps[axis]) for axis in range(len(names))]
     levels, gaps = zip(*chosen, strict=True)
     runs = [_Runs.of(readings, axis, *own) for axis, own in enumerate(chosen)]
@@ -198,7 +199,7 @@ def _window(readings: Readings, runs: list[_Runs], window: Duration | None) -> i
     """In steps. One that is given gets a warning if it is plainly too short."""
     clock = readings.clock
     reach = needed = clock.steps(DAY if window is None else duration("window", window))
-    day, (near, far), lagging = max(clock.steps(DAY), 1), map(clock.steps, _CALM), ()
+    day, (near, far), lagging = max(clock.steps(DAY), 1), map(clock.steps, _CALM), ("", "")
     for one, other in permutations(range(len(runs)), 2):
         ends, begins = readings.slots[runs[one].last], readings.slots[runs[other].first]
 
@@ -231,7 +232,7 @@ def _linked(readings: Readings, runs: list[_Runs], reach: int) -> tuple[np.ndarr
 
 
 def _quiet_windows(starts: np.ndarray, stops: np.ndarray, rows: int, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """The rows between storms, cut into equal windows of about this `length`. A remnant of half of that is no window."""
+    """The rows between storms, cut into equal windows of about this `length`. A remnant of half that is none."""
     begins, sizes = np.append(0, stops), np.append(starts, rows) - np.append(0, stops)
     counts = np.maximum(np.round(sizes / length), 0).astype(int)
     owners = np.repeat(np.arange(len(counts)), counts)

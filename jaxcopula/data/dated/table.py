@@ -119,7 +119,7 @@ class Events:
         }
         first, last = written(readings.times(np.array([0, -1])))
         record = f"{first} to {last}, in steps of {readings.clock.description}"
-        fields = {"names": readings.names, "years": float(readings.exposures.sum()), "thresholds": {}} | fields
+        fields = {"names": readings.names, "years": float(readings.exposures.sum()), "thresholds": {}, **fields}
         fields |= {"choices": {"Record": record} | fields["choices"], "covariates": covariates}
         fields |= {"trace": Trace.of(readings), "traced": readings.names, "time": readings.time}
         return cls(
@@ -283,7 +283,9 @@ class Events:
 
     @classmethod
     def rebuild(cls, header: Header, arrays: Arrays) -> Self:
-        own = {name: tuple(value) if isinstance(value := header[name], list) else value for name in _WORDS}
+        own: dict[str, Any] = {
+            name: tuple(value) if isinstance(value := header[name], list) else value for name in _WORDS
+        }
         own |= {name: arrays[name].astype(STAMP) for name in _TIMES}
         own["covariates"] = {name: arrays[f"covariate_{place}"] for place, name in enumerate(header["covariates"])}
         trace = Trace(arrays["trace_times"].astype(STAMP), *(arrays[f"trace_{name}"] for name in Trace._fields[1:]))

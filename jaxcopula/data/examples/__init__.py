@@ -5,7 +5,8 @@
 - claims.csv: 800 claims on a building and its contents, in thousands. The copula is Gumbel(1.5); the margins are
   log-logistic with shape 2.6 and median 40, and lognormal with sigma 0.9 and median 22.
 - estuary.csv: 30 years of daily rain (mm) and surge (m), with a hole of a year. Storms last several days and are of two
-  types, each with its season; the surge follows the rain by up to a day. `python -m experiments.accuracy.records` writes it.
+  types, each with its season; the surge follows the rain by up to a day.
+  `python -m experiments.accuracy.records` writes it.
 """
 
 from pathlib import Path

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,7 +80,7 @@ def read_table(
         raise ValueError(f"dayfirst must be True, False or None, not {dayfirst!r}")
     opening = partial(_open, delimiter=delimiter, decimal=decimal, encoding=encoding, header=header, start=start)
     opening = partial(opening, sheet=sheet, codes=all_codes(missing))
-    sources = list(source) if isinstance(source, list | tuple) else [source]
+    sources: list[Any] = list(source) if isinstance(source, list | tuple) else [source]
     if len(sources) == 1:
         asked = _Asked(columns, least, most, also, labels, time or None, dayfirst, missing)
         times, found = _read(opening(sources[0]), asked)

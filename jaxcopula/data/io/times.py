@@ -15,7 +15,8 @@ from jaxcopula.data.io.cells import is_missing
 from jaxcopula.data.io.series import library
 
 STAMP, SPAN = np.dtype("M8[us]"), np.dtype("m8[us]")
-SECOND, HOUR, DAY = (np.timedelta64(1, unit).astype(SPAN) for unit in "shD")
+SECOND = np.timedelta64(1_000_000, "us")
+HOUR, DAY = 3600 * SECOND, 86400 * SECOND
 YEAR = 36525 * DAY // 100
 NO_TIME = np.timedelta64(0, "us")
 
@@ -113,7 +114,7 @@ def from_parts(parts: Sequence[Any], where: str, dayfirst: bool | None = None) -
         raise ValueError(f"{where}: a time has at most six parts, from the year to the second")
     numbers = [np.array([int(cell or -1) for cell in part]) for part in texts]
     blank = np.any([part < 0 for part in numbers], axis=0)
-    year, month, day, *clock = (np.where(blank, 1, part) for part in [*numbers, *[1] * (len(parts) == 2)])
+    year, month, day, *clock = (np.where(blank, 1, part) for part in [*numbers, *[np.array(1)] * (len(parts) == 2)])
     if year.max() < 100:
         year = _in_the_past(year + 2000, where)
     months = (12 * (year - 1970) + month - 1).astype("M8[M]")

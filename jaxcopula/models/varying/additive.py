@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, special
 
 from jaxcopula._core.arrays import evenly
-from jaxcopula.data.covariates import BEYOND, CURVE, LINE, Covariate
+from jaxcopula.data.covariates import BEYOND, CURVE, LINE, Covariate, feature_places, features_at
 from jaxcopula.data.design import Design
 from jaxcopula.data.effective import serial_effect, weights_effect
 
@@ -104,15 +104,6 @@ class Rows(NamedTuple):
         return Curve(np.zeros(draws), np.zeros((draws, self.features.shape[1])), np.full(len(self.covariates), np.nan))
 
 
-def features_at(covariates: Sequence[Covariate], values: Sequence[np.ndarray]) -> np.ndarray:
-    return np.column_stack([one.features(x) for one, x in zip(covariates, values, strict=True)])
-
-
-def feature_places(covariates: Sequence[Covariate]) -> list[np.ndarray]:
-    sizes = [len(one.roles) for one in covariates]
-    return np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
-
-
 class _Term(NamedTuple):
     predictor: int
     covariate: int
@@ -164,7 +155,7 @@ class Additive:
         return sds * whitened, value
 
     def curves(self, start: np.ndarray | None = None) -> list[Curve]:
-        """Each has the same mean over the rows under every draw, since the fit of the residuals has that uncertainty."""
+        """Each has the same mean over the rows under every draw, since the residuals' fit has that uncertainty."""
         weights = self.mode(start=start)[0]
         pilot = self._options(*self._normal(weights)[:2], weights, _PILOT_DRAWS)
         weights = self.mode(np.sqrt(np.mean([self._sds(one) ** 2 for one in pilot], axis=0)), weights)[0]
@@ -265,7 +256,7 @@ class Additive:
     def _curve(
         self, index: int, draws: np.ndarray, options: np.ndarray, information: np.ndarray, local: Local, evidence: float
     ) -> Curve:
-        """Beyond a covariate's range its slope may change: by as much as the rows leave open, and as its curve bends."""
+        """Beyond a covariate's range its slope may change, by what the rows leave open and as its curve bends."""
         rows, block, curve = self.rows, self.blocks[index], self.rows.flat()
         curve.weights[:, self.columns[index]] = draws[:, block][:, 1:]
         for place, term in enumerate(self.terms):

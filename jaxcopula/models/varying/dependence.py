@@ -129,7 +129,7 @@ def _log_densities(member: Member, spans: np.ndarray) -> np.ndarray:
 
 
 def _interpolated(table: np.ndarray, masses: np.ndarray) -> Likelihood:
-    """By the cubic through the four nearest strengths. The information is taken to grow with tau as the Gaussian's does."""
+    """By the cubic through the four nearest strengths. The information grows with tau as the Gaussian's does."""
     cubics, every = np.linalg.inv(np.vander(np.arange(4.0), increasing=True)), np.arange(table.shape[1])
 
     def expanded(strengths: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -10,14 +10,14 @@ from jaxcopula._core.arrays import read_only
 from jaxcopula._core.names import listed, locate
 from jaxcopula._core.seeds import Seed, generator
 from jaxcopula.data.assumptions import Margins, is_known
-from jaxcopula.data.covariates import Covariate
+from jaxcopula.data.covariates import Covariate, features_at
 from jaxcopula.data.dataset import Dataset, Spans
 from jaxcopula.data.marginal import Marginal
 from jaxcopula.margins.extreme.choice import bounds_by_column, tails_by_column
 from jaxcopula.models import varied
 from jaxcopula.models.base import Request
 from jaxcopula.models.record import Fitted, Record
-from jaxcopula.models.varying.additive import Curve, Rows, features_at
+from jaxcopula.models.varying.additive import Curve, Rows
 from jaxcopula.models.varying.dependence import Working, strength_of
 from jaxcopula.models.varying.margins import MarginEffects, rate_curve, standardised
 from jaxcopula.models.varying.regression import Regression

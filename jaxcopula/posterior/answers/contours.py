@@ -95,28 +95,38 @@ def _iform(post: PairRecord, chance: float, angles: np.ndarray, level: float) ->
     draws.warn_inside_corner([u, np.median(v, 0)])
     each = np.stack([_in_units(post, 0, first, draw), _in_units(post, 1, v, draw)], axis=-1)
     middle = np.median(each, axis=0)
-    return Answer.of(middle, *_band(each, middle, level), draws=each, median=middle)
+    return Answer.of(middle, *_band(each, middle, _centre(post), level), draws=each, median=middle)
 
 
-def _band(each: np.ndarray, middle: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each point moves as the draws do, until it is at a bound of their distance across the `middle` contour."""
-    size, ring, reach = np.ptp(middle, axis=0), middle[:-1], max(len(middle) // 40, 1)
-    along = (np.roll(ring, -reach, axis=0) - np.roll(ring, reach, axis=0))[np.arange(len(middle)) % len(ring)] / size
-    moves = (each - middle) / size
-    outward = moves[..., 0] * along[:, 1] - moves[..., 1] * along[:, 0]
-    tamed, across = (np.clip(x, *np.quantile(x, [0.025, 0.975], axis=0)) for x in (moves, outward))
-    across = across - across.mean(0)
-    slopes = (tamed * across[..., None]).sum(0) / ((across**2).sum(0)[:, None] + 1e-200)
-    _, inner, outer = median_and_bounds(outward, level)
-    low, high = (np.clip(middle + size * slopes * x[:, None], each.min(0), each.max(0)) for x in (inner, outer))
-    return low, high
+def _centre(post: PairRecord) -> np.ndarray:
+    """The medians, which every contour surrounds."""
+    some = evenly(post.copula_draws.count, 31)
+    return np.array([np.median(_in_units(post, axis, np.array(0.5), some)) for axis in (0, 1)])
+
+
+def _band(each: np.ndarray, middle: np.ndarray, centre: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+    """On the ray from the `centre` through each point of the `middle`, bounds on how far the draws' contours reach."""
+    rays = middle - centre
+
+    def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return np.outer(first[:, 0], second[:, 1]) - np.outer(first[:, 1], second[:, 0])
+
+    def reaches(corners: np.ndarray) -> np.ndarray:
+        """In lengths of each ray, to the farthest side that it crosses."""
+        starts, sides = corners[:-1], np.diff(corners, axis=0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            slants = cross(rays, sides)
+            shares, lengths = -cross(rays, starts) / slants, np.diagonal(cross(starts, sides)) / slants
+        return np.where(np.abs(shares - 0.5) <= 0.5 + 1e-9, lengths, 0).max(1)
+
+    _, inner, outer = median_and_bounds(np.array([reaches(one - centre) for one in each]), level)
+    return centre + np.minimum(inner, 1)[:, None] * rays, centre + np.maximum(outer, 1)[:, None] * rays
 
 
 def _half_space(post: PairRecord, chance: float, angles: np.ndarray, level: float) -> Answer:
     """Directions are spread evenly in coordinates that make IFORM's contour about round."""
     rough, draws = _iform(post, chance, np.linspace(0, 2 * np.pi, 41), level).median, post.copula_draws
-    centre = np.array([np.median(_in_units(post, axis, np.array(0.5), evenly(draws.count, 31))) for axis in (0, 1)])
-    size = np.ptp(rough, axis=0)
+    centre, size = _centre(post), np.ptp(rough, axis=0)
     root = size[:, None] * np.linalg.cholesky(np.cov((rough / size).T))
     normals, rays = (
         np.column_stack([np.cos(x), np.sin(x)]) for x in (np.arange(_DIRECTIONS) * (2 * np.pi / _DIRECTIONS), angles)

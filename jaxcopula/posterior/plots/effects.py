@@ -23,7 +23,7 @@ _LIKELY = 0.5  # a tail's own effect is drawn from this probability on
 def plot(fit: Record, *, level: float = 0.9) -> Figure:
     """Each margin's location and scale, and Kendall's tau, along each covariate, with the others at their average.
 
-    A margin's band is that of its difference from average conditions. A tail is drawn if it likely has an effect of its own.
+    A margin's band is that of its difference from average conditions. A tail is drawn if it likely varies too.
 
     Parameters
     ----------
