@@ -8,6 +8,13 @@ from collections.abc import Sequence
 from jaxcopula._core.checks import DataWarning, warn
 
 
+class Position(int):
+    """One that the package chose, and that no user can have meant as a name."""
+
+
+FIRST, SECOND = Position(1), Position(2)
+
+
 def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
@@ -40,6 +47,6 @@ def locate(wanted: str | int, names: list[str], what: str = "column") -> int:
     if not 1 <= position <= len(names):
         hint = f"; {by_name}" if label in names else ""
         raise ValueError(f"there is no {what} {wanted}: positions run from 1 to {len(names)} ({listed(names)}){hint}")
-    if label in names and names[position - 1] != label:
+    if label in names and names[position - 1] != label and not isinstance(wanted, Position):
         warn(f"took {position} as a position from 1, so as {what} {names[position - 1]!r}; {by_name}", DataWarning)
     return position - 1

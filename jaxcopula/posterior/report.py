@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from jaxcopula._core.checks import ModelWarning, gathering_warnings, one_of, probability, warn
 from jaxcopula._core.display import Grid, Part, as_html
 from jaxcopula._core.drawing import new_figure
+from jaxcopula._core.names import Position
 from jaxcopula._core.version import __version__
 from jaxcopula.data.dated.table import call_of
 from jaxcopula.files import replacing_text
@@ -147,7 +148,7 @@ def _design(fit: Record, periods: np.ndarray, how: str, level: float) -> Iterato
     )
 
     def levels(axis: int) -> list[Part]:
-        answer = risk.return_level(fit, periods, axis + 1, side=sides[axis], level=level)
+        answer = risk.return_level(fit, periods, Position(axis + 1), side=sides[axis], level=level)
         head = [f"{shortened(fit.names[axis])} alone, by years", "estimate"]
         head += [f"{50 * (1 + sign * level):g}%" for sign in (-1, 1)]
         rows = zip(periods, np.array(answer).T, strict=True)
@@ -192,10 +193,10 @@ def _margins(fit: Record, level: float) -> Iterator[str]:
         def panels(axis: int = axis) -> Figure:
             side, is_pareto = extreme_side(fit, axis), any(x.axis == axis and x.law == "pareto" for x in fit.tails)
             axes = new_figure(_WIDTH, 3.3).subplots(1, 2 + is_pareto)
-            margins.return_levels(fit, axis + 1, side=side, level=level, ax=axes[0])
-            margins.quantiles(fit, axis + 1, level=level, ax=axes[1])
+            margins.return_levels(fit, Position(axis + 1), side=side, level=level, ax=axes[0])
+            margins.quantiles(fit, Position(axis + 1), level=level, ax=axes[1])
             if is_pareto:
-                margins.mean_excess(fit, axis + 1, side=side, level=level, ax=axes[2])
+                margins.mean_excess(fit, Position(axis + 1), side=side, level=level, ax=axes[2])
             return axes[0].figure
 
         yield _attempted(f"the plots of {name!r}", lambda: _image(panels(), "Return levels, and checks of the margin"))

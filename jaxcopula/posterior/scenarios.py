@@ -186,7 +186,7 @@ def design_life(
     >>> post.design_life({"y": 5}, years=50).estimate < rising.estimate
     True
     """
-    asked = {1: thresholds} if isinstance(thresholds, numbers.Real) and len(fit.names) == 1 else thresholds
+    asked = {fit.names[0]: thresholds} if isinstance(thresholds, numbers.Real) and len(fit.names) == 1 else thresholds
     points = [] if path is None and fit.context.regression is None else points_of(fit, path or {})
     offsets = {name: questions.checked_numbers(x) for name, x in (shifts or {}).items()}
     if len(lengths := {x.shape for x in (*points, *offsets.values())} - {()}) > 1 or any(len(x) > 1 for x in lengths):

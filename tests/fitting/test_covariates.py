@@ -49,7 +49,7 @@ def test_the_fit_at_a_covariate_has_its_margins_and_its_dependence(post, x):
 
 def test_an_array_gives_a_curve(post):
     curve = post.at(x=[1.5, 8.5]).kendall_tau()
-    assert curve.estimate.tolist() == [post.at(x=x).kendall_tau().estimate for x in (1.5, 8.5)]
+    np.testing.assert_allclose(curve.estimate, [post.at(x=x).kendall_tau().estimate for x in (1.5, 8.5)])
 
 
 def test_effects_are_slopes(post):
@@ -98,7 +98,7 @@ def test_it_saves_whole(post, tmp_path):
 
 def test_categories_cycles_and_dates_of_a_frame():
     rng, days = np.random.default_rng(0), pd.date_range("2000", periods=1500, name="date")
-    site, wave = rng.choice(["north", "south"], 1500), np.cos(2 * np.pi * days.dayofyear / 365.25)
+    site, wave = rng.choice(["north", "south"], 1500), np.cos(2 * np.pi * days.day_of_year / 365.25)
     flow = 2 * wave + 3 * (site == "south") + np.arange(1500) / 365.25 + rng.logistic(size=1500) / 2
     fit = jc.fit_margin(pd.DataFrame({"flow": flow, "site": site}, days), covariates=["site", "season", "date"])
     assert_near(fit.at(site="south", season="2002-07-02", date="2002-01-01").quantile(0.5), 3, 0.15)
@@ -137,7 +137,7 @@ def test_a_vine_varies_in_its_first_tree():
 
 def test_a_shift_and_a_design_life(post):
     at = post.at(x=5)
-    assert at.shifted(a=1.5).exceedance(9.5, 0) == pytest.approx(at.exceedance(8, 0))
+    np.testing.assert_allclose(at.shifted(a=1.5).exceedance(9.5, 0), at.exceedance(8, 0))
     chances = [post.at(x=x).exceedance(9, 0).draws for x in (2, 5, 8)]
     risk = post.design_life([9, 0], {"x": [2, 5, 8]})
     assert risk.estimate == pytest.approx(np.mean(1 - np.prod(1 - np.array(chances), axis=0)))

@@ -27,7 +27,7 @@ def record(seed=0, names=("rain", "surge")):
     """A faint background, and storms whose surge comes a day after their rain."""
     rng, days = np.random.default_rng(seed), pd.date_range("1980", periods=round(365.25 * YEARS), name="date")
     values = rng.random((len(days), 2)) * [10, 0.5]
-    when = 8 * rng.choice(len(days) // 8, RATE * YEARS, replace=False)
+    when = np.sort(rng.integers(len(days) - 4 * RATE * YEARS, size=RATE * YEARS)) + 4 * np.arange(RATE * YEARS)
     values[when, 0], values[when + 1, 1] = peaks(len(when), rng).T
     return pd.DataFrame(values, days, names)
 
@@ -50,6 +50,7 @@ def test_return_periods_are_in_years_whichever_driver_is_extreme(fit, levels):
     assert 1 / np.sqrt(RATE * YEARS) < spread < 1.5 * np.sqrt(truth / YEARS)
 
 
+@pytest.mark.filterwarnings("error::jaxcopula.DataWarning")
 def test_selection_makes_no_dependence_of_its_own():
     rows = pd.DataFrame(np.random.default_rng(0).gumbel(size=(9000, 2)), pd.date_range("1990", periods=9000))
     storms = jc.events(rows)
@@ -74,11 +75,8 @@ def test_what_the_selection_cannot_answer_is_refused(fit, question):
 def test_a_fit_of_events_saves_whole(fit, tmp_path):
     fit.save(tmp_path / "site.fit")
     loaded = jc.load(tmp_path / "site.fit")
-    assert (
-        loaded.return_period(60, 1.1)
-        == fit.return_period(60, 1.1)
-        == pytest.approx(fit.transposed().return_period(1.1, 60))
-    )
+    assert loaded.return_period(60, 1.1) == fit.return_period(60, 1.1)
+    np.testing.assert_allclose(loaded.transposed().return_period(1.1, 60), fit.return_period(60, 1.1))
     assert repr(loaded.events) == repr(fit.events)
 
 

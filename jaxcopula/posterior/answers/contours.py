@@ -58,7 +58,7 @@ def contour(
         raise ValueError(f"a contour needs a period of more than four sea states, not {1 / chance:.3g}")
     draw = np.arange(post.copula_draws.count)[:, None]
     for margin in post.margins:
-        if np.isinf(margin.quantile(np.array([chance, 1 - chance]), draw)[:, 1]).mean() > (1 - level) / 2:
+        if np.isinf(margin.quantile(np.array([chance, 1 - chance]), draw)[..., 1]).mean() > (1 - level) / 2:
             raise ValueError(f"values of {margin.name!r} that rare are past the data; {EXTRAPOLATE}")
     return (_iform if kind == "iform" else _half_space)(post, chance, angles, level)
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from jaxcopula import diagnostics
 from jaxcopula._core.arrays import Floats, plain
 from jaxcopula._core.checks import ModelWarning, one_of, probability, warn
-from jaxcopula._core.names import locate
+from jaxcopula._core.names import FIRST, SECOND, locate
 from jaxcopula.copulas import measures
 from jaxcopula.copulas.base import Copula, Corners, frechet_clip, unit_points
 from jaxcopula.models.record import PairRecord, Record
@@ -19,7 +19,7 @@ Measure = str | Callable[[Copula], ArrayLike]
 TAIL_MEASURES = {f"{side}_tail_dependence": Corners._fields.index(side) for side in ("lower", "upper")}
 
 
-def kendall_tau(fit: Record, first: Column = 1, second: Column = 2, *, level: float = 0.9) -> Answer:
+def kendall_tau(fit: Record, first: Column = FIRST, second: Column = SECOND, *, level: float = 0.9) -> Answer:
     """Kendall's tau of two columns, with no other column given.
 
     Parameters

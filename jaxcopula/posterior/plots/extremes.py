@@ -10,7 +10,7 @@ from scipy import special
 
 from jaxcopula._core.checks import probability
 from jaxcopula._core.drawing import BLUE, RED, axes_or_new, dots, labelled, thinned
-from jaxcopula._core.names import locate
+from jaxcopula._core.names import FIRST, SECOND, locate
 from jaxcopula.data.assumptions import of_columns
 from jaxcopula.data.io.times import Duration
 from jaxcopula.margins.known import Known
@@ -146,8 +146,8 @@ def contours(
 
 def chi(
     fit: Record,
-    first: Column = 1,
-    second: Column = 2,
+    first: Column = FIRST,
+    second: Column = SECOND,
     *,
     side: Sides = "upper",
     level: float = 0.9,

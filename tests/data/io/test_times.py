@@ -7,6 +7,7 @@ import pytest
 import jaxcopula as jc
 
 DAYS = pd.date_range("2021-01-05", periods=40)
+FLOWS = np.random.default_rng(0).gamma(2, size=40).round(3)
 
 
 def read(text, **options):
@@ -14,7 +15,7 @@ def read(text, **options):
 
 
 def table(labels, heading="when"):
-    return f"{heading};flow\n" + "".join(f"{label};{place}\n" for place, label in enumerate(labels))
+    return f"{heading};flow\n" + "".join(f"{label};{flow}\n" for label, flow in zip(labels, FLOWS, strict=False))
 
 
 @pytest.mark.parametrize(
@@ -23,7 +24,7 @@ def table(labels, heading="when"):
 def test_dates_as_people_write_them(form):
     found = read(table(DAYS.strftime(form)), time="when")
     np.testing.assert_array_equal(found["when"], DAYS.to_numpy())
-    np.testing.assert_array_equal(found["flow"], np.arange(40))
+    np.testing.assert_array_equal(found["flow"], FLOWS)
 
 
 @pytest.mark.parametrize("form", ["%Y-%m-%dT%H:%M:%S", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M %p", "%Y%m%d%H"])
@@ -59,7 +60,7 @@ def test_zones_become_utc_so_that_the_repeated_hour_is_no_duplicate():
 
 
 def test_files_are_joined_by_time(tmp_path):
-    rain, level = pd.Series(np.arange(40.0), DAYS, name="rain"), pd.Series(np.arange(30.0), DAYS[10:], name="level")
+    rain, level = pd.Series(FLOWS, DAYS, name="rain"), pd.Series(FLOWS[:30] + 1, DAYS[10:], name="level")
     rain[::-1].to_csv(tmp_path / "rain.csv", index_label="date", date_format="%d.%m.%Y")
     level.rename_axis("date").reset_index().to_parquet(tmp_path / "level.parquet")
     found = jc.read_table([tmp_path / "rain.csv", tmp_path / "level.parquet"], time="date")
@@ -73,6 +74,6 @@ def test_files_are_joined_by_time(tmp_path):
 
 @pytest.mark.parametrize("suffix", ["xlsx", "nc"])
 def test_other_formats_keep_their_times(tmp_path, suffix):
-    frame, path = pd.DataFrame({"flow": np.arange(40.0)}, DAYS.rename("time")), tmp_path / f"flow.{suffix}"
+    frame, path = pd.DataFrame({"flow": FLOWS}, DAYS.rename("time")), tmp_path / f"flow.{suffix}"
     frame.to_excel(path) if suffix == "xlsx" else frame.to_xarray().to_netcdf(path, engine="h5netcdf")
     np.testing.assert_array_equal(jc.read_table(path, time="time")["time"], DAYS.to_numpy())
