@@ -14,12 +14,11 @@ from jaxcopula.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCKS = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+SLOW = ("covariates", "jax", "margins", "models", "records", "studies", "vines")
 
 
 WITH_EXAMPLES = [
-    pytest.param(
-        page, id=page.name, marks=[pytest.mark.slow] * (page.stem in ("jax", "margins", "models", "studies", "vines"))
-    )
+    pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in SLOW))
     for page in PAGES
     if BLOCKS.search(page.read_text())
 ]

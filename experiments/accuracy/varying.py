@@ -80,7 +80,7 @@ def _truth(case: Case, rows: int) -> np.ndarray:
     return np.transpose(found)
 
 
-def _sample(case: Case, rng: np.random.Generator, n: int = 1000) -> tuple[np.ndarray, np.ndarray]:
+def sample(case: Case, rng: np.random.Generator, n: int = 1000) -> tuple[np.ndarray, np.ndarray]:
     centres = (np.arange(_SLICES) + 0.5) / _SLICES
     u = np.concatenate([case.pairs(x, n // _SLICES, rng) for x in centres])
     order = rng.permutation(n)
@@ -103,7 +103,7 @@ def covariates(copulas: Collection, out: Path, quick: bool) -> None:
         for place, (name, case) in enumerate(list(CASES.items())[: 1 if quick else None]):
             truth, answers, kernels, chances = _truth(case, 2000 if quick else _TRUTH_ROWS), [], [], []
             for seed in range(count):
-                u, x = _sample(case, np.random.default_rng([place, seed]))
+                u, x = sample(case, np.random.default_rng([place, seed]))
                 post = jc.fit(in_units(u, x), covariates={"x": x}, chains=2, draws=100, progress=False)
                 answers.append([asked(post, point) for point in POINTS])
                 kernels.append(kernel_taus(u, x))
@@ -132,7 +132,7 @@ def steadiness(copulas: Collection, out: Path, quick: bool) -> None:
 
     def varies(seed: int) -> bool:
         member = (Gaussian(0.6), Gumbel(1.6), Clayton(2.0), Student(0.4, 4), Tawn(3, 0.6, 1.0))[seed % 5]
-        u, x = _sample(_family(lambda x: member), np.random.default_rng([99, seed]))
+        u, x = sample(_family(lambda x: member), np.random.default_rng([99, seed]))
         return jc.fit(in_units(u, x), covariates={"x": x}, **short).probability("dependence varies") > 0.9  # type: ignore[arg-type]
 
     def warns(rows: np.ndarray) -> bool:

@@ -12,6 +12,7 @@ from experiments.speed.cores import cores
 from experiments.speed.evaluation import evaluation
 from experiments.speed.fits import demo, designs, figures, fits
 from experiments.speed.reading import reading
+from experiments.speed.records import covariates, records
 from experiments.speed.sampler import batch, chains, float32, kernels, nuts, scaling
 from experiments.speed.start import start
 from experiments.speed.vines import widths
@@ -34,6 +35,8 @@ PARTS: dict[str, Callable[[bool], None]] = {
         evaluation,
         designs,
         widths,
+        records,
+        covariates,
         reading,
         demo,
         figures,

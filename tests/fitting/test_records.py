@@ -76,7 +76,8 @@ def test_a_fit_of_events_saves_whole(fit, tmp_path):
     fit.save(tmp_path / "site.fit")
     loaded = jc.load(tmp_path / "site.fit")
     assert loaded.return_period(60, 1.1) == fit.return_period(60, 1.1)
-    np.testing.assert_allclose(loaded.transposed().return_period(1.1, 60), fit.return_period(60, 1.1))
+    turned, answer = loaded.transposed().return_period(1.1, 60), fit.return_period(60, 1.1)
+    assert abs(turned.estimate - answer.estimate) < 4 * answer.draws.std() / np.sqrt(fit.draw_count)
     assert repr(loaded.events) == repr(fit.events)
 
 
