@@ -57,7 +57,7 @@ def test_an_entry_point_describes_its_parameters_and_result(name):
     text, signature = inspect.getdoc(ENTRY_POINTS[name]), inspect.signature(ENTRY_POINTS[name])
     described = " ".join(re.findall(r"^(\S.*?) :", text, re.MULTILINE))
     assert set(signature.parameters) - {"fit", "post", "vine", "self"} <= set(re.findall(r"\w+", described))
-    assert "Returns\n" in text or signature.return_annotation is None
+    assert "Returns\n" in text or signature.return_annotation in (None, "None")
     assert ">>> " in text
 
 

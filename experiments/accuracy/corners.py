@@ -127,14 +127,17 @@ class Population:
 
 def asked(copula: jc.Copula | Population) -> jax.Array:
     """The log chances by rarity and corner, and then the conditional quantiles, all on the copula's scale."""
-    if isinstance(copula, Population):  # whose own margins are uniform only to within a row
-        chances = counts(copula.points)[0] / len(copula.points)
+    if isinstance(copula, Population):  # whose own margins need not be exactly uniform
+        points = copula.points
+        chances = counts(points)[0] / len(points)
+        quantiles = jnp.asarray(np.quantile(points[points[:, 0] > CONDITION, 1], QUANTILES))
     else:
         p = np.array(RARITIES)
         sides = [[(1 - p, "upper") if upper else (p, "lower") for upper in corner] for corner in CORNERS]
         chances = jnp.stack([Exceedance(u, v, (first, second))(copula) for (u, first), (v, second) in sides], axis=1)
-    below = Exceedance(CONDITION, _GRID, ("upper", "lower"))(copula) / (1 - CONDITION)
-    return jnp.append(jnp.log(jnp.maximum(chances, FLOOR)), jnp.interp(jnp.array(QUANTILES), below, _GRID))
+        below = Exceedance(CONDITION, _GRID, ("upper", "lower"))(copula) / (1 - CONDITION)
+        quantiles = jnp.interp(jnp.array(QUANTILES), below, _GRID)
+    return jnp.append(jnp.log(jnp.maximum(chances, FLOOR)), quantiles)
 
 
 def figures(

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -114,7 +114,7 @@ class Context:
             events = events.select(*fit.names)
             share *= len(events) / len(self.events or events)
         if moved is not None:
-            base = moved.base.pair_of(first, second)
+            base = _pair_of(moved.base, first, second)
             moved = moved._replace(base=base, maps=(moved.maps[first], moved.maps[second]))
         return replace(self, call="", events=events, share=share, moved=moved, regression=None)
 
@@ -163,10 +163,6 @@ class Record(ABC):
         reordered = calibration.reordered_tails(tails, bodies, calibration.GAIN if self.settings.calibrate else 1)
         by_axis = (tuple(one for one in reordered if one.axis == axis) for axis in range(len(bodies)))
         return [Spliced(body.name, body, own) if own else body for body, own in zip(bodies, by_axis, strict=True)]
-
-    def pair_of(self, first: int, second: int) -> "PairRecord":
-        """The fit of two of its columns, in that order, if it holds one."""
-        raise NotImplementedError
 
     @abstractmethod
     def _ties_to_margins(self) -> tuple[np.ndarray | None, Resamples | Callable[[], np.ndarray]]:
@@ -228,30 +224,6 @@ class PairRecord(Record):
         with np.errstate(over="ignore"):
             return float(np.exp(self.log_bayes_factor))
 
-    def pair_of(self, first: int, second: int) -> Self:
-        if first < second:
-            return self
-        if self.context.regression is not None:
-            raise ValueError("a fit with covariates is transposed at some values of them: .at(...).transposed()")
-        running, margins = self.running, self.settings.margins
-        if isinstance(margins, Histogram):
-            margins = Histogram(margins.second, margins.first)
-        elif margins is not None:
-            margins = of_columns(margins, 1, 0)
-        swapped = replace(
-            self,
-            settings=self.settings._replace(margins=margins, prior=names.transposed(self.settings.prior)),
-            running=running._replace(mean=running.mean.T, sd=running.sd.T, mcse=running.mcse.T),
-            copula_draws=self.copula_draws.transposed(),
-            observations=None if self.observations is None else self.observations.swapped(),
-            counts=None if self.counts is None else read_only(self.counts.T.copy()),
-            margin_draws=None if self.margin_draws is None else self.margin_draws[:, :, ::-1],
-            statistic_mean=None,
-            statistic_draws=None,
-            tails=tuple(sorted((replace(one, axis=1 - one.axis) for one in self.tails), key=lambda one: one.axis)),
-        )
-        return replace(swapped, context=self.context.of_pair(swapped, 1, 0))
-
     def _ties_to_margins(self) -> tuple[np.ndarray | None, Callable[[], np.ndarray]]:
         draws = self.copula_draws
         return self.margin_draws, lambda: draws.evaluate(measures.spearman_rho).ravel() if draws.kept else np.zeros(1)
@@ -283,33 +255,6 @@ class VineRecord(Record):
         """The R-vine matrix in pyvinecopulib's form, whose entries are the columns' positions from 1."""
         return self.vine_draws.trees.matrix
 
-    def pair_of(self, first: int, second: int) -> PairRecord:
-        return self.pair_at(Edge(first, second))
-
-    def with_own_pairs(self) -> Self:
-        """With its rows and tails in the first tree's pairs, so that those give answers in the data's units too."""
-
-        def own(edge: Edge, pair: PairRecord) -> PairRecord:
-            axes = {} if edge.given else {edge.first: 0, edge.second: 1}
-            if axes and not is_known(self.assumed):
-                pair = replace(pair, observations=self.table.pair(edge.first, edge.second, bool(self.tails)))
-            return replace(
-                pair, tails=tuple(replace(tail, axis=axes[tail.axis]) for tail in self.tails if tail.axis in axes)
-            )
-
-        return replace(self, pair_records={edge: own(edge, pair) for edge, pair in self.pair_records.items()})
-
-    def pair_at(self, edge: Edge) -> PairRecord:
-        """A dependent pair. One of the first tree has the vine's events, with its own rate, and its margins' moves."""
-        pair = self.pair_records[edge]
-        if edge.given or self.context.events is self.context.moved is self.context.regression is None:
-            return pair
-        if (regression := self.context.regression) is not None:  # which leaves it questions on the copula's scale alone
-            return replace(pair, context=Context(regression=replace(regression, margins={}, dependence={}, rate=None)))
-        context, per_year = self.context.of_pair(pair, edge.first, edge.second), self.settings.per_year
-        settings = pair.settings._replace(per_year=per_year and per_year * context.share / self.context.share)
-        return replace(pair, settings=settings, context=context)
-
     def _ties_to_margins(self) -> tuple[None, Resamples]:
         masses = self.table.design.masses(len(self.table))
         return None, Resamples(masses, self.vine_draws.count, self.settings.own_seed)
@@ -338,3 +283,64 @@ class MarginRecord(Record):
 
 
 Fitted = TypeVar("Fitted", PairRecord, VineRecord, MarginRecord)
+
+
+_Pair = TypeVar("_Pair", bound=PairRecord)
+_Vine = TypeVar("_Vine", bound=VineRecord)
+
+
+def transposed(fit: _Pair) -> _Pair:
+    if fit.context.regression is not None:
+        raise ValueError("a fit with covariates is transposed at some values of them: .at(...).transposed()")
+    running, margins = fit.running, fit.settings.margins
+    if isinstance(margins, Histogram):
+        margins = Histogram(margins.second, margins.first)
+    elif margins is not None:
+        margins = of_columns(margins, 1, 0)
+    swapped = replace(
+        fit,
+        settings=fit.settings._replace(margins=margins, prior=names.transposed(fit.settings.prior)),
+        running=running._replace(mean=running.mean.T, sd=running.sd.T, mcse=running.mcse.T),
+        copula_draws=fit.copula_draws.transposed(),
+        observations=None if fit.observations is None else fit.observations.swapped(),
+        counts=None if fit.counts is None else read_only(fit.counts.T.copy()),
+        margin_draws=None if fit.margin_draws is None else fit.margin_draws[:, :, ::-1],
+        statistic_mean=None,
+        statistic_draws=None,
+        tails=tuple(sorted((replace(one, axis=1 - one.axis) for one in fit.tails), key=lambda one: one.axis)),
+    )
+    return replace(swapped, context=fit.context.of_pair(swapped, 1, 0))
+
+
+def with_own_pairs(fit: _Vine) -> _Vine:
+    """With its rows and tails in the first tree's pairs, so that those give answers in the data's units too."""
+
+    def own(edge: Edge, pair: PairRecord) -> PairRecord:
+        axes = {} if edge.given else {edge.first: 0, edge.second: 1}
+        if axes and not is_known(fit.assumed):
+            pair = replace(pair, observations=fit.table.pair(edge.first, edge.second, bool(fit.tails)))
+        return replace(
+            pair, tails=tuple(replace(tail, axis=axes[tail.axis]) for tail in fit.tails if tail.axis in axes)
+        )
+
+    return replace(fit, pair_records={edge: own(edge, pair) for edge, pair in fit.pair_records.items()})
+
+
+def pair_at(fit: VineRecord, edge: Edge) -> PairRecord:
+    """A dependent pair. One of the first tree has the vine's events, with its own rate, and its margins' moves."""
+    pair = fit.pair_records[edge]
+    if edge.given or fit.context.events is fit.context.moved is fit.context.regression is None:
+        return pair
+    if (regression := fit.context.regression) is not None:  # which leaves it questions on the copula's scale alone
+        return replace(pair, context=Context(regression=replace(regression, margins={}, dependence={}, rate=None)))
+    context, per_year = fit.context.of_pair(pair, edge.first, edge.second), fit.settings.per_year
+    settings = pair.settings._replace(per_year=per_year and per_year * context.share / fit.context.share)
+    return replace(pair, settings=settings, context=context)
+
+
+def _pair_of(fit: Record, first: int, second: int) -> PairRecord:
+    """The fit of two of its columns, in that order."""
+    if isinstance(fit, VineRecord):
+        return pair_at(fit, Edge(first, second))
+    assert isinstance(fit, PairRecord)
+    return fit if first < second else transposed(fit)

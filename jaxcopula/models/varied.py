@@ -10,9 +10,11 @@ from jaxcopula.data.covariates import features_at
 from jaxcopula.data.dataset import Dataset
 from jaxcopula.margins.extreme.distributions import Tail
 from jaxcopula.margins.rescaled import Rescaling
-from jaxcopula.models.record import Context, PairRecord, Record, VineRecord
+from jaxcopula.models.record import Context, PairRecord, Record, VineRecord, with_own_pairs
 from jaxcopula.models.varying.additive import Curve as Curve
-from jaxcopula.models.varying.regression import Regression
+from jaxcopula.models.varying.regression import Regression as Regression
+from jaxcopula.models.varying.regression import described_maps as described_maps
+from jaxcopula.models.varying.regression import rebuilt_maps as rebuilt_maps
 
 
 def regression_of(fit: Record) -> Regression[Record]:
@@ -59,4 +61,4 @@ def assembled(
     own = {one.name: getattr(dependent, one.name) for one in fields(cast(Any, dependent))}
     own |= {"observations" if isinstance(like, PairRecord) else "table": rows, "tails": tails, "context": context}
     found = type(like)(**own | {"settings": like.settings})
-    return found.with_own_pairs() if isinstance(found, VineRecord) else found
+    return with_own_pairs(found) if isinstance(found, VineRecord) else found

@@ -17,7 +17,18 @@ from jaxcopula.data.dataset import Dataset
 from jaxcopula.data.dated.table import Events
 from jaxcopula.margins.base import MarginDraws
 from jaxcopula.margins.extreme.distributions import Tail
-from jaxcopula.models.record import Averaging, Context, MarginRecord, PairRecord, Record, Running, Settings, VineRecord
+from jaxcopula.models.record import (
+    Averaging,
+    Context,
+    MarginRecord,
+    PairRecord,
+    Record,
+    Running,
+    Settings,
+    VineRecord,
+    pair_at,
+    transposed,
+)
 from jaxcopula.posterior import export, report, scenarios, storage
 from jaxcopula.posterior.answers import (
     contours,
@@ -321,7 +332,7 @@ class Posterior(JointFit, PairRecord):
         >>> jc.fit(jc.families.Gumbel(2.0).sample(200)).transposed().names
         ('y', 'x')
         """
-        return self.pair_of(1, 0)
+        return transposed(self)
 
 
 class PairFits(dict[Names, Posterior]):
@@ -385,7 +396,7 @@ class Vine(JointFit, VineRecord):
 
     @cached_property
     def _posteriors(self) -> dict[Edge, Posterior]:
-        return {edge: Posterior.of(self.pair_at(edge)) for edge in self.pair_records}
+        return {edge: Posterior.of(pair_at(self, edge)) for edge in self.pair_records}
 
     def _named(self, edge: Edge) -> VineEdge:
         given = tuple(self.names[column] for column in sorted(edge.given))

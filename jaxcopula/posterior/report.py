@@ -19,7 +19,7 @@ from jaxcopula._core.names import Position
 from jaxcopula._core.version import __version__
 from jaxcopula.data.dated.table import call_of
 from jaxcopula.files import replacing_text
-from jaxcopula.models.record import PairRecord, Record, VineRecord
+from jaxcopula.models.record import PairRecord, Record, VineRecord, pair_at
 from jaxcopula.posterior import scenarios
 from jaxcopula.posterior.answers import design, questions, risk
 from jaxcopula.posterior.answers.margin_forms import extreme_side
@@ -216,7 +216,7 @@ def _pairs(fit: Record) -> list[PairRecord]:
     """The fit itself, or the most dependent pairs of a vine's first tree."""
     if not isinstance(fit, VineRecord):
         return [fit] if isinstance(fit, PairRecord) else []
-    first = [fit.pair_at(edge) for edge in fit.pair_records if not edge.given]
+    first = [pair_at(fit, edge) for edge in fit.pair_records if not edge.given]
     return sorted(first, key=lambda pair: -abs(pair.copula_draws.estimate.kendall_tau()))[:_MOST_PAIRS]
 
 

@@ -35,7 +35,7 @@ from jaxcopula.models.record import (
     Settings,
     VineRecord,
 )
-from jaxcopula.models.varying.regression import Regression, described_maps, rebuilt_maps
+from jaxcopula.models.varied import Regression, described_maps, rebuilt_maps
 
 PAIR, VINE, MARGIN = "jaxcopula posterior", "jaxcopula vine", "jaxcopula margin"
 VERSION = 3

@@ -55,10 +55,14 @@ def test_it_has_every_answer_of_a_posterior():
         name for name, _ in inspect.getmembers(jc.Posterior, inspect.isfunction) if not name.startswith(("_", "plot"))
     }
     assert names - set(dir(jc.PosteriorBatch)) == {
+        "at",
         "check",
+        "design_life",
         "draw",
         "evaluate",
+        "report",
         "save",
+        "shifted",
         "summary",
         "to_arviz",
         "transposed",

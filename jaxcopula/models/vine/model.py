@@ -33,7 +33,7 @@ from jaxcopula.margins.extreme.estimation import fit_tails, plan
 from jaxcopula.models.base import Model, Request
 from jaxcopula.models.calibration import tail_inflation
 from jaxcopula.models.options import FitOptions, run_options
-from jaxcopula.models.record import VineRecord
+from jaxcopula.models.record import VineRecord, with_own_pairs
 from jaxcopula.models.smooth.model import LENGTHS, obstacle
 from jaxcopula.models.smooth.prior import default_size
 from jaxcopula.models.vine.imputation import gaussian_imputation, is_blurred, refreshed
@@ -96,7 +96,7 @@ def estimate_vine(
             points = refreshed(points, spans, trees, rough.estimate.links.get, rng)
         draws, records = estimation.estimate(points, final=True)
     tails = fit_tails(tasks, 1, draws.count, settings.seed, tail_inflation(request.calibrate))[0] if tasks else ()
-    return VineRecord(settings, rows, draws, depth, tails, records).with_own_pairs()
+    return with_own_pairs(VineRecord(settings, rows, draws, depth, tails, records))
 
 
 def first_tree_margins(margins: Margins | Mapping[str, Distribution] | None) -> Margins | None:
