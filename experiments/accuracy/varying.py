@@ -41,6 +41,14 @@ def _regimes(x: float, n: int, rng: np.random.Generator) -> np.ndarray:
     return np.where(rng.random((n, 1)) < 0.15 + 0.7 * x, Gumbel(3).sample(n, rng), rng.random((n, 2)))
 
 
+def _shock(x: float, n: int, rng: np.random.Generator) -> np.ndarray:
+    """Each column is the larger of its own Fréchet variable and a share of a common one, which peaks in the middle."""
+    shares = (0.15 + 0.6 * np.sin(np.pi * x)) * np.array([1, 0.7])
+    common, own = 1 / rng.exponential(size=(n, 1)), 1 / rng.exponential(size=(n, 2))
+    common = np.column_stack([common, np.where(rng.random((n, 1)) < 0.5, common, 1 / rng.exponential(size=(n, 1)))])
+    return np.exp(-1 / np.maximum(shares * common, (1 - shares) * own))
+
+
 CASES = {
     "Gumbel, rising": _family(lambda x: Gumbel.from_tau(0.15 + 0.5 * x)),
     "Clayton, a wave": _family(lambda x: Clayton.from_tau(0.4 + 0.25 * np.sin(2 * np.pi * x))),
@@ -54,6 +62,8 @@ CASES = {
     "two regimes": Case(_regimes),
     "Gaussian, constant": _family(lambda x: Gaussian(0.6), False),
     "Gumbel, constant": _family(lambda x: Gumbel(1.6), False),
+    "common shock, a peak": Case(_shock),
+    "Tawn at 180°, falling": _family(lambda x: Rotated(Tawn(3.5 - 2.2 * x**2, 1.0, 0.75), 180)),
 }
 
 

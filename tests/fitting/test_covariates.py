@@ -52,6 +52,13 @@ def test_an_array_gives_a_curve(post):
     np.testing.assert_allclose(curve.estimate, [post.at(x=x).kendall_tau().estimate for x in (1.5, 8.5)])
 
 
+def test_tau_of_a_skewed_copula_changes_by_as_much_as_was_asked():
+    draws = jc.fit(jc.families.Tawn(2.2, 0.6, 1.0).sample(1000), **SHORT).copula_draws
+    weaker = draws.strengthened(np.full(len(draws), -0.15))
+    before, after = (np.arctanh(one.measure("kendall_tau")).mean() for one in (draws, weaker))
+    assert after - before == pytest.approx(-0.15, rel=0.25)  # the response is not quite linear
+
+
 def test_effects_are_slopes(post):
     effects = {(row["of"], row["quantity"]): row for row in post.effects}
     truths = {("a", "location"): 0.4, ("a", "log scale"): 0.08, ("b", "location"): -0.2}

@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -36,6 +37,8 @@ from jaxcopula.models.smooth.prior import CORNER_SIZES, REACHES, STEEPNESS
 _SIZES = ((0.52, 73), (0.74, 97), (1.0, 145), (1.35, 201))
 _LARGEST = 257
 _STRONGEST = 2.3  # to which covariates may take a strength; that is a tau of 0.98
+# The response of tau to a strength is measured over a step of this size, in so many draws, and taken as at least this.
+_PROBE, _PROBED_DRAWS, _LEAST_RESPONSE = 0.2, 16, 0.3
 # Departures leave intervals so wide that a coarser basis moves an answer by about a tenth of its standard deviation at
 # most. These are factors on the strength below so many rows. There the smallest size serves up to this strength, if
 # the weights of the local features have at most this norm or the sampler's own cells are no finer.
@@ -125,9 +128,25 @@ class SmoothDraws(TabulatedDraws):
         return calibration.band_error(u, v, self.rows)
 
     def strengthened(self, changes: np.ndarray) -> Self:
-        """Each component keeps its family, and the departure stays. A one-sided family turns over at independence."""
         if self.coordinates is None:
             return super().strengthened(changes)
+        down, up = self._responses if changes.any() else (1.0, 1.0)
+        return self._with_strengths(changes / np.where(changes < 0, down, up))
+
+    @cached_property
+    def _responses(self) -> np.ndarray:
+        """The change in atanh(tau) for each unit of the components' strengths, downward and upward.
+
+        It is 1 for a plain family, and less for a skewed one or for a mixture with independence.
+        """
+        some = np.linspace(0, len(self) - 1, _PROBED_DRAWS).astype(int)
+        probes = replace(jax.tree.map(lambda x: x[np.tile(some, 3)], self), chains=1, kept=True)
+        taus = probes._with_strengths(np.repeat([-_PROBE, 0, _PROBE], len(some))).measure("kendall_tau")
+        return np.clip(np.diff(np.arctanh(taus.reshape(3, -1)).mean(1)) / _PROBE, _LEAST_RESPONSE, 1)
+
+    def _with_strengths(self, changes: np.ndarray) -> Self:
+        """Each component keeps its family, and the departure stays. A one-sided family turns over at independence."""
+        assert self.coordinates is not None
         held, entries = _held(self.families, self.coordinates), list(FAMILIES.values())
         signed, soft = (
             np.take(x, self.families) for x in ([e.signed for e in entries], [e.axes[0].first < 0 for e in entries])
