@@ -3,6 +3,7 @@
 import operator
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from functools import cached_property, update_wrapper
 from typing import Any, Concatenate, ParamSpec, SupportsIndex, TypeVar, cast, overload
 
@@ -114,9 +115,10 @@ class PosteriorBatch(Sequence[Member]):
         stacked: Mapping[str, np.ndarray] | None = None,
         memory: int = Options.memory,
         progress: bool = True,
+        compiled: bool = True,
     ) -> None:
         self._count, self._build, self._stacked = count, build, stacked or {}
-        self._memory, self._progress = memory, progress
+        self._memory, self._progress, self._compiled = memory, progress, compiled
 
     def __len__(self) -> int:
         return self._count
@@ -129,13 +131,15 @@ class PosteriorBatch(Sequence[Member]):
         if isinstance(index, slice):
             chosen = range(self._count)[index]
             stacked = {name: array[index] for name, array in self._stacked.items()}
-            return PosteriorBatch(len(chosen), lambda place: self[chosen[place]], stacked, self._memory, self._progress)
+            return PosteriorBatch(
+                len(chosen), lambda place: self[chosen[place]], stacked, self._memory, self._progress, self._compiled
+            )
         if not -self._count <= operator.index(index) < self._count:
             raise IndexError(f"there are {self._count} posteriors, so no number {index}")
         return self._build(operator.index(index) % self._count)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return PosteriorBatch, (self._count, list(self).__getitem__, None, self._memory, self._progress)
+        return PosteriorBatch, (self._count, list(self).__getitem__, None, self._memory, self._progress, self._compiled)
 
     def __repr__(self) -> str:
         return f"<PosteriorBatch of {self._count:,} posteriors>"
@@ -146,7 +150,7 @@ class PosteriorBatch(Sequence[Member]):
     def within(self, memory: int) -> "PosteriorBatch[Member]":
         """The same batch, whose answers have this budget in bytes for working arrays, in place of the fit's."""
         memory = whole_number("memory", memory, 1)
-        return PosteriorBatch(self._count, self._build, self._stacked, memory, self._progress)
+        return PosteriorBatch(self._count, self._build, self._stacked, memory, self._progress, self._compiled)
 
     def map(self, ask: Callable[[Member], Result]) -> Result:
         """Any question, of every posterior: on all cores and devices, with compiled programs to build their draws.
@@ -160,7 +164,11 @@ class PosteriorBatch(Sequence[Member]):
 
         def answer(index: int) -> tuple[object, list[tuple[str, type[Warning]]]]:
             try:
-                with gathering_warnings() as said, no_other_bars(), on_devices(each):
+                with (
+                    gathering_warnings() as said,
+                    no_other_bars(),
+                    on_devices(each) if self._compiled else nullcontext(),
+                ):
                     return _without_draws(ask(self[index])), said
             except Exception as error:
                 error.add_note(f"in data set number {index}")

@@ -110,7 +110,8 @@ class Fit(Record):
         points = np.array(scenarios.points_of(self, dict(values or {}) | by_name))
         if points.ndim == 1:
             return scenarios.at_point(self, points)
-        return PosteriorBatch(points.shape[1], lambda index: scenarios.at_point(self, points[:, index]))
+        # Its few points differ in the size of their tables, and each size would take longer to compile than they do.
+        return PosteriorBatch(points.shape[1], lambda index: scenarios.at_point(self, points[:, index]), compiled=False)
 
     @property
     def events(self) -> Events | None:
