@@ -17,9 +17,10 @@ import sys, warnings, numpy as np, jaxcopula as jc
 warnings.simplefilter("ignore")
 rows = np.random.default_rng(0).gumbel(size=(80, 3))
 post = jc.fit({{{NAME!r}: rows[:, 0], "y": rows[:, :2].sum(1)}}, "gumbel", tails="gev", draws=20)
+trend = jc.fit_margin(rows[:, 0], covariates={{"x": rows[:, 2]}}, draws=20)
 vine = jc.load("tests/released/66ce652/vine.fit")
 """
-ARGUMENTS = {"plot_return_levels": "1", "plot_quantiles": "1"}
+ARGUMENTS = {"plot_return_levels": "1", "plot_quantiles": "1", "plot_contours": "duration='30D'"}
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +61,8 @@ class Page(HTMLParser):
 
 
 def plots(name, kind):
-    return [f"{name}.{plot}({ARGUMENTS.get(plot, '')})" for plot in dir(kind) if plot.startswith("plot")]
+    found = [f"{name}.{plot}({ARGUMENTS.get(plot, '')})" for plot in dir(kind) if plot.startswith("plot")]
+    return [cell.replace("post.plot_effects", "trend.plot_effects") for cell in found]
 
 
 @pytest.mark.slow

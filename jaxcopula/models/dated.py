@@ -9,7 +9,7 @@ from jaxcopula._core.seeds import generator
 from jaxcopula.data.dated.table import Events
 from jaxcopula.data.design import About
 from jaxcopula.margins.extreme.choice import GEV, Pareto, Tails
-from jaxcopula.margins.extreme.excesses import FEWEST, usual_count
+from jaxcopula.margins.extreme.excesses import FEWEST, are_enough, usual_count
 from jaxcopula.models.record import Fitted
 
 _STREAM = 95
@@ -32,9 +32,7 @@ def tails_of(events: Events, tails: Tails, moved: bool) -> Tails:
     if events.kind.startswith("annual"):
         return GEV(minima=events.kind == "annual minima")
     if events.kind == "spells":
-        [threshold] = events.thresholds.values()
-        low = [name == "peak" and events[name][0] < threshold for name in events.names]
-        return [Pareto(upper=False) if own else Pareto(lower=False) for own in low]
+        return [_of_spells(events, name) for name in events.names]
 
     def above_threshold(name: str) -> Pareto:
         """Of many storms, the usual rule takes the largest."""
@@ -42,6 +40,15 @@ def tails_of(events: Events, tails: Tails, moved: bool) -> Tails:
         return Pareto(events.thresholds[name] if few and not moved else None, lower=False)
 
     return list(map(above_threshold, events.names))
+
+
+def _of_spells(events: Events, name: str) -> Pareto | None:
+    """A column that is too coarse for a tail, as are durations of a day or two, stays empirical."""
+    [threshold] = events.thresholds.values()
+    _, rows = np.unique(events[name], return_counts=True)
+    if name == "peak" and events[name][0] < threshold:
+        return Pareto(upper=False) if are_enough(rows[:-1], FEWEST) else None
+    return Pareto(lower=False) if are_enough(rows[1:], FEWEST) else None
 
 
 def with_events(fit: Fitted, events: Events, draws: int) -> Fitted:

@@ -141,3 +141,9 @@ def test_the_report_stands_alone_and_keeps_text_as_text(tmp_path):
     assert [own["src"][:15] for tag, own in tags if tag == "img"] == ["data:image/png;"] * 5
     assert "2 duplicate readings" in text and jc.__version__ in text and "seed=3" in text
     assert all(f"{x:.3g}"[:-1] in re.sub('base64,[^"]*', "", text) for x in fit.design_event(50).estimate)
+
+
+def test_spells_of_hardly_any_length_keep_an_empirical_duration():
+    floods = jc.spells(jc.read_table(jc.example_file("estuary.csv"), time="date"), "surge", above=0.6)
+    assert len(np.unique(floods["duration"])) < 4
+    assert [tail.column for tail in jc.fit(floods, **SHORT).tails] == ["volume"]
