@@ -37,8 +37,8 @@ from jaxcopula.models.smooth.prior import CORNER_SIZES, REACHES, STEEPNESS
 _SIZES = ((0.52, 73), (0.74, 97), (1.0, 145), (1.35, 201))
 _LARGEST = 257
 _STRONGEST = 2.3  # to which covariates may take a strength; that is a tau of 0.98
-# The response of tau to a strength is measured over a step of this size, in so many draws, and taken as at least this.
-_PROBE, _PROBED_DRAWS, _LEAST_RESPONSE = 0.2, 16, 0.3
+# The response of tau to a strength is measured over a step of this size, in so many draws, and kept within these ends.
+_PROBE, _PROBED_DRAWS, _RESPONSES = 0.2, 16, (0.3, 2)
 # Departures leave intervals so wide that a coarser basis moves an answer by about a tenth of its standard deviation at
 # most. These are factors on the strength below so many rows. There the smallest size serves up to this strength, if
 # the weights of the local features have at most this norm or the sampler's own cells are no finer.
@@ -137,12 +137,12 @@ class SmoothDraws(TabulatedDraws):
     def _responses(self) -> np.ndarray:
         """The change in atanh(tau) for each unit of the components' strengths, downward and upward.
 
-        It is 1 for a plain family, and less for a skewed one or for a mixture with independence.
+        It is 1 for a plain family, but not for a skewed one or for a mixture with independence.
         """
         some = np.linspace(0, len(self) - 1, _PROBED_DRAWS).astype(int)
         probes = replace(jax.tree.map(lambda x: x[np.tile(some, 3)], self), chains=1, kept=True)
         taus = probes._with_strengths(np.repeat([-_PROBE, 0, _PROBE], len(some))).measure("kendall_tau")
-        return np.clip(np.diff(np.arctanh(taus.reshape(3, -1)).mean(1)) / _PROBE, _LEAST_RESPONSE, 1)
+        return np.clip(np.diff(np.arctanh(taus.reshape(3, -1)).mean(1)) / _PROBE, *_RESPONSES)
 
     def _with_strengths(self, changes: np.ndarray) -> Self:
         """Each component keeps its family, and the departure stays. A one-sided family turns over at independence."""
@@ -159,6 +159,7 @@ class SmoothDraws(TabulatedDraws):
         after = np.clip(before + np.where(turned, -1, 1) * changes[:, None], -_STRONGEST, _STRONGEST)
         size = np.maximum(np.abs(after), 1e-4)
         held[..., 0] = np.select([signed, soft], [after, strength_of(np.tanh(size))], size)
+        held[..., 1:] += np.take([entry.leans for entry in entries], self.families, axis=0) * (size - before)[..., None]
         # Nothing says which column it would reflect, so the draws take turns.
         flips = np.where(np.arange(len(self)) % 2, symmetries.FLIP_ROWS, symmetries.FLIP_COLUMNS)[:, None]
         rotations = np.where(~signed & (after < 0), symmetries.THEN[self.rotations, flips], self.rotations)

@@ -40,6 +40,7 @@ class Entry(NamedTuple):
     axes: tuple[Axis, ...]
     signed: bool = False  # a negative strength gives the reflected copula, and a negative theta
     sharpness: float = 1.0  # how fine a basis its tails need, as a factor on its strength
+    leans: tuple[float, float] = (0, 0)  # how its other coordinates move for each unit that covariates add to that
 
 
 SIGNED, ONE_SIDED = Axis(-3, 3, 61), Axis(-0.8, 3, 39)
@@ -49,6 +50,8 @@ TAWN = Axis(-0.1, 2.3, 9), Axis(-1.8, 2.6, 27), Axis(-2.1, 2.1, 6)
 SKEWED = Axis(0.3, 1.8, 7), Axis(-1.8, 2.6, 12), Axis(-2.1, 2.1, 5)
 FRONTIER = Axis(0.5, 1.7, 5), Axis(-2.2, 2.2, 14), Axis(-2.1, 2.1, 13)
 SHOCK = Axis(0.4, 2.0, 6), Axis(-2.4, 2.4, 11), Axis(-2.1, 2.1, 7)
+# Where only some rows lie on a ridge, a sharper ridge hardly raises tau, so their share has to grow too.
+_BY_POWERS, _BY_ONSET = (0, 4), (-3, 0)
 
 # Saved fits hold places in this table, so it may only grow at its end.
 FAMILIES = {
@@ -62,12 +65,12 @@ FAMILIES = {
     "bb6": Entry(families.BB6, (ROUGH_ONE_SIDED, SHARE)),
     "bb7": Entry(families.BB7, (ROUGH_ONE_SIDED, SHARE)),
     "bb8": Entry(families.BB8, (ROUGH_ONE_SIDED, SHARE), sharpness=0.7),
-    "tawn": Entry(families.Tawn, TAWN, sharpness=0.55),
-    "skewed gaussian": Entry(SkewedGaussian, SKEWED, sharpness=0.45),
-    "skewed frank": Entry(SkewedFrank, SKEWED, sharpness=0.45),
+    "tawn": Entry(families.Tawn, TAWN, sharpness=0.55, leans=_BY_POWERS),
+    "skewed gaussian": Entry(SkewedGaussian, SKEWED, sharpness=0.45, leans=_BY_POWERS),
+    "skewed frank": Entry(SkewedFrank, SKEWED, sharpness=0.45, leans=_BY_POWERS),
     "diamond": Entry(families.GaussianDiamond, (Axis(0, 2.6, 14),)),
-    "frontier": Entry(Frontier, FRONTIER, sharpness=0.7),
-    "shock": Entry(Shock, SHOCK, sharpness=0.7),
+    "frontier": Entry(Frontier, FRONTIER, sharpness=0.7, leans=_BY_ONSET),
+    "shock": Entry(Shock, SHOCK, sharpness=0.7, leans=_BY_ONSET),
 }
 
 
