@@ -14,7 +14,7 @@ from jaxcopula.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCKS = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-SLOW = ("covariates", "jax", "margins", "models", "records", "studies", "vines")
+SLOW = ("covariates", "jax", "margins", "models", "records", "studies", "tutorial", "vines")
 
 
 WITH_EXAMPLES = [

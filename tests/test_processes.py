@@ -46,6 +46,7 @@ def test_every_kind_of_posterior_pickles(post):
     assert copied(post.copula).cdf([0.3, 0.6]) == post.copula.cdf([0.3, 0.6])
 
 
+@pytest.mark.slow
 def test_other_results_pickle():
     table = np.random.default_rng(0).gumbel(size=(60, 3))
     batch = jc.fit_many([table[:, :2], table[:, 1:]], tails="gev", draws=20)

@@ -72,6 +72,7 @@ def test_a_cut_entry_of_jaxs_own_cache_is_mended(tmp_path):
     assert again.stdout == first.stdout and b"cache" not in again.stderr and largest.stat().st_size > 0.9 * size
 
 
+@pytest.mark.slow
 def test_long_and_wide_names():
     names = ["x" * 229 + "1", "降水量（ミリ）", "flow"]
     fits = jc.fit_pairs(dict(zip(names, np.random.default_rng(0).random((3, 50)), strict=True)), "uniform", m=2)

@@ -60,6 +60,7 @@ def test_from_a_record_to_its_report(run):
 
 
 @pytest.mark.filterwarnings("ignore::jaxcopula.ModelWarning")
+@pytest.mark.slow
 def test_covariates_and_scenarios(run):
     run(f"design rain.csv surge.csv --covariates year --at year=2010 --report site.html --save site.fit {SHORT}")
     fit = jc.load("site.fit")
@@ -71,6 +72,7 @@ def test_covariates_and_scenarios(run):
     assert asked["probability"] == fit.probability("dependence varies")
 
 
+@pytest.mark.slow
 def test_columns_of_a_file_as_covariates_entries_and_sea_states(run):
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.gamma(3, size=(300, 2)).cumsum(1), columns=["a", "b"])

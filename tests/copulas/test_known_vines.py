@@ -81,6 +81,7 @@ def test_shapes_edges_and_refusals_of_the_copula(skewed):
         jax.jit(copula.cdf)(u)
 
 
+@pytest.mark.slow
 def test_the_density_the_transforms_and_the_sample_trace(skewed, peer_rows, x64):
     copula, u, key = skewed[0].copula, peer_rows[:50], jax.random.key(0)
 

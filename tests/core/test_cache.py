@@ -32,6 +32,7 @@ def output(process):
     return process.communicate()[0]
 
 
+@pytest.mark.slow
 def test_two_processes_fill_it_at_once_a_third_reads_it_and_a_cut_entry_is_mended(tmp_path):
     assert set(map(output, [start(tmp_path), start(tmp_path)])) <= {COMPILED, LOADED}
     assert output(start(tmp_path)) == LOADED

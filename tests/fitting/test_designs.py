@@ -107,6 +107,7 @@ def test_a_weighted_margin_has_the_error_of_a_ratio_estimate(rng):
 
 
 @pytest.mark.parametrize("tails", [None, "pareto"])
+@pytest.mark.slow
 def test_frequencies_give_what_repeating_the_rows_would(tails, rng):
     rows = (10 * special.ndtri(TRUTH.sample(1000))).round()
     cells, counts = np.unique(rows, axis=0, return_counts=True)

@@ -18,6 +18,7 @@ def test_a_fit_finds_an_asymmetric_matrix():
 
 
 @pytest.mark.parametrize("prior", ["jeffreys", "smooth"])
+@pytest.mark.slow
 def test_fit_many_takes_unequal_sizes(prior):
     datasets = [Gaussian(0.3).sample(60), Gaussian(-0.3).sample(200), np.vstack([Gaussian(0.0).sample(9), [np.nan, 1]])]
     with pytest.warns(jc.DataWarning, match="dropped 1 rows .* 1 of 3"):

@@ -24,6 +24,7 @@ def test_a_switch_of_prior_is_announced(arguments):
         jc.fit([[1, 2]], "jeffreys", **arguments)
 
 
+@pytest.mark.slow
 def test_a_function_is_read_again_when_its_global_has_changed(monkeypatch):
     def prior(p):
         return -200 * (p[0, 0] - CENTRE) ** 2

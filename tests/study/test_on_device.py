@@ -36,6 +36,7 @@ def test_a_block_lowers_for_cuda_as_one_program_that_returns_only_errors():
     assert not any(word in lowered.as_text() for word in ("callback", "lapack", "infeed", "outfeed"))
 
 
+@pytest.mark.slow
 def test_its_stages_make_no_transfers():
     with own_settings():
         sent = jax.device_put(inputs())

@@ -45,6 +45,7 @@ def test_limits_keep_their_sides():
     assert pickle.loads(pickle.dumps(column[1:4])).censored.tolist() == [-1, 1, 0] and type(2 * column) is np.ndarray
 
 
+@pytest.mark.slow
 def test_non_detects_are_censored_from_python_and_from_the_shell(capsys):
     file = CASES / "nondetects.csv"
     for load in (jc.read_table, pd.read_csv):
