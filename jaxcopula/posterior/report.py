@@ -53,6 +53,7 @@ ul { border-left: 4px solid #b5451b; padding-left: 1.6em }
   body { font-size: 9.5pt; max-width: none; margin: 0 }
   div { overflow: visible }
   th, td { padding: 0.1em 0.4em; overflow-wrap: anywhere }
+  img { max-height: 12.5cm }
   img, tr, pre { break-inside: avoid }
   details:not([open]) { display: none }
 }
@@ -135,11 +136,12 @@ def _page(title: str, body: Mapping[str, str]) -> str:
 
 def _design(fit: Record, periods: np.ndarray, how: str, level: float) -> Iterator[str]:
     sides, per_year = [extreme_side(fit, axis) for axis in range(len(fit.names))], fit.settings.per_year
-    rate = (
-        "The fit has no per_year, so each row counts as a year."
-        if per_year is None
-        else f"There are {per_year:.3g} {fit.context.events.kind if fit.context.events else 'rows'} a year."
-    )
+    if per_year is None:
+        rate = "The fit has no per_year, so each row counts as a year."
+    elif per_year == 1:
+        rate = "Each row is a year."
+    else:
+        rate = f"There are {per_year:.3g} {fit.context.events.kind if fit.context.events else 'rows'} a year."
     yield as_html(
         [
             f"{rate} The bounds are those of {100 * level:g}% credible intervals.",
