@@ -83,7 +83,7 @@ def _in_units(post: PairRecord, axis: int, u: np.ndarray, draw: np.ndarray) -> n
     return np.clip(margin.unrounded_quantile(u, draw), *margin.limits)
 
 
-def _iform(post: PairRecord, chance: float, angles: np.ndarray, level: float) -> Answer:
+def _iform_draws(post: PairRecord, chance: float, angles: np.ndarray) -> np.ndarray:
     draws, radius = post.copula_draws, -special.ndtri(chance)
     u, given = special.ndtr(radius * np.cos(angles)), special.ndtr(radius * np.sin(angles))
     first, draw = np.broadcast_to(u, (draws.count, len(u))), np.arange(draws.count)[:, None]
@@ -93,7 +93,11 @@ def _iform(post: PairRecord, chance: float, angles: np.ndarray, level: float) ->
 
     v = draws.integrate(second, (0, 1))[:, 0]
     draws.warn_inside_corner([u, np.median(v, 0)])
-    each = np.stack([_in_units(post, 0, first, draw), _in_units(post, 1, v, draw)], axis=-1)
+    return np.stack([_in_units(post, 0, first, draw), _in_units(post, 1, v, draw)], axis=-1)
+
+
+def _iform(post: PairRecord, chance: float, angles: np.ndarray, level: float) -> Answer:
+    each = _iform_draws(post, chance, angles)
     middle = np.median(each, axis=0)
     return Answer.of(middle, *_band(each, middle, _centre(post), level), draws=each, median=middle)
 
@@ -125,7 +129,7 @@ def _band(each: np.ndarray, middle: np.ndarray, centre: np.ndarray, level: float
 
 def _half_space(post: PairRecord, chance: float, angles: np.ndarray, level: float) -> Answer:
     """Directions are spread evenly in coordinates that make IFORM's contour about round."""
-    rough, draws = _iform(post, chance, np.linspace(0, 2 * np.pi, 41), level).median, post.copula_draws
+    rough, draws = np.median(_iform_draws(post, chance, np.linspace(0, 2 * np.pi, 41)), axis=0), post.copula_draws
     centre, size = _centre(post), np.ptp(rough, axis=0)
     root = size[:, None] * np.linalg.cholesky(np.cov((rough / size).T))
     normals, rays = (
