@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from scipy import signal, stats
@@ -14,20 +13,14 @@ from experiments.report import print_table
 from jaxcopula.families import Clayton, Frank, Gaussian, Gumbel, Joe, Rotated, Student, Tawn
 
 Curve = Callable[[np.ndarray], np.ndarray]
+Case = Callable[[float, int, np.random.Generator], np.ndarray]  # rows with uniform margins, at an x from 0 to 1
 POINTS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 BANDWIDTHS = 0.03, 0.05, 0.08, 0.12, 0.2, 0.4, 10.0
 _SLICES, _TRUTH_ROWS = 50, 400_000
 
 
-class Case(NamedTuple):
-    """`pairs` gives rows with uniform margins at one value of x, which lies from 0 to 1."""
-
-    pairs: Callable[[float, int, np.random.Generator], np.ndarray]
-    varies: bool = True
-
-
-def _family(member: Callable[[float], jc.Copula], varies: bool = True) -> Case:
-    return Case(lambda x, n, rng: member(x).sample(n, rng), varies)
+def _family(member: Callable[[float], jc.Copula]) -> Case:
+    return lambda x, n, rng: member(x).sample(n, rng)
 
 
 def _factor(x: float, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -49,7 +42,7 @@ def _shock(x: float, n: int, rng: np.random.Generator) -> np.ndarray:
     return np.exp(-1 / np.maximum(shares * common, (1 - shares) * own))
 
 
-CASES = {
+CASES: dict[str, Case] = {
     "Gumbel, rising": _family(lambda x: Gumbel.from_tau(0.15 + 0.5 * x)),
     "Clayton, a wave": _family(lambda x: Clayton.from_tau(0.4 + 0.25 * np.sin(2 * np.pi * x))),
     "Frank, changing sign": _family(lambda x: Frank.from_tau(0.9 * x - 0.41)),
@@ -58,11 +51,11 @@ CASES = {
     ),
     "Joe at 90°, a step": _family(lambda x: Rotated(Joe.from_tau(0.4 + 0.18 * np.tanh(10 * (x - 0.4))), 90)),
     "Tawn, rising": _family(lambda x: Tawn(1.3 + 3 * x, 0.6, 1.0)),
-    "common factor": Case(_factor),
-    "two regimes": Case(_regimes),
-    "Gaussian, constant": _family(lambda x: Gaussian(0.6), False),
-    "Gumbel, constant": _family(lambda x: Gumbel(1.6), False),
-    "common shock, a peak": Case(_shock),
+    "common factor": _factor,
+    "two regimes": _regimes,
+    "Gaussian, constant": _family(lambda x: Gaussian(0.6)),
+    "Gumbel, constant": _family(lambda x: Gumbel(1.6)),
+    "common shock, a peak": _shock,
     "Tawn at 180°, falling": _family(lambda x: Rotated(Tawn(3.5 - 2.2 * x**2, 1.0, 0.75), 180)),
 }
 
@@ -84,7 +77,7 @@ def _truth(case: Case, rows: int) -> np.ndarray:
     """(3, points): tau, the 90% quantile of the second column if the first is above its 80% one, and a joint chance."""
     rng, found = np.random.default_rng(1), []
     for x in POINTS:
-        u = case.pairs(x, rows, rng)
+        u = case(x, rows, rng)
         quantile = in_units(np.array([0.5, np.quantile(u[u[:, 0] > 0.8, 1], 0.9)]), x)[1]
         found.append([stats.kendalltau(*u.T).statistic, quantile, (u > [0.9, 0.8]).all(1).mean()])
     return np.transpose(found)
@@ -92,7 +85,7 @@ def _truth(case: Case, rows: int) -> np.ndarray:
 
 def sample(case: Case, rng: np.random.Generator, n: int = 1000) -> tuple[np.ndarray, np.ndarray]:
     centres = (np.arange(_SLICES) + 0.5) / _SLICES
-    u = np.concatenate([case.pairs(x, n // _SLICES, rng) for x in centres])
+    u = np.concatenate([case(x, n // _SLICES, rng) for x in centres])
     order = rng.permutation(n)
     return u[order], (np.repeat(centres, n // _SLICES) + rng.uniform(-0.5, 0.5, n) / _SLICES)[order]
 
