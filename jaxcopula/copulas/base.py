@@ -159,6 +159,10 @@ class Copula(ABC):
         """Each one's at every pair of `nodes`."""
         return np.array([member.logpdf(grid_points(nodes, nodes)) for member in members])
 
+    def _logpdf_on_grid(self, nodes: np.ndarray) -> np.ndarray:
+        """(members, nodes, nodes), where the parameters are numbers or have the shape (members, 1, 1)."""
+        return self._logpdf(nodes[None, :, None], nodes[None, None])
+
     @property
     def _has_hidden_ridge(self) -> bool | np.bool_:
         """Whether its density has a ridge off the diagonals, which could pass unseen between a table's nodes."""

@@ -55,7 +55,7 @@ def family_weights(members: Sequence[Copula], basis: DeepSplines) -> np.ndarray:
 
 def traced_weights(copula: Copula, basis: DeepSplines) -> Unsharpened:
     """The first half of that, for one member of a family whose parameters are traced."""
-    logs = copula._logpdf(nodes(basis)[:, None], nodes(basis)[None])
+    logs = copula._logpdf_on_grid(nodes(basis))
     read = _at_nodes(xp.broadcast_to(logs, (1, basis.size, basis.size)), basis)
     return branch(copula._has_hidden_ridge, lambda: _in_cells(copula, read.weights, basis), lambda: read)
 

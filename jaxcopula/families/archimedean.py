@@ -4,6 +4,7 @@ All is done in logarithms, so that no power overflows and the corners keep their
 """
 
 from abc import abstractmethod
+from functools import cache
 
 import numpy as np
 
@@ -44,6 +45,14 @@ class Archimedean(Exchangeable):
         first, second, both = self._logs(u, v)
         return self._log_slope(both) + self._log_bend(both) - self._log_slope(first) - self._log_slope(second)
 
+    def _logpdf_on_grid(self, nodes: np.ndarray) -> np.ndarray:
+        """Only half of the grid is worked out, since the density is symmetric."""
+        rows, columns, places = _triangle(len(nodes))
+        single = self._log_generator(inside(nodes[None, None]))
+        first, second, slopes = single[..., rows], single[..., columns], self._log_slope(single)
+        both = first + softplus(second - first)
+        return (self._log_slope(both) + self._log_bend(both))[:, 0, places] - slopes - slopes.swapaxes(1, 2)
+
     def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         first, _, both = self._logs(u, v)
         return xp.exp(self._log_slope(both) - self._log_slope(first))
@@ -52,6 +61,14 @@ class Archimedean(Exchangeable):
         """The logarithms of phi(u), phi(v) and their sum."""
         first, second = self._log_generator(inside(u)), self._log_generator(inside(v))
         return first, second, first + softplus(second - first)
+
+
+@cache
+def _triangle(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows and columns of a square's upper triangle, and for each cell its own or its mirror's place there."""
+    (rows, columns), places = np.triu_indices(size), np.empty((size, size), int)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    return rows, columns, places
 
 
 def log_expm1(log_x: np.ndarray) -> np.ndarray:

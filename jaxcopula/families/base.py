@@ -82,7 +82,7 @@ class Family(Copula):
     def _log_densities(cls, members: Sequence[Self], nodes: np.ndarray) -> np.ndarray:
         """Each one's at every pair of `nodes`, with each parameter as an array along the first axis."""
         parameters = np.array([[getattr(one, name) for name in cls._ranges()] for one in members])
-        return cls._unchecked(*parameters.T[..., None, None])._logpdf(nodes[None, :, None], nodes[None, None])
+        return cls._unchecked(*parameters.T[..., None, None])._logpdf_on_grid(nodes)
 
     @classmethod
     def _unchecked(cls, *parameters: float) -> Self:
@@ -142,10 +142,20 @@ def minus_log(u: np.ndarray) -> np.ndarray:
     return -xp.log(inside(u))
 
 
-def norm(a: np.ndarray, b: np.ndarray, power: float) -> np.ndarray:
-    """(a^power + b^power)^(1/power). The larger term is factored out, so that nothing overflows."""
-    larger = xp.maximum(a, b)
-    return larger * (1 + (xp.minimum(a, b) / larger) ** power) ** (1 / power)
+class Norm(NamedTuple):
+    """w = (a^p + b^p)^(1/p), with log(a / w) and log(b / w)."""
+
+    value: np.ndarray
+    log_first: np.ndarray
+    log_second: np.ndarray
+
+
+def norm(a: np.ndarray, b: np.ndarray, power: float) -> Norm:
+    """The larger term is factored out, so that nothing overflows. On a grid, logarithms cost far less than powers."""
+    gap = xp.log(b) - xp.log(a)
+    lead = xp.where(gap > 0, gap, 0)  # unlike a maximum, this has the right derivatives on the diagonal
+    excess = xp.log(1 + xp.exp(power * (gap - 2 * lead))) / power
+    return Norm(xp.where(gap > 0, b, a) * xp.exp(excess), -lead - excess, gap - lead - excess)
 
 
 def sign_of(theta: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcopula._core.dispatch import held_fixed, pytree, repeat, xp
 from jaxcopula.copulas.base import Corners
-from jaxcopula.families.base import Exchangeable, minus_log, norm
+from jaxcopula.families.base import Exchangeable, Norm, minus_log, norm
 from jaxcopula.families.unconstrained import Parameters, positive_tau
 
 
@@ -37,15 +37,15 @@ class Gumbel(Exchangeable):
         return Corners(upper=2 - 2 ** (1 / self.theta))
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return xp.exp(-self._norm(u, v)[2])
+        return xp.exp(-self._norm(u, v)[2].value)
 
     def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        a, b, w = self._norm(u, v)
-        return a + b - w + (self.theta - 1) * xp.log(a * b / w**2) + xp.log1p((self.theta - 1) / w)
+        a, b, (w, log_first, log_second) = self._norm(u, v)
+        return a + b - w + (self.theta - 1) * (log_first + log_second) + xp.log1p((self.theta - 1) / w)
 
     def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        a, _, w = self._norm(u, v)
-        return xp.exp(a - w) * (a / w) ** (self.theta - 1)
+        a, _, (w, log_first, _) = self._norm(u, v)
+        return xp.exp(a - w + (self.theta - 1) * log_first)
 
     def _hinv1(self, u: np.ndarray, q: np.ndarray) -> np.ndarray:
         # t = log(w / a) solves a (e^t - 1) + (theta - 1) t = -log q. The left side is convex, so Newton's
@@ -59,7 +59,7 @@ class Gumbel(Exchangeable):
         t = repeat(10, newton, held_fixed(xp.minimum(xp.log1p(target / a), target / slope)))
         return xp.exp(-a * xp.exp(t) * (-xp.expm1(-self.theta * t)) ** (1 / self.theta))
 
-    def _norm(self, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """-log u, -log v and w."""
+    def _norm(self, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray, Norm]:
+        """-log u, -log v and their norm w."""
         a, b = minus_log(u), minus_log(v)
         return a, b, norm(a, b, self.theta)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,15 @@ from jaxcopula._core.special import inside, log_of_density, matmul
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families.base import Family, Range, minus_log, norm, tanh_sinh
 from jaxcopula.families.unconstrained import Parameters, khoudraji_powers, positive_tau
+
+
+class _Exponent(NamedTuple):
+    """-log C as a function of a = -log u and b = -log v, with its derivatives."""
+
+    value: np.ndarray
+    in_a: np.ndarray
+    in_b: np.ndarray
+    in_both: np.ndarray
 
 
 @pytree()
@@ -32,50 +42,41 @@ class Tawn(Family):
     def kendall_tau(self) -> float:
         """1 - 4 times the integral of the product of the two h-functions, which is one along a ray."""
         a, b, weights = self._ray()
-        slopes = self._slope(self.psi1, self._share(a, b, 0)) * self._slope(self.psi2, self._share(a, b, 1))
-        return self._measure(1 - matmul(weights, slopes / self._exponent(a, b) ** 2))
+        exponent = self._exponent(a, b)
+        return self._measure(1 - matmul(weights, exponent.in_a * exponent.in_b / exponent.value**2))
 
     def spearman_rho(self) -> float:
         """12 times the integral of 1 / (1 + A)^2, less 3, with A Pickands' function."""
         a, b, weights = self._ray()
-        return self._measure(12 * matmul(weights, (1 + self._exponent(a, b)) ** -2) - 3)
+        return self._measure(12 * matmul(weights, (1 + self._exponent(a, b).value) ** -2) - 3)
 
     def _corner_dependence(self) -> Corners:
-        return Corners(upper=scalar(xp.maximum(2 - self._exponent(np.ones(()), np.ones(())), 0)))
+        return Corners(upper=scalar(xp.maximum(2 - self._exponent(np.ones(()), np.ones(())).value, 0)))
 
     def _cdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return xp.exp(-self._exponent(minus_log(u), minus_log(v)))
+        return xp.exp(-self._exponent(minus_log(u), minus_log(v)).value)
 
     def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         a, b = minus_log(u), minus_log(v)
-        first, second = self._share(a, b, 0), self._share(a, b, 1)
-        ridge = (self.theta - 1) * self.psi1 * self.psi2 * first * second / self._norm(a, b)
-        slopes = self._slope(self.psi1, first) * self._slope(self.psi2, second)
-        return a + b - self._exponent(a, b) + log_of_density(slopes + ridge)
+        exponent = self._exponent(a, b)
+        return a + b - exponent.value + log_of_density(exponent.in_a * exponent.in_b - exponent.in_both)
 
     def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        a, b = minus_log(u), minus_log(v)
-        return xp.exp(a - self._exponent(a, b)) * self._slope(self.psi1, self._share(a, b, 0))
+        a = minus_log(u)
+        exponent = self._exponent(a, minus_log(v))
+        return xp.exp(a - exponent.value) * exponent.in_a
 
     def _hfunc2(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return Tawn(self.theta, self.psi2, self.psi1)._hfunc1(v, u)
 
-    def _exponent(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """-log C, from a = -log u and b = -log v."""
-        return (1 - self.psi1) * a + (1 - self.psi2) * b + self._norm(a, b)
-
-    def _norm(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return norm(self.psi1 * a, self.psi2 * b, self.theta)
-
-    def _share(self, a: np.ndarray, b: np.ndarray, axis: int) -> np.ndarray:
-        """The derivative of the norm in one of its two terms."""
-        term = self.psi2 * b if axis else self.psi1 * a
-        return (term / self._norm(a, b)) ** (self.theta - 1)
-
-    @staticmethod
-    def _slope(psi: float, share: np.ndarray) -> np.ndarray:
-        """The derivative of the exponent in a or in b."""
-        return 1 - psi + psi * share
+    def _exponent(self, a: np.ndarray, b: np.ndarray) -> _Exponent:
+        w, log_first, log_second = norm(self.psi1 * a, self.psi2 * b, self.theta)
+        first, second = (
+            self.psi1 * xp.exp((self.theta - 1) * log_first),
+            self.psi2 * xp.exp((self.theta - 1) * log_second),
+        )
+        value = (1 - self.psi1) * a + (1 - self.psi2) * b + w
+        return _Exponent(value, 1 - self.psi1 + first, 1 - self.psi2 + second, (1 - self.theta) * first * second / w)
 
     def _ray(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A rule for the segment a + b = 1, in two parts that meet on the ridge."""
