@@ -6,6 +6,7 @@ import base64
 import io
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
 from html import escape
 from typing import TYPE_CHECKING, Any, cast
 
@@ -22,6 +23,7 @@ from jaxcopula.files import replacing_text
 from jaxcopula.models.record import PairRecord, Record, VineRecord, pair_at
 from jaxcopula.posterior import scenarios
 from jaxcopula.posterior.answers import design, questions, risk
+from jaxcopula.posterior.answers.isolines import Rays
 from jaxcopula.posterior.answers.margin_forms import extreme_side
 from jaxcopula.posterior.effects import effects_of
 from jaxcopula.posterior.plots import copula, effects, extremes, margins, vine
@@ -156,19 +158,22 @@ def _design(fit: Record, periods: np.ndarray, how: str, level: float) -> Iterato
         rows = zip(periods, np.array(answer).T, strict=True)
         return [Grid([head, *([f"{period:,g}", *(f"{x:.4g}" for x in row)] for period, row in rows)])]
 
+    @cache  # a pair's table and its picture share their work
+    def rays_of(own: Record) -> list[Rays]:
+        return Rays.of(own, periods, how, None, [extreme_side(own, axis) for axis in range(len(own.names))])
+
     def joint() -> list[Part]:
         meaning = (
             f"Design events: the likeliest values with each return period, where an event is that {_MEANINGS[how]}."
         )
-        return [meaning, design.design_events(fit, periods, how, side=sides, level=level).grid()]
+        return [meaning, design.table_of(rays_of(fit), level).grid()]
 
     if len(fit.names) > 1:
         yield _attempted("the design events", lambda: as_html(joint()))
     for pair in _pairs(fit):
 
         def isolines(pair: PairRecord = pair) -> str:
-            own = [extreme_side(pair, axis) for axis in (0, 1)]
-            return _image(extremes.return_periods(pair, periods, how, side=own, level=level), "Isolines over the data")
+            return _image(extremes.isolines(rays_of(pair), level), "Isolines over the data")
 
         yield _attempted("the isolines", isolines)
     for axis, name in enumerate(fit.names):
@@ -233,6 +238,10 @@ def _attempted(what: str, make: Callable[[], str]) -> str:
 
 def _image(drawn: Figure | Axes, description: str) -> str:
     figure = cast("Figure", drawn.figure)
+    if engine := figure.get_layout_engine():  # left in place, it would have the figure drawn twice
+        figure.set_dpi(_DPI)
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     figure.savefig(picture := io.BytesIO(), format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
     return (
         f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}">'

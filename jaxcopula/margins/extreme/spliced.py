@@ -69,9 +69,12 @@ class Spliced(MarginDraws):
         return u
 
     def sf(self, x: np.ndarray, draw: np.ndarray) -> np.ndarray:
-        rest = super().sf(x, draw)
-        upper = next((part for part in self._parts if part.tail.sign > 0), None)
-        return rest if upper is None else np.where(upper.tail.holds(x), upper.beyond(x, draw, inclusive=False), rest)
+        above = 1 - self._body_cdf(x, draw, strict=False)
+        for part in self._parts:
+            upper = part.tail.sign > 0
+            beyond = part.beyond(x, draw, inclusive=not upper)
+            above = np.where(part.tail.holds(x), beyond if upper else 1 - beyond, above)
+        return above
 
     def quantile(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
         return self._quantile(u, draw, rounded=True)
@@ -120,12 +123,13 @@ class Spliced(MarginDraws):
         return self.body.hidden * np.isfinite(self.limits)
 
     def _quantile(self, u: np.ndarray, draw: np.ndarray, rounded: bool) -> np.ndarray:
-        x = u if self._is_whole else (self.body.quantile if rounded else self.body.unrounded_quantile)(u, draw)
+        chances = [1 - u if part.tail.sign > 0 else u for part in self._parts]
+        held = [(own < part.share[draw]) | self._is_whole for part, own in zip(self._parts, chances, strict=True)]
+        x = u if any(map(np.all, held)) else (self.body.quantile if rounded else self.body.unrounded_quantile)(u, draw)
         for end, sign in self._closed_ends:
             x = np.minimum(x, end) if sign > 0 else np.maximum(x, end)
-        for part in self._parts:
-            chance = 1 - u if part.tail.sign > 0 else u
-            x = np.where((chance < part.share[draw]) | self._is_whole, part.inverse(chance, draw, rounded), x)
+        for part, chance, in_tail in zip(self._parts, chances, held, strict=True):
+            x = np.where(in_tail, part.inverse(chance, draw, rounded), x)
         return x
 
     def _body_cdf(self, x: np.ndarray, draw: np.ndarray, strict: bool) -> np.ndarray:

@@ -135,7 +135,10 @@ def design_events(
     >>> post.design_events([10, 100]).estimate.shape
     (2, 2)
     """
-    asked = Rays.of(fit, periods, how, per_year, side)
+    return table_of(Rays.of(fit, periods, how, per_year, side), level)
+
+
+def table_of(asked: Sequence[Rays], level: float) -> DesignEvent:
     table = DesignEvent.stacked([_event(rays, probability("level", level)) for rays in asked])
     _warn_of(table)
     return table

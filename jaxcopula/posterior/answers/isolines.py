@@ -30,6 +30,7 @@ LOG_ODDS = np.linspace(-REACH, REACH, 601)
 LEAST_LOG_ODDS = -3.0  # at which a column is as good as free, and so the line ends
 _USUAL = 0.8  # the quantile of the draws at which a margin's density is capped, so that no few of them decide a mode
 _RULER_DRAWS = 300
+PATH_RAYS = 121
 
 
 def isoline(
@@ -188,6 +189,12 @@ class Rays:
         along = root(rarity, shape, self.chance)
         self.require_reached(along[0])
         return along
+
+    @cached_property
+    def path(self) -> tuple[np.ndarray, np.ndarray]:
+        """The offsets of many of a pair's rays, and where each meets the estimated line."""
+        offsets = self.spread(PATH_RAYS)
+        return offsets, self.solved(offsets)[0]
 
     def require_reached(self, along: np.ndarray) -> None:
         if np.isneginf(along).any():

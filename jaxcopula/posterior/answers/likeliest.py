@@ -12,12 +12,12 @@ from jaxcopula._core.arrays import evenly
 from jaxcopula._core.checks import ConvergenceWarning, warn
 from jaxcopula._core.seeds import generator
 from jaxcopula.copulas.draws import Stack, depth_for, of_draws
-from jaxcopula.posterior.answers.isolines import LEAST_LOG_ODDS, LOG_ODDS, REACH, Rays, root
+from jaxcopula.posterior.answers.isolines import LEAST_LOG_ODDS, LOG_ODDS, PATH_RAYS, REACH, Rays, root
 
 # In the log density: how far a mode's top reaches down, the valley that parts two modes, how far below the highest one
 # still counts, and within what two are tied.
 _TOP, _VALLEY, _LESSER, _TIED = 0.15, np.log(1.5), np.log(3), np.log(1.5)
-_RAYS, _RAYS_OF_A_DRAW = 121, 31
+_RAYS_OF_A_DRAW = 31
 _STEP = 0.25  # along a ray, for the slope of the log chance
 _POOLED_DRAWS, _NODES_OF_A_DRAW = 256, 256
 _ROUNDS, _ELITE, _START_SPREAD, _WIDE_SPREAD = 14, 0.25, 0.5, 2.0  # of the cross-entropy search
@@ -87,7 +87,7 @@ class Line(LevelSet):
     """That of a pair, whose chances have a closed form."""
 
     def modes(self) -> list[Mode]:
-        offsets, along = self.path
+        offsets, along = self.rays.path
         return modes_along(offsets, self.rays.log_densities(along, offsets)[0])
 
     def along(self, offsets: np.ndarray) -> np.ndarray:
@@ -112,19 +112,14 @@ class Line(LevelSet):
         return special.expit(first + (second - first) * (place - cell)).T
 
     def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        (offsets, along), rays = self.path, self.rays
+        (offsets, along), rays = self.rays.path, self.rays
         before, after = rays.rarity(rays.chances(along + np.array([[[-_STEP], [_STEP]]]), offsets).mean(0))
         logs = rays.log_densities(along, offsets)[1] - np.log(np.maximum(after - before, _STEP))
         heights = np.exp(logs - logs.max())
         masses = np.sqrt(heights[:-1] * heights[1:]) * np.diff(offsets[:, 0])
         place = rng.choice(len(masses), n, p=masses / masses.sum()) + rng.random(n)
-        along, *columns = (np.interp(place, np.arange(_RAYS), own) for own in (along, *offsets.T))
+        along, *columns = (np.interp(place, np.arange(PATH_RAYS), own) for own in (along, *offsets.T))
         return rays.points(along, np.transpose(columns))
-
-    @cached_property
-    def path(self) -> tuple[np.ndarray, np.ndarray]:
-        offsets = self.rays.spread(_RAYS)
-        return offsets, self.along(offsets)
 
 
 def _peaks(heights: np.ndarray) -> np.ndarray:
@@ -145,7 +140,7 @@ class Surface(LevelSet):
         first, second = (self._climbed(start, rng) for start in (np.zeros(width), wide[self._heights(wide).argmax()]))
         if (gap := np.abs(second - first).max()) < 1:
             first, second, gap = (first + second) / 2, (first + second) / 2 + _towards_least(first), 1
-        path = first + np.linspace(-2 / gap, 1 + 2 / gap, _RAYS)[:, None] * (second - first)
+        path = first + np.linspace(-2 / gap, 1 + 2 / gap, PATH_RAYS)[:, None] * (second - first)
         return modes_along(path, self._heights(path))
 
     def along(self, offsets: np.ndarray) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -63,7 +64,11 @@ def return_periods(
     >>> post.plot_return_periods([100]).get_title()
     'Return periods: both pass (AND), with 90% bands'
     """
-    asked = Rays.of(post, np.unique(checked_numbers(periods)), how, per_year, side)
+    return isolines(Rays.of(post, np.unique(checked_numbers(periods)), how, per_year, side), level, ax)
+
+
+def isolines(asked: Sequence[Rays], level: float, ax: Axes | None = None) -> Axes:
+    post, how = cast(PairRecord, asked[0].fit), asked[0].scenario.how
     lines = [line_of(rays, probability("level", level), _LINE_POINTS) for rays in asked]
     ax = axes_or_new(ax, (6.6, 5.4))
     shown = [np.asarray(part) for line in lines for part in line]
@@ -93,7 +98,7 @@ def return_periods(
 def _draw_density(ax: Axes, line: Line, colour: str) -> None:
     from matplotlib.collections import LineCollection
 
-    offsets, along = line.path
+    offsets, along = line.rays.path
     points, heights = line.rays.points(along, offsets), line.rays.log_densities(along, offsets)[0]
     if not np.isfinite(heights).any():  # it runs along atoms
         return

@@ -85,6 +85,8 @@ def return_levels(
     if (seen := beyond(u, upper) < 1 / rows[0]).any():
         dots(ax, np.column_stack([1 / (per_year * beyond(u, upper)), values])[seen])
     ax.set_xscale("log")
+    ax.xaxis.set_major_formatter("{x:,g}")
+    ax.xaxis.set_minor_formatter("")
     ax.legend(fontsize="small", frameon=False)
     return labelled(ax, f"Return levels, {side} tail", "return period, years", fit.names[axis])
 
