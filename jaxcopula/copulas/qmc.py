@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from jaxcopula._core.seeds import generator
+from jaxcopula.copulas.bases import Locator
 
 _BITS = 30
 _EDGE = 1e-15
@@ -77,18 +78,19 @@ def importance_along(
     return points, 1 / (mixture + share * tail_map.density(along))
 
 
+@lru_cache(maxsize=8)
 class _TailMap:
     """A map of (0, 1) to itself that crowds uniform points toward both ends."""
 
     def __init__(self, depth: int) -> None:
         self._edges = np.concatenate([[0], tail_rule(depth).bounds, [1]])
-        self._even = np.linspace(0, 1, len(self._edges))
+        self._even, self._cell = np.linspace(0, 1, len(self._edges)), Locator(self._edges)
 
     def apply(self, uniforms: np.ndarray) -> np.ndarray:
         return np.clip(np.interp(uniforms, self._even, self._edges), _EDGE, 1 - _EDGE)
 
     def density(self, points: np.ndarray) -> np.ndarray:
-        return (np.diff(self._even) / np.diff(self._edges))[np.searchsorted(self._edges[1:-1], points)]
+        return (np.diff(self._even) / np.diff(self._edges))[self._cell(points)]
 
     def one_of(self, uniforms: np.ndarray, picks: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each point with the coordinate that it picks mapped, and the density of the mixture of those."""

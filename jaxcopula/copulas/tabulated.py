@@ -284,9 +284,13 @@ def _held(draws: TabulatedDraws) -> Built:
         if (built := _HELD.pop(draws, None)) is not None:
             _HELD[draws] = built
             return built
-        for other in list(_HELD):
-            if draws.built_bytes + sum(held.built_bytes for held in _HELD) > MOST_HELD_BYTES:
-                del _HELD[other]
+        others = list(_HELD)
+        excess = draws.built_bytes + sum(other.built_bytes for other in others) - MOST_HELD_BYTES
+        for other in others:
+            if excess <= 0:
+                break
+            excess -= other.built_bytes
+            del _HELD[other]
     built = Built(*map(read_only, draws.build(np.arange(len(draws)))))
     with _HOLDING:
         return _HELD.setdefault(draws, built)
