@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-floors lint figures speed accuracy
+.PHONY: demo test test-all test-floors lint figures speed accuracy
 
 demo: $(VENV)/.with-tables
 	$(BIN)/jaxcopula demo
@@ -11,8 +11,8 @@ demo: $(VENV)/.with-tables
 test: $(VENV)/.with-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 
-test-slow: $(VENV)/.with-test
-	$(BIN)/python -m pytest -n 2 --dist loadfile -m slow
+test-all: $(VENV)/.with-test
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m ""
 
 test-floors: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
