@@ -54,7 +54,8 @@ def fits(quick: bool) -> None:
 
 def demo(quick: bool) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"JAXCOPULA_CACHE": folder}
+        # The cache makes a folder named after the package, which Python would import from the working one.
+        environment = os.environ | {"JAXCOPULA_CACHE": os.path.join(folder, "cache")}
 
         def run() -> None:
             command = [sys.executable, "-m", "jaxcopula", "demo"]
