@@ -61,20 +61,10 @@ class Spliced(MarginDraws):
         return tail
 
     def cdf(self, x: np.ndarray, draw: np.ndarray, strict: bool = False) -> np.ndarray:
-        u = self._body_cdf(x, draw, strict)
-        for part in self._parts:
-            upper = part.tail.sign > 0
-            beyond = part.beyond(x, draw, inclusive=strict == upper)
-            u = np.where(part.tail.holds(x), 1 - beyond if upper else beyond, u)
-        return u
+        return self._chance(x, draw, strict, above=False)
 
     def sf(self, x: np.ndarray, draw: np.ndarray) -> np.ndarray:
-        above = 1 - self._body_cdf(x, draw, strict=False)
-        for part in self._parts:
-            upper = part.tail.sign > 0
-            beyond = part.beyond(x, draw, inclusive=not upper)
-            above = np.where(part.tail.holds(x), beyond if upper else 1 - beyond, above)
-        return above
+        return self._chance(x, draw, strict=False, above=True)
 
     def quantile(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
         return self._quantile(u, draw, rounded=True)
@@ -121,6 +111,16 @@ class Spliced(MarginDraws):
     @property
     def hidden(self) -> np.ndarray:
         return self.body.hidden * np.isfinite(self.limits)
+
+    def _chance(self, x: np.ndarray, draw: np.ndarray, strict: bool, above: bool) -> np.ndarray:
+        """The cdf or, if `above`, what it leaves. A tail on that side gives it with all its digits."""
+        below = self._body_cdf(x, draw, strict)
+        chance = 1 - below if above else below
+        for part in self._parts:
+            upper = part.tail.sign > 0
+            beyond = part.beyond(x, draw, inclusive=strict == upper)
+            chance = np.where(part.tail.holds(x), beyond if upper == above else 1 - beyond, chance)
+        return chance
 
     def _quantile(self, u: np.ndarray, draw: np.ndarray, rounded: bool) -> np.ndarray:
         chances = [1 - u if part.tail.sign > 0 else u for part in self._parts]
