@@ -53,10 +53,8 @@ class SequentialEstimation:
         """From imputed `points` (columns, sets, rows). Unless it is `final`, a later tree's run is not reviewed."""
         vine = VineDraws(self.trees, {}, {}, {}, self.resamples.draws)
         records: dict[Edge, PairRecord] = {}
-        draws, rows = (
-            np.arange(min(_VARIED_DRAWS, max(vine.count, 2))) % vine.count,
-            evenly(len(self.table), _VARIED_ROWS),
-        )
+        draws = np.arange(np.clip(vine.count, 2, _VARIED_DRAWS)) % vine.count  # a variance needs two, even if alike
+        rows = evenly(len(self.table), _VARIED_ROWS)
         known: Conditionals = {Conditional(column): sets for column, sets in enumerate(points)}
         varied: Conditionals = {name: np.tile(sets[0, rows], (len(draws), 1)) for name, sets in known.items()}
         signs = np.sign(np.corrcoef(points[:, 0]))
