@@ -15,7 +15,7 @@ from jaxcopula._core.dispatch import repeat, xp
 from jaxcopula._core.special import inside, log_ndtr, ndtr, ndtri
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families import Family, Frank, Gaussian, Gumbel
-from jaxcopula.families.base import Range, tanh_sinh
+from jaxcopula.families.base import Range, minus_log, norm, tanh_sinh
 from jaxcopula.families.unconstrained import Parameters, khoudraji_powers
 
 _NODES, _WEIGHTS = special.roots_legendre(12)
@@ -57,9 +57,7 @@ class Product(Family):
     def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         inner, ((x, a), (y, b)) = self._inner, self._shared(u, v)
         density = a * (1 - b) * inner._hfunc1(x, y) / y + a * b * xp.exp(inner._logpdf(x, y))
-        if not isinstance(a, float) or a != 1:
-            density += (1 - a) * ((1 - b) * self._inner_cdf(x, y) / y + b * inner._hfunc2(x, y)) / x
-        return xp.log(density)
+        return xp.log(density + (1 - a) * ((1 - b) * self._inner_cdf(x, y) / y + b * inner._hfunc2(x, y)) / x)
 
     def _hfunc1(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         (x, a), (y, _) = self._shared(u, v)
@@ -136,6 +134,15 @@ class Frontier(Product):
 
     def _shared(self, u: np.ndarray, v: np.ndarray) -> tuple[Shared, Shared]:
         return Shared(inside(u), 1.0), self._limit(v)
+
+    def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """All four terms of a product's density are multiples of Gumbel's cdf, so they share most of their work."""
+        (x, share_of_u), (y, share_of_v) = self._shared(u, v)
+        a, b, power = minus_log(x), minus_log(y), self.theta - 1
+        w, log_first, log_second = norm(a, b, self.theta)
+        first, second = share_of_u * xp.exp(power * log_first), share_of_v * xp.exp(power * log_second)
+        terms = (1 - share_of_u + first) * (1 - share_of_v + second) + first * second * (power / w)
+        return a + b - w + xp.log(terms)
 
     def _limit(self, level: np.ndarray) -> Shared:
         """Newton's steps rise to the maximum's quantile at this `level`, since its log cdf is concave."""

@@ -22,6 +22,9 @@ MOST_LEAPFROGS = 6
 # jumped to where the usual ones are always rejected.
 CAREFUL_SHARE, CAREFUL_FACTOR = 0.1, 0.25
 QUARTER_TURN = jnp.pi / 2
+# The share of jumps that start afresh. Below this tuned angle it falls, as a poor approximation would have them fail.
+FRESH_SHARE, EASY_ANGLE = 0.75, 0.9
+_FIRST_SINE = 0.38  # of a chain's first jump, which so lands near a mode
 
 
 class Position(NamedTuple):
@@ -61,29 +64,35 @@ def destination(chances: Array, uniform: Array) -> Array:
     return (chances < uniform * chances[-1]).sum(dtype=jnp.int32)
 
 
-def step(key: Array, state: State, visit: Callable[[Array, Array], Position], chances: Array) -> tuple[State, Info]:
+def step(
+    key: Array, state: State, visit: Callable[[Array, Array], Position], chances: Array, own: int
+) -> tuple[State, Info]:
     """A jump, and then a trajectory. `visit(submodel, x)` evaluates the density.
 
-    A jump proposes a submodel by the `jump_chances`, with either a fresh position or the present one. The two moves
-    share one loop, so that the density is compiled once.
+    A jump proposes a submodel by the `jump_chances`, with a fresh position, or the present one, or that with its first
+    `own` coordinates fresh: those mean something else in each submodel. The two moves share one loop, so that the
+    density is compiled once.
     """
     x = state.position.x
     uniform, other = variates.uniforms(variates.words(key), 0, (len(x) + 5,), x.dtype)
     momenta = jnp.stack(variates.normals(uniform[5:], other[5:]))
     tests, (pick, fresh, vary) = jnp.log(uniform[:2]), uniform[2:5]
     proposed = destination(chances, pick)
-    jump_angle = QUARTER_TURN * jnp.where(state.position.excess > -jnp.inf, jnp.where(fresh < 0.75, 1.0, 0.0), 0.25)
+    all_fresh = fresh < FRESH_SHARE * jnp.minimum(state.angle / EASY_ANGLE, 1) ** 2
+    renewed = all_fresh | (jnp.arange(len(x)) < own) & (other[1] < 0.5)
+    jump_sine = jnp.where(state.position.excess > -jnp.inf, renewed, _FIRST_SINE).astype(x.dtype)
     careful = other[0] < CAREFUL_SHARE
     usual_angle = state.angle * jnp.where(careful, CAREFUL_FACTOR, 1)
     step_angle = usual_angle * (0.7 + 0.6 * vary)
     leapfrogs = jnp.clip(jnp.round(QUARTER_TURN / usual_angle), 1, MOST_LEAPFROGS).astype(int)
+    jump_turn, step_turn = (jnp.sqrt(1 - jump_sine**2), jump_sine), (jnp.cos(step_angle), jnp.sin(step_angle))
 
     def advance(stage: Array, path: _Trajectory) -> _Trajectory:
         held, jump, move = path.held, stage == 0, jnp.minimum(stage, 1)
         moving, v = choose(stage <= 1, (held, momenta[move]), (path.moving, path.momentum))
-        angle, half = jnp.where(jump, jump_angle, step_angle), jnp.where(jump, 0, step_angle / 2)
+        (cos, sin), half = choose(jump, jump_turn, step_turn), jnp.where(jump, 0, step_angle / 2)
         v += half * moving.gradient
-        x, v = moving.x * jnp.cos(angle) + v * jnp.sin(angle), v * jnp.cos(angle) - moving.x * jnp.sin(angle)
+        x, v = moving.x * cos + v * sin, v * cos - moving.x * sin
         moving = visit(jnp.where(jump, proposed, held.submodel), x)
         v += half * moving.gradient
         before = held.excess - (held.x @ held.x + momenta[move] @ momenta[move]) / 2

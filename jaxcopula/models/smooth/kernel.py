@@ -32,6 +32,7 @@ from jaxcopula.priors import PriorLike, Smooth, as_prior
 
 SIZE_FOR_COUNTS = 33
 _LEAST_CORNER = 0.01  # the share of its rows' mass, below which chains need not agree on a corner
+_TIED_ROWS, _TIED_CELLS = 5, 3  # from which a bin is a large tie
 _TOLERATED = 0.25  # chains may differ by about half of this in a family's share
 
 
@@ -86,7 +87,7 @@ def init(key: Array, target: Target) -> State:
 def step(key: Array, state: State, target: Target, *, shared: Array | None = None) -> tuple[State, Info]:
     """A jump between submodels, and then a Hamiltonian trajectory within one."""
     visit = partial(position_at, target=target, prior=_constants(target.data), tables=_tables(target.data, shared))
-    return hmc.step(key, state, visit, target.jumps)
+    return hmc.step(key, state, visit, target.jumps, own=MIXTURE_SIZE)
 
 
 def position_at(submodel: Array, x: Array, target: Target, prior: Constants, tables: Array) -> Position:
@@ -100,8 +101,8 @@ def position_at(submodel: Array, x: Array, target: Target, prior: Constants, tab
 def record(key: Array, state: State, target: Target, *, shared: Array | None = None) -> dict[str, Array]:
     """The chain's own table as "value", in the data's orientation, and the numbers that define a draw.
 
-    Those are in the standard orientation. "shape" is calibrated, and "shift" is what that added. "pulse" is for the
-    `monitor`.
+    Those are in the standard orientation. "shape" is calibrated, and "shift" is what that added. "watched" is the
+    value for the `monitor`.
     """
     data, prior, position = target.data, _constants(target.data), state.position
     coordinates, _ = _submodel(position.submodel, target, prior, _tables(data, shared))
@@ -113,7 +114,7 @@ def record(key: Array, state: State, target: Target, *, shared: Array | None = N
         "value": _in_data_orientation(position.found.matrix, data),
         "shape": encode(coordinates.mixture, coordinates.anchor.floor, numbers),
         "shift": (scales * shift).astype(jnp.float16),
-        "pulse": position.x[-1],
+        "watched": _watched(position, coordinates),
     }
 
 
@@ -130,16 +131,7 @@ def copula(key: Array, state: State, target: Target) -> MatrixCopula:
 
 def monitor(recorded: dict[str, Array]) -> Array:
     """The cdf on a coarse grid, the log mass in each corner, and whether the chain is in each family."""
-    matrix, size = recorded["value"], len(recorded["value"])
-    below = (jnp.arange(size)[None] < size * jnp.array([0.35, 0.5, 0.65])[:, None]).astype(matrix.dtype)
-    grid = below @ matrix @ below.T
-    ends = np.array([np.arange(size) < 3, np.arange(size) >= size - 3], float)
-    corners = (ends @ matrix @ ends.T).ravel() / (ends[0] @ matrix).sum()
-    family = jnp.asarray(constants(size).mixtures.families)[recorded["shape"][0].astype(int), 0]
-    tails = jnp.append(jnp.log10(corners + _LEAST_CORNER), family == jnp.arange(len(lattice.FAMILIES)))
-    # A value that is constant but for rounding, or for a rare visit, would make R-hat infinite. So each gets a little
-    # of one that the chain moves.
-    return jnp.append((grid + 1e-3 * grid[1, 1]).ravel(), tails + _TOLERATED * recorded["pulse"])
+    return recorded["watched"]
 
 
 def footprint(size: int) -> Footprint:
@@ -174,6 +166,32 @@ def _rank_shift(key: Array, position: Position, coordinates: Coordinates) -> Arr
         return coordinates.response(slopes, coordinates.linearised(coordinates.located(theta, beta), matrix))
 
     return lax.cond(coordinates.data.edge_variance > 0, shift, lambda: 0 * position.x)
+
+
+def _watched(position: Position, coordinates: Coordinates) -> Array:
+    data, prior, matrix = coordinates.data, coordinates.prior, position.found.matrix
+    size, cells = len(matrix), np.arange(len(matrix))
+    spans = np.array([*(cells < size * share for share in (0.35, 0.5, 0.65)), cells < 3, cells >= size - 3], float)
+    rows, columns = (_without_splitting_ties(spans, data, axis, prior) for axis in (0, 1))
+    masses = rows @ matrix @ columns.T
+    grid, corners = masses[:3, :3], masses[3:, 3:].ravel() / (spans[3] @ prior.margin)
+    family = jnp.asarray(prior.mixtures.families)[coordinates.mixture, 0]
+    tails = jnp.append(jnp.log10(corners + _LEAST_CORNER), family == jnp.arange(len(lattice.FAMILIES)))
+    # A value that is constant but for rounding, or for a rare visit, would make R-hat infinite. So each gets a little
+    # of one that the chain moves.
+    return jnp.append((grid + 1e-3 * grid[1, 1]).ravel(), tails + _TOLERATED * position.x[-1])
+
+
+def _without_splitting_ties(spans: np.ndarray, data: Binned, axis: int, prior: Constants) -> Array:
+    """Rows of weights on one column's cells, made even within each large tie.
+
+    No row says where in a tie the mass lies, so the chains wander there slowly; and no question about values asks.
+    """
+    counts = jnp.sum(data.complete, 1 - axis)
+    shares = data.shares[axis, : len(counts)]
+    ties = shares * ((counts >= _TIED_ROWS) & (shares.sum(1) > _TIED_CELLS))[:, None]
+    means = (spans * prior.margin[None]) @ ties.T / jnp.maximum(ties @ prior.margin, 1e-200)[None]
+    return spans * (1 - ties.sum(0))[None] + means @ ties
 
 
 def _in_data_orientation(matrix: Array, data: Binned) -> Array:

@@ -13,7 +13,8 @@ from jaxcopula._core.seeds import HostSeed, generator
 from jaxcopula.models.record import Record
 from jaxcopula.posterior.answers.answer import Answer, median_and_bounds
 from jaxcopula.posterior.answers.isolines import Rays, one_period
-from jaxcopula.posterior.answers.likeliest import LevelSet, Mode, level_set, preferred_first
+from jaxcopula.posterior.answers.likeliest import LevelSet, level_set
+from jaxcopula.posterior.answers.modes import Mode, preferred_first
 from jaxcopula.posterior.answers.questions import EXTRAPOLATE, Sides
 from jaxcopula.text import shortened
 

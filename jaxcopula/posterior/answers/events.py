@@ -197,9 +197,9 @@ class _Part(NamedTuple):
                 shares.append(own.holds(condition.ends[0]) + np.zeros(draw.shape))
                 continue
             both = own & condition if condition else own
-            box[axis] = both.span(margin, draw)
+            box[axis], chance = both.span_and_chance(margin, draw)
             whole = np.maximum(condition.chance(margin, draw, stated[axis]), 1e-300) if condition else 1
-            shares.append(both.chance(margin, draw, box[axis]) / whole)
+            shares.append(chance / whole)
         return cls(sign, box if len(box) > 1 or conditions else {}, shares, bool(conditions))
 
     def mass(self, density: np.ndarray, draws: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ along every ray, so each holds one point of it. A ray is given by its offsets fr
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -31,6 +31,7 @@ LEAST_LOG_ODDS = -3.0  # at which a column is as good as free, and so the line e
 _USUAL = 0.8  # the quantile of the draws at which a margin's density is capped, so that no few of them decide a mode
 _RULER_DRAWS = 300
 PATH_RAYS = 121
+_RAYS_OF_A_THREAD = 30  # with fewer, threads would mostly wait for the interpreter
 
 
 def isoline(
@@ -173,7 +174,14 @@ class Rays:
 
     def solved(self, offsets: np.ndarray, level: float | None = None) -> np.ndarray:
         """Where the estimate is the `chance` and, with a `level`, where its bounds are: (1 or 3, rays)."""
+        parts = np.array_split(offsets, min(max(len(offsets) // _RAYS_OF_A_THREAD, 1), workers.count()))
+        if len(parts) > 1:  # what the threads share is then built once, and on every core
+            self.chances(np.zeros((1, 1)), offsets[:_RAYS_OF_A_THREAD])
+        along = np.concatenate(list(workers.spread(partial(self._roots, level=level), parts)), axis=1)
+        self.require_reached(along[0])
+        return along
 
+    def _roots(self, offsets: np.ndarray, level: float | None) -> np.ndarray:
         shape = 1 if level is None else 3, len(offsets)
         tried, found = np.full((2, *shape), np.nan)
 
@@ -186,9 +194,7 @@ class Rays:
             tried[moved], found[moved] = along[moved], self.rarity(summaries[kinds, again.ravel()])
             return found.copy()
 
-        along = root(rarity, shape, self.chance)
-        self.require_reached(along[0])
-        return along
+        return root(rarity, shape, self.chance)
 
     @cached_property
     def path(self) -> tuple[np.ndarray, np.ndarray]:
@@ -263,6 +269,12 @@ class Rays:
             copula = self.fit.copula_draws.estimate.logpdf(u)
         joint = copula + sum(margins)
         return joint, np.where(np.isfinite(joint), copula + np.log(u * (1 - u)).sum(1), -np.inf)
+
+    def steps(self, along: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """From each ray to the next, whether a tie makes some column's log odds move much further than the rays do."""
+        z = (along[:, None] + offsets).T
+        log_odds = special.logit([ruler.cdf(own) for ruler, own in zip(self.rulers, z, strict=True)])
+        return (np.abs(np.diff(log_odds)) > 2 * np.abs(np.diff(z)) + 0.05).any(0)
 
 
 def root(

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -13,10 +12,8 @@ from jaxcopula._core.checks import ConvergenceWarning, warn
 from jaxcopula._core.seeds import generator
 from jaxcopula.copulas.draws import Stack, depth_for, of_draws
 from jaxcopula.posterior.answers.isolines import LEAST_LOG_ODDS, LOG_ODDS, PATH_RAYS, REACH, Rays, root
+from jaxcopula.posterior.answers.modes import Mode, Profile
 
-# In the log density: how far a mode's top reaches down, the valley that parts two modes, how far below the highest one
-# still counts, and within what two are tied.
-_TOP, _VALLEY, _LESSER, _TIED = 0.15, np.log(1.5), np.log(3), np.log(1.5)
 _RAYS_OF_A_DRAW = 31
 _STEP = 0.25  # along a ray, for the slope of the log chance
 _POOLED_DRAWS, _NODES_OF_A_DRAW = 256, 256
@@ -24,43 +21,6 @@ _ROUNDS, _ELITE, _START_SPREAD, _WIDE_SPREAD = 14, 0.25, 0.5, 2.0  # of the cros
 _ADAPTATIONS, _ADAPTING, _MOST_CANDIDATES, _FREEDOM, _FEWEST_EFFECTIVE = 4, 400, 6000, 5, 100
 _FREE_CELLS = 150
 _STREAM = 81
-
-
-class Mode(NamedTuple):
-    offsets: np.ndarray
-    height: float  # its log density
-    at_end: bool
-
-
-def modes_along(offsets: np.ndarray, heights: np.ndarray) -> list[Mode]:
-    """Those of a path of rays. Each lies at the centre of its top, which noise moves less than the highest point."""
-    from scipy.signal import find_peaks  # slow to load
-
-    if not np.isfinite(heights).any():
-        return []
-    padded = np.pad(np.maximum(heights - heights.max(), -50), 1, constant_values=-50)
-    widths, found = np.linalg.norm(np.gradient(offsets, axis=0), axis=1) + 1e-12, []
-    # The slight tilt leaves one peak of several that are level, as ties make them.
-    for peak in find_peaks(padded + 1e-9 * np.arange(len(padded)), height=-_LESSER, prominence=_VALLEY)[0]:
-        valleys = np.flatnonzero(padded <= padded[peak] - _VALLEY)
-        before, after = valleys[valleys < peak].max(), valleys[valleys > peak].min()
-        own, top = slice(before, after - 1), np.maximum(padded[before + 1 : after] - (padded[peak] - _TOP), 0)
-        at_end = (top[[0, -1]] > 0) & (padded[[before, after]] <= -50)
-        found.append(
-            Mode(np.average(offsets[own], axis=0, weights=top * widths[own]), heights[peak - 1], bool(at_end.any()))
-        )
-    return found
-
-
-def preferred_first(modes: list[Mode]) -> list[Mode]:
-    """Of those that are about as high as the highest, the one at which the columns are most alike in rarity leads."""
-    highest = max(mode.height for mode in modes)
-
-    def order(mode: Mode) -> tuple[bool, bool, float]:
-        """The lean toward the first column decides between mirror images."""
-        return mode.height < highest - _TIED, mode.at_end, np.ptp(mode.offsets) - 0.3 * mode.offsets[0]
-
-    return sorted(modes, key=order)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +47,7 @@ class Line(LevelSet):
     """That of a pair, whose chances have a closed form."""
 
     def modes(self) -> list[Mode]:
-        offsets, along = self.rays.path
-        return modes_along(offsets, self.rays.log_densities(along, offsets)[0])
+        return self._profile.modes()
 
     def along(self, offsets: np.ndarray) -> np.ndarray:
         return self.rays.solved(offsets)[0]
@@ -106,7 +65,8 @@ class Line(LevelSet):
         heights = np.log(np.maximum(rays.fit.copula_draws.integrate(on_square, (0, 1), len(offsets))[:, 0], 1e-200))
         for margin, own in zip(rays.fit.margins, points, strict=True):
             heights = heights + margin.log_density(own, draw[:, None])
-        place = _peaks(np.maximum(heights, -1e9))
+        allowed = np.interp(offsets[:, 0], self._profile.offsets[:, 0], ~self._profile.slight) > 0.5
+        place = _peaks(np.where(allowed, np.maximum(heights, -1e9), -1e9))
         cell = np.minimum(place.astype(int), len(offsets) - 2)
         first, second = (special.logit(points[:, draw, cell + step]) for step in (0, 1))
         return special.expit(first + (second - first) * (place - cell)).T
@@ -120,6 +80,11 @@ class Line(LevelSet):
         place = rng.choice(len(masses), n, p=masses / masses.sum()) + rng.random(n)
         along, *columns = (np.interp(place, np.arange(PATH_RAYS), own) for own in (along, *offsets.T))
         return rays.points(along, np.transpose(columns))
+
+    @cached_property
+    def _profile(self) -> Profile:
+        offsets, along = self.rays.path
+        return Profile.of(self.rays, along, offsets, np.isfinite(along))
 
 
 def _peaks(heights: np.ndarray) -> np.ndarray:
@@ -141,7 +106,8 @@ class Surface(LevelSet):
         if (gap := np.abs(second - first).max()) < 1:
             first, second, gap = (first + second) / 2, (first + second) / 2 + _towards_least(first), 1
         path = first + np.linspace(-2 / gap, 1 + 2 / gap, PATH_RAYS)[:, None] * (second - first)
-        return modes_along(path, self._heights(path))
+        along = self._rough(path)[0]
+        return Profile.of(self.rays, along.clip(-REACH, REACH), path, self._valid(along, path)).modes()
 
     def along(self, offsets: np.ndarray) -> np.ndarray:
         """The pooled sample's place, corrected by the fit's own answer around it."""
@@ -168,7 +134,7 @@ class Surface(LevelSet):
             student = rng.normal(size=(count, width - 1)) / np.sqrt(rng.chisquare(_FREEDOM, (count, 1)) / _FREEDOM)
             places = centre + student @ root_.T
             (along, slopes), offsets = self._rough(places @ plane), places @ plane
-            logs = self._valid(along, offsets, self.rays.log_densities(along.clip(-REACH, REACH), offsets)[1])
+            logs = self._log_densities(along, offsets)[1]
             logs += (_FREEDOM + width - 1) / 2 * np.log1p((student**2).sum(1) / _FREEDOM) - np.log(slopes)
             weights = special.softmax(np.maximum(logs, -1e9))
             centre, kept = weights @ places, min(0.1 + width * (weights**2).sum(), 1)
@@ -191,13 +157,16 @@ class Surface(LevelSet):
         return centre
 
     def _heights(self, offsets: np.ndarray) -> np.ndarray:
-        along = self._rough(offsets)[0]
-        return self._valid(along, offsets, self.rays.log_densities(along.clip(-REACH, REACH), offsets)[0])
+        return self._log_densities(self._rough(offsets)[0], offsets)[0]
 
-    def _valid(self, along: np.ndarray, offsets: np.ndarray, logs: np.ndarray) -> np.ndarray:
+    def _log_densities(self, along: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        valid = self._valid(along, offsets)
+        return np.where(valid, self.rays.log_densities(along.clip(-REACH, REACH), offsets), -np.inf)
+
+    def _valid(self, along: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         if not np.isfinite(along).any():
             self.rays.require_reached(along)
-        return np.where(np.isfinite(along) & (along + offsets.min(1) > LEAST_LOG_ODDS), logs, -np.inf)
+        return np.isfinite(along) & (along + offsets.min(1) > LEAST_LOG_ODDS)
 
     def _rough(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Where each ray meets the surface, and the slope of the log chance there."""

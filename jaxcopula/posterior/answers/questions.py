@@ -80,6 +80,13 @@ class Range(NamedTuple):
         low, high = np.broadcast_arrays(low, np.ones_like(low) if self.high is None else ends[-1])
         return low, high
 
+    def span_and_chance(self, margin: MarginDraws, draw: np.ndarray) -> tuple[Span, np.ndarray]:
+        """An upper tail, which a search asks for many times, gets both from one pass."""
+        if self.exact or self.low is None or self.high is not None:
+            return (span := self.span(margin, draw)), self.chance(margin, draw, span)
+        chance = margin.sf(self.low, draw)
+        return (1 - chance, np.ones_like(chance)), chance
+
     def chance(self, margin: MarginDraws, draw: np.ndarray, span: Span) -> np.ndarray:
         """The width of its `span`, with all its digits."""
         low, high = span

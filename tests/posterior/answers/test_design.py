@@ -78,6 +78,25 @@ def test_a_peak_at_an_end_is_reported():
     assert event.estimate[0] < 1.2 and "at an end" in repr(event)
 
 
+def test_a_soaring_margin_at_an_end_that_no_event_reaches_is_no_mode():
+    """The second column's density is unbounded at 0, where it is hardly ever when the first is extreme."""
+    margins = stats.expon(), stats.gamma(0.15)
+    event = certain(Gumbel(3.0), margins).design_event(1000)
+    assert not event.note and (event.low > [margin.ppf(0.99) for margin in margins]).all()
+
+
+def test_the_steps_of_whole_numbers_are_no_modes():
+    """Unrounded, this density has one mode."""
+    u, v = Gaussian(0.6).sample(1500).T
+    days, volume = stats.expon(scale=0.9).ppf(u), stats.expon().ppf(v)
+    events = [
+        jc.fit(np.column_stack([first, volume]), tails="pareto", per_year=10).design_event(50)
+        for first in (days, np.ceil(days))
+    ]
+    assert not any(len(event.others) for event in events)
+    assert abs(events[1].estimate[0] - events[0].estimate[0]) < 1
+
+
 def test_levels_come_with_their_true_period():
     levels = np.ceil(3 * Gaussian(0.7).sample(2000))
     post = jc.fit(levels, chains=1)
