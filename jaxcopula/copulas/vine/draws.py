@@ -34,7 +34,7 @@ _PILOT_DRAWS, _PILOT_ROWS = 16, 1024
 _BOX_POINTS, _FEWEST_BOX_POINTS, _TAU_POINTS, _NODES = 256, 32, 1024, 2048  # that an integral starts with
 _LEAST_CAP, _MOST_CAP, _MOST_WORK = 2**12, 2**15, 2**20  # points, and points times pairs
 _STACK_POINTS = 2**15
-_STACK_BYTES, _TABLES_EACH = 2**28, 8
+_STACK_BYTES, _TABLES_EACH, _ARRAYS_A_COLUMN = 2**28, 8, 10
 _COMMON_SHARE = 0.6  # of the nodes, which go into the tails the way that all columns move together
 _RIDGE = 0.01
 _ROWS_A_DRAW = 16  # of a sample; with fewer, draws would be built for a spread that its own noise hides
@@ -219,6 +219,8 @@ class VineDraws(CopulaDraws):
         twice = np.repeat(draws[evenly(len(draws), _PILOT_DRAWS)], 2)
         while (noise := _noise_share(pilot := under(twice, 1), _NEGLIGIBLE)) > QUIET and 2 * points <= most:
             points *= 4 if noise > 1.5 * QUIET and 4 * points <= most else 2
+            if 2 * points > most and noise <= NOISY:  # another pilot could neither add points nor warn
+                break
         if _noise_share(pilot, _HARMLESS) > NOISY and len(draws) >= _PILOT_DRAWS:
             warn(
                 "this answer is simulated, and that error and not the data sets the width of its interval; ask about "
@@ -236,7 +238,9 @@ class VineDraws(CopulaDraws):
         """
         sizes = sorted(pair.built_bytes for edge, pair in self.fitted.items() if edge.columns.issubset(columns))
         at_once = sum(sizes if passes > 1 else sizes[-len(columns) :])
-        bytes_each = _TABLES_EACH * at_once // self.count + 8 * points * len(columns) ** 2
+        bytes_each = _TABLES_EACH * at_once // self.count + 8 * points * len(columns) * min(
+            len(columns), _ARRAYS_A_COLUMN
+        )
         size = max(min(_STACK_POINTS // points, _STACK_BYTES // bytes_each), 1)
         for part in slices(len(draws), size):
             pairs = partial(self.pair_at, draws=draws[part], hold=sum(sizes) <= MOST_HELD_BYTES)

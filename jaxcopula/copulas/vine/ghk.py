@@ -36,6 +36,7 @@ class _Hop(NamedTuple):
     side: int  # that column's place in the edge
     partner: Conditional
     results: tuple[Conditional | None, Conditional | None]  # its own and its partner's, if a later hop reads them
+    spends: bool  # whether it is the last to read its partner
 
 
 class _Ladder(NamedTuple):
@@ -100,6 +101,8 @@ def simulate(
                 known[own] = after
             if partners:
                 known[partners] = conditional_cdf(both[1] if both else None, before, known[hop.partner])
+            if hop.spends:
+                del known[hop.partner]
     return Simulated(points, log_weights)
 
 
@@ -136,11 +139,12 @@ def _route(trees: Trees, order: tuple[int, ...]) -> list[list[_Hop]]:
         [(edge, int(column == edge.second)) for edge in trees.chain(column, order[:step])]
         for step, column in enumerate(order)
     ]
-    read = {edge.inputs[1 - side] for chain in chains for edge, side in chain}
+    last_readers = {edge.inputs[1 - side]: edge for chain in chains for edge, side in chain}
 
     def hop(edge: Edge, side: int) -> _Hop:
-        own, partners = (name if name in read else None for name in (edge.outputs[side], edge.outputs[1 - side]))
-        return _Hop(edge, side, edge.inputs[1 - side], (own, partners))
+        partner, outputs = edge.inputs[1 - side], (edge.outputs[side], edge.outputs[1 - side])
+        own, partners = (name if name in last_readers else None for name in outputs)
+        return _Hop(edge, side, partner, (own, partners), last_readers[partner] == edge)
 
     return [[hop(*each) for each in chain] for chain in chains]
 

@@ -88,6 +88,20 @@ def test_a_chain_that_sticks_in_one_family_warns(monkeypatch):
     assert len(post.family_probabilities) == 2 and post.rhat("kendall_tau") < 1.05
 
 
+@pytest.mark.parametrize("dry", [0, 0.3])
+def test_convergence_is_not_judged_within_a_tie(x64, dry):
+    rows, basis = Gumbel(2.0).sample(2000), LinearSplines(25)
+    rows[:, 1] = np.maximum(rows[:, 1], dry)
+    data = binning.bin_ranks(rows, basis, uncertain=True)
+    corners = np.array([np.arange(25) < 3, np.arange(25) >= 22], float)
+    spans = np.concatenate([kernel._without_splitting_ties(corners, data, axis, constants(25)) for axis in (0, 1)])
+    assert_allclose(spans @ basis.masses, basis.masses[:3].sum())
+    widened = spans[(spans != np.tile(corners, (2, 1))).any(1)]
+    assert len(widened) == (dry > 0)
+    for span in widened:
+        assert span.max() == pytest.approx(basis.masses[:3].sum() / (rows[:, 1] == dry).mean(), rel=0.01)
+
+
 @pytest.mark.slow
 def test_the_posterior_against_importance_sampling_from_the_prior(x64):
     points, basis, fixed = ROWS[:12], LinearSplines(9), constants(9)
