@@ -33,7 +33,7 @@ class Profile(NamedTuple):
         """Without the modes that hold next to no probability, as where a margin's density soars toward a bound."""
         heights, in_rays = (np.where(valid, logs, -np.inf) for logs in rays.log_densities(along, offsets))
         slight = np.zeros(len(heights), bool)
-        if len(peaks := _peaks_of(heights)) > 1:
+        if len(peaks := _peaks_of(heights, _VALLEY)) > 1:
             valleys = [first + heights[first:second].argmin() for first, second in pairwise(peaks)]
             basins = np.searchsorted(valleys, np.arange(len(heights)))
             masses = np.bincount(basins, np.exp(in_rays - in_rays.max()) * _widths(offsets))
@@ -44,7 +44,7 @@ class Profile(NamedTuple):
         """Each lies at the centre of its top, which noise moves less than the highest point."""
         padded, widths, found = _padded(self.heights), _widths(self.offsets), []
         for peak in self._separate_peaks() + 1:
-            valleys = np.flatnonzero(padded <= padded[peak] - _VALLEY)
+            valleys = np.flatnonzero(padded <= padded[peak] - _depth(padded[peak]))
             before, after = valleys[valleys < peak].max(), valleys[valleys > peak].min()
             own, top = slice(before, after - 1), np.maximum(padded[before + 1 : after] - (padded[peak] - _TOP), 0)
             at_end = (top[[0, -1]] > 0) & (padded[[before, after]] <= _FLOOR)
@@ -58,10 +58,10 @@ class Profile(NamedTuple):
         jumps = self.steps | (np.minimum(levels[:-1], levels[1:]) <= _FLOOR)  # an atom leaves a hole
         gradual = np.append(0, np.where(jumps, 0, np.diff(levels)).cumsum())
 
-        def parted(first: int, second: int) -> bool:
-            return len(_prominent(-gradual[min(first, second) : max(first, second) + 1])) > 0
+        def parted(peak: int, higher: int) -> bool:
+            return len(_prominent(-gradual[min(peak, higher) : max(peak, higher) + 1], _depth(levels[peak]))) > 0
 
-        for peak in sorted(_peaks_of(self.heights), key=lambda peak: -levels[peak]):
+        for peak in sorted(_peaks_of(self.heights, _VALLEY - _TOP), key=lambda peak: -levels[peak]):
             if levels[peak] >= -_LESSER and all(parted(peak, higher) for higher in kept):
                 kept.append(peak)
         return np.sort(kept).astype(int)
@@ -73,15 +73,20 @@ def _padded(heights: np.ndarray) -> np.ndarray:
     return np.pad(np.maximum(heights - top, _FLOOR), 1, constant_values=_FLOOR)
 
 
-def _peaks_of(heights: np.ndarray) -> np.ndarray:
-    return _prominent(_padded(heights)) - 1
+def _depth(level: float) -> float:
+    """Of the valleys that bound a peak. Those of a near tie count from the highest, or noise would hide one of two."""
+    return _VALLEY + level * (level > -_TOP)
 
 
-def _prominent(values: np.ndarray) -> np.ndarray:
+def _peaks_of(heights: np.ndarray, depth: float) -> np.ndarray:
+    return _prominent(_padded(heights), depth) - 1
+
+
+def _prominent(values: np.ndarray, depth: float) -> np.ndarray:
     from scipy.signal import find_peaks  # slow to load
 
     # The slight tilt leaves one peak of several that are level, as ties make them.
-    return find_peaks(values + 1e-9 * np.arange(len(values)), prominence=_VALLEY)[0]
+    return find_peaks(values + 1e-9 * np.arange(len(values)), prominence=depth)[0]
 
 
 def _widths(offsets: np.ndarray) -> np.ndarray:

@@ -131,27 +131,27 @@ def test_the_posterior_against_importance_sampling_from_the_prior(x64):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jaxcopula.ConvergenceWarning", "ignore::jaxcopula.ModelWarning")
 def test_simulation_based_calibration():
-    """The truth's rank among a posterior's draws is uniform (Talts et al. 2018)."""
-    count, kept = 240, 19
+    """The truth's rank among a posterior's draws is uniform (Talts et al. 2018).
+
+    The rows come from the sampler's own tables, which its likelihood is of. The finer ones of answers differ a little.
+    """
+    count, kept, basis, rng = 240, 19, LinearSplines(25), np.random.default_rng(0)
     points = np.array([[0.3, 0.7], [0.7, 0.3], [0.5, 0.5], [0.995, 0.995], [0.02, 0.02], [0.95, 0.6]])
-    prior = jc.sample_prior(4, "smooth", calibrate=False, chains=1, draws=count)
-    truths = [prior.draw(i) for i in range(count)]
-    samples = [truth.sample(100, seed) for seed, truth in enumerate(truths)]
-    batch = jc.fit_many(samples, margins="uniform", calibrate=False, chains=1, draws=kept, thin=6)
+    run = {"calibrate": False, "chains": 1, "statistic": lambda p: p, "keep_statistic": True}
 
-    def measures(cdf):
-        return np.concatenate([cdf[..., :1] - cdf[..., 1:2], cdf[..., 2:]], axis=-1)
+    def sample(table):
+        cells = np.column_stack(np.divmod(rng.choice(table.size, 100, p=table.ravel() / table.sum()), basis.size))
+        return basis.cell_edges[cells] + basis.masses[cells] * rng.random(cells.shape)
 
+    with patch("jaxcopula.models.sampling._as_sampled", lambda run: run):
+        [truths] = jc.sample_prior(4, "smooth", draws=count, **run).statistic_draws
+        batch = jc.fit_many(list(map(sample, truths)), margins="uniform", draws=kept, thin=6, **run)
+    masses = np.array([[truth, *post.statistic_draws[0]] for truth, post in zip(truths, batch, strict=True)]) / 25
+    below_u, below_v = binning.shares_below(points.T, basis)
+    cdf = np.einsum("kdpj,pj->kdp", below_u @ masses, below_v)
+    values = np.concatenate([cdf[..., :1] - cdf[..., 1:2], cdf[..., 2:]], axis=-1)
     # Rounding alone would order the draws where they are all on a bound, so ties are broken at random.
-    jitter = 1e-9 * np.random.default_rng(0).normal(size=(count, kept + 1, len(points) - 1))
-    values = (
-        measures(
-            np.array(
-                [[truth.cdf(points), *post.cdf_draws(points)[0]] for truth, post in zip(truths, batch, strict=True)]
-            )
-        )
-        + jitter
-    )
+    values += 1e-9 * rng.normal(size=values.shape)
     for ranks in (values[:, 1:] < values[:, :1]).sum(1).T:
         assert stats.chisquare(np.bincount(ranks // 4, minlength=5)).pvalue > 0.001
         assert stats.binomtest(int(np.isin(ranks, (0, kept)).sum()), count, 0.1).pvalue > 0.001

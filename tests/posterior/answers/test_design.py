@@ -10,6 +10,7 @@ from scipy import optimize, special, stats
 import jaxcopula as jc
 from jaxcopula.data.dataset import Dataset
 from jaxcopula.families import Clayton, Gaussian, Gumbel, Tawn
+from jaxcopula.posterior.answers.modes import Profile
 from tests.posterior.answers import test_risk
 from tests.posteriors import known_vine, partial_correlations
 
@@ -95,6 +96,14 @@ def test_the_steps_of_whole_numbers_are_no_modes():
     ]
     assert not any(len(event.others) for event in events)
     assert abs(events[1].estimate[0] - events[0].estimate[0]) < 1
+
+
+def test_the_lower_of_two_nearly_level_peaks_is_not_lost():
+    """The valley is a factor of 1.5 below the higher one alone."""
+    place = np.linspace(-4, 4, 81)
+    heights, nowhere = np.interp(place, [-4, -1, 0, 1, 4], [-5, -0.05, -0.42, 0, -5]), np.zeros(81, bool)
+    modes = Profile(np.column_stack([place, -place]), heights, nowhere, nowhere[1:]).modes()
+    assert_allclose([mode.offsets[0] for mode in modes], [-1, 1], atol=0.15)
 
 
 def test_levels_come_with_their_true_period():
