@@ -47,7 +47,7 @@ def stage(
             identity = chosen, fixed, tree, tuple(map(jax.typeof, leaves)), device
             with compiling.setdefault(hash(identity), Lock()):
                 program = _compiled(function, *identity)
-            if not any(isinstance(leaf, jax.Array) for leaf in leaves):  # the program moves those several times as fast
+            if not any(isinstance(leaf, jax.Array) for leaf in leaves):  # it moves NumPy's quicker than device_put
                 return program(*arrays)
             return program(*hardware.in_turn(jax.device_put(arrays, device)))
 

@@ -15,7 +15,7 @@ from jaxcopula._core.dispatch import repeat, xp
 from jaxcopula._core.special import inside, log_ndtr, ndtr, ndtri
 from jaxcopula.copulas.base import Corners
 from jaxcopula.families import Family, Frank, Gaussian, Gumbel
-from jaxcopula.families.base import Range, minus_log, norm, tanh_sinh
+from jaxcopula.families.base import Range, tanh_sinh
 from jaxcopula.families.unconstrained import Parameters, khoudraji_powers
 
 _NODES, _WEIGHTS = special.roots_legendre(12)
@@ -138,8 +138,8 @@ class Frontier(Product):
     def _logpdf(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """All four terms of a product's density are multiples of Gumbel's cdf, so they share most of their work."""
         (x, share_of_u), (y, share_of_v) = self._shared(u, v)
-        a, b, power = minus_log(x), minus_log(y), self.theta - 1
-        w, log_first, log_second = norm(a, b, self.theta)
+        a, b, (w, log_first, log_second) = Gumbel._unchecked(self.theta)._norm(x, y)
+        power = self.theta - 1
         first, second = share_of_u * xp.exp(power * log_first), share_of_v * xp.exp(power * log_second)
         terms = (1 - share_of_u + first) * (1 - share_of_v + second) + first * second * (power / w)
         return a + b - w + xp.log(terms)

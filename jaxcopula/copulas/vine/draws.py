@@ -238,9 +238,8 @@ class VineDraws(CopulaDraws):
         """
         sizes = sorted(pair.built_bytes for edge, pair in self.fitted.items() if edge.columns.issubset(columns))
         at_once = sum(sizes if passes > 1 else sizes[-len(columns) :])
-        bytes_each = _TABLES_EACH * at_once // self.count + 8 * points * len(columns) * min(
-            len(columns), _ARRAYS_A_COLUMN
-        )
+        arrays = len(columns) * min(len(columns), _ARRAYS_A_COLUMN)  # of points, which the simulator holds at once
+        bytes_each = _TABLES_EACH * at_once // self.count + 8 * points * arrays
         size = max(min(_STACK_POINTS // points, _STACK_BYTES // bytes_each), 1)
         for part in slices(len(draws), size):
             pairs = partial(self.pair_at, draws=draws[part], hold=sum(sizes) <= MOST_HELD_BYTES)
