@@ -1,6 +1,7 @@
 """Record what a release offers: its names, arguments, flags and import paths, and a small saved fit of each model.
 
-Run it with the release's own code on the path: `python tests/released/record.py FOLDER`.
+Run it with the release's own code on the path: `python tests/released/record.py FOLDER`. With `--fits`, it records
+only the fits, and of those only the ones that format 2 did not have or saved in another way.
 """
 
 import argparse
@@ -9,7 +10,9 @@ import json
 import sys
 import warnings
 from enum import EnumType
+from functools import partial
 from importlib import import_module
+from itertools import chain
 from pathlib import Path
 from types import ModuleType
 
@@ -69,10 +72,60 @@ def fits_that_save_parameters():
     yield "vine_censored_weighted", jc.fit_vine(cut | more, truncation=2, **design, **run)
 
 
+def fits_since_format_3():
+    rng, run = np.random.default_rng(6), {"chains": 2, "draws": 12, "seed": 3}
+    u = jc.families.Tawn(3.0, 0.4, 0.9).sample(300, seed=1)
+    rain, flow = -10 * np.log1p(-u[:, 0]), 5 - 2 * np.log(-np.log(u[:, 1]))
+    data, year = {"rain": rain, "flow": flow}, np.linspace(1980, 2020, 300)
+    yield "plain", jc.fit(data, **run)
+    yield "weak", jc.fit(jc.families.Frank(0.8).sample(120, seed=4) * [20, 8], **run)
+    yield "every_family", jc.sample_prior(9, "smooth", chains=4, draws=60, seed=3)
+    yield "one_family", jc.fit(data, "gumbel", **run)
+    rounded = {"rain": np.maximum(rain - 3, 0).round(1), "flow": flow}
+    bounded = jc.fit(rounded, tails="pareto", bounds={"rain": (0, 200)}, per_year=5, **run)
+    yield "bounded_tails", bounded
+    yield "shifted", bounded.shifted(flow=0.5)
+    entries = np.column_stack([rng.uniform(0, 4, 300), rng.uniform(1, 3.5, 300)])
+    seen = (np.column_stack([rain, flow]) > entries).all(1)
+    yield "truncated", jc.fit({name: one[seen] for name, one in data.items()}, truncated=entries[seen], **run)
+    moving = jc.fit({"rain": rain, "flow": flow + 0.04 * (year - 2000), "year": year}, covariates=["year"], **run)
+    yield "covariates", moving
+    yield "covariates_at", moving.at(year=2015)
+    record = jc.read_table(jc.example_file("estuary.csv"), time="date")
+    yield "events", jc.fit(jc.events({name: one[:3653] for name, one in record.items()}), **run)
+    yield "margin", jc.fit_margin({"flow": flow}, tails="gev", **run)
+    more = {"level": (flow - rain / 8 + rng.normal(size=300)).round(), "wind": rng.gamma(3, size=300)}
+    yield "vine", jc.fit_vine(data | more, tails={"rain": "pareto", "flow": "gev"}, **run)
+
+
 def questions(fit):
     """What a user would read off a fit, each as a function of no arguments."""
-    asked = _of_a_pair(fit) if len(fit.names) == 2 else _of_a_vine(fit)
+    if len(fit.names) == 1:
+        asked = _of_a_margin(fit)
+    elif len(fit.names) > 2:
+        asked = _of_a_vine(fit)
+    elif fit.context.regression is not None:
+        asked = _of_a_pair(fit.at(year=1990)) | {"varies": lambda: _log_factor(fit, "dependence varies")}
+    else:
+        asked = _of_storms(fit) if fit.context.events is not None else _of_a_pair(fit)
     return asked | {"summary": lambda: fit.summary().to_dict()}
+
+
+def _log_factor(fit, hypothesis):
+    return fit.probability(hypothesis).log_bayes_factor
+
+
+def _of_a_margin(fit):
+    return {"return_levels": lambda: fit.return_level([10, 100]), "exceedance": lambda: fit.exceedance(9.0)}
+
+
+def _of_storms(site):
+    return {
+        "taus": lambda: site.values("kendall_tau"),
+        "return_period": lambda: site.return_period(80, 0.9),
+        "return_levels": lambda: [site.return_level(100, of=column) for column in (1, 2)],
+        "simulated_design_event": lambda: site.design_event(100),
+    }
 
 
 def _of_a_pair(post):
@@ -101,6 +154,10 @@ def _of_a_pair(post):
         "sample": lambda: post.sample(4, seed=1),
         "simulated_quantile": lambda: post.quantile(0.7, of=lambda a, b: a + 2 * b),
     }
+    if post.copula_draws.family_parameters:
+        asked["parameters"] = lambda: list(post.parameters().values())
+    for hypothesis in ("independence", "exchangeability"):
+        asked[f"factor_of_{hypothesis}"] = partial(_log_factor, post, hypothesis)
     if post.tails:
         asked["far_exceedance"] = lambda: post.return_period(60, 16)
         asked["return_levels"] = lambda: [post.quantile(0.999, of=column) for column in (1, 2)]
@@ -199,15 +256,25 @@ def _write(path, entries):
     path.write_text(f"{{\n{lines}\n}}\n")
 
 
+def _answered(fit):
+    """Without the questions that this kind of fit refuses."""
+    for key, ask in questions(fit).items():
+        try:
+            yield key, as_data(ask())
+        except ValueError as error:
+            print(f"no {key}: {error}")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    folder = Path(sys.argv[1])
+    folder, only_fits = Path(sys.argv[1]), "--fits" in sys.argv
     folder.mkdir(exist_ok=True)
-    _write(folder / "names.json", public_names())
-    _write(folder / "flags.json", flags())
-    _write(folder / "paths.json", import_paths())
+    if not only_fits:
+        _write(folder / "names.json", public_names())
+        _write(folder / "flags.json", flags())
+        _write(folder / "paths.json", import_paths())
     expected = {}
-    for name, fit in saved_fits():
+    for name, fit in chain(() if only_fits else saved_fits(), fits_since_format_3()):
         fit.save(folder / f"{name}.fit")
-        expected[name] = {key: as_data(ask()) for key, ask in questions(fit).items()}
+        expected[name] = dict(_answered(fit))
     _write(folder / "readings.json", expected)

@@ -38,7 +38,7 @@ def assert_holds(found, expected, rtol=EXACT):
 def test_every_recorded_fit_is_present():
     for listing in Path(__file__).parent.glob("*/readings.json"):
         assert {path.stem for path in FILES if path.parent == listing.parent} == json.loads(listing.read_text()).keys()
-    assert len(FILES) >= 37
+    assert len(FILES) >= 49
 
 
 @each_file
@@ -54,10 +54,11 @@ def test_saving_it_again_loses_nothing(path, tmp_path):
     jc.load(path).save(again)
     old, new = (json.loads(zipfile.ZipFile(file).read("header.json")) for file in (path, again))
     for pair in (old, *old.get("pairs", {}).values()):
-        if shapes := pair.get("shapes"):  # version 2's one step in each corner is now the first of a list
+        if "reach" in (shapes := pair.get("shapes") or {}):  # version 2's one step is now the first of a list
             shapes["reaches"], shapes["powers"] = [shapes.pop("reach")], [2]
     assert_holds(new, {key: old[key] for key in old.keys() - {"version", "written_by", "arrays"}})
     with np.load(path) as before, np.load(again) as after:
         for name in old["arrays"]:
-            expected = before[name][..., None, None] if name.endswith("shape_corners") else before[name]
+            one_step = name.endswith("shape_corners") and old["version"] == 2
+            expected = before[name][..., None, None] if one_step else before[name]
             np.testing.assert_array_equal(after[name], expected, strict=True)
