@@ -13,6 +13,8 @@ from scipy import special
 from jaxcopula._core.arrays import blocks
 from jaxcopula.data.ranks import rank_intervals
 
+MOST_RHAT = 1.05  # above which chains have not converged
+
 
 def _by_quantity(function: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
     """Apply `function` to a few quantities at a time, as an array (quantities, chains, draws)."""

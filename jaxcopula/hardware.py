@@ -47,6 +47,7 @@ CompilerOptions = dict[str, bool | int | str]
 _CPU_OPTIONS: CompilerOptions = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "",  # our sums are short, so a fused loop beats a library call
+    "xla_cpu_multi_thread_eigen": False,
     "xla_disable_hlo_passes": ",".join(
         [
             "cpu-parallel-task-assigner",  # blocks run on threads of our own, which XLA's would only disturb
@@ -59,7 +60,6 @@ _CPU_OPTIONS: CompilerOptions = {
 _QUICK_OPTIONS: CompilerOptions = {
     "xla_cpu_parallel_codegen_split_count": 1,
     "xla_cpu_use_fusion_emitters": False,
-    "xla_cpu_multi_thread_eigen": False,
 }
 
 

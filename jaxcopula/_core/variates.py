@@ -55,15 +55,14 @@ def uniforms(key: Words, stream: int | Array, shape: tuple[int, ...], dtype: np.
 @jax.jit
 def log(x: Array) -> Array:
     """The logarithm of positive normal numbers, to a few units in the last place."""
-    if x.dtype != np.float64:
-        return jnp.log(x)
-    bits = lax.bitcast_convert_type(x, np.int64)
-    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # leaves a mantissa between sqrt(1/2) and sqrt(2)
-    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), np.float64)
+    double = x.dtype == np.float64
+    word, places, terms = (np.int64, 52, 10) if double else (np.int32, 23, 5)
+    bits = lax.bitcast_convert_type(x, word)
+    exponent = (bits - np.sqrt(0.5).astype(x.dtype).view(word)) >> places  # leaves a mantissa from that to sqrt(2)
+    mantissa = lax.bitcast_convert_type(bits - (exponent << places), x.dtype)
     s = (mantissa - 1) / (mantissa + 1)
-    return exponent.astype(np.int32) * np.float64(math.log(2)) + s * _series(
-        s * s, [2 / (2 * k + 1) for k in range(10)]
-    )
+    series = _series(s * s, [2 / (2 * k + 1) for k in range(terms)])
+    return exponent.astype(np.int32).astype(x.dtype) * math.log(2) + s * series
 
 
 @jax.jit

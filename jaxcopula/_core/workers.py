@@ -50,7 +50,7 @@ def spread(
 
     workers = workers or count()
     waiting: deque[Future[Result]] = deque()
-    with _BLAS.on_one_thread():
+    with BLAS.on_one_thread():
         pool = ThreadPoolExecutor(workers)
         try:
             for place, item in zip(cycle(range(workers)), items):
@@ -89,4 +89,4 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-_BLAS = _Blas()
+BLAS = _Blas()

@@ -186,6 +186,26 @@ def _newton_in_jax(x: np.ndarray, at: _Scales, margin: np.ndarray) -> _Scales:
     return lax.while_loop(unfinished, advance, (at, jnp.asarray(x[0]), jnp.zeros((), x.dtype), jnp.int32(0)))[0]
 
 
+def rearranged(tables: Numbers, margin: np.ndarray, axes: tuple[int, ...] = (0, 1)) -> Numbers:
+    """`tables` (size, size, ...) whose sums are nearly the `margin`, with the rest handed between neighbouring lines.
+
+    A line gives away a share of each of its entries, so the sums along the other axis stay as they are, and no mass
+    appears where the table had none near. The sums come out exact, provided that no line owes more than it has.
+    """
+    for axis in axes:
+        lines = tables.swapaxes(0, axis)
+        sums, wanted = lines.sum(1), margin.reshape(-1, *[1] * (tables.ndim - 2))
+        surplus = sums - wanted * (sums.sum(0) / margin.sum())[None]
+        # Summed from the end at which the lines are smaller, whose digits would otherwise be lost.
+        middle = min(int(margin.argmax()), len(margin) - 1)
+        onward = xp.concatenate([xp.cumsum(surplus[:middle], 0), -xp.cumsum(surplus[:middle:-1], 0)[::-1]])
+        shares = laid_out(onward / xp.where(onward > 0, sums[:-1], sums[1:]))[:, None]
+        flows = xp.where(shares > 0, lines[:-1], lines[1:]) * shares
+        none = xp.zeros_like(lines[:1])
+        tables = laid_out(lines + xp.concatenate([none, flows]) - xp.concatenate([flows, none])).swapaxes(0, axis)
+    return tables
+
+
 def row_sums(tables: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Of a stack of tables whose `columns` have these scales."""
     return (tables @ columns[..., None])[..., 0]

@@ -15,6 +15,12 @@ def rotated(table: np.ndarray, rotation: int) -> np.ndarray:
     return table.swapaxes(-1, -2) if rotation & TRANSPOSE else table
 
 
+def orders(size: int) -> np.ndarray:
+    """(8, size^2): a flat table's cells, in the order that each rotation gives them."""
+    cells = np.arange(size**2, dtype=np.int32).reshape(size, size)
+    return np.array([rotated(cells, rotation).ravel() for rotation in ALL])
+
+
 def _composed(first: int, second: int) -> int:
     corners = np.arange(4).reshape(2, 2)
     return next(

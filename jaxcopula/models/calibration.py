@@ -8,40 +8,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxcopula._core import variates
 from jaxcopula._core.arrays import in_order_of, read_only, slices
 from jaxcopula.copulas import measures
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.copulas.pair_draws import PairDraws
 from jaxcopula.margins.empirical import Empirical
 from jaxcopula.margins.extreme.distributions import Tail
-from jaxcopula.models.smooth import likelihood
-from jaxcopula.models.smooth.binning import Binned
-from jaxcopula.models.smooth.constants import Constants
-from jaxcopula.models.smooth.likelihood import Curvature
 
-# --- The smooth prior with rank margins: the bins' edges are sample quantiles, and the likelihood takes them as true.
-
-
-def rank_error(key: Array, at: Curvature, data: Binned, prior: Constants) -> Array:
-    """What one draw of the edges' error adds to the slopes of the log likelihood, at a copula that fits.
-
-    Moving an edge hands a sliver of the counts to the next bin. A draw is shifted as far as that would move the mode,
-    which restores the sampling variance of a rank estimator. There is no constant to set.
-    """
-    bins, matrix = len(data.complete), at.matrix.astype(float)
-    uniforms = variates.uniforms(variates.words(key), 0, data.complete.shape, jnp.dtype("float32"))
-    first, second = _edge_error(variates.normals(*uniforms)[0], data)
-    expected, shares = data.complete.sum() * matrix / len(matrix), data.shares[:, :bins]
-    across_rows = jnp.pad(first[:, None] * (data.heights[0] @ expected @ shares[1].T), ((1, 1), (0, 0)))
-    across_columns = jnp.pad(shares[0] @ expected @ data.heights[1].T * second[None], ((0, 0), (1, 1)))
-    moved = jnp.pad(-jnp.diff(across_rows, axis=0) - jnp.diff(across_columns, axis=1), (0, len(data.counts) - bins))
-    return likelihood.slopes_at(at, moved, data, prior)
-
+# --- The smooth prior's bands. Its allowance for the error of ranks is part of its kernel, in `smooth/ranks.py`.
 
 # A bump or an empty region can be too small for the rows to reveal, yet leave a band that must hold everywhere. So it
 # makes room for the empirical copula of this many times the rows, which is a third of the standard error.
@@ -51,13 +27,6 @@ BAND_ROWS = 9
 def band_error(u: np.ndarray, v: np.ndarray, rows: float) -> np.ndarray:
     """The empirical copula's standard error under independence, from so many `rows`."""
     return np.sqrt(u * (1 - u) * v * (1 - v) / rows) if rows else np.zeros_like(u)
-
-
-def _edge_error(normals: Array, data: Binned) -> Array:
-    """The two margins of a Brownian bridge with the sample's dependence."""
-    noise = jnp.sqrt(data.complete * (data.edge_variance / jnp.maximum(data.complete.sum(), 1))) * normals
-    below = jnp.tri(len(noise) - 1, len(noise), dtype=noise.dtype)
-    return jnp.stack([noise.sum(1), noise.sum(0)]) @ below.T - noise.sum() * data.edges[:, 1:-1]
 
 
 # --- Extreme-value margins.

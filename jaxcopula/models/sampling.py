@@ -1,7 +1,7 @@
 """What a model hands over to be run, which is a kernel with its input and run lengths; and the running of it."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from operator import itemgetter
 from typing import NamedTuple
@@ -11,9 +11,10 @@ import numpy as np
 
 from jaxcopula._core.checks import ConvergenceWarning, among, warn
 from jaxcopula._core.driver import Options, Result, Run, compile_ahead, run
-from jaxcopula._core.driver.contract import PyTree, Sampler
+from jaxcopula._core.driver.contract import Batching, PyTree, Sampler
 from jaxcopula._core.seeds import digests
 from jaxcopula.copulas.bases import Basis
+from jaxcopula.diagnostics import MOST_RHAT
 from jaxcopula.models.options import RunOptions
 
 MOST_PATIENT_THIN = 16  # kernels whose default run is already longer would take minutes
@@ -35,6 +36,7 @@ class Method(NamedTuple):
     float32_rows: int = 0  # the most observations for which float32 is safe
     repeats: int = 1  # of a default run that has not converged, each `patience` times as long as the last
     patience: int = 5
+    harder: Callable[[PyTree], PyTree] | None = None  # the kernel's input for such a repeat, whatever its draws
 
 
 class Problem(NamedTuple):
@@ -68,10 +70,14 @@ class Solution(NamedTuple):
     result: Result
 
     def unconverged(self) -> np.ndarray:
-        """The rows whose half chains disagree: split R-hat above 1.05, or above what chance gives very short chains."""
-        chance = (16 + 64 / self.options.chains) / self.options.draws
-        disagree = self.result.running["rhat"] ** 2 > 1 + np.clip(chance, 1.05**2 - 1, 1)
-        return np.flatnonzero(disagree | ~np.isfinite(self.result.running["mean"]).all((1, 2)))
+        """The rows whose chains disagree, or whose kernel doubts its own run.
+
+        Split R-hat may be as high as chance makes it in very short chains. The nested one needs no such allowance.
+        """
+        running, is_nested = self.result.running, self.problem.method.sampler.batching is Batching.LOCKSTEP
+        chance = 0 if is_nested else (16 + 64 / self.options.chains) / self.options.draws
+        disagree = running["rhat"] ** 2 > 1 + np.clip(chance, MOST_RHAT**2 - 1, 1)
+        return np.flatnonzero(disagree | ~(running["doubt"] < 1) | ~np.isfinite(running["mean"]).all((1, 2)))
 
 
 def solve(problems: Sequence[Problem], given: RunOptions) -> list[Solution]:
@@ -100,24 +106,27 @@ def solve_patiently(problems: Sequence[Problem], given: RunOptions) -> list[Solu
     A data set's last solution is the one that counts.
     """
     solutions = solve(problems, given)
-    if any(given.get(name) is not None for name in ("draws", "warmup", "thin")):
+    if given.get("warmup") is not None or given.get("thin") is not None:
         return solutions
     latest = solutions
-    while again := [problem for problem in map(_longer, latest) if problem is not None]:
+    while again := [problem for one in latest if (problem := _longer(one, given)) is not None]:
         solutions = solutions + (latest := solve(again, given))
     return solutions
 
 
-def _longer(solution: Solution) -> Problem | None:
+def _longer(solution: Solution, given: RunOptions) -> Problem | None:
     """The data sets that have not converged, if there are any and their method allows another run."""
     (method, data, indices), rows = solution.problem, solution.unconverged()
     if not len(rows) or not method.repeats or method.lengths.thin > MOST_PATIENT_THIN:
+        return None
+    if method.harder is None and given.get("draws") is not None:
         return None
     longer = method.lengths._replace(
         warmup=method.patience * method.lengths.warmup, thin=method.patience * method.lengths.thin
     )
     method = method._replace(lengths=longer, repeats=method.repeats - 1)
-    return Problem(method, jax.tree.map(itemgetter(rows), data), indices[rows])
+    data = jax.tree.map(itemgetter(rows), data)
+    return Problem(method, data if method.harder is None else method.harder(data), indices[rows])
 
 
 def _run_of(problem: Problem, given: RunOptions) -> Run:
@@ -157,8 +166,9 @@ def warn_if_unconverged(runs: Sequence[Sequence[Solution]], count: int) -> None:
             latest |= dict(zip(indices[rows].tolist(), solution.result.running["rhat"][rows], strict=True))
         failed |= latest
     if failed:
+        worst = max(failed.values())
+        cause = f"R-hat reaches {worst:.2f}" if not worst <= MOST_RHAT else "the sampler's approximations do not fit its draws"
         warn(
-            f"the chains have not converged{among(sorted(failed), count)}: R-hat reaches {max(failed.values()):.2f}; "
-            "raise warmup, thin or draws",
+            f"the chains have not converged{among(sorted(failed), count)}: {cause}; raise warmup, thin or draws",
             ConvergenceWarning,
         )

@@ -16,16 +16,13 @@ from jaxcopula._core.dispatch import own_settings, xp
 from jaxcopula._core.driver import Options
 from jaxcopula._core.driver.contract import PyTree
 from jaxcopula._core.driver.resident import Chunk, Resident
-from jaxcopula._core.stages import each, stage
-from jaxcopula.copulas.bases import Basis, DeepSplines, LinearSplines
-from jaxcopula.copulas.tabulated import Built, traced_tables
+from jaxcopula._core.stages import stage
+from jaxcopula.copulas.bases import Basis
+from jaxcopula.copulas.tabulated import Built
 from jaxcopula.models.base import Model
 from jaxcopula.models.checkerboard.model import CheckerboardModel
 from jaxcopula.models.options import FitOptions, run_options
 from jaxcopula.models.sampling import Method
-from jaxcopula.models.smooth import binning, choices
-from jaxcopula.models.smooth.draws import Strengths, decoded, deep_basis_of, strengths
-from jaxcopula.models.smooth.model import SmoothModel
 from jaxcopula.priors import DensityPrior
 from jaxcopula.study.batch import Batch
 
@@ -57,8 +54,6 @@ class Route(ABC):
         plain = options.get("statistic") is None and np.dtype(options.get("dtype") or "float64") == np.float64
         if not plain or request.margins is not None or request.tails is not None:
             return None
-        if type(model) is SmoothModel:
-            return _Smooth(model, options)
         built_in = type(model) is CheckerboardModel and isinstance(prior, DensityPrior) and prior.built_in
         return _Checkerboard(model, options) if built_in else None
 
@@ -122,49 +117,6 @@ class _Checkerboard(Route):
 
     def tables(self, method: Method, basis: Basis, kept: dict[str, np.ndarray], wanted: np.ndarray) -> Built:
         return _as_tables(kept["value"])
-
-
-class _Smooth(Route):
-    model: SmoothModel
-
-    def pose(self, batch: Batch) -> tuple[Method, PyTree]:
-        method, uncertain = self.model.method(batch.samples.shape[1]), self.model.request.calibrate
-        basis = LinearSplines(method.basis.size)
-        chosen = choices.under(self.model.prior, binning.bin_traced_table(np.ones((2, 2)), basis))
-        return method, _binned(basis, uncertain, batch, np.asarray(chosen.favour), np.asarray(chosen.departures))
-
-    def basis(self, method: Method, first: Chunk, rows: int) -> Basis:
-        found = _strengths(method.basis, first.kept["shape"], first.totals, np.flatnonzero(first.wanted))
-        each_one = (Strengths(*own) for own in zip(*jax.device_get(found), strict=True))
-        return DeepSplines(max(deep_basis_of(own, method.basis, rows).size for own in each_one))
-
-    def tables(self, method: Method, basis: Basis, kept: dict[str, np.ndarray], wanted: np.ndarray) -> Built:
-        return traced_tables(_decoded(kept["shape"], method.basis.size, DeepSplines(basis.size)), wanted, np.array(0))
-
-
-_decoded = stage(1, 2)(decoded)
-
-
-@stage(0, 1)
-def _binned(
-    basis: LinearSplines, uncertain: bool, batch: Batch, favour: np.ndarray, departures: np.ndarray
-) -> binning.Binned:
-    n = batch.samples.shape[1]
-
-    def one(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> binning.Binned:
-        if batch.known:
-            binned = binning.bin_uniform(points, basis)
-        else:
-            binned = binning.bin_intervals(low, high, None, n, basis, uncertain)
-        return binned._replace(favour=favour, departures=departures)
-
-    return each(one, max(n, basis.size) * basis.size, batch.samples, batch.low, batch.high)
-
-
-@stage(0)
-def _strengths(basis: Basis, encoded: np.ndarray, totals: np.ndarray, places: np.ndarray) -> Strengths:
-    draws = encoded.reshape(len(encoded), -1, encoded.shape[-1])[:, places]
-    return jax.vmap(lambda own, total: strengths(own, total, basis))(draws, totals)
 
 
 @stage()

@@ -37,7 +37,10 @@ class Kernel(Protocol):
         """The next state."""
 
     def record(self, key: Array, state: PyTree, target: PyTree, /) -> dict[str, Array]:
-        """What to keep of a state. Under "value" is the matrix, whose moments the driver tracks."""
+        """What to keep of a state. Under "value" is the matrix, whose moments the driver tracks.
+
+        Any "doubts" are a vector whose mean must stay below 1, or the run cannot be trusted.
+        """
 
 
 class Proposer(Protocol):
@@ -53,6 +56,7 @@ class Batching(Enum):
 
     WIDE = auto()  # on the last axes of its arrays
     SERIAL = auto()  # it takes one, which is work enough for a CPU core
+    LOCKSTEP = auto()  # it takes those of one data set, on the last axes. They are many and short; see `lockstep`.
 
 
 class Footprint(NamedTuple):

@@ -93,6 +93,24 @@ class Serial(Vmapped):
         )
 
 
+class Lockstep(Vmapped):
+    """Each data set's chains go to the kernel together. A lone data set gets no `vmap`, which would undo branches."""
+
+    def prepare(self, data: PyTree) -> PyTree:
+        return self._over_groups(lambda one: self.kernel.prepare(one, self.prior), data)
+
+    def _lanes_last(self, x: Array) -> Array:
+        return lax.collapse(jnp.moveaxis(x, 0, -2), x.ndim - 2)
+
+    def _each(self, function: Callable[..., PyTree], key: variates.Words, state: PyTree, target: PyTree) -> PyTree:
+        return self._over_groups(function, as_keys(key).reshape(self.shape), state, target)
+
+    def _over_groups(self, function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
+        if self.shape[0] > 1:
+            return jax.vmap(function)(*arguments)
+        return jax.tree.map(itemgetter(None), function(*jax.tree.map(itemgetter(0), arguments)))
+
+
 class Wide(Vmapped):
     """Lanes on the last axis of every array."""
 
@@ -139,6 +157,8 @@ class Lookahead(Wide):
 def lay_out(sampler: Sampler, plan: Plan, used: Array) -> Vmapped:
     """The layout for a block, of whose chains the first `used` are more than padding."""
     groups, chains, platform = plan.groups, plan.chains, plan.devices[0].platform
+    if sampler.batching is Batching.LOCKSTEP:
+        return Lockstep(sampler, groups, chains)
     if sampler.batching is Batching.SERIAL:
         return Serial(sampler, chains, used) if platform == "cpu" else Vmapped(sampler, groups, chains)
     if sampler.proposer is not None and groups * chains * LOOKAHEAD <= plan.full_width * (

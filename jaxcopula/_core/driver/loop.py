@@ -21,16 +21,19 @@ from tqdm import tqdm
 from jaxcopula._core.arrays import read_only, slices
 from jaxcopula._core.checks import storable
 from jaxcopula._core.dispatch import own_settings
-from jaxcopula._core.driver.contract import PyTree, Sampler
+from jaxcopula._core.driver.contract import Batching, PyTree, Sampler
+from jaxcopula._core.driver.lockstep import Pieces
 from jaxcopula._core.driver.moments import Moments, Tally
 from jaxcopula._core.driver.options import Options
 from jaxcopula._core.driver.plan import Plan, make_plan, schedule
 from jaxcopula._core.driver.programs import Programs, Spec, compile_programs
 from jaxcopula._core.progress import progress_bar
 from jaxcopula._core.seeds import seed_words
+from jaxcopula._core.workers import BLAS
 from jaxcopula.hardware import cores, in_turn
 
 Item = TypeVar("Item")
+_SUMMED = "accepted", "statistic", "doubts"
 MOST_ESSENTIAL_DRAWS = 1000  # of a data set, when its draws are not kept
 
 
@@ -40,7 +43,7 @@ class Result:
 
     Attributes
     ----------
-    running : "mean", "sd" and "mcse" of the matrix, "rhat", "acceptance" and, if there is one, "statistic"
+    running : "mean", "sd" and "mcse" of the matrix, "rhat", "acceptance", the largest "doubt" and, if there is one, "statistic"
     kept : (data sets, chains, draws, ...) arrays: "value", "statistic" and whatever else the kernel records
     """
 
@@ -69,6 +72,14 @@ def run(sampler: Sampler, data: PyTree, order: int, options: Options, indices: n
 
     `order` is the size of the matrix. `indices` number the data sets for seeding, by default from 0.
     """
+    if sampler.batching is not Batching.LOCKSTEP:
+        return _run(sampler, data, order, options, indices)
+    pieces = Pieces.of(options)
+    running, kept = vars(_run(sampler, data, order, pieces.options, indices)).values()
+    return Result(running | {"rhat": pieces.rhat(running["rhat"])}, {name: pieces.joined(x) for name, x in kept.items()})
+
+
+def _run(sampler: Sampler, data: PyTree, order: int, options: Options, indices: np.ndarray | None) -> Result:
     count = len(jax.tree.leaves(data)[0])
     if not sampler.essential:
         options.require_room(count * order**2)
@@ -113,7 +124,7 @@ class _Job:
         )
         shares = (Share(*pair) for pair in product(groups, chains))
         waiting: deque[Future[list[tuple[Share, Tally]]]] = deque()
-        with ThreadPoolExecutor(self.plan.threads) as pool:
+        with ThreadPoolExecutor(self.plan.threads) as pool, BLAS.on_one_thread():
             try:
                 while batch := list(islice(shares, len(self.plan.devices))):
                     waiting.append(pool.submit(own_settings()(self._run_blocks), batch, bar.update))
@@ -174,7 +185,7 @@ class _Job:
         sums = {name: self._trim(np.moveaxis(value[device], -1, 0), share) for name, value in totals.items()}
         matrix = Moments.of_half(sums["value"], sums["value_square"], length)
         monitor = Moments.of_half(sums["monitor"], sums["monitor_square"], length) if "monitor" in sums else matrix
-        return Tally(matrix, monitor, {name: sums[name].sum(1) for name in ("accepted", "statistic") if name in sums})
+        return Tally(matrix, monitor, {name: sums[name].sum(1) for name in _SUMMED if name in sums})
 
     def _trim(self, lanes: np.ndarray, share: Share) -> np.ndarray:
         """From (lanes, ...) to (data sets, chains, ...), less the lanes that only filled the block."""
@@ -204,7 +215,7 @@ def _within_budget(sampler: Sampler, data: PyTree, order: int, options: Options)
     while True:
         programs = compile_programs(spec_of(Run(sampler, data, order, options), plan), data, order)
         excess = programs.memory * plan.threads * len(plan.devices) / options.memory
-        if excess <= 1 or plan.groups * plan.chains == 1:
+        if excess <= 1 or plan.groups * plan.chains == plan.least:
             return plan, programs
         plan = plan.narrowed(1.1 * excess)
 

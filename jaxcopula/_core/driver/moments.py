@@ -62,6 +62,7 @@ class Tally(NamedTuple):
         """The running results, once each data set's chains have taken `steps` between them."""
         values = {"mean": self.matrix.mean(), "sd": self.matrix.sd(), "mcse": self.matrix.mcse()}
         values |= {"rhat": self.monitor.rhat(), "acceptance": self.sums["accepted"] / steps}
+        values["doubt"] = self.sums.get("doubts", 0 * self.sums["accepted"][:, None]).max(1) / self.matrix.draws
         if "statistic" in self.sums:
             values["statistic"] = self.sums["statistic"] / self.matrix.draws
         return values

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxcopula import hardware
 from jaxcopula._core.driver.contract import Batching, PyTree, Sampler
+from jaxcopula._core.driver.lockstep import LANES
 from jaxcopula._core.driver.options import Options
 from jaxcopula._core.linalg import UNROLLED
 from jaxcopula.hardware import Effort
@@ -19,6 +20,7 @@ DATA_COPIES = 5  # for each data set of a block
 CHUNK_COPIES = 3  # of kept draws: being made, turned lanes first, and being read
 # Draws in a call: enough that the call's own cost is small, and few enough that a short run leaves few slots empty.
 SERIAL_CHUNK, WIDE_CHUNK, LARGE_MATRIX_CHUNK, NARROW_CHUNK = 75, 50, 125, 250
+LOCKSTEP_CHUNK = 10
 FEW_LANES = 64  # more than this is batch work, whose program is likely to be used again and again
 SHORT_RUN = 5e6  # cells times steps, below which a run is over in less time than it takes to compile
 
@@ -32,9 +34,10 @@ class Plan(NamedTuple):
     threads: int
     effort: Effort = Effort.FULL
     idle: int = 0  # lanes that each block leaves unused, so that the chains reach more threads; no part of a program
+    least: int = 1  # lanes that a block needs
 
     def narrowed(self, factor: float) -> "Plan":
-        lanes = max(1, int(self.groups * self.chains / factor))
+        lanes = max(self.least, int(self.groups * self.chains / factor))
         chains = min(self.chains, lanes)
         return self._replace(groups=lanes // chains, chains=chains, full_width=lanes, idle=0)
 
@@ -48,6 +51,10 @@ def make_plan(sampler: Sampler, options: Options, data: PyTree, order: int) -> P
     chunk = SERIAL_CHUNK if serial else LARGE_MATRIX_CHUNK if on_cpu and UNROLLED < order <= 64 else WIDE_CHUNK
     budget = options.memory // workers
     each_group, each_lane = _bytes_held(sampler, data, order, chunk * sampler.keeps_matrices(options.keep_draws))
+    if sampler.batching is Batching.LOCKSTEP:
+        fitting = max(1, budget // (each_group + LANES * each_lane))
+        groups = 1 if on_cpu else min(fitting, 1 << (_ceil(datasets, workers) - 1).bit_length())
+        return Plan(groups, LANES, LOCKSTEP_CHUNK, groups * LANES, devices, threads, least=LANES)
     widest = (SERIAL_LANES if serial else CPU_CELLS // order**2) * (1 if on_cpu else ACCELERATOR_WIDENING)
     width = max(1, min(widest, (budget - each_group) // each_lane))
     splits = _ceil(options.chains, width)

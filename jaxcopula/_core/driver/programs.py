@@ -93,6 +93,8 @@ def advance(
         if spec.sampler.monitor is not None:
             watched = jax.vmap(spec.sampler.monitor, -1, -1)(record).astype(np.float64)
             terms |= {"monitor": watched, "monitor_square": watched**2}
+        if "doubts" in record:
+            terms["doubts"] = record["doubts"].astype(np.float64)
         if (statistic := spec.statistic) is not None:
             value = jax.vmap(lambda p: jnp.asarray(statistic(p)), -1, -1)(record["value"])
             terms["statistic"] = value.astype(np.float64)
@@ -102,7 +104,7 @@ def advance(
     def one_draw(carry: tuple[PyTree, Array, Array, PyTree], count: Array) -> tuple[PyTree, dict[str, Array]]:
         state, done, accepted, sums = carry
         state, accepted = lax.fori_loop(done, done + count, one_step, (state, accepted))
-        if spec.sampler.batching is Batching.SERIAL:  # whose record can be costly
+        if spec.sampler.batching is not Batching.WIDE:  # whose record can be costly
             terms, kept = lax.cond(count > 0, observe, lambda *_: nothing, state, done + count)
         else:
             terms, kept = observe(state, done + count)
@@ -138,8 +140,14 @@ def _compile(spec: Spec, tree: jax.tree_util.PyTreeDef, leaves: Leaves, order: i
 
 
 @cache
+def shared_table(table: Callable[[int], np.ndarray], order: int) -> np.ndarray:
+    """A large `table`, from an earlier process if one has computed it."""
+    return kept_array((table, order), partial(table, order))
+
+
+@cache
 def _on_devices(table: Callable[[int], np.ndarray], order: int, devices: tuple[jax.Device, ...]) -> Array:
-    values = kept_array((table, order), partial(table, order))
+    values = shared_table(table, order)
     with own_settings():
         return jax.device_put(np.broadcast_to(values, (len(devices), *values.shape)), split_over(devices))
 

@@ -18,6 +18,7 @@ from jaxcopula.data.ranks import rank_intervals
 from jaxcopula.models.smooth.prior import MIXTURES
 
 DEFAULT_CHOICES = np.zeros(len(MIXTURES), np.float64), np.array(1.0)
+_FIRST_RUN = np.array(0)
 
 
 class Binned(NamedTuple):
@@ -32,6 +33,7 @@ class Binned(NamedTuple):
     favour: HostOrDevice  # what the user's choices add to each mixture's log prior weight, in this orientation
     departures: HostOrDevice  # their factor on the size of every departure
     imputed: HostOrDevice | None = None  # for censored rows, the counts of exact ones that would tell as much
+    repeats: HostOrDevice = _FIRST_RUN  # how many runs on these counts have failed, for which the next works harder
 
     @property
     def complete(self) -> HostOrDevice:

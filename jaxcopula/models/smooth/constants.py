@@ -9,13 +9,15 @@ entry that a submodel does not use is only a standard normal beside it.
 from functools import cache
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 
 from jaxcopula._core.dispatch import xp
 from jaxcopula._core.variates import HostOrDevice
 from jaxcopula.copulas.bases import LinearSplines
 from jaxcopula.models.smooth import features
-from jaxcopula.models.smooth.lattice import FAMILIES, Lattice, lattice
+from jaxcopula.models.smooth.lattice import FAMILIES
 from jaxcopula.models.smooth.prior import (
     CORNER_SIZES,
     DEPARTURES,
@@ -31,6 +33,7 @@ from jaxcopula.models.smooth.prior import (
 MIXTURE_SIZE = 5
 _SHAPES = 4 * (len(CORNER_SIZES) + len(SIDE_SIZES))
 STEP_COUNT = len(REACHES) * _SHAPES
+_NEGLIGIBLE = 1e-9  # of a feature; products of smaller numbers would be subnormal in float32, and slow
 
 
 class Mixtures(NamedTuple):
@@ -48,13 +51,18 @@ class Departures(NamedTuple):
 
 
 class Constants(NamedTuple):
-    margin: HostOrDevice  # (size,) the sums of a table's rows: the size times the cells' widths
+    widths: HostOrDevice  # (size,) of the cells
     cosines: HostOrDevice  # (size, d) the local features of one column
-    steps: HostOrDevice  # (steps, size^2) the tails' features, each with what the later steps repeat of it
-    lattice: Lattice
+    steps: HostOrDevice  # (size^2, steps) the tails' features, each with what the later steps repeat of it
     mixtures: Mixtures
     departures: Departures
     mirror: HostOrDevice | None = None  # an order of the cells, with which every departure is averaged
+
+    def features(self) -> Array:
+        """(size^2, weights). The barrier keeps so large an array out of a compiled program's constants."""
+        cosines = lax.optimization_barrier(jnp.asarray(self.cosines))
+        both = jnp.concatenate([jnp.kron(cosines, cosines), self.steps], axis=1)
+        return both if self.mirror is None else (both + both[self.mirror]) / 2
 
 
 @cache
@@ -67,10 +75,11 @@ def constants(size: int) -> Constants:
 
     # A feature's mean over each cell, by Gauss's rule of two points.
     nodes = (basis.cell_edges[:-1, None] + np.outer(basis.masses, 0.5 + np.array([-1, 1]) / np.sqrt(12))).ravel()
-    cosines = features.features(size, nodes).reshape(size, 2, -1).mean(1).astype(np.float32)
+    cosines = features.features(size, nodes).reshape(size, 2, -1).mean(1)
     steps = features.Steps(nodes, REACHES, tuple(CORNER_SIZES), STEEPNESS).table(*steps_of(np.eye(STEP_COUNT)))
-    steps = steps.reshape(-1, size, 2, size, 2).mean((2, 4)).reshape(-1, size**2).astype(np.float32)
-    return Constants(size * basis.masses, cosines, steps, lattice(size), mixtures(), departures)
+    steps = steps.reshape(-1, size, 2, size, 2).mean((2, 4)).reshape(-1, size**2)
+    cosines, steps = (np.where(np.abs(one) < _NEGLIGIBLE, 0, one) for one in (cosines, steps.T))
+    return Constants(basis.masses, cosines, steps, mixtures(), departures)
 
 
 def steps_of(innovations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,12 +93,6 @@ def steps_of(innovations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 @cache
 def mixtures() -> Mixtures:
     return Mixtures(*map(np.array, zip(*map(_row, MIXTURES), strict=True)))
-
-
-def used_coordinates() -> tuple[np.ndarray, np.ndarray]:
-    """For each mixture, the places of its coordinates with those that it uses first; and how many those are."""
-    unused = np.asarray(mixtures().scales) == 0
-    return np.argsort(unused, axis=1, kind="stable"), (~unused).sum(1)
 
 
 def _row(mixture: Mixture) -> tuple[list[int], list[int], list[float], list[float], float]:

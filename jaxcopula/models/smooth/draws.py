@@ -312,11 +312,11 @@ def _steps(basis: DeepSplines, reaches: tuple[float, ...], powers: tuple[int, ..
 
 
 def encode(mixture: Array, floor: Array, numbers: Array) -> Array:
-    """One draw as one array. The `numbers` are the mixture's coordinates, and then the departure's weights.
+    """Each lane's draw as one column. The `numbers` are the mixture's coordinates, and then the departure's weights.
 
     Single precision is far finer than any posterior.
     """
-    return jnp.concatenate([x.astype(jnp.float32).ravel() for x in (mixture, floor, numbers)])
+    return jnp.concatenate([x.astype(jnp.float32) for x in (mixture[None], floor[None], numbers)])
 
 
 def decode(recorded: Recorded, rotation: int, rows: float) -> SmoothDraws:

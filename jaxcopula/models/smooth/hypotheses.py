@@ -10,27 +10,29 @@ import numpy as np
 from jax import Array, lax
 from scipy.special import logsumexp
 
+from jaxcopula._core import variates
 from jaxcopula._core.dispatch import own_settings
-from jaxcopula._core.driver.contract import PyTree
+from jaxcopula._core.driver.programs import shared_table
 from jaxcopula._core.stages import stage
+from jaxcopula.copulas import symmetries
 from jaxcopula.copulas.symmetries import INVERSE, THEN, TRANSPOSE
 from jaxcopula.hardware import Effort
-from jaxcopula.kernels import hmc
-from jaxcopula.models.smooth import lattice
+from jaxcopula.models.smooth import chains, lattice, likelihood
 from jaxcopula.models.smooth.binning import Binned
-from jaxcopula.models.smooth.constants import MIXTURE_SIZE, constants
-from jaxcopula.models.smooth.kernel import Target, position_at
-from jaxcopula.models.smooth.laplace import approximate, prior_weights
+from jaxcopula.models.smooth.constants import MIXTURE_SIZE, constants, mixtures
+from jaxcopula.models.smooth.laplace import Problem, approximate
 from jaxcopula.models.smooth.prior import DEPARTURES, INDEPENDENCE, MIXTURES
 
-_DRAWS = 1000  # of importance sampling, which corrects the Laplace approximations
+_BATCHES, _LANES = 64, 64  # of importance sampling, which corrects the Laplace approximations
+_HARDER = np.array(2)  # nothing checks these approximations, so they get the effort of a run that has failed twice
+_DEPARTS = np.array([[departure.drift > 0] for departure in DEPARTURES])
 _REACHES_BODY = np.array([[departure.local > 0] for departure in DEPARTURES])
 
 
 def independence(data: Binned, rng: np.random.Generator) -> float:
     """Its log Bayes factor."""
     dependent = np.array([mixture != INDEPENDENCE for mixture in MIXTURES]) | _REACHES_BODY
-    widths = data.shares @ constants(_size(data)).margin / _size(data)
+    widths = data.shares @ constants(_size(data)).widths
     own = float((data.counts * np.log(np.maximum(np.outer(*widths), 1e-200))).sum())
     return own - _log_evidence(data, dependent, 0, "that is dependent", rng)
 
@@ -52,39 +54,41 @@ def _size(data: Binned) -> int:
 
 def _unchanged_by(symmetry: int, size: int) -> np.ndarray:
     """For each mixture, whether all its members are."""
-    prior = constants(size)
-    owners, orders = np.asarray(prior.lattice.owners)[::7], np.asarray(prior.lattice.orders)
-    masses = np.exp(lattice.tables(size)[::7])  # a few members of each family are enough to tell
+    owners, orders = lattice.NODES.owners[::7], symmetries.orders(size)
+    masses = np.exp(shared_table(lattice.tables, size)[::7])  # a few members of each family are enough to tell
     gaps = [np.abs(masses[:, order] - masses[:, order[orders[symmetry]]]).sum(1) for order in orders]
     changed = np.array([np.bincount(owners, by_member > 1e-3) > 0 for by_member in gaps])
-    families, rotations, _, scales, _ = map(np.asarray, prior.mixtures)
+    families, rotations, _, scales, _ = map(np.asarray, mixtures())
     in_use = np.column_stack([scales[:, 0] > 0, scales[:, 4] > 0])
     return ~(changed[rotations, families] & in_use).any(1)
 
 
 def _log_evidence(data: Binned, chosen: np.ndarray, symmetry: int, kind: str, rng: np.random.Generator) -> float:
     """Under the prior given the `chosen` submodels, with departures that have this `symmetry`."""
-    prior = constants(_size(data))
+    size, allowed = _size(data), chosen & np.isfinite(data.favour) & ((data.departures > 0) | ~_DEPARTS)
+    if not allowed.any():
+        raise ValueError(f"this fit's prior has no copula {kind}; fit the data with the default prior")
+    keys = rng.integers(2**32, size=(_BATCHES, 2, _LANES), dtype=np.uint32)
     with own_settings():
-        log_weights = np.where(chosen, prior_weights(data, prior), -np.inf)
-        if log_weights.max() == -np.inf:
-            raise ValueError(f"this fit's prior has no copula {kind}; fit the data with the default prior")
-        normals = rng.normal(size=(_DRAWS, MIXTURE_SIZE + prior.departures.scales.shape[1]))
-        variates = (np.arange(_DRAWS) + rng.random()) / _DRAWS, normals
-        tables = jnp.asarray(lattice.tables(_size(data)))
-        return float(
-            _sampled(data, log_weights - logsumexp(log_weights), prior.lattice.orders[symmetry], tables, variates)
-        )
+        inputs = data._replace(repeats=_HARDER), allowed, symmetries.orders(size)[symmetry], keys
+        level, excesses = map(np.asarray, _sampled(*inputs, shared_table(lattice.tables, size)))
+    return float(level + logsumexp(excesses, b=1 / excesses.size))
 
 
 @stage(effort=Effort.LITTLE)
-def _sampled(data: Binned, log_weights: Array, mirror: Array, tables: Array, variates: PyTree) -> Array:
-    prior = constants(_size(data))._replace(mirror=mirror)
-    anchors, submodels = approximate(data, log_weights, prior, tables)
-    target = Target(data, anchors, submodels, hmc.jump_chances(submodels.log_evidence.ravel()))
+def _sampled(data: Binned, allowed: Array, mirror: Array, keys: Array, tables: Array) -> tuple[Array, Array]:
+    """The log evidence by the approximations, and the log weights of draws from them."""
+    problem = Problem.of(data, tables)
+    problem = problem._replace(prior=problem.prior._replace(mirror=mirror))
+    log_weights = jax.nn.log_softmax(jnp.where(allowed, problem.log_weights, -jnp.inf), axis=None)
+    proposal = chains.Proposal.of(*approximate(problem, log_weights), log_weights)
+    frame = proposal.frame
 
-    def excess(own: tuple[Array, Array]) -> Array:
-        return position_at(hmc.destination(target.jumps, own[0]), own[1], target, prior, tables).excess
+    def excesses(words: Array) -> Array:
+        count = MIXTURE_SIZE + frame.features.shape[1]
+        (pick, *_), normals = chains.paired_variates((words[0], words[1]), count, frame.features.dtype)
+        member = chains.proposed(problem, proposal, pick, normals[:MIXTURE_SIZE])
+        return chains.point_at(problem, frame, member, normals[MIXTURE_SIZE:]).excess
 
-    excesses = jnp.nan_to_num(lax.map(excess, variates), nan=-jnp.inf)
-    return jax.nn.logsumexp(submodels.log_evidence) + jax.nn.logsumexp(excesses) - np.log(_DRAWS)
+    at_anchor = (likelihood.counts_of(data) * variates.log(frame.anchor.bin_masses.astype(float))).sum()
+    return at_anchor + proposal.log_evidence, lax.map(excesses, keys)

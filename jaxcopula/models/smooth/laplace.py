@@ -1,247 +1,366 @@
-"""A normal approximation to the posterior under each submodel of the smooth prior: each mixture with each departure."""
+"""A normal approximation to the posterior under each submodel of the smooth prior: each mixture with each departure.
+
+A departure has over a hundred weights, too many for an approximation of their own under each mixture. But all the
+mixtures that can compete end up near one copula, the anchor, so its Fisher information serves them all. A position is
+the mixture's theta and a vector y, with
+
+    beta = root (y + rest - root^T pull),
+
+where the pull is what moves the weights' mode when the mixture's table replaces the anchor's. So the departure makes up
+for whatever the mixture does, and y is nearly standard normal under any of them. The map's Jacobian is constant. What
+is left to find for each submodel is its `rest`, and the mode and covariance of theta. All mixtures search side by side.
+"""
 
 from collections.abc import Callable
-from operator import itemgetter
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.scipy.linalg import solve_triangular
 
-from jaxcopula._core.driver.contract import PyTree
-from jaxcopula._core.linalg import inverse_root
+from jaxcopula._core import variates
+from jaxcopula.copulas import symmetries
 from jaxcopula.kernels.base import choose
-from jaxcopula.models.smooth import likelihood
+from jaxcopula.models.smooth import lattice, likelihood, ranks
 from jaxcopula.models.smooth.binning import Binned
-from jaxcopula.models.smooth.constants import MIXTURE_SIZE, Constants, Departures, Mixtures
-from jaxcopula.models.smooth.coordinates import Anchor, Coordinates
-from jaxcopula.models.smooth.likelihood import Curvature
+from jaxcopula.models.smooth.constants import MIXTURE_SIZE, Constants, Mixtures, constants, mixtures
+from jaxcopula.models.smooth.lattice import NODES
+from jaxcopula.models.smooth.likelihood import ROUNDING, Anchor, Evaluated
 
-MAX_STEPS = 40
-CLOSE = 0.6  # nats below the mode, from where a Newton step is taken on trust. The sampler corrects what is left.
-HOPELESS = 10.0  # nats of evidence below all the submodels so far, at which a search is given up
-# Every mixture is searched without a departure. With one, the search ends at the first that would still be this many
-# nats behind all the submodels so far, if the departure closed all but this share of its gap to the leader.
-UNPROMISING, LEAST_SHARE = 7.0, 0.2
-# A posterior can have a tail far wider than its peak, where a normal proposal would leave a chain stuck.
-STRETCH = 0.45
+State = TypeVar("State")
+Result = TypeVar("Result")
+
+_ANCHOR_SWEEPS = 30
+_LEAST_MASS = 1e-12
+_LONGEST_CHANGE = 2.0  # of a cell's log mass, in one move of the anchor
+_TRUSTED_GAIN = 2.0  # nats that a last Newton step may add to a submodel's evidence, without being tried
+_STEP = 0.02  # of theta, over which a family's tangent is taken
 
 
-class Laplace(NamedTuple):
-    """z is `position(x)` for a nearly standard normal x. First axes can run over departures and mixtures."""
+class Effort(NamedTuple):
+    """How often each loop runs. None of it is part of a compiled program."""
 
-    mode: Array
-    root: Array  # of theta's covariance. That of y is the identity.
-    log_peak: Array  # about the log density at the mode
-    log_evidence: Array  # with the submodel's prior weight
+    rounds: Array  # of an anchor and a search from it
+    anchorings: Array
+    steps: Array  # of the search under each departure
+    turns: Array  # how many of those find the tangents anew
+    sweeps: Array  # of Sinkhorn scaling, for each likelihood
+    leapfrogs: Array
 
-    def position(self, x: Array) -> Array:
-        stretched = jnp.sinh(self._rates * x[:MIXTURE_SIZE]) / self._rates
-        return self.mode + jnp.append(self.root @ stretched, x[MIXTURE_SIZE:])
+    @classmethod
+    def of(cls, data: Binned) -> "Effort":
+        """It rises with the resolution, which follows the number of rows, and with each run that has failed."""
+        level = sum(data.shares.shape[-1] > size for size in _EASY_SIZES) + data.repeats
+        by_field = zip(*_EFFORTS, strict=True)
+        return cls(*(jnp.asarray(levels, jnp.int32)[jnp.minimum(level, len(_EFFORTS) - 1)] for levels in by_field))
 
-    def excess(self, x: Array, value: Array, gradient: Array) -> tuple[Array, Array]:
-        """How far the log density of x exceeds a standard normal's, and the gradient of that; from z's own."""
-        rates, scaled = self._rates, self._rates * x[:MIXTURE_SIZE]
-        in_theta = gradient[:MIXTURE_SIZE] @ self.root * jnp.cosh(scaled) + rates * jnp.tanh(scaled)
-        log_density = value + jnp.log(jnp.cosh(scaled)).sum()
-        return log_density - self.log_peak + x @ x / 2, jnp.append(in_theta, gradient[MIXTURE_SIZE:]) + x
+
+_EASY_SIZES = 25, 33
+_EFFORTS = (
+    (1, 2, [1, 1, 1, 1, 1, 1, 1, 1, 1], [1, 1, 0, 0, 0, 0, 0, 0, 0], 3, 1),
+    (1, 3, [2, 1, 1, 1, 1, 1, 1, 1, 1], [1, 1, 0, 0, 1, 0, 0, 0, 0], 3, 1),
+    (2, 4, [2, 2, 1, 1, 2, 2, 2, 1, 1], [1, 1, 0, 1, 1, 1, 1, 0, 0], 4, 2),
+    (3, 6, [4, 3, 3, 3, 3, 3, 3, 3, 3], [3, 1, 1, 1, 2, 2, 2, 1, 1], 8, 4),
+    (4, 8, [6, 6, 6, 6, 6, 6, 6, 6, 6], [4, 3, 3, 3, 3, 3, 3, 3, 3], 16, 6),
+)
+
+
+class Problem(NamedTuple):
+    """All in the precision of the sampler. `tables` are the lattice's."""
+
+    data: Binned
+    prior: Constants
+    tables: Array
+    effort: Effort
+
+    @classmethod
+    def of(cls, data: Binned, tables: Array | None) -> "Problem":
+        size = data.shares.shape[-1]
+        dtype = np.dtype(np.float32 if size < likelihood.PRECISE_SIZE else jnp.result_type(float))
+
+        def cast(x: Array) -> Array:
+            return jnp.asarray(x, dtype if jnp.issubdtype(x.dtype, np.floating) else np.int32)
+
+        data, prior = jax.tree.map(cast, (data, constants(size)))
+        # Without the barrier, XLA would copy the constant into every branch that reads it.
+        tables = lax.optimization_barrier(jnp.asarray(lattice.tables(size))) if tables is None else tables
+        scales = prior.departures.scales * jnp.where(data.departures > 0, data.departures, 1)
+        return cls(data, prior._replace(departures=prior.departures._replace(scales=scales)), tables, Effort.of(data))
 
     @property
-    def _rates(self) -> Array:
-        """Next to nothing where the prior decides, whose tails are normal."""
-        return STRETCH * jnp.sqrt(jnp.maximum(1 - jnp.diagonal(self.root) ** 2, 1e-6))
+    def log_weights(self) -> Array:
+        """Of the submodels, by departure and mixture, after the user's choices."""
+        departures = self.prior.departures
+        allowed = (self.data.departures > 0) | (departures.scales.max(1) == 0)
+        by_mixture = self.data.favour + self.prior.mixtures.log_weights
+        return jnp.where(allowed, departures.log_weights, -jnp.inf)[:, None] + by_mixture[None]
+
+    def masses(self, mixture: Array, theta: Array) -> Array:
+        return likelihood.mixture_masses(mixture, theta, self.prior.mixtures, self.tables)
 
 
-class _Leader(NamedTuple):
-    """The best submodel with one departure, where the next departure's anchor starts."""
+class Frame(NamedTuple):
+    """What all submodels share. Each array is kept in the form in which a product reads it fastest."""
 
-    log_evidence: Array
-    table: Array
-    weights: Array
+    anchor: Anchor
+    features: Array  # (cells, weights) within the anchor's margins
+    by_feature: Array  # their transpose
+    pulls: Array  # (weights, cells) the information between the weights and the cells' logs
+    roots: Array  # (departures, weights, weights) of beta's covariance
+    roots_t: Array  # their transposes
+
+    @classmethod
+    def at(cls, masses: Array, data: Binned, prior: Constants) -> "Frame":
+        anchor = Anchor.at(masses, data)
+        features = lax.optimization_barrier(anchor.within_margins(prior.features()))
+        seen = anchor.seen(features, data)
+        pulls = _transposed(anchor.slopes_of(anchor.sharpness * seen, data))
+        information, scales = _transposed(seen) @ seen, prior.departures.scales
+        eye = jnp.eye(len(information), dtype=masses.dtype)
+        precisions = eye[None] + scales[:, :, None] * (information * (1 + ROUNDING * eye))[None] * scales[:, None]
+        roots_t = _inverse_factors(precisions)
+        return cls(anchor, features, _transposed(features), pulls, _transposed(roots_t), _transposed(_transposed(roots_t)))
+
+    def pull(self, logs: Array) -> Array:
+        return self.pulls @ (logs - variates.log(self.anchor.masses))
+
+    @property
+    def log_volumes(self) -> Array:
+        """The log determinant of each root."""
+        return jnp.log(jnp.diagonal(self.roots, axis1=1, axis2=2)).sum(1)
+
+
+class Submodels(NamedTuple):
+    """The first axis runs over departures, and the second over mixtures."""
+
+    theta: Array  # (..., 5) its mode
+    root: Array  # (..., 5, 5) of its covariance; upper triangular
+    rest: Array  # (..., weights)
+    log_evidence: Array  # with the submodel's prior weight
+    taken: Array  # (..., 5, weights) how much of a change in theta the departure takes back, in y
+    nudged: Array  # (..., 5, nudges) the slope in theta that each of the `ranks.nudges` would add
+
+
+class _Visit(NamedTuple):
+    """A point of each mixture's search, which is along the last axis."""
+
+    theta: Array
+    rest: Array
+    value: Array  # the log likelihood, and the log priors of theta and beta
+    gradient: Array  # of that, in y
+    logs: Array  # of the mixture's own table
+    found: Evaluated
+
+
+class _Linear(NamedTuple):
+    """How each mixture's table follows its theta. The first axis runs over mixtures."""
+
+    tangents: Array  # (mixtures, 5, cells)
+    coupling: Array  # (mixtures, 5, weights) the information between theta and the weights
+    information: Array  # (mixtures, 5, 5) of theta alone
+    nudged: Array
 
 
 class _Newton(NamedTuple):
-    """What is known at one point."""
+    """The step from each visit toward the mode."""
 
-    value: Array
-    slope: Array
-    step: Array
+    theta: Array
+    rest: Array
+    gain: Array  # that the whole step promises
     root: Array
-    more: PyTree
+    taken: Array
 
 
-class _Search(NamedTuple):
-    point: Array  # the best so far
-    known: _Newton  # there. The next try is its step away.
-    gain: Array  # that a full Newton step promises
-    steps: Array
+class _Guess(NamedTuple):
+    theta: Array  # of each mixture
+    base: Array  # their tables, averaged by how well they fit
+    masses: Array  # a copula near the posterior's
 
 
-class _Round(NamedTuple):
-    """The mixtures under one departure."""
+def approximate(problem: Problem, log_weights: Array) -> tuple[Frame, Submodels, Array]:
+    """From the prior `log_weights` of the submodels. Each round's anchor starts from what the last round found.
 
-    submodels: Laplace
-    leader: _Leader
-    total: Array  # log evidence, under all the departures so far
-    searched: Array  # how many
-
-
-def approximate(data: Binned, log_weights: Array, prior: Constants, tables: Array) -> tuple[Anchor, Laplace]:
-    """From the `log_weights` of the submodels. Each departure starts from what the last one found."""
-
-    def fit_departure(last: _Round, departure: Departures) -> tuple[_Round, tuple[Anchor, Laplace]]:
-        anchor = _anchor(last.leader, departure, last.total, data, prior)
-        coordinates = Coordinates(jnp.int32(0), anchor, data, prior, tables)
-        found = _search_mixtures(last, coordinates, jnp.asarray(departure.log_weights))
-        return found, (anchor, found.submodels)
-
-    thetas, fits = _starts(data, prior, tables)
-    fits += jax.nn.logsumexp(log_weights, 0)
-    nothing, weights = jnp.array(-jnp.inf, thetas.dtype), jnp.zeros(prior.departures.scales.shape[1])
-    leader = _Leader(nothing, likelihood.mixture_table(thetas[fits.argmax()], fits.argmax(), tables).matrix, weights)
-    roots = jnp.tile(jnp.eye(MIXTURE_SIZE), (len(thetas), 1, 1))
-    starts = Laplace(jnp.pad(thetas, ((0, 0), (0, len(weights)))), roots, fits, fits)
-    factor = jnp.where(data.departures > 0, data.departures, 1)
-    departures = Departures(factor * prior.departures.scales, prior.departures.floors, log_weights)
-    return lax.scan(fit_departure, _Round(starts, leader, nothing, jnp.int32(0)), departures)[1]
-
-
-def _search_mixtures(last: _Round, coordinates: Coordinates, log_weights: Array) -> _Round:
-    """In the order of their `last` evidence. One that is not searched keeps its theta and its gap to the leader."""
-    allowed, before = log_weights > -jnp.inf, last.submodels.log_evidence
-    # The starts' own fits are too rough to go by, and a mixture that was ruled out so far has none.
-    unknown = allowed & ((before == -jnp.inf) | (last.total == -jnp.inf))
-    gaps = jnp.where(allowed & (before > -jnp.inf), before.max() - before, 0)
-    order, log_factors = jnp.lexsort((gaps, ~allowed)), log_weights + _log_det(coordinates.anchor.root)
-
-    def worth_searching(now: _Round) -> Array:
-        mixture = order[now.searched]
-        promising = now.leader.log_evidence - LEAST_SHARE * gaps[mixture] > now.total - UNPROMISING
-        wanted = (now.searched == 0) | unknown[mixture] | promising
-        return (now.searched < allowed.sum()) & wanted
-
-    def search(now: _Round) -> _Round:
-        mixture = order[now.searched]
-        start = jax.tree.map(itemgetter(mixture), now.submodels)
-        found, own = _fit(coordinates._replace(mixture=mixture), start, log_factors[mixture], now.total - HOPELESS)
-        submodels = jax.tree.map(lambda whole, one: whole.at[mixture].set(one), now.submodels, found)
-        leader = choose(own.log_evidence > now.leader.log_evidence, own, now.leader)
-        return _Round(submodels, leader, jnp.logaddexp(now.total, own.log_evidence), now.searched + 1)
-
-    nothing = jnp.full_like(before, -jnp.inf)
-    starts = Laplace(last.submodels.mode.at[:, MIXTURE_SIZE:].set(0), last.submodels.root, nothing, nothing)
-    first = _Round(starts, last.leader._replace(log_evidence=nothing[0]), last.total, jnp.int32(0))
-    now = lax.while_loop(worth_searching, search, first)
-
-    found = now.submodels.log_evidence
-    evidence = jnp.where((found > -jnp.inf) | ~allowed, found, now.leader.log_evidence - gaps)
-    log_peaks = evidence - log_factors - jax.vmap(_log_det)(now.submodels.root)
-    return now._replace(submodels=now.submodels._replace(log_peak=log_peaks, log_evidence=evidence))
-
-
-def prior_weights(data: Binned, prior: Constants) -> Array:
-    """The logarithms, by departure and mixture, after the user's choices."""
-    allowed = (data.departures > 0) | (prior.departures.scales.max(1) == 0)
-    by_departure = jnp.where(allowed, prior.departures.log_weights, -jnp.inf)
-    return by_departure[:, None] + (data.favour + prior.mixtures.log_weights)[None]
-
-
-def _anchor(leader: _Leader, departure: Departures, total: Array, data: Binned, prior: Constants) -> Anchor:
-    scales, floor, log_weights = map(jnp.asarray, departure)
-    base = likelihood.floored(leader.table, floor, prior)
-
-    def newton(beta: Array) -> _Newton:
-        point = likelihood.evaluate(base, scales * beta, data, prior)
-        at = likelihood.curvature(point, data, prior)
-        directions = likelihood.feature_tables(prior) * scales.astype(jnp.float32)[:, None, None]
-        root = inverse_root(jnp.eye(len(beta)) + likelihood.information(directions, at, data, prior))
-        slope = scales * likelihood.by_feature(likelihood.slopes(point, data.counts, data, prior), prior) - beta
-        return _Newton(point.log_likelihood - beta @ beta / 2, slope, root @ (slope @ root), root, at)
-
-    start = jnp.where(scales > 0, leader.weights / scales, 0)
-    flat = Curvature(*(jnp.float32(one) for one in (base, 0 * base, jnp.zeros(data.counts.shape))))
-    cutoff = jnp.where(log_weights.max() > -jnp.inf, total - HOPELESS - log_weights.max(), jnp.inf)
-    mode, found = _climb(newton, start, jnp.eye(len(start)), flat, cutoff, data)
-    return Anchor(scales, floor, jnp.log(base), mode, found.root.astype(jnp.float32), found.more)
-
-
-def _fit(coordinates: Coordinates, start: Laplace, log_factor: Array, cutoff: Array) -> tuple[Laplace, _Leader]:
-    """`log_factor` is the part of the evidence that is known beforehand."""
-
-    def newton(z: Array) -> _Newton:
-        at = coordinates.density(z)
-        root = coordinates.linearised(at.located, at.point.matrix).root
-        in_theta, in_y = jnp.split(at.gradient, [MIXTURE_SIZE])
-        more = at.located.mixed.matrix, anchor.scales * at.located.beta
-        return _Newton(at.value, at.gradient, jnp.append(root @ (in_theta @ root), in_y), root, more)
-
-    anchor, data = coordinates.anchor, coordinates.data
-    mode, found = _climb(newton, start.mode, start.root, (anchor.log_base, anchor.mode), cutoff - log_factor, data)
-    evidence = found.value + log_factor + _log_det(found.root)
-    return Laplace(mode, found.root, found.value, evidence), _Leader(evidence, *found.more)
-
-
-def _climb(
-    newton: Callable[[Array], _Newton], start: Array, root: Array, more: PyTree, cutoff: Array, data: Binned
-) -> tuple[Array, _Newton]:
-    """Fisher scoring, with a step that is shortened until it gains, for as long as the evidence may pass the `cutoff`.
-
-    It gives the mode and what is known there; or, if the cutoff is infinite, the `start` with this `root` and `more`.
+    The last result is the step in y that each of the `ranks.nudges` would cause under each departure.
     """
 
-    def iterate(search: _Search) -> _Search:
-        point = search.point + search.known.step
-        known = newton(point)
-        gain = known.step @ known.slope / 2
-        # Far from the mode, outliers make the score huge; do not trust the quadratic beyond a moderate distance.
-        step = known.step * jnp.minimum(1, jnp.sqrt((10 + data.complete.sum() / 4) / gain))
-        moved = _Search(point, known._replace(step=step), gain, search.steps + 1)
-        shortened = search.known._replace(step=search.known.step / 3)
-        stayed = _Search(search.point, shortened, search.gain / 2, search.steps + 1)
-        return choose((known.value > search.known.value) & jnp.isfinite(gain), moved, stayed)
+    def one_round(guess: _Guess) -> tuple[_Guess, tuple[Frame, Submodels, Array]]:
+        frame = _anchored(problem, guess, log_weights)
+        nudges = _transposed(ranks.nudges(frame.anchor, problem.data))
+        submodels, base, masses = _searched(problem, frame, guess.theta, log_weights, nudges)
+        chances = jax.nn.softmax(jax.nn.logsumexp(submodels.log_evidence, 1))[:, None]
+        nudged_y = frame.roots_t @ (problem.prior.departures.scales[..., None] * (nudges @ frame.features).T[None])
+        return _Guess(submodels.theta[0].T, base.T @ chances, masses.T @ chances), (frame, submodels, nudged_y)
 
-    def unfinished(search: _Search) -> Array:
-        promising = search.known.value + _log_det(search.known.root) + 3 * search.gain > cutoff
-        going = (search.steps < MAX_STEPS) & (search.gain > CLOSE) & promising
-        return jnp.where(search.steps == 0, cutoff < jnp.inf, going)
-
-    worst = jnp.array(-jnp.inf, start.dtype)
-    first = _Search(start, _Newton(worst, 0 * start, 0 * start, root, more), -worst, jnp.int32(0))
-    point, known, gain, _ = lax.while_loop(unfinished, iterate, first)
-    return choose(gain <= CLOSE, (point + known.step, known._replace(value=known.value + gain)), (point, known))
+    return _last_of(problem.effort.rounds, one_round, _first_guess(problem, jax.nn.logsumexp(log_weights, 0)))
 
 
-def _log_det(root: Array) -> Array:
-    return jnp.log(jnp.diagonal(root).astype(float)).sum()
+def _anchored(problem: Problem, guess: _Guess, log_weights: Array) -> Frame:
+    """Fisher scoring takes the anchor toward the mode under the mixtures' mean table and the likeliest departure."""
+    data, prior, (_, base, masses) = problem.data, problem.prior, guess
+    scales, by_departure = prior.departures.scales, jax.nn.logsumexp(log_weights, 1)
+
+    def improve(logs: Array) -> tuple[Array, Frame]:
+        frame = Frame.at(likelihood.scaled(logs, prior.widths, _ANCHOR_SWEEPS), data, prior)
+        anchor, logs = frame.anchor, variates.log(frame.anchor.masses)
+        gaps = anchor.within_margins(likelihood.floored(base, prior.departures.floors, prior) - logs)
+        pulled = scales * (frame.by_feature @ anchor.slopes - frame.pulls @ gaps).T
+        beta = jnp.matvec(frame.roots, jnp.matvec(frame.roots_t, pulled))
+        changes = gaps + frame.features @ (scales * beta).T
+        fits = anchor.slopes[:, 0] @ changes - (anchor.seen(changes, data) ** 2).sum(0) / 2
+        likeliest = (by_departure + frame.log_volumes + fits - (beta**2).sum(1) / 2).argmax()
+        return logs + jnp.clip(changes[:, likeliest, None], -_LONGEST_CHANGE, _LONGEST_CHANGE), frame
+
+    return _last_of(problem.effort.anchorings, improve, variates.log(masses))
 
 
-def _starts(data: Binned, prior: Constants, tables: Array) -> tuple[Array, Array]:
-    """Each mixture's theta and fit at the best node for its first component, with the counts spread over their bins.
+def _last_of(times: Array, step: Callable[[State], tuple[State, Result]], start: State) -> Result:
+    """What a loop's last `step` gives beside its state."""
+    once = jax.jit(step)  # which is then traced only once
+    return lax.fori_loop(0, times, lambda _, last: once(last[0]), (start, _blank(once, start)[1]))[1]
 
-    One of two components starts from its prior mean, moved part of the way there.
+
+def _first_guess(problem: Problem, log_weights: Array) -> _Guess:
+    """Each mixture's best node; their mean table there; and that drawn toward the counts, as far as those are many."""
+    complete, cells = problem.data.complete, problem.tables.shape[1]
+    data = problem.data._replace(counts=complete, shares=problem.data.shares[:, : len(complete)])
+    counts, theta = likelihood.counts_of(data), _best_nodes(data, problem)
+    masses = problem.masses(jnp.arange(len(log_weights)), theta)
+    fits = counts[:, 0] @ variates.log(likelihood.in_bins(masses, data) + _LEAST_MASS) - (theta**2).sum(0) / 2
+    base = masses @ jax.nn.softmax(fits + log_weights)[:, None]
+    surplus = likelihood.in_cells(counts / (likelihood.in_bins(base, data) + _LEAST_MASS), data)
+    return _Guess(theta, base, base * (cells + surplus) / (cells + complete.sum()))
+
+
+def _best_nodes(data: Binned, problem: Problem) -> Array:
+    """Each mixture's theta at the best node for its first component, with the counts spread over their bins.
+
+    One of two components starts from its prior mean, unless that node is stronger.
     """
-    grid, mixtures = prior.lattice, prior.mixtures
-    spread = data.shares * prior.margin[None, None]
-    spread /= jnp.maximum(spread.sum(2, keepdims=True), 1e-200)
-    usual = slice(len(data.complete))
-    counts = (spread[0, usual].T @ data.complete @ spread[1, usual]).ravel()[np.argsort(grid.orders, axis=1)]
-    # By rotation and node. For one product with all rotations, XLA would first transpose the tables.
-    fits = lax.map(lambda rotated: tables @ rotated, counts.astype(tables.dtype))
-    most = int(np.bincount(grid.owners).max())
+    own, widths = problem.prior.mixtures, problem.prior.widths
+    spread = data.shares * widths[None, None]
+    spread /= jnp.maximum(spread.sum(2, keepdims=True), _LEAST_MASS)
+    counts = (spread[0].T @ data.counts @ spread[1]).ravel()[np.argsort(symmetries.orders(len(widths)), axis=1)]
+    fits = lax.optimization_barrier((problem.tables @ counts.T.astype(problem.tables.dtype)).T)
 
-    def best_node(mixture: Mixtures) -> tuple[Array, Array]:
-        first = jnp.minimum(jnp.asarray(grid.offsets)[mixture.families[0]], len(tables) - most)
-        owners, places, own = (
-            lax.dynamic_slice_in_dim(jnp.asarray(whole), first, most)
-            for whole in (grid.owners, grid.coordinates, fits[mixture.rotations[0]])
+    most = int(np.bincount(NODES.owners).max())
+    firsts = np.minimum(NODES.offsets, len(NODES.owners) - most)[mixtures().families[:, 0]]
+
+    def best(first: Array, mixture: Mixtures) -> Array:
+        owners, places, fit = (
+            lax.dynamic_slice_in_dim(jnp.asarray(whole), first, most, axis=-1)
+            for whole in (NODES.owners, NODES.coordinates.T.astype(widths.dtype), fits[mixture.rotations[0]])
         )
-        means, scales = mixture.means[None, :3], mixture.scales[None, :3]
+        means, scales = mixture.means[:3, None], mixture.scales[:3, None]
         theta = jnp.where(scales > 0, (places - means) / jnp.maximum(scales, 1e-9), 0)
-        posterior = jnp.where(owners == mixture.families[0], own - theta**2 @ jnp.ones(3) / 2, -jnp.inf)
-        return theta[best := posterior.argmax()], posterior[best]
+        return theta[:, jnp.where(owners == mixture.families[0], fit - (theta**2).sum(0) / 2, -jnp.inf).argmax()]
 
-    theta, fit = lax.map(best_node, jax.tree.map(jnp.asarray, mixtures))
-    theta = jnp.where(mixtures.scales[:, 4:] > 0, jnp.maximum(theta, 0), theta)
-    on_node = (mixtures.scales[:, 4] == 0) & (mixtures.scales[:, 0] > 0)
-    return jnp.pad(theta, ((0, 0), (0, MIXTURE_SIZE - 3))), jnp.where(on_node, fit, fit.min())
+    theta = lax.map(lambda each: best(*each), (firsts, own))
+    theta = jnp.where(own.scales[:, 4:] > 0, jnp.maximum(theta, 0), theta)
+    return jnp.pad(theta.T, ((0, MIXTURE_SIZE - 3), (0, 0)))
+
+
+def _searched(problem: Problem, frame: Frame, theta: Array, log_weights: Array, nudges: Array) -> tuple[Submodels, Array, Array]:
+    """Gauss-Newton steps under each departure in turn, each of which starts from the last one's theta.
+
+    A step that loses is tried again, shorter. The evidence rests on the density at a point, since a quadratic alone
+    would flatter the mixtures that fit badly. Beside the submodels, it gives each departure's mean table of the
+    mixtures, and its mean copula.
+    """
+    effort, count = problem.effort, theta.shape[1]
+
+    def under(start: tuple[Array, _Linear], departure: Array) -> tuple[tuple[Array, _Linear], tuple[Submodels, Array, Array]]:
+        scales, root_t = problem.prior.departures.scales[departure][:, None], frame.roots_t[departure]
+        rest = jnp.tile(root_t @ (scales * (frame.by_feature @ frame.anchor.slopes)), (1, count))
+        steps, turns = effort.steps[departure], effort.turns[departure]
+
+        def step(number: Array, now: tuple[_Visit, _Linear, _Newton, Array]) -> tuple[_Visit, _Linear, _Newton, Array]:
+            best, linear, newton, length = now
+            visit = _visit(problem, frame, departure, best.theta + length * newton.theta, best.rest + length * newton.rest)
+            better = (visit.value > best.value) | (number == 0)
+            best = choose(better, visit, best)
+            linear = lax.cond(number < turns, lambda: _linearised(problem, frame, departure, best, nudges), lambda: linear)
+            return best, linear, _newton(problem, frame, departure, best, linear), jnp.where(better[None], 1, length / 3)
+
+        visit = _blank(_visit, problem, frame, departure, start[0], rest)._replace(theta=start[0], rest=rest)
+        first = visit, start[1], _blank(_newton, problem, frame, departure, visit, start[1]), jnp.ones_like(rest[:1])
+        best, linear, newton, length = lax.fori_loop(0, steps, step, first)
+        mode, rest = best.theta + length * newton.theta, best.rest + length * newton.rest
+        log_volume = frame.log_volumes[departure] + jnp.log(jnp.diagonal(newton.root, axis1=1, axis2=2)).sum(1)
+        evidence = best.value + jnp.minimum(newton.gain, _TRUSTED_GAIN) + log_volume + log_weights[departure]
+        sound = jnp.isfinite(log_volume + newton.gain + best.value)
+        found = Submodels(mode.T, newton.root, rest.T, jnp.where(sound, evidence, -jnp.inf), newton.taken, linear.nudged)
+        chances = jnp.nan_to_num(jax.nn.softmax(found.log_evidence))
+        base, masses = (jnp.nan_to_num(tables) @ chances for tables in (jnp.exp(best.logs), best.found.masses))
+        return (jnp.where(sound[None], mode, start[0]), linear), (found, base, masses)
+
+    visit = _blank(_visit, problem, frame, 0, theta, jnp.zeros((frame.features.shape[1], count), theta.dtype))
+    return lax.scan(under, (theta, _blank(_linearised, problem, frame, 0, visit, nudges)), jnp.arange(len(log_weights)))[1]
+
+
+def _blank(function: Callable[..., Result], *arguments: object) -> Result:
+    """Zeros in the shape of what the `function` gives."""
+    return jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arguments))
+
+
+@jax.jit
+def _visit(problem: Problem, frame: Frame, departure: Array, theta: Array, rest: Array) -> _Visit:
+    data, prior, scales = problem.data, problem.prior, problem.prior.departures.scales[departure][:, None]
+    root, root_t = frame.roots[departure], frame.roots_t[departure]
+    logs = likelihood.floored(problem.masses(jnp.arange(theta.shape[1]), theta), prior.departures.floors[departure], prior)
+    beta = root @ (rest - root_t @ (scales * frame.pull(logs)))
+    departed = frame.anchor.nearly_scaled(logs) + frame.features @ (scales * beta)
+    found = frame.anchor.evaluate(departed, data, prior, problem.effort.sweeps)
+    value = found.value - ((theta**2).sum(0) + (beta**2).sum(0)) / 2
+    return _Visit(theta, rest, value, root_t @ (scales * (frame.by_feature @ found.slopes) - beta), logs, found)
+
+
+@jax.jit
+def _linearised(problem: Problem, frame: Frame, departure: Array, at: _Visit, nudges: Array) -> _Linear:
+    """By finite differences, in those coordinates alone that each mixture uses."""
+    used, anchor = np.asarray(mixtures().scales) > 0, frame.anchor
+    owners, axes = np.nonzero(used)
+    places = np.cumsum(used).reshape(used.shape) - 1
+
+    def by_mixture(by_coordinate: Array) -> Array:
+        return jnp.where(used[..., None], _transposed(lax.optimization_barrier(by_coordinate))[places], 0)
+
+    def by_coordinate(by_mixture: Array) -> Array:
+        return by_mixture @ jnp.eye(len(used), dtype=by_mixture.dtype)[:, owners]
+
+    moved = by_coordinate(at.theta) + _STEP * jnp.eye(MIXTURE_SIZE, dtype=at.theta.dtype)[:, axes]
+    after = likelihood.floored(problem.masses(owners, moved), problem.prior.departures.floors[departure], problem.prior)
+    slopes = (after - by_coordinate(at.logs)) / _STEP
+    # Beside an edge the derivatives are huge, and an anchor with more mass there would overrate them.
+    damped = anchor.within_margins(slopes * by_coordinate(jnp.sqrt(jnp.minimum(at.found.masses / anchor.masses, 1))))
+    seen = by_mixture(anchor.seen(damped, problem.data))
+    tangents, coupling = by_mixture(anchor.within_margins(slopes)), by_mixture(frame.pulls @ damped)
+    return _Linear(tangents, coupling, seen @ seen.swapaxes(1, 2), by_mixture(nudges @ damped))
+
+
+@jax.jit
+def _newton(problem: Problem, frame: Frame, departure: Array, at: _Visit, linear: _Linear) -> _Newton:
+    scales, eye = problem.prior.departures.scales[departure], jnp.eye(MIXTURE_SIZE, dtype=at.theta.dtype)[None]
+    taken = linear.coupling @ (scales[:, None] * frame.roots[departure])
+    root_t = _inverse_factors(eye + linear.information * (1 + 10 * ROUNDING * eye) - taken @ taken.swapaxes(1, 2))
+    slope = jnp.matvec(linear.tangents, at.found.slopes.T) - jnp.matvec(taken, at.gradient.T) - at.theta.T
+    whitened = jnp.matvec(root_t, slope)
+    in_theta, gain = jnp.vecmat(whitened, root_t).T, ((whitened**2).sum(1) + (at.gradient**2).sum(0)) / 2
+    # Far from the mode, outliers make the score huge; do not trust the quadratic beyond a moderate distance.
+    too_far = jnp.sqrt(gain / (6 + problem.data.complete.sum() / 20))
+    trust = 1 / jnp.maximum(jnp.maximum(too_far, jnp.abs(in_theta).max(0)), 1)[None]
+    return _Newton(trust * in_theta, trust * at.gradient, gain, root_t.swapaxes(1, 2), taken)
+
+
+def _transposed(matrices: Array) -> Array:
+    """As a new array. XLA would otherwise only note the order, and then multiply by it slowly or copy it in a loop."""
+    swapped = matrices.swapaxes(-1, -2)
+    return lax.optimization_barrier(swapped.ravel()).reshape(swapped.shape)
+
+
+def _inverse_factors(matrices: Array) -> Array:
+    """For a stack of precisions, the lower triangular matrices whose transposes are roots of the covariances."""
+    factors = jnp.linalg.cholesky(matrices, symmetrize_input=False)
+    eye = jnp.broadcast_to(jnp.eye(matrices.shape[-1], dtype=matrices.dtype), matrices.shape)
+    return solve_triangular(factors, eye, lower=True)

@@ -1,7 +1,6 @@
 """The prior's families, with their masses in the sampler's cells tabulated on a lattice of their coordinates."""
 
-from functools import cache, partial
-from itertools import product
+from functools import cache, reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -9,14 +8,11 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcopula import families
-from jaxcopula._core.variates import HostOrDevice
-from jaxcopula.copulas import symmetries
 from jaxcopula.copulas.bases import LinearSplines
 from jaxcopula.families.skewed import Frontier, Shock, SkewedFrank, SkewedGaussian
 
 MOST_AXES = 3
-# The nodes around a point, as steps along each axis, so ordered that k axes need only the first 4^k.
-_STEPS = np.array(list(product(range(4), repeat=MOST_AXES)), np.float64).T[::-1]
+_STENCIL = np.arange(4, dtype=np.int32)
 _CUBICS = np.linalg.inv(np.vander(np.arange(4.0), increasing=True))  # by power and node
 _FLOOR, _ROUNDING = 1e-6, 1e-14  # of the density, and of a mass: below these a table would only be harder to follow
 
@@ -74,36 +70,36 @@ FAMILIES = {
 }
 
 
-class Lattice(NamedTuple):
-    """The nodes come family after family, with the last coordinate running fastest."""
+class Nodes(NamedTuple):
+    """They come family after family, with the last coordinate running fastest."""
 
-    owners: HostOrDevice  # (nodes,) the family of each
-    coordinates: HostOrDevice  # (nodes, 3)
-    offsets: HostOrDevice  # (families,) the first node of each
-    axes: HostOrDevice  # (families, 3, 3) the fields of each `Axis`; one that is not used has a single node
-    orders: HostOrDevice  # (8, size^2) the cells in the order that each rotation gives them
+    owners: np.ndarray  # (nodes,) the family of each
+    coordinates: np.ndarray  # (nodes, 3)
+    offsets: np.ndarray  # (families,) the first node of each
+    strides: np.ndarray  # (families, 3) from a node to the next along each axis
+    axes: np.ndarray  # (families, 3, 3) the fields of each `Axis`; one that is not used has a single node
 
 
-@cache
-def lattice(size: int) -> Lattice:
+def _nodes() -> Nodes:
     axes = [(*entry.axes, *[Axis(0, 1, 1)] * (MOST_AXES - len(entry.axes))) for entry in FAMILIES.values()]
-    nodes = [np.array(list(product(*(axis.nodes for axis in own)))) for own in axes]
+    nodes = [np.stack(np.meshgrid(*(axis.nodes for axis in own), indexing="ij"), -1).reshape(-1, 3) for own in axes]
     counts = [len(own) for own in nodes]
-    cells = np.arange(size**2, dtype=np.int32).reshape(size, size)
-    return Lattice(
+    return Nodes(
         np.repeat(np.arange(len(counts)), counts),
         np.concatenate(nodes),
-        np.cumsum([0, *counts[:-1]]),
+        np.cumsum([0, *counts[:-1]], dtype=np.int32),
+        np.array([(second.length * third.length, third.length, 1) for _, second, third in axes], np.int32),
         np.array(axes, np.float64),
-        np.array([symmetries.rotated(cells, rotation).ravel() for rotation in symmetries.ALL]),
     )
+
+
+NODES = _nodes()
 
 
 @cache
 def tables(size: int) -> np.ndarray:
     """(nodes, size^2) log masses. They are large, so the driver hands them to its programs as an argument."""
-    grid, edges = lattice(size), LinearSplines(size).cell_edges
-    nodes = np.split(np.asarray(grid.coordinates), np.asarray(grid.offsets)[1:])
+    nodes, edges = np.split(NODES.coordinates, NODES.offsets[1:]), LinearSplines(size).cell_edges
     return np.concatenate([_tabulate(entry, own, edges) for entry, own in zip(FAMILIES.values(), nodes, strict=True)])
 
 
@@ -123,37 +119,28 @@ def _tabulate(entry: Entry, nodes: np.ndarray, edges: np.ndarray) -> np.ndarray:
     return np.array([log_masses(*member).ravel() for member in members.tolist()])
 
 
-class Interpolated(NamedTuple):
-    log_masses: Array  # (size^2,)
-    slopes: Array  # (axes, size^2) in each coordinate. They only guide a search, so float32 will do.
+def interpolate(log_masses: Array, families: Array, coordinates: Array) -> Array:
+    """(lanes, cells): each lane's family at its `coordinates` (lanes, axes), by cubics through the `tables`.
 
-
-def interpolate(grid: Lattice, log_masses: Array, family: Array, coordinates: Array) -> Interpolated:
-    """One family, unrotated, at up to three `coordinates`; it must need no more. `log_masses` are the `tables`."""
-    first, last, lengths = jnp.asarray(grid.axes)[family].T
-    starts, values, slopes = _stencils(jnp.pad(coordinates, (0, MOST_AXES - len(coordinates))), first, last, lengths)
-    strides = jnp.stack([lengths[1] * lengths[2], lengths[2], 1])
-    corner = jnp.asarray(grid.offsets)[family] + starts @ strides
-
-    def combine(axes: int) -> Interpolated:
-        rows = log_masses[(corner + strides[:axes] @ _STEPS[:axes, : 4**axes]).astype(jnp.int32)]
-        # Row r of the weights takes the slopes of axis r - 1, and the values of the others.
-        factors = jnp.where(np.eye(axes + 1, axes, -1, bool)[..., None], slopes[None, :axes], values[None, :axes])
-        weights = factors[:, 0]
-        for axis in range(1, axes):
-            weights = (factors[:, axis, :, None] * weights[:, None]).reshape(axes + 1, -1)
-        by_axis = [one.astype(rows.dtype) @ rows for one in weights[1:]]
-        unused = [jnp.zeros_like(rows[0])] * (len(coordinates) - axes)
-        return Interpolated(weights[0] @ rows.astype(weights.dtype), jnp.stack(by_axis + unused))
-
-    return lax.switch((lengths[1:] > 1).sum(), [partial(combine, axes + 1) for axes in range(len(coordinates))])
-
-
-def _stencils(x: Array, first: Array, last: Array, lengths: Array) -> tuple[Array, Array, Array]:
-    """The first of the four nodes around each x, and the weights of the cubic through them and of its derivative."""
-    per_unit = (lengths - 1) / (last - first)
-    place = (jnp.clip(x, first, last) - first) * per_unit
+    No family may need more axes than are given. The result has the precision of the coordinates.
+    """
+    lanes, axes = coordinates.shape
+    first, last, lengths = jnp.moveaxis(jnp.asarray(NODES.axes, coordinates.dtype)[families, :axes], -1, 0)
+    place = (jnp.clip(coordinates, first, last) - first) * (lengths - 1) / (last - first)
     start = jnp.maximum(jnp.minimum(jnp.floor(place) - 1, lengths - 4), 0)
-    t, (a, b, c, d) = (place - start)[..., None], _CUBICS[:, None]
-    speed = jnp.where((first < x) & (x < last), per_unit, 0)[..., None]
-    return start, a + t * (b + t * (c + t * d)), speed * (b + t * (2 * c + t * 3 * d))
+    t, (a, b, c, d) = (place - start)[..., None], _CUBICS.astype(coordinates.dtype)[:, None, None]
+    factors = a + t * (b + t * (c + t * d))
+    # An axis that a family lacks has one node, which is read four times and counts once.
+    along = jnp.minimum(start[..., None].astype(np.int32) + _STENCIL[None, None], lengths[..., None].astype(np.int32) - 1)
+    along *= jnp.asarray(NODES.strides)[families, :axes, None]
+    nodes, weights = jnp.asarray(NODES.offsets)[families, None], jnp.ones((lanes, 1), coordinates.dtype)
+    for axis in range(axes):
+        nodes = (nodes[..., None] + along[:, None, axis]).reshape(lanes, -1)
+        weights = (weights[..., None] * factors[:, None, axis]).reshape(lanes, -1)
+
+    def combined(stencil: tuple[Array, Array]) -> Array:
+        """XLA fuses the slices into one pass, where it would first copy the rows of a gather."""
+        rows = (lax.dynamic_index_in_dim(log_masses, node, 0, False, allow_negative_indices=False) for node in stencil[0])
+        return reduce(jnp.add, (weight * row for weight, row in zip(stencil[1], rows, strict=True)))
+
+    return lax.map(combined, (nodes, weights))

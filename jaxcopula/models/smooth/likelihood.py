@@ -1,202 +1,178 @@
-"""The likelihood of binned data under the smooth prior, with its derivatives.
+"""The likelihood of binned data under the smooth prior, for many copulas at once.
 
-Derivatives pass through the logarithms of the cells before Sinkhorn scaling. `slopes` are a gradient in those.
+Tables are (cells, lanes), so a step for all the lanes is one matrix product. A table of `logs` is known only up to a
+term for each row and each column, which Sinkhorn scaling sets. `slopes` are a gradient in those logs.
 """
 
 import math
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
+from jax.scipy.linalg import cho_solve
 
 from jaxcopula._core import variates
-from jaxcopula._core.linalg import inverse_root
-from jaxcopula._core.variates import HostOrDevice
-from jaxcopula.copulas.sinkhorn import sinkhorn
-from jaxcopula.copulas.symmetries import INVERSE
-from jaxcopula.copulas.tables import perturbed
+from jaxcopula.copulas import symmetries
 from jaxcopula.models.smooth.binning import Binned
-from jaxcopula.models.smooth.constants import Constants, constants
+from jaxcopula.models.smooth.constants import Constants, Mixtures
 from jaxcopula.models.smooth.lattice import interpolate
-from jaxcopula.polytope import laplacian
 
-_ROUGH = jnp.float32  # for what only shapes the proposals, which are then accepted on the exact posterior
 _EMPTY = 1e-17  # a bin's mass, whose square float32 still holds
+_LOG_RANGE = -40, 10  # of a cell before scaling, within which float32 holds every product
+# A tail that expects fewer rows than this costs little whatever it does, though its curvature says otherwise.
+_FEW_ROWS = 0.5
+PRECISE_SIZE = 81  # from which the sampler works in float64, as that is the resolution for over five million rows
+ROUNDING = 1e-5  # a share of a Gram matrix's diagonal, which is more than float32 rounds
 
 
-class Mixed(NamedTuple):
-    """A mixture's table, and what its derivatives need."""
-
-    matrix: Array  # the size times each cell's mass
-    by_rows: Array  # the same before its last scaling, when its rows' sums were right
-    tangents: Array  # (5, size^2) of the unrotated log masses, in the mixture's theta and in float32
-    rotation: Array
-
-
-@jax.jit
-def mixture_table(theta: Array, mixture: Array, tables: Array) -> Mixed:
-    """From the mixture's five entries of theta. Its two components have the same rotation."""
-    size = math.isqrt(tables.shape[1])
-    prior = constants(size)
-    shapes, rotations, means, scales, *_ = jax.tree.map(lambda x: jnp.asarray(x)[mixture], prior.mixtures)
-    coordinates = means + scales * theta
-    first = interpolate(prior.lattice, tables, shapes[0], coordinates[:3])
-    major = jnp.exp(first.log_masses)
-
-    def mixed() -> tuple[Array, Array]:
-        second, share = interpolate(prior.lattice, tables, shapes[1], coordinates[3:4]), jax.nn.sigmoid(coordinates[4])
-        minor = share * jnp.exp(second.log_masses)
-        masses = (1 - share) * major + minor
-        owed = (minor / masses).astype(_ROUGH)[None]  # how much of each cell's mass is the second component's
-        return masses, jnp.concatenate([(1 - owed) * first.slopes, owed * second.slopes, owed - share.astype(_ROUGH)])
-
-    masses, tangents = lax.cond(scales[4] > 0, mixed, lambda: (major, jnp.pad(first.slopes, ((0, 2), (0, 0)))))
-    table = masses[jnp.asarray(prior.lattice.orders)[rotations[0]]].reshape(size, size)
-    # Interpolation leaves the margins a little off, which many rows would mistake for evidence.
-    by_rows = table * (prior.margin / _row_sums(table))[:, None]
-    matrix = by_rows * (prior.margin / _column_sums(by_rows))[None]
-    return Mixed(matrix, by_rows, tangents * scales.astype(_ROUGH)[:, None], rotations[0])
+def mixture_masses(mixture: Array, theta: Array, mixtures: Mixtures, tables: Array) -> Array:
+    """(cells, lanes), from each lane's `mixture` and its `theta` (5, lanes). Both components have one rotation."""
+    families, rotations, means, scales = (jnp.asarray(part)[mixture] for part in mixtures[:4])
+    coordinates = means + scales * theta.T
+    first = interpolate(tables, families[:, 0], coordinates[:, :3])
+    second = interpolate(tables, families[:, 1], coordinates[:, 3:4])
+    share = jnp.where(scales[:, 4:] > 0, lax.logistic(coordinates[:, 4:]), 0)
+    masses = lax.optimization_barrier((1 - share) * jnp.exp(first) + share * jnp.exp(second))
+    orders = jnp.asarray(symmetries.orders(math.isqrt(tables.shape[1])))[rotations[:, 0]]
+    return lax.optimization_barrier(jnp.take_along_axis(masses, orders, 1, mode="promise_in_bounds").T)
 
 
-def log_factor(weights: Array, prior: Constants) -> Array:
-    """The departure in each cell, from the weights of the local features and then of the steps. It is in float32."""
-    cosines, weights = jnp.asarray(prior.cosines), weights.astype(_ROUGH)
-    side = cosines.shape[1]
-    local = cosines @ weights[: side**2].reshape(side, side) @ cosines.T
-    return _mirrored(local + (weights[side**2 :] @ prior.steps).reshape(local.shape), prior)
+def floored(masses: Array, floor: Array, prior: Constants) -> Array:
+    """The logs, with each lane's share `floor` of independence on top."""
+    independence = jnp.outer(prior.widths, prior.widths).reshape(-1, 1)
+    return variates.log(masses + independence * floor.reshape(1, -1))
 
 
-def by_feature(table: Array, prior: Constants) -> Array:
-    """The sum of `table` times each feature: the transpose of `log_factor`."""
-    table = _mirrored(table.astype(_ROUGH), prior)
-    return jnp.append((prior.cosines.T @ table @ prior.cosines).ravel(), prior.steps @ table.ravel())
+def scaled(logs: Array, widths: Array, sweeps: Array | int) -> Array:
+    """The masses after so many `sweeps` of Sinkhorn scaling, and half a one more that makes the rows' sums right."""
+    size = len(widths)
+    tables = lax.optimization_barrier(jnp.exp(jnp.clip(logs, *_LOG_RANGE))).reshape(size, size, -1)
+
+    def row_scales(columns: Array) -> Array:
+        return lax.optimization_barrier(widths[:, None] / (tables * columns[None]).sum(1))
+
+    def sweep(_: Array, scales: tuple[Array, Array]) -> tuple[Array, Array]:
+        columns = lax.optimization_barrier(widths[:, None] / (tables * scales[0][:, None]).sum(0))
+        return row_scales(columns), columns
+
+    ones = jnp.ones_like(tables[0])
+    rows, columns = lax.fori_loop(0, sweeps, sweep, (row_scales(ones), ones))
+    return lax.optimization_barrier((tables * rows[:, None] * columns[None]).reshape(logs.shape))
 
 
-def feature_tables(prior: Constants) -> Array:
-    """(weights, size, size), in float32."""
-    cosines, size = jnp.asarray(prior.cosines.T), len(prior.margin)
-    local = (cosines[:, None, :, None] * cosines[None, :, None, :]).reshape(-1, size, size)
-    return _mirrored(jnp.concatenate([local, jnp.reshape(prior.steps, (-1, size, size))]), prior)
+def margins_of(tables: Array) -> Array:
+    """(2 size, lanes): the rows' sums, and then the columns'."""
+    size = math.isqrt(len(tables))
+    square = tables.reshape(size, size, -1)
+    return lax.optimization_barrier(jnp.concatenate([square.sum(1), square.sum(0)]))
 
 
-def _mirrored(tables: Array, prior: Constants) -> Array:
-    if prior.mirror is None:
-        return tables
-    return (tables + tables.reshape(*tables.shape[:-2], -1)[..., prior.mirror].reshape(tables.shape)) / 2
+def _spread(terms: Array) -> Array:
+    """The transpose of `margins_of`."""
+    rows, columns = jnp.split(terms, 2)
+    return (rows[:, None] + columns[None]).reshape(len(rows) ** 2, -1)
 
 
-def floored(matrix: Array, floor: Array, prior: Constants) -> Array:
-    """With the share `floor` of independence on top."""
-    return matrix + floor * np.outer(prior.margin, prior.margin) / len(matrix)
+def in_bins(tables: Array, data: Binned) -> Array:
+    """(bins, lanes), in the order of `counts_of`."""
+    return _on_both_axes(data.shares[0], data.shares[1], tables)
 
 
-class Point(NamedTuple):
-    matrix: Array  # the size times each cell's mass
-    bin_mass: Array
-    log_likelihood: Array
-
-
-def evaluate(base: Array, weights: Array, data: Binned, prior: Constants) -> Point:
-    """The copula that departs from the table `base` by these `weights` of the features."""
-    table = perturbed(base, log_factor(weights, prior).astype(base.dtype))
-    scaled = sinkhorn(table, jnp.asarray(prior.margin), steps=10, tolerance=2e-3)
-    point = binned(scaled.matrix, data)
-    return point._replace(log_likelihood=jnp.where(scaled.converged, point.log_likelihood, -jnp.inf))
-
-
-def binned(matrix: Array, data: Binned) -> Point:
-    mass = jnp.maximum(in_bins(matrix, data), 1e-200)  # if empty
-    return Point(matrix, mass, data.counts.ravel() @ variates.log(mass).ravel())
-
-
-def in_bins(matrix: Array, data: Binned) -> Array:
-    first, second = data.shares.astype(matrix.dtype)
-    return first @ matrix @ second.T / len(matrix)
-
-
-def in_cells(by_bin: HostOrDevice, data: Binned) -> Array:
+def in_cells(by_bin: Array, data: Binned) -> Array:
     """The transpose of `in_bins`."""
-    first, second = data.shares.astype(by_bin.dtype)
-    return jnp.matmul(first.T, by_bin) @ second / first.shape[1]
+    return _on_both_axes(data.shares[1].T, data.shares[0].T, by_bin)
 
 
-def slopes(point: Point, counts: HostOrDevice, data: Binned, prior: Constants) -> Array:
-    """Of the log likelihood of `counts`."""
-    p = point.matrix
-    return _within_margins(p * in_cells(counts / point.bin_mass, data), p, None, prior)
+def counts_of(data: Binned) -> Array:
+    """(bins, 1), with the first column's bin running fastest."""
+    return data.counts.T.reshape(-1, 1)
 
 
-def in_mixture(slopes: Array, mixed: Mixed, prior: Constants) -> Array:
-    """A gradient in the mixture's theta, from the `slopes` in the logarithms of its table."""
-    slopes -= mixed.matrix * (_column_sums(slopes) / prior.margin)[None]
-    slopes -= mixed.by_rows * (_row_sums(slopes) / prior.margin)[:, None]
-    unrotated = slopes.astype(_ROUGH).ravel()[jnp.asarray(prior.lattice.orders)[jnp.asarray(INVERSE)[mixed.rotation]]]
-    return (mixed.tangents @ unrotated).astype(slopes.dtype)
+def _on_both_axes(first: Array, second: Array, tables: Array) -> Array:
+    """The two axes come out swapped, which saves a pass."""
+    size, lanes = first.shape[1], tables.shape[1]
+    half = (first @ tables.reshape(size, -1)).reshape(len(first), size, lanes)
+    return (second @ half.swapaxes(0, 1).reshape(size, -1)).reshape(-1, lanes)
 
 
-def tangent_tables(mixed: Mixed, prior: Constants) -> Array:
-    """(5, size, size): nearly the derivatives of the logarithms of the mixture's table."""
-    return mixed.tangents[:, jnp.asarray(prior.lattice.orders)[mixed.rotation]].reshape(-1, *mixed.matrix.shape)
+def _depths(data: Binned, widths: Array) -> Array:
+    """(bins, 1): about how much of the square lies between each bin and the nearest side."""
+    by_cell = jnp.minimum(jnp.cumsum(widths), jnp.cumsum(widths[::-1])[::-1])
+    first, second = data.shares @ (widths * by_cell) / (data.shares @ widths + _EMPTY)
+    return jnp.minimum(second[:, None], first[None]).reshape(-1, 1)
 
 
-class Curvature(NamedTuple):
-    """What the Fisher information at one copula needs, in float32."""
-
-    matrix: Array
-    solver: Array  # from the gaps in a change's row sums, to the rows' log scales that close them
-    precision: Array  # of each bin's mass
+class Evaluated(NamedTuple):
+    value: Array  # the log likelihood, less the anchor's
+    slopes: Array
+    masses: Array
 
 
-def curvature(point: Point, data: Binned, prior: Constants) -> Curvature:
-    p = point.matrix
-    root = jnp.pad(inverse_root(laplacian.grounded(p @ (p / prior.margin[None]).T)), ((0, 1), (0, 0)))
-    # What censored rows to expect depends on how they were censored, so there the rows themselves stand in.
-    expected = data.counts.sum() * point.bin_mass if data.imputed is None else jnp.maximum(data.counts, 0)
-    precision = jnp.where(point.bin_mass > _EMPTY, expected / point.bin_mass**2, 0)
-    return Curvature(*(one.astype(_ROUGH) for one in (p, root @ root.T, precision)))
+class Anchor(NamedTuple):
+    """The likelihood near one copula that fits well. Its tables have one lane."""
+
+    masses: Array
+    bin_masses: Array
+    regression: Array  # (2 size, 2 size) from the margins of a change, to the log scales that undo them
+    multipliers: Array  # Lagrange's, of the uniform margins
+    slopes: Array
+    sharpness: Array  # the root of the precision of each bin's mass
+
+    @classmethod
+    def at(cls, masses: Array, data: Binned) -> "Anchor":
+        n, counts, size = data.complete.sum(), counts_of(data), data.shares.shape[-1]
+        table, sums = masses.reshape(size, size), margins_of(masses)[:, 0]
+        gram = jnp.diag((1 + ROUNDING) * sums) + jnp.block([[0 * table, table], [table.T, 0 * table]])
+        regression = cho_solve((jnp.linalg.cholesky(gram), True), jnp.eye(2 * size, dtype=masses.dtype))
+        bin_masses = in_bins(masses, data) + _EMPTY
+        surplus = masses * (in_cells(counts / bin_masses, data) - n)
+        beyond_n = _spread(regression @ margins_of(surplus))
+        # What censored rows to expect depends on how they were censored, so there the rows themselves stand in.
+        expected = n * bin_masses if data.imputed is None else jnp.maximum(counts, 0)
+        rows_beyond = n * _depths(data, sums[:size])
+        expected *= rows_beyond / (rows_beyond + _FEW_ROWS)
+        sharpness = jnp.where(bin_masses > 10 * _EMPTY, jnp.sqrt(expected) / bin_masses, 0)
+        return cls(masses, bin_masses, regression, n + beyond_n, surplus - masses * beyond_n, sharpness)
+
+    @property
+    def is_reached(self) -> Array:
+        """Whether each bin holds any of the square."""
+        return self.bin_masses > 10 * _EMPTY
+
+    def within_margins(self, changes: Array) -> Array:
+        """What the scaling leaves of small `changes` to the logs."""
+        return changes - _spread(self.regression @ margins_of(self.masses * changes))
+
+    def nearly_scaled(self, logs: Array) -> Array:
+        """The same `logs`, with the scaling that they would need if they were near the anchor's."""
+        own = variates.log(self.masses)
+        return own + self.within_margins(logs - own)
+
+    def seen(self, changes: Array, data: Binned) -> Array:
+        """(bins, lanes), whose inner products are the Fisher information of `changes` that keep the margins."""
+        return self.sharpness * in_bins(self.masses * changes, data)
+
+    def slopes_of(self, by_bin: Array, data: Binned) -> Array:
+        """Of a function of the bins' masses with this gradient."""
+        slopes = self.masses * in_cells(by_bin, data)
+        return slopes - self.masses * _spread(self.regression @ margins_of(slopes))
+
+    def evaluate(self, logs: Array, data: Binned, prior: Constants, sweeps: Array) -> Evaluated:
+        """At `logs` that are `nearly_scaled`.
+
+        The margins enter through their Lagrangian, so what a few sweeps leave of their error counts at second order.
+        Every term is a difference from the anchor's, which keeps the digits of millions of rows in float32.
+        """
+        masses, counts = scaled(logs, prior.widths, sweeps), counts_of(data)
+        bin_masses = in_bins(masses, data) + _EMPTY
+        fit = counts[:, 0] @ variates.log(bin_masses / self.bin_masses)
+        value = fit - self.multipliers[:, 0] @ (masses - self.masses)
+        slopes = masses * (in_cells(counts / bin_masses, data) - self.multipliers)
+        return Evaluated(value, lax.optimization_barrier(slopes), masses)
 
 
-def slopes_at(at: Curvature, counts: Array, data: Binned, prior: Constants) -> Array:
-    """The `slopes` of any `counts`, in float32."""
-    mass = in_bins(at.matrix, data)
-    by_bin = jnp.where(mass > _EMPTY, counts.astype(_ROUGH) / mass, 0)
-    return _within_margins(at.matrix * in_cells(by_bin, data), at.matrix, at.solver, prior)
-
-
-def information_times(direction: Array, at: Curvature, data: Binned, prior: Constants) -> Array:
-    """The information about the cells' logarithms before the scaling, times a `direction` of them."""
-    by_bin = at.precision * in_bins(
-        _within_margins(at.matrix * direction.astype(_ROUGH), at.matrix, at.solver, prior), data
-    )
-    return _within_margins(at.matrix * in_cells(by_bin, data), at.matrix, at.solver, prior)
-
-
-def information(directions: Array, at: Curvature, data: Binned, prior: Constants) -> Array:
-    """About the weights of a stack of `directions`, in float32. Its diagonal is raised by more than that rounds."""
-    size = len(at.matrix)
-    changes = jax.vmap(lambda one: _within_margins(at.matrix * one, at.matrix, at.solver, prior))(directions)
-    first, second = data.shares.astype(_ROUGH)
-    # Each product acts on the last axis, and the axes are swapped between the two.
-    halves = (changes.reshape(-1, size) @ second.T).reshape(len(changes), size, -1).swapaxes(1, 2)
-    binned = (halves.reshape(-1, size) @ first.T).reshape(len(changes), -1)
-    weighted = binned * (jnp.sqrt(at.precision.T) / size).reshape(1, -1)
-    return (weighted @ weighted.T).astype(float) * (1 + 1e-5 * jnp.eye(len(weighted)))
-
-
-def _within_margins(change: Array, p: Array, solver: Array | None, prior: Constants) -> Array:
-    """What the scaling leaves of a small `change` to the table `p`."""
-    shares, by_column = p / prior.margin.astype(p.dtype)[None], _column_sums(change)
-    gaps = _row_sums(change) - shares @ by_column
-    rows = laplacian.solve(p @ shares.T, gaps)[0] if solver is None else solver @ gaps
-    return change - p * rows[:, None] - shares * (by_column - rows @ p)[None]
-
-
-def _row_sums(table: Array) -> Array:
-    """Over the last axis. XLA vectorises a product with a vector, but not such a sum."""
-    return table @ jnp.ones(table.shape[-1], table.dtype)
-
-
-def _column_sums(table: Array) -> Array:
-    return jnp.ones(len(table), table.dtype) @ table
+def scaling_error(masses: Array, data: Binned, prior: Constants) -> Array:
+    """About how many nats each lane's likelihood loses, since its columns' sums are not quite right."""
+    shares = data.shares[1, : len(data.complete)]
+    gaps = shares @ (margins_of(masses)[len(prior.widths) :] - prior.widths[:, None])
+    return data.complete.sum() / 2 * (gaps**2 / (shares @ prior.widths + _EMPTY)[:, None]).sum(0)

@@ -15,14 +15,13 @@ from jaxcopula.copulas.bases import Indicator, LinearSplines
 from jaxcopula.data.assumptions import is_known, to_uniform
 from jaxcopula.data.dataset import Dataset
 from jaxcopula.data.effective import effective_rows
-from jaxcopula.kernels import hmc
 from jaxcopula.margins.extreme.choice import GEV, tails_by_column
 from jaxcopula.models import calibration
 from jaxcopula.models.base import Model, Recorded, Request
 from jaxcopula.models.record import PairRecord
 from jaxcopula.models.sampling import Lengths, Method, Problem, Solution, grouped
 from jaxcopula.models.shrinkage import Shrinkage
-from jaxcopula.models.smooth import binning, choices, features, kernel, lattice, truncation
+from jaxcopula.models.smooth import binning, chains, choices, features, kernel, lattice, truncation
 from jaxcopula.models.smooth.binning import Placed, bin_censored
 from jaxcopula.models.smooth.constants import STEP_COUNT
 from jaxcopula.models.smooth.draws import SmoothDraws, at_limit, decode, deep_basis
@@ -33,7 +32,7 @@ from jaxcopula.priors import Smooth, smooth_of_label
 SAMPLER = Sampler(
     kernel,
     Smooth(),
-    Batching.SERIAL,
+    Batching.LOCKSTEP,
     monitor=kernel.monitor,
     essential=("shape", "shift"),
     footprint=kernel.footprint,
@@ -44,7 +43,7 @@ _STREAM = 91
 _REPEATS, _PATIENCE = 3, 3
 _SURELY_WITHIN_REACH = 0.9  # of Spearman's rho
 _MOST_AT_LIMIT = 0.2  # of a family's draws; ten times what its prior puts beyond one end
-LENGTHS = Lengths(chains=4, draws=150, warmup=hmc.TUNING_STEPS)
+LENGTHS = Lengths(chains=4, draws=150, warmup=chains.TUNING_STEPS)
 
 
 class SmoothModel(Model):
@@ -130,13 +129,7 @@ class SmoothModel(Model):
 
     def method(self, rows: float) -> Method:
         """For this effective sample size."""
-        return Method(
-            SAMPLER,
-            LinearSplines(int(self.request.m or default_size(rows))),
-            LENGTHS,
-            repeats=_REPEATS,
-            patience=_PATIENCE,
-        )
+        return _method(LinearSplines(int(self.request.m or default_size(rows))))
 
     def _bin_rows(self, rows: Dataset) -> tuple[Method, binning.Binned]:
         effective = effective_rows(rows)
@@ -158,7 +151,15 @@ class SmoothModel(Model):
     def _bin_counts(self, table: np.ndarray) -> tuple[Method, binning.Binned]:
         basis = LinearSplines(default_size(table.sum()), grid=len(table))
         binned = binning.bin_table(table, basis, Indicator(len(table)).edges)
-        return Method(SAMPLER, basis, LENGTHS, repeats=_REPEATS, patience=_PATIENCE), choices.under(self.prior, binned)
+        return _method(basis), choices.under(self.prior, binned)
+
+
+def _method(basis: LinearSplines) -> Method:
+    return Method(SAMPLER, basis, LENGTHS, repeats=_REPEATS, patience=_PATIENCE, harder=_harder)
+
+
+def _harder(data: binning.Binned) -> binning.Binned:
+    return data._replace(repeats=data.repeats + 1)
 
 
 @cache

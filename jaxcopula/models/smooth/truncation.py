@@ -94,7 +94,7 @@ def _counts(axes: list[_Axis], masses: np.ndarray) -> np.ndarray:
 
 def _best_table(axes: list[_Axis], counts: np.ndarray, basis: LinearSplines) -> np.ndarray:
     """The cells' masses under a few families, averaged by their likelihoods."""
-    owners = np.isin(lattice.lattice(basis.size).owners, [list(lattice.FAMILIES).index(name) for name in _FAMILIES])
+    owners = np.isin(lattice.NODES.owners, [list(lattice.FAMILIES).index(name) for name in _FAMILIES])
     tables = np.exp(lattice.tables(basis.size)[owners].astype(np.float64)).reshape(-1, basis.size, basis.size)
     tables = np.concatenate([symmetries.rotated(tables, rotation) for rotation in symmetries.REFLECTIONS])
     tables = tables + 1e-3 * np.outer(basis.masses, basis.masses)

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jaxcopula.models.smooth.coordinates import Anchor, Coordinates
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
@@ -14,7 +15,6 @@ from jaxcopula.copulas.bases import LinearSplines
 from jaxcopula.families import Clayton, Gaussian
 from jaxcopula.models.smooth import binning, likelihood, prior
 from jaxcopula.models.smooth.constants import constants
-from jaxcopula.models.smooth.coordinates import Anchor, Coordinates
 from jaxcopula.models.smooth.lattice import FAMILIES, tables
 from tests.support import STANDARD_ERRORS, assert_doubly_stochastic
 
