@@ -20,7 +20,7 @@ from jaxcopula.kernels.base import choose
 from jaxcopula.models.smooth import likelihood
 from jaxcopula.models.smooth.binning import Binned
 from jaxcopula.models.smooth.constants import MIXTURE_SIZE
-from jaxcopula.models.smooth.laplace import Effort, Frame, Problem, Submodels
+from jaxcopula.models.smooth.laplace import Effort, Frame, Problem, Submodels, approximate
 
 TUNING_STEPS = 6  # over which the angle of a leapfrog step adapts
 _ACCEPTANCE = 0.7  # that it aims for
@@ -33,23 +33,26 @@ _DEFENSIVE_SHARE, _TEMPERATURE = 0.1, 2.5
 
 
 class Proposal(NamedTuple):
-    """With one axis over all the submodels."""
+    """Its submodels lie along one axis."""
 
     frame: Frame
     submodels: Submodels
-    nudged_y: Array  # (departures, weights, nudges) the step in y that each of the ranks' nudges would cause
+    nudged_y: Array
+    last_gain: Array
     chances: Array  # the running total of those of a jump to each
     log_factors: Array  # what a submodel's weight, volume and chance add to the excess
     log_evidence: Array  # of the whole prior by the approximations, less the anchor's log likelihood
 
     @classmethod
-    def of(cls, frame: Frame, submodels: Submodels, nudged_y: Array, log_weights: Array) -> "Proposal":
+    def of(cls, problem: Problem, log_weights: Array) -> "Proposal":
+        """From the prior `log_weights` of the submodels."""
+        frame, submodels, nudged_y, last_gain = approximate(problem, log_weights)
         flat = jax.tree.map(lambda x: lax.collapse(x, 0, 2), submodels)
         usual, defensive = (jax.nn.softmax(flat.log_evidence / temperature) for temperature in (1, _TEMPERATURE))
         chances, total = usual + _DEFENSIVE_SHARE * (defensive - usual), jax.nn.logsumexp(flat.log_evidence)
         volumes = jnp.log(jnp.diagonal(flat.root, axis1=1, axis2=2)).sum(1)
         factors = (log_weights + frame.log_volumes[:, None]).ravel() + volumes - jnp.log(chances) - total
-        return cls(frame, flat, nudged_y, jnp.cumsum(chances), jnp.where(chances > 0, factors, -jnp.inf), total)
+        return cls(frame, flat, nudged_y, last_gain, jnp.cumsum(chances), jnp.where(chances > 0, factors, -jnp.inf), total)
 
 
 class Member(NamedTuple):

@@ -20,7 +20,7 @@ from jaxcopula.hardware import Effort
 from jaxcopula.models.smooth import chains, lattice, likelihood
 from jaxcopula.models.smooth.binning import Binned
 from jaxcopula.models.smooth.constants import MIXTURE_SIZE, constants, mixtures
-from jaxcopula.models.smooth.laplace import Problem, approximate
+from jaxcopula.models.smooth.laplace import Problem
 from jaxcopula.models.smooth.prior import DEPARTURES, INDEPENDENCE, MIXTURES
 
 _BATCHES, _LANES = 64, 64  # of importance sampling, which corrects the Laplace approximations
@@ -81,7 +81,7 @@ def _sampled(data: Binned, allowed: Array, mirror: Array, keys: Array, tables: A
     problem = Problem.of(data, tables)
     problem = problem._replace(prior=problem.prior._replace(mirror=mirror))
     log_weights = jax.nn.log_softmax(jnp.where(allowed, problem.log_weights, -jnp.inf), axis=None)
-    proposal = chains.Proposal.of(*approximate(problem, log_weights), log_weights)
+    proposal = chains.Proposal.of(problem, log_weights)
     frame = proposal.frame
 
     def excesses(words: Array) -> Array:

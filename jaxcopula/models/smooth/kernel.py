@@ -24,17 +24,18 @@ from jaxcopula.models.smooth.binning import Binned, bin_ranks, bin_traced_table
 from jaxcopula.models.smooth.chains import Proposal, State
 from jaxcopula.models.smooth.constants import STEP_COUNT
 from jaxcopula.models.smooth.draws import encode
-from jaxcopula.models.smooth.laplace import Problem, approximate
+from jaxcopula.models.smooth.laplace import Problem
 from jaxcopula.models.smooth.prior import DEPARTURES, MIXTURES, SIZES, default_size
 from jaxcopula.priors import PriorLike, Smooth, as_prior
 
 SIZE_FOR_COUNTS = 33
 _LEAST_CORNER = 0.01  # the share of its rows' mass, below which chains need not agree on a corner
 _TIED_ROWS, _TIED_CELLS = 5, 3  # from which a bin is a large tie
+_LEAST_CDF = 1e-5  # a difference between chains that is too small to matter
 _TOLERATED = 0.25  # chains may differ by about half of this in a family's share
-# In nats: how far the posterior density at the draws may lie above its approximation or below it, on average, and how
-# much the likelihood may lose to unfinished scaling.
-_MOST_ABOVE, _MOST_BELOW, _MOST_UNSCALED = 7.0, 4.0, 0.5
+# In nats: how far the posterior density at the draws may lie above its approximation or below it, on average; how much
+# the likelihood may lose to unfinished scaling; and how much evidence the last round of the search may still have found.
+_MOST_ABOVE, _MOST_BELOW, _MOST_UNSCALED, _MOST_GAIN = 7.0, 4.0, 0.5, 4.0
 _COPULA_SWEEPS = 40
 
 
@@ -64,8 +65,7 @@ def prepare(data: Binned | ArrayLike, prior: PriorLike | None = None, *, shared:
             raise ValueError(f"counts must be one square table, not of shape {counts.shape}; for rows use bin_rows")
         data = bin_traced_table(counts, LinearSplines(SIZE_FOR_COUNTS))
     problem = Problem.of(data if chosen == Smooth() else choices.under(chosen, data), shared)
-    log_weights = problem.log_weights
-    return Target(problem.data, Proposal.of(*approximate(problem, log_weights), log_weights))
+    return Target(problem.data, Proposal.of(problem, problem.log_weights))
 
 
 def init(key: Array, target: Target) -> State:
@@ -90,16 +90,16 @@ def record(key: Array, state: State, target: Target, *, shared: Array | None = N
     problem, (member, point, *_) = Problem.of(target.data, shared), state
     departure, mixture = chains.split(member.submodel, problem)
     means, scales = (rows[mixture].T for rows in (problem.prior.mixtures.means, problem.prior.mixtures.scales))
-    in_theta, in_beta = _rank_shift(key, state, problem, target.proposal)
+    normals = _normals(key, target)
+    in_theta, in_beta = _rank_shift(normals[1:], state, problem, target.proposal)
     shift = jnp.concatenate([scales * in_theta, member.scales * in_beta])
     numbers = jnp.concatenate([means + scales * member.theta, member.scales * point.beta]) + shift
-    unscaled = likelihood.scaling_error(point.masses, problem.data, problem.prior)
     recorded = {
         "value": _in_data_orientation(point.masses, problem),
         "shape": encode(mixture, problem.prior.departures.floors[departure], numbers),
         "shift": shift.astype(jnp.float16),
-        "watched": _watched(state, problem),
-        "doubts": jnp.stack([point.excess / _MOST_ABOVE, -point.excess / _MOST_BELOW, unscaled / _MOST_UNSCALED]),
+        "watched": _watched(state, problem, normals[:1]),
+        "doubts": _doubts(state, problem, target.proposal),
     }
     return {name: x.reshape(*x.shape[:-1], *_chains(key)) for name, x in recorded.items()}
 
@@ -111,7 +111,7 @@ def copula(key: Array, state: State, target: Target) -> MatrixCopula:
         raise ValueError("copula takes the state of a single chain; for several, use vmap over their keys")
     problem, frame, (member, point, *_) = Problem.of(target.data, None), target.proposal.frame, state
     prior, (departure, mixture) = problem.prior, chains.split(member.submodel, problem)
-    in_theta, in_beta = _rank_shift(key, state, problem, target.proposal)
+    in_theta, in_beta = _rank_shift(_normals(key, target)[1:], state, problem, target.proposal)
     logs = likelihood.floored(problem.masses(mixture, member.theta + in_theta), prior.departures.floors[departure], prior)
     logs = frame.anchor.nearly_scaled(logs) + frame.features @ (member.scales * (point.beta + in_beta))
     table = _in_data_orientation(likelihood.scaled(logs, prior.widths, _COPULA_SWEEPS), problem).astype(float)
@@ -140,10 +140,15 @@ def _words(key: Array) -> variates.Words:
     return high.ravel(), low.ravel()
 
 
-def _rank_shift(key: Array, state: State, problem: Problem, proposal: Proposal) -> tuple[Array, Array]:
+def _normals(key: Array, target: Target) -> Array:
+    """For each chain, one to blur what is watched and then those of the ranks' error."""
+    nudged = target.proposal.nudged_y
+    return chains.paired_variates(_words(key), 1 + nudged.shape[-1], nudged.dtype)[1]
+
+
+def _rank_shift(normals: Array, state: State, problem: Problem, proposal: Proposal) -> tuple[Array, Array]:
     """What calibration adds to theta and to beta: the Newton step that one draw of the ranks' error would cause."""
     frame, submodels, submodel = proposal.frame, proposal.submodels, state.member.submodel
-    _, normals = chains.paired_variates(_words(key), submodels.nudged.shape[-1], frame.features.dtype)
     departure, _ = chains.split(submodel, problem)
     in_y = chains.times(proposal.nudged_y, departure, normals).T
     root, taken = submodels.root[submodel], submodels.taken[submodel]
@@ -152,19 +157,26 @@ def _rank_shift(key: Array, state: State, problem: Problem, proposal: Proposal) 
     return in_theta.T, chains.times(frame.roots, departure, (in_y - jnp.vecmat(in_theta, taken)).T)
 
 
-def _watched(state: State, problem: Problem) -> Array:
+def _doubts(state: State, problem: Problem, proposal: Proposal) -> Array:
+    """Signs of a bad proposal, which R-hat would miss since all the chains share it."""
+    excess = state.point.excess
+    unscaled = likelihood.scaling_error(state.point.masses, problem.data, problem.prior)
+    unsettled = jnp.full_like(excess, proposal.last_gain)
+    return jnp.stack([excess / _MOST_ABOVE, -excess / _MOST_BELOW, unscaled / _MOST_UNSCALED, unsettled / _MOST_GAIN])
+
+
+def _watched(state: State, problem: Problem, noise: Array) -> Array:
     data, widths, (member, point, *_) = problem.data, problem.prior.widths, state
     size, cells = len(widths), np.arange(len(widths))
     spans = np.array([*(cells < size * share for share in (0.35, 0.5, 0.65)), cells < 3, cells >= size - 3], widths.dtype)
     rows, columns = (_without_splitting_ties(spans, data, axis, widths) for axis in (0, 1))
     masses = columns @ (rows @ point.masses.reshape(size, -1)).reshape(len(rows), size, -1)
-    grid, corners = masses[:3, :3] + 1e-3 * masses[1:2, 1:2], masses[3:, 3:] / (spans[3] @ widths)
+    grid, corners = masses[:3, :3], masses[3:, 3:] / (spans[3] @ widths)
     family = problem.prior.mixtures.families[chains.split(member.submodel, problem)[1], 0]
     in_family = family[None] == np.arange(len(lattice.FAMILIES))[:, None]
     tails = jnp.concatenate([jnp.log10(lax.collapse(corners, 0, 2) + _LEAST_CORNER), in_family])
-    # A value that is constant but for rounding, or for a rare visit, would make R-hat infinite. So each gets a little
-    # of one that the chain moves.
-    return jnp.concatenate([lax.collapse(grid, 0, 2) + 1e-6 * point.y[-1:], tails + _TOLERATED * point.y[-1:]])
+    # A value that is constant but for rounding, or for a rare visit, would make R-hat infinite without the noise.
+    return jnp.concatenate([lax.collapse(grid, 0, 2) + _LEAST_CDF * noise, tails + _TOLERATED * noise])
 
 
 def _without_splitting_ties(spans: np.ndarray, data: Binned, axis: int, widths: Array) -> Array:

@@ -44,8 +44,9 @@ class Effort(NamedTuple):
 
     rounds: Array  # of an anchor and a search from it
     anchorings: Array
-    steps: Array  # of the search under each departure
-    turns: Array  # how many of those find the tangents anew
+    glances: Array  # steps of the search under a departure at first; a single one keeps the last tangents
+    returns: Array  # to the departure that then promises most
+    steps: Array  # on each return
     sweeps: Array  # of Sinkhorn scaling, for each likelihood
     leapfrogs: Array
 
@@ -58,13 +59,14 @@ class Effort(NamedTuple):
 
 
 _EASY_SIZES = 25, 33
-_EFFORTS = (
-    (1, 2, [1, 1, 1, 1, 1, 1, 1, 1, 1], [1, 1, 0, 0, 0, 0, 0, 0, 0], 3, 1),
-    (1, 3, [2, 1, 1, 1, 1, 1, 1, 1, 1], [1, 1, 0, 0, 1, 0, 0, 0, 0], 3, 1),
-    (2, 4, [2, 2, 1, 1, 2, 2, 2, 1, 1], [1, 1, 0, 1, 1, 1, 1, 0, 0], 4, 2),
-    (3, 6, [4, 3, 3, 3, 3, 3, 3, 3, 3], [3, 1, 1, 1, 2, 2, 2, 1, 1], 8, 4),
-    (4, 8, [6, 6, 6, 6, 6, 6, 6, 6, 6], [4, 3, 3, 3, 3, 3, 3, 3, 3], 16, 6),
-)
+import os
+_EFFORTS = eval(os.environ.get("EFF", """(
+    (1, 2, 1, 1, 1, 3, 1),
+    (1, 3, 1, 2, 2, 3, 1),
+    (2, 4, 1, 3, 3, 4, 2),
+    (3, 6, 2, 5, 4, 8, 4),
+    (4, 8, 4, 8, 8, 16, 6),
+)"""))
 
 
 class Problem(NamedTuple):
@@ -120,8 +122,9 @@ class Frame(NamedTuple):
         information, scales = _transposed(seen) @ seen, prior.departures.scales
         eye = jnp.eye(len(information), dtype=masses.dtype)
         precisions = eye[None] + scales[:, :, None] * (information * (1 + ROUNDING * eye))[None] * scales[:, None]
-        roots_t = _inverse_factors(precisions)
-        return cls(anchor, features, _transposed(features), pulls, _transposed(roots_t), _transposed(_transposed(roots_t)))
+        # One at a time: a large batch would wait for XLA's other threads, which may all be waiting in the same way.
+        roots_t = lax.map(_inverse_factors, precisions)
+        return cls(anchor, features, _transposed(features), pulls, _transposed(roots_t), roots_t)
 
     def pull(self, logs: Array) -> Array:
         return self.pulls @ (logs - variates.log(self.anchor.masses))
@@ -139,6 +142,7 @@ class Submodels(NamedTuple):
     root: Array  # (..., 5, 5) of its covariance; upper triangular
     rest: Array  # (..., weights)
     log_evidence: Array  # with the submodel's prior weight
+    hope: Array  # how many nats more its search may yet find
     taken: Array  # (..., 5, weights) how much of a change in theta the departure takes back, in y
     nudged: Array  # (..., 5, nudges) the slope in theta that each of the `ranks.nudges` would add
 
@@ -173,32 +177,58 @@ class _Newton(NamedTuple):
     taken: Array
 
 
+class _Climb(NamedTuple):
+    best: _Visit
+    linear: _Linear
+    newton: _Newton
+    length: Array  # the share of its step that is tried next
+
+
+class _Search(NamedTuple):
+    submodels: Submodels
+    means: Array  # (departures, 2, cells) the mixtures' mean table, without the departure and with it
+    linear: _Linear  # the last that was found
+
+
 class _Guess(NamedTuple):
-    theta: Array  # of each mixture
+    is_first: Array
+    theta: Array  # of each submodel
     base: Array  # their tables, averaged by how well they fit
     masses: Array  # a copula near the posterior's
+    bin_masses: Array  # of the last anchor
+    log_evidence: Array  # less that anchor's log likelihood
 
 
-def approximate(problem: Problem, log_weights: Array) -> tuple[Frame, Submodels, Array]:
-    """From the prior `log_weights` of the submodels. Each round's anchor starts from what the last round found.
+class Approximation(NamedTuple):
+    frame: Frame
+    submodels: Submodels
+    nudged_y: Array  # (departures, weights, nudges) the step in y that each of the `ranks.nudges` would cause
+    last_gain: Array  # in the log evidence, over the round before the last; 0 if there was none
 
-    The last result is the step in y that each of the `ranks.nudges` would cause under each departure.
-    """
 
-    def one_round(guess: _Guess) -> tuple[_Guess, tuple[Frame, Submodels, Array]]:
+def approximate(problem: Problem, log_weights: Array) -> Approximation:
+    """From the prior `log_weights` of the submodels. Each round's anchor starts from what the last round found."""
+    data, scales = problem.data, problem.prior.departures.scales
+
+    def one_round(guess: _Guess) -> tuple[_Guess, Approximation]:
         frame = _anchored(problem, guess, log_weights)
-        nudges = _transposed(ranks.nudges(frame.anchor, problem.data))
-        submodels, base, masses = _searched(problem, frame, guess.theta, log_weights, nudges)
-        chances = jax.nn.softmax(jax.nn.logsumexp(submodels.log_evidence, 1))[:, None]
-        nudged_y = frame.roots_t @ (problem.prior.departures.scales[..., None] * (nudges @ frame.features).T[None])
-        return _Guess(submodels.theta[0].T, base.T @ chances, masses.T @ chances), (frame, submodels, nudged_y)
+        nudges = _transposed(ranks.nudges(frame.anchor, data))
+        submodels, means, _ = _searched(problem, frame, guess, log_weights, nudges)
+        by_departure = jax.nn.logsumexp(submodels.log_evidence, 1)
+        base, masses = jnp.tensordot(jax.nn.softmax(by_departure), means, 1)[..., None]
+        nudged_y = frame.roots_t @ (scales[..., None] * (nudges @ frame.features).T[None])
+        evidence, bin_masses = jax.nn.logsumexp(by_departure), frame.anchor.bin_masses
+        anchor_gain = (likelihood.counts_of(data) * variates.log(bin_masses / guess.bin_masses)).sum()
+        gain = jnp.where(guess.is_first, 0, anchor_gain + evidence - guess.log_evidence)
+        found = Approximation(frame, submodels, nudged_y, gain)
+        return _Guess(jnp.array(False), submodels.theta, base, masses, bin_masses, evidence), found
 
     return _last_of(problem.effort.rounds, one_round, _first_guess(problem, jax.nn.logsumexp(log_weights, 0)))
 
 
 def _anchored(problem: Problem, guess: _Guess, log_weights: Array) -> Frame:
     """Fisher scoring takes the anchor toward the mode under the mixtures' mean table and the likeliest departure."""
-    data, prior, (_, base, masses) = problem.data, problem.prior, guess
+    data, prior, base = problem.data, problem.prior, guess.base
     scales, by_departure = prior.departures.scales, jax.nn.logsumexp(log_weights, 1)
 
     def improve(logs: Array) -> tuple[Array, Frame]:
@@ -212,7 +242,7 @@ def _anchored(problem: Problem, guess: _Guess, log_weights: Array) -> Frame:
         likeliest = (by_departure + frame.log_volumes + fits - (beta**2).sum(1) / 2).argmax()
         return logs + jnp.clip(changes[:, likeliest, None], -_LONGEST_CHANGE, _LONGEST_CHANGE), frame
 
-    return _last_of(problem.effort.anchorings, improve, variates.log(masses))
+    return _last_of(problem.effort.anchorings, improve, variates.log(guess.masses))
 
 
 def _last_of(times: Array, step: Callable[[State], tuple[State, Result]], start: State) -> Result:
@@ -230,7 +260,9 @@ def _first_guess(problem: Problem, log_weights: Array) -> _Guess:
     fits = counts[:, 0] @ variates.log(likelihood.in_bins(masses, data) + _LEAST_MASS) - (theta**2).sum(0) / 2
     base = masses @ jax.nn.softmax(fits + log_weights)[:, None]
     surplus = likelihood.in_cells(counts / (likelihood.in_bins(base, data) + _LEAST_MASS), data)
-    return _Guess(theta, base, base * (cells + surplus) / (cells + complete.sum()))
+    each = jnp.tile(theta.T[None], (len(problem.prior.departures.floors), 1, 1))
+    drawn = base * (cells + surplus) / (cells + complete.sum())
+    return _Guess(jnp.array(True), each, base, drawn, jnp.ones_like(likelihood.counts_of(problem.data)), fits[0])
 
 
 def _best_nodes(data: Binned, problem: Problem) -> Array:
@@ -261,42 +293,80 @@ def _best_nodes(data: Binned, problem: Problem) -> Array:
     return jnp.pad(theta.T, ((0, MIXTURE_SIZE - 3), (0, 0)))
 
 
-def _searched(problem: Problem, frame: Frame, theta: Array, log_weights: Array, nudges: Array) -> tuple[Submodels, Array, Array]:
-    """Gauss-Newton steps under each departure in turn, each of which starts from the last one's theta.
+def _searched(problem: Problem, frame: Frame, guess: _Guess, log_weights: Array, nudges: Array) -> _Search:
+    """Under each departure in turn, and then again under those that promise most.
 
-    A step that loses is tried again, shorter. The evidence rests on the density at a point, since a quadratic alone
-    would flatter the mixtures that fit badly. Beside the submodels, it gives each departure's mean table of the
-    mixtures, and its mean copula.
+    The evidence rests on the density at a point, since a quadratic alone would flatter the mixtures that fit badly.
     """
-    effort, count = problem.effort, theta.shape[1]
+    effort, (departures, count) = problem.effort, log_weights.shape
+    pulled = problem.prior.departures.scales * (frame.by_feature @ frame.anchor.slopes).T
+    rests = jnp.broadcast_to(jnp.matvec(frame.roots_t, pulled)[:, None], (departures, count, pulled.shape[1]))
 
-    def under(start: tuple[Array, _Linear], departure: Array) -> tuple[tuple[Array, _Linear], tuple[Submodels, Array, Array]]:
-        scales, root_t = problem.prior.departures.scales[departure][:, None], frame.roots_t[departure]
-        rest = jnp.tile(root_t @ (scales * (frame.by_feature @ frame.anchor.slopes)), (1, count))
-        steps, turns = effort.steps[departure], effort.turns[departure]
+    def under(number: Array, now: _Search) -> _Search:
+        first_time, found = number < departures, now.submodels
+        promise = jax.nn.logsumexp(found.log_evidence + found.hope + jnp.log(-jnp.expm1(-found.hope)), 1)
+        departure = jnp.where(first_time, number, promise.argmax())
+        steps = jnp.where(first_time, effort.glances, effort.steps)
+        turning = (number == 0) | ~first_time | (steps > 1)
+        # With nothing better known, theta starts from where the last departure left it.
+        theta = found.theta[jnp.where(first_time & guess.is_first, jnp.maximum(number - 1, 0), departure)]
+        start = theta.T, found.rest[departure].T, now.linear
+        best, linear, newton, length = _climbed(problem, frame, departure, *start, nudges, steps, turning)
 
-        def step(number: Array, now: tuple[_Visit, _Linear, _Newton, Array]) -> tuple[_Visit, _Linear, _Newton, Array]:
-            best, linear, newton, length = now
-            visit = _visit(problem, frame, departure, best.theta + length * newton.theta, best.rest + length * newton.rest)
-            better = (visit.value > best.value) | (number == 0)
-            best = choose(better, visit, best)
-            linear = lax.cond(number < turns, lambda: _linearised(problem, frame, departure, best, nudges), lambda: linear)
-            return best, linear, _newton(problem, frame, departure, best, linear), jnp.where(better[None], 1, length / 3)
-
-        visit = _blank(_visit, problem, frame, departure, start[0], rest)._replace(theta=start[0], rest=rest)
-        first = visit, start[1], _blank(_newton, problem, frame, departure, visit, start[1]), jnp.ones_like(rest[:1])
-        best, linear, newton, length = lax.fori_loop(0, steps, step, first)
-        mode, rest = best.theta + length * newton.theta, best.rest + length * newton.rest
         log_volume = frame.log_volumes[departure] + jnp.log(jnp.diagonal(newton.root, axis1=1, axis2=2)).sum(1)
-        evidence = best.value + jnp.minimum(newton.gain, _TRUSTED_GAIN) + log_volume + log_weights[departure]
+        trusted = jnp.minimum(newton.gain, _TRUSTED_GAIN)
+        evidence = best.value + trusted + log_volume + log_weights[departure]
         sound = jnp.isfinite(log_volume + newton.gain + best.value)
-        found = Submodels(mode.T, newton.root, rest.T, jnp.where(sound, evidence, -jnp.inf), newton.taken, linear.nudged)
-        chances = jnp.nan_to_num(jax.nn.softmax(found.log_evidence))
-        base, masses = (jnp.nan_to_num(tables) @ chances for tables in (jnp.exp(best.logs), best.found.masses))
-        return (jnp.where(sound[None], mode, start[0]), linear), (found, base, masses)
+        # A quadratic can promise anything, but no mixture is likely to fit much better than the best one so far.
+        hope = jnp.minimum(newton.gain * length[0], jnp.nanmax(best.value) - best.value + _TRUSTED_GAIN)
+        own = Submodels(
+            jnp.where(sound[:, None], (best.theta + length * newton.theta).T, theta),
+            newton.root,
+            jnp.where(sound[None], best.rest + length * newton.rest, start[1]).T,
+            jnp.where(sound, evidence, -jnp.inf),
+            jnp.where(sound, hope + jnp.where(turning, 0, _TRUSTED_GAIN), 0),
+            newton.taken,
+            linear.nudged,
+        )
+        chances = jnp.nan_to_num(jax.nn.softmax(own.log_evidence))
+        means = jnp.stack([jnp.nan_to_num(tables) @ chances for tables in (jnp.exp(best.logs), best.found.masses)])
+        return _Search(*jax.tree.map(lambda all_, one: all_.at[departure].set(one), now[:2], (own, means)), linear)
 
-    visit = _blank(_visit, problem, frame, 0, theta, jnp.zeros((frame.features.shape[1], count), theta.dtype))
-    return lax.scan(under, (theta, _blank(_linearised, problem, frame, 0, visit, nudges)), jnp.arange(len(log_weights)))[1]
+    visit = _blank(_visit, problem, frame, 0, guess.theta[0].T, rests[0].T)
+    linear = _blank(_linearised, problem, frame, 0, visit, nudges)
+    newton = _blank(_newton, problem, frame, 0, visit, linear)
+    root, value, taken, nudged, means = (
+        jnp.zeros((departures, *one.shape), one.dtype)
+        for one in (newton.root, visit.value, newton.taken, linear.nudged, visit.logs[:, :2].T)
+    )
+    start = _Search(Submodels(guess.theta, root, rests, value, value, taken, nudged), means, linear)
+    return lax.fori_loop(0, departures + effort.returns, under, start)
+
+
+def _climbed(
+    problem: Problem,
+    frame: Frame,
+    departure: Array,
+    theta: Array,
+    rest: Array,
+    linear: _Linear,
+    nudges: Array,
+    steps: Array,
+    turning: Array,
+) -> _Climb:
+    """Gauss-Newton steps, with new tangents at each if it is `turning`. A step that loses is tried again, shorter."""
+
+    def step(number: Array, now: _Climb) -> _Climb:
+        best, linear, newton, length = now
+        visit = _visit(problem, frame, departure, best.theta + length * newton.theta, best.rest + length * newton.rest)
+        better = (visit.value > best.value) | (number == 0)
+        best = choose(better, visit, best)
+        linear = lax.cond(turning, lambda: _linearised(problem, frame, departure, best, nudges), lambda: linear)
+        return _Climb(best, linear, _newton(problem, frame, departure, best, linear), jnp.where(better[None], 1, length / 3))
+
+    visit = _blank(_visit, problem, frame, departure, theta, rest)._replace(theta=theta, rest=rest)
+    no_step = _blank(_newton, problem, frame, departure, visit, linear)
+    return lax.fori_loop(0, steps, step, _Climb(visit, linear, no_step, jnp.ones_like(rest[:1])))
 
 
 def _blank(function: Callable[..., Result], *arguments: object) -> Result:
@@ -344,13 +414,26 @@ def _newton(problem: Problem, frame: Frame, departure: Array, at: _Visit, linear
     scales, eye = problem.prior.departures.scales[departure], jnp.eye(MIXTURE_SIZE, dtype=at.theta.dtype)[None]
     taken = linear.coupling @ (scales[:, None] * frame.roots[departure])
     root_t = _inverse_factors(eye + linear.information * (1 + 10 * ROUNDING * eye) - taken @ taken.swapaxes(1, 2))
+    in_y = _shortened(problem, frame, departure, at)
     slope = jnp.matvec(linear.tangents, at.found.slopes.T) - jnp.matvec(taken, at.gradient.T) - at.theta.T
     whitened = jnp.matvec(root_t, slope)
-    in_theta, gain = jnp.vecmat(whitened, root_t).T, ((whitened**2).sum(1) + (at.gradient**2).sum(0)) / 2
-    # Far from the mode, outliers make the score huge; do not trust the quadratic beyond a moderate distance.
-    too_far = jnp.sqrt(gain / (6 + problem.data.complete.sum() / 20))
-    trust = 1 / jnp.maximum(jnp.maximum(too_far, jnp.abs(in_theta).max(0)), 1)[None]
-    return _Newton(trust * in_theta, trust * at.gradient, gain, root_t.swapaxes(1, 2), taken)
+    in_theta = jnp.vecmat(whitened, root_t).T
+    # A step in theta is cut as short as that in y, and to one of its prior standard deviations.
+    share = in_y / jnp.maximum(jnp.abs(in_theta).max(0), 1)
+    gain = (share * (1 - share / 2) * (whitened**2).sum(1) + in_y * (at.gradient**2).sum(0) / 2)
+    return _Newton(share[None] * in_theta, in_y[None] * at.gradient, gain, root_t.swapaxes(1, 2), taken)
+
+
+def _shortened(problem: Problem, frame: Frame, departure: Array, at: _Visit) -> Array:
+    """The share of its gradient that is the best step in y, by each mixture's own curvature along it.
+
+    The anchor's says nothing of the cells in which the mixture has mass and it has none.
+    """
+    beta = frame.roots[departure] @ at.gradient
+    change = frame.features @ (problem.prior.departures.scales[departure][:, None] * beta)
+    in_bins = likelihood.in_bins(at.found.masses * change, problem.data)
+    curvature = (beta**2).sum(0) + (likelihood.precisions(at.found.bin_masses, problem.data) * in_bins**2).sum(0)
+    return jnp.minimum(((at.gradient**2).sum(0) + 1e-9) / (curvature + 1e-9), 1)
 
 
 def _transposed(matrices: Array) -> Array:

@@ -1,6 +1,6 @@
 """The prior's families, with their masses in the sampler's cells tabulated on a lattice of their coordinates."""
 
-from functools import cache, reduce
+from functools import cache
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jaxcopula.families.skewed import Frontier, Shock, SkewedFrank, SkewedGaussi
 
 MOST_AXES = 3
 _STENCIL = np.arange(4, dtype=np.int32)
+_ROWS_AT_ONCE = 8
 _CUBICS = np.linalg.inv(np.vander(np.arange(4.0), increasing=True))  # by power and node
 _FLOOR, _ROUNDING = 1e-6, 1e-14  # of the density, and of a mass: below these a table would only be harder to follow
 
@@ -138,9 +139,11 @@ def interpolate(log_masses: Array, families: Array, coordinates: Array) -> Array
         nodes = (nodes[..., None] + along[:, None, axis]).reshape(lanes, -1)
         weights = (weights[..., None] * factors[:, None, axis]).reshape(lanes, -1)
 
-    def combined(stencil: tuple[Array, Array]) -> Array:
-        """XLA fuses the slices into one pass, where it would first copy the rows of a gather."""
-        rows = (lax.dynamic_index_in_dim(log_masses, node, 0, False, allow_negative_indices=False) for node in stencil[0])
-        return reduce(jnp.add, (weight * row for weight, row in zip(stencil[1], rows, strict=True)))
+    def added(total: Array, some: tuple[Array, Array]) -> tuple[Array, None]:
+        """XLA fuses a few gathers into one pass, where it would first copy the rows of a whole stencil."""
+        for node, weight in zip(*some, strict=True):
+            total += weight[:, None] * log_masses.at[node].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        return total, None
 
-    return lax.map(combined, (nodes, weights))
+    in_passes = tuple(x.T.reshape(-1, min(len(x.T), _ROWS_AT_ONCE), lanes) for x in (nodes, weights))
+    return lax.scan(added, jnp.zeros((lanes, log_masses.shape[1]), weights.dtype), in_passes)[0]

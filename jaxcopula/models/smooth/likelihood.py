@@ -17,7 +17,7 @@ from jaxcopula.models.smooth.binning import Binned
 from jaxcopula.models.smooth.constants import Constants, Mixtures
 from jaxcopula.models.smooth.lattice import interpolate
 
-_EMPTY = 1e-17  # a bin's mass, whose square float32 still holds
+_EMPTY, _REACHED = 1e-17, 1e-14  # masses of a bin: one that is added to each, and one below which it has no weight
 _LOG_RANGE = -40, 10  # of a cell before scaling, within which float32 holds every product
 # A tail that expects fewer rows than this costs little whatever it does, though its curvature says otherwise.
 _FEW_ROWS = 0.5
@@ -95,6 +95,12 @@ def _on_both_axes(first: Array, second: Array, tables: Array) -> Array:
     return (second @ half.swapaxes(0, 1).reshape(size, -1)).reshape(-1, lanes)
 
 
+def precisions(bin_masses: Array, data: Binned) -> Array:
+    """Of each bin's mass. What censored rows to expect depends on how they were censored, so there they stand in."""
+    expected = data.complete.sum() * bin_masses if data.imputed is None else jnp.maximum(counts_of(data), 0)
+    return jnp.where(bin_masses > _REACHED, expected / bin_masses / bin_masses, 0)
+
+
 def _depths(data: Binned, widths: Array) -> Array:
     """(bins, 1): about how much of the square lies between each bin and the nearest side."""
     by_cell = jnp.minimum(jnp.cumsum(widths), jnp.cumsum(widths[::-1])[::-1])
@@ -106,6 +112,7 @@ class Evaluated(NamedTuple):
     value: Array  # the log likelihood, less the anchor's
     slopes: Array
     masses: Array
+    bin_masses: Array
 
 
 class Anchor(NamedTuple):
@@ -127,17 +134,14 @@ class Anchor(NamedTuple):
         bin_masses = in_bins(masses, data) + _EMPTY
         surplus = masses * (in_cells(counts / bin_masses, data) - n)
         beyond_n = _spread(regression @ margins_of(surplus))
-        # What censored rows to expect depends on how they were censored, so there the rows themselves stand in.
-        expected = n * bin_masses if data.imputed is None else jnp.maximum(counts, 0)
         rows_beyond = n * _depths(data, sums[:size])
-        expected *= rows_beyond / (rows_beyond + _FEW_ROWS)
-        sharpness = jnp.where(bin_masses > 10 * _EMPTY, jnp.sqrt(expected) / bin_masses, 0)
+        sharpness = jnp.sqrt(precisions(bin_masses, data) * rows_beyond / (rows_beyond + _FEW_ROWS))
         return cls(masses, bin_masses, regression, n + beyond_n, surplus - masses * beyond_n, sharpness)
 
     @property
     def is_reached(self) -> Array:
         """Whether each bin holds any of the square."""
-        return self.bin_masses > 10 * _EMPTY
+        return self.bin_masses > _REACHED
 
     def within_margins(self, changes: Array) -> Array:
         """What the scaling leaves of small `changes` to the logs."""
@@ -168,7 +172,7 @@ class Anchor(NamedTuple):
         fit = counts[:, 0] @ variates.log(bin_masses / self.bin_masses)
         value = fit - self.multipliers[:, 0] @ (masses - self.masses)
         slopes = masses * (in_cells(counts / bin_masses, data) - self.multipliers)
-        return Evaluated(value, lax.optimization_barrier(slopes), masses)
+        return Evaluated(value, lax.optimization_barrier(slopes), masses, bin_masses)
 
 
 def scaling_error(masses: Array, data: Binned, prior: Constants) -> Array:
