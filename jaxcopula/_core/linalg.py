@@ -41,6 +41,12 @@ def weighted(x: Array, weights: Array, axis: int) -> Array:
     return total(x * jnp.expand_dims(weights, 1 - axis), axis)
 
 
+def transposed(matrices: Array) -> Array:
+    """As a new array. XLA would otherwise only note the order, and then multiply by it slowly or copy it in a loop."""
+    swapped = matrices.swapaxes(-1, -2)
+    return lax.optimization_barrier(swapped.ravel()).reshape(swapped.shape)
+
+
 def lift(constant: np.ndarray | Array, like: Array, rank: int = 2) -> Array:
     """Give `constant` a unit axis for each batch axis of `like`, whose first `rank` axes are not batch."""
     return jnp.reshape(constant, constant.shape + (1,) * (like.ndim - rank))

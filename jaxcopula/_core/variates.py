@@ -14,6 +14,7 @@ from jax import Array, lax
 Words = tuple[Array, Array]
 HostOrDevice = np.ndarray | Array  # a kernel's input, which NumPy prepares and a compiled program then reads
 
+_SHORT_LOG_2 = 0.693359375  # so few bits that its product with an exponent is exact
 _REPAIR_STREAMS = 2**16  # from here on, clear of those that the kernels use
 
 
@@ -63,6 +64,17 @@ def log(x: Array) -> Array:
     s = (mantissa - 1) / (mantissa + 1)
     series = _series(s * s, [2 / (2 * k + 1) for k in range(terms)])
     return exponent.astype(np.int32).astype(x.dtype) * math.log(2) + s * series
+
+
+@jax.jit
+def exp(x: Array) -> Array:
+    """Of float32 numbers from -87 to 88, to a few units in the last place."""
+    if x.dtype != np.float32:
+        return jnp.exp(x)
+    power = jnp.floor(x * (1 / math.log(2)) + 0.5)
+    rest = x - power * _SHORT_LOG_2 - power * (math.log(2) - _SHORT_LOG_2)
+    scale = lax.bitcast_convert_type((power.astype(np.int32) + 127) << 23, np.float32)
+    return scale * _series(rest, [1 / math.factorial(k) for k in range(8)])
 
 
 @jax.jit

@@ -54,7 +54,7 @@ def make_plan(sampler: Sampler, options: Options, data: PyTree, order: int) -> P
     if sampler.batching is Batching.LOCKSTEP:
         fitting = max(1, budget // (each_group + LANES * each_lane))
         groups = 1 if on_cpu else min(fitting, 1 << (_ceil(datasets, workers) - 1).bit_length())
-        return Plan(groups, LANES, LOCKSTEP_CHUNK, groups * LANES, devices, threads, least=LANES)
+        return Plan(groups, LANES, LOCKSTEP_CHUNK, groups * LANES, devices, threads, Effort.LITTLE, least=LANES)
     widest = (SERIAL_LANES if serial else CPU_CELLS // order**2) * (1 if on_cpu else ACCELERATOR_WIDENING)
     width = max(1, min(widest, (budget - each_group) // each_lane))
     splits = _ceil(options.chains, width)

@@ -21,6 +21,7 @@ from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
 from jaxcopula._core import variates
+from jaxcopula._core.linalg import transposed
 from jaxcopula.copulas import symmetries
 from jaxcopula.kernels.base import choose
 from jaxcopula.models.smooth import lattice, likelihood, ranks
@@ -118,13 +119,13 @@ class Frame(NamedTuple):
         anchor = Anchor.at(masses, data)
         features = lax.optimization_barrier(anchor.within_margins(prior.features()))
         seen = anchor.seen(features, data)
-        pulls = _transposed(anchor.slopes_of(anchor.sharpness * seen, data))
-        information, scales = _transposed(seen) @ seen, prior.departures.scales
+        pulls = transposed(anchor.slopes_of(anchor.sharpness * seen, data))
+        information, scales = transposed(seen) @ seen, prior.departures.scales
         eye = jnp.eye(len(information), dtype=masses.dtype)
         precisions = eye[None] + scales[:, :, None] * (information * (1 + ROUNDING * eye))[None] * scales[:, None]
         # One at a time: a large batch would wait for XLA's other threads, which may all be waiting in the same way.
         roots_t = lax.map(_inverse_factors, precisions)
-        return cls(anchor, features, _transposed(features), pulls, _transposed(roots_t), roots_t)
+        return cls(anchor, features, transposed(features), pulls, transposed(roots_t), roots_t)
 
     def pull(self, logs: Array) -> Array:
         return self.pulls @ (logs - variates.log(self.anchor.masses))
@@ -212,7 +213,7 @@ def approximate(problem: Problem, log_weights: Array) -> Approximation:
 
     def one_round(guess: _Guess) -> tuple[_Guess, Approximation]:
         frame = _anchored(problem, guess, log_weights)
-        nudges = _transposed(ranks.nudges(frame.anchor, data))
+        nudges = transposed(ranks.nudges(frame.anchor, data))
         submodels, means, _ = _searched(problem, frame, guess, log_weights, nudges)
         by_departure = jax.nn.logsumexp(submodels.log_evidence, 1)
         base, masses = jnp.tensordot(jax.nn.softmax(by_departure), means, 1)[..., None]
@@ -274,7 +275,7 @@ def _best_nodes(data: Binned, problem: Problem) -> Array:
     spread = data.shares * widths[None, None]
     spread /= jnp.maximum(spread.sum(2, keepdims=True), _LEAST_MASS)
     counts = (spread[0].T @ data.counts @ spread[1]).ravel()[np.argsort(symmetries.orders(len(widths)), axis=1)]
-    fits = lax.optimization_barrier((problem.tables @ counts.T.astype(problem.tables.dtype)).T)
+    fits = transposed(lax.optimization_barrier(problem.tables @ transposed(counts.astype(problem.tables.dtype))))
 
     most = int(np.bincount(NODES.owners).max())
     firsts = np.minimum(NODES.offsets, len(NODES.owners) - most)[mixtures().families[:, 0]]
@@ -329,7 +330,7 @@ def _searched(problem: Problem, frame: Frame, guess: _Guess, log_weights: Array,
             linear.nudged,
         )
         chances = jnp.nan_to_num(jax.nn.softmax(own.log_evidence))
-        means = jnp.stack([jnp.nan_to_num(tables) @ chances for tables in (jnp.exp(best.logs), best.found.masses)])
+        means = jnp.stack([jnp.nan_to_num(tables) @ chances for tables in (variates.exp(best.logs), best.found.masses)])
         return _Search(*jax.tree.map(lambda all_, one: all_.at[departure].set(one), now[:2], (own, means)), linear)
 
     visit = _blank(_visit, problem, frame, 0, guess.theta[0].T, rests[0].T)
@@ -394,7 +395,7 @@ def _linearised(problem: Problem, frame: Frame, departure: Array, at: _Visit, nu
     places = np.cumsum(used).reshape(used.shape) - 1
 
     def by_mixture(by_coordinate: Array) -> Array:
-        return jnp.where(used[..., None], _transposed(lax.optimization_barrier(by_coordinate))[places], 0)
+        return jnp.where(used[..., None], transposed(lax.optimization_barrier(by_coordinate))[places], 0)
 
     def by_coordinate(by_mixture: Array) -> Array:
         return by_mixture @ jnp.eye(len(used), dtype=by_mixture.dtype)[:, owners]
@@ -406,14 +407,14 @@ def _linearised(problem: Problem, frame: Frame, departure: Array, at: _Visit, nu
     damped = anchor.within_margins(slopes * by_coordinate(jnp.sqrt(jnp.minimum(at.found.masses / anchor.masses, 1))))
     seen = by_mixture(anchor.seen(damped, problem.data))
     tangents, coupling = by_mixture(anchor.within_margins(slopes)), by_mixture(frame.pulls @ damped)
-    return _Linear(tangents, coupling, seen @ seen.swapaxes(1, 2), by_mixture(nudges @ damped))
+    return _Linear(tangents, coupling, _grams(seen), by_mixture(nudges @ damped))
 
 
 @jax.jit
 def _newton(problem: Problem, frame: Frame, departure: Array, at: _Visit, linear: _Linear) -> _Newton:
     scales, eye = problem.prior.departures.scales[departure], jnp.eye(MIXTURE_SIZE, dtype=at.theta.dtype)[None]
     taken = linear.coupling @ (scales[:, None] * frame.roots[departure])
-    root_t = _inverse_factors(eye + linear.information * (1 + 10 * ROUNDING * eye) - taken @ taken.swapaxes(1, 2))
+    root_t = _inverse_factors(eye + linear.information * (1 + 10 * ROUNDING * eye) - _grams(taken))
     in_y = _shortened(problem, frame, departure, at)
     slope = jnp.matvec(linear.tangents, at.found.slopes.T) - jnp.matvec(taken, at.gradient.T) - at.theta.T
     whitened = jnp.matvec(root_t, slope)
@@ -436,10 +437,9 @@ def _shortened(problem: Problem, frame: Frame, departure: Array, at: _Visit) -> 
     return jnp.minimum(((at.gradient**2).sum(0) + 1e-9) / (curvature + 1e-9), 1)
 
 
-def _transposed(matrices: Array) -> Array:
-    """As a new array. XLA would otherwise only note the order, and then multiply by it slowly or copy it in a loop."""
-    swapped = matrices.swapaxes(-1, -2)
-    return lax.optimization_barrier(swapped.ravel()).reshape(swapped.shape)
+def _grams(rows: Array) -> Array:
+    """Of a stack of matrices with a few rows each, which a library's product takes five times as long for."""
+    return (rows[:, :, None] * rows[:, None]).sum(-1)
 
 
 def _inverse_factors(matrices: Array) -> Array:

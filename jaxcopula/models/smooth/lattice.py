@@ -1,6 +1,6 @@
 """The prior's families, with their masses in the sampler's cells tabulated on a lattice of their coordinates."""
 
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -13,7 +13,6 @@ from jaxcopula.families.skewed import Frontier, Shock, SkewedFrank, SkewedGaussi
 
 MOST_AXES = 3
 _STENCIL = np.arange(4, dtype=np.int32)
-_ROWS_AT_ONCE = 8
 _CUBICS = np.linalg.inv(np.vander(np.arange(4.0), increasing=True))  # by power and node
 _FLOOR, _ROUNDING = 1e-6, 1e-14  # of the density, and of a mass: below these a table would only be harder to follow
 
@@ -120,11 +119,20 @@ def _tabulate(entry: Entry, nodes: np.ndarray, edges: np.ndarray) -> np.ndarray:
     return np.array([log_masses(*member).ravel() for member in members.tolist()])
 
 
-def interpolate(log_masses: Array, families: Array, coordinates: Array) -> Array:
-    """(lanes, cells): each lane's family at its `coordinates` (lanes, axes), by cubics through the `tables`.
+class Stencil(NamedTuple):
+    """The nodes around a point of the lattice, and the weights of the cubics through them."""
 
-    No family may need more axes than are given. The result has the precision of the coordinates.
-    """
+    nodes: Array
+    weights: Array
+
+    def interpolated(self, log_masses: Array) -> Array:
+        """For one point. XLA fuses these slices into one pass, where it would first copy the rows of a gather."""
+        rows = (lax.dynamic_index_in_dim(log_masses, node, 0, False, allow_negative_indices=False) for node in self.nodes)
+        return reduce(jnp.add, (weight * row for weight, row in zip(self.weights, rows, strict=True)))
+
+
+def stencils(families: Array, coordinates: Array) -> Stencil:
+    """Of each lane's family at its `coordinates` (lanes, axes). No family may need more axes than are given."""
     lanes, axes = coordinates.shape
     first, last, lengths = jnp.moveaxis(jnp.asarray(NODES.axes, coordinates.dtype)[families, :axes], -1, 0)
     place = (jnp.clip(coordinates, first, last) - first) * (lengths - 1) / (last - first)
@@ -138,12 +146,4 @@ def interpolate(log_masses: Array, families: Array, coordinates: Array) -> Array
     for axis in range(axes):
         nodes = (nodes[..., None] + along[:, None, axis]).reshape(lanes, -1)
         weights = (weights[..., None] * factors[:, None, axis]).reshape(lanes, -1)
-
-    def added(total: Array, some: tuple[Array, Array]) -> tuple[Array, None]:
-        """XLA fuses a few gathers into one pass, where it would first copy the rows of a whole stencil."""
-        for node, weight in zip(*some, strict=True):
-            total += weight[:, None] * log_masses.at[node].get(mode="promise_in_bounds", wrap_negative_indices=False)
-        return total, None
-
-    in_passes = tuple(x.T.reshape(-1, min(len(x.T), _ROWS_AT_ONCE), lanes) for x in (nodes, weights))
-    return lax.scan(added, jnp.zeros((lanes, log_masses.shape[1]), weights.dtype), in_passes)[0]
+    return Stencil(nodes, weights)

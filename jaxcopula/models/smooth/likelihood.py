@@ -12,12 +12,15 @@ from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 
 from jaxcopula._core import variates
+from jaxcopula._core.linalg import transposed
+from jaxcopula._core.stages import each
 from jaxcopula.copulas import symmetries
 from jaxcopula.models.smooth.binning import Binned
 from jaxcopula.models.smooth.constants import Constants, Mixtures
-from jaxcopula.models.smooth.lattice import interpolate
+from jaxcopula.models.smooth.lattice import Stencil, stencils
 
 _EMPTY, _REACHED = 1e-17, 1e-14  # masses of a bin: one that is added to each, and one below which it has no weight
+_A_LANE_AT_A_TIME = 2**16  # numbers, for which a CPU takes one lane at a time and an accelerator many
 _LOG_RANGE = -40, 10  # of a cell before scaling, within which float32 holds every product
 # A tail that expects fewer rows than this costs little whatever it does, though its curvature says otherwise.
 _FEW_ROWS = 0.5
@@ -26,15 +29,24 @@ ROUNDING = 1e-5  # a share of a Gram matrix's diagonal, which is more than float
 
 
 def mixture_masses(mixture: Array, theta: Array, mixtures: Mixtures, tables: Array) -> Array:
-    """(cells, lanes), from each lane's `mixture` and its `theta` (5, lanes). Both components have one rotation."""
+    """(cells, lanes), from each lane's `mixture` and its `theta` (5, lanes)."""
     families, rotations, means, scales = (jnp.asarray(part)[mixture] for part in mixtures[:4])
     coordinates = means + scales * theta.T
-    first = interpolate(tables, families[:, 0], coordinates[:, :3])
-    second = interpolate(tables, families[:, 1], coordinates[:, 3:4])
-    share = jnp.where(scales[:, 4:] > 0, lax.logistic(coordinates[:, 4:]), 0)
-    masses = lax.optimization_barrier((1 - share) * jnp.exp(first) + share * jnp.exp(second))
-    orders = jnp.asarray(symmetries.orders(math.isqrt(tables.shape[1])))[rotations[:, 0]]
-    return lax.optimization_barrier(jnp.take_along_axis(masses, orders, 1, mode="promise_in_bounds").T)
+    shares = jnp.where(scales[:, 4] > 0, lax.logistic(coordinates[:, 4]), 0)
+    return mixed_masses(families, rotations[:, 0], coordinates[:, :4], shares, tables)
+
+
+def mixed_masses(families: Array, rotations: Array, coordinates: Array, shares: Array, tables: Array) -> Array:
+    """(cells, lanes). Each lane has two `families`, one rotation, four `coordinates` and the second family's share."""
+    orders = jnp.asarray(symmetries.orders(math.isqrt(tables.shape[1])))
+
+    def of_lane(first: Stencil, second: Stencil, share: Array, rotation: Array) -> Array:
+        major, minor = (variates.exp(one.interpolated(tables)) for one in (first, second))
+        masses = lax.optimization_barrier((1 - share) * major + share * minor)
+        return masses.at[orders[rotation]].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+    components = stencils(families[:, 0], coordinates[:, :3]), stencils(families[:, 1], coordinates[:, 3:])
+    return transposed(each(of_lane, _A_LANE_AT_A_TIME, *components, shares, rotations))
 
 
 def floored(masses: Array, floor: Array, prior: Constants) -> Array:
@@ -46,7 +58,7 @@ def floored(masses: Array, floor: Array, prior: Constants) -> Array:
 def scaled(logs: Array, widths: Array, sweeps: Array | int) -> Array:
     """The masses after so many `sweeps` of Sinkhorn scaling, and half a one more that makes the rows' sums right."""
     size = len(widths)
-    tables = lax.optimization_barrier(jnp.exp(jnp.clip(logs, *_LOG_RANGE))).reshape(size, size, -1)
+    tables = lax.optimization_barrier(variates.exp(jnp.clip(logs.ravel(), *_LOG_RANGE))).reshape(size, size, -1)
 
     def row_scales(columns: Array) -> Array:
         return lax.optimization_barrier(widths[:, None] / (tables * columns[None]).sum(1))
