@@ -439,3 +439,19 @@ class DeepSplines(LinearSplines):
     @property
     def corner(self) -> float:
         return DEPTH / 2
+
+
+@dataclass(frozen=True)
+class BodySplines(LinearSplines):
+    """The `DeepSplines` of size `deep`, without the knots of their far tails. Its `corner` is where the two part."""
+
+    deep: int = 0
+
+    @property
+    def merged(self) -> int:
+        """How many of the deep splines at each end add up to its own two outermost."""
+        return (self.deep - self.size) // 2 + 2
+
+    @cached_property
+    def knots(self) -> np.ndarray:
+        return np.concatenate([[0], DeepSplines(self.deep).knots[self.merged - 1 : 1 - self.merged], [1]])

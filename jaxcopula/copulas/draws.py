@@ -4,10 +4,11 @@ Columns are counted from 0. A box gives some of them a span of [0, 1], and leave
 are arrays that broadcast together, with a first axis over draws.
 """
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,7 @@ from jaxcopula.copulas.qmc import inside, tail_rule
 
 _ONE_COLUMN = "this is a question about a copula, so it needs a fit of two or more columns"
 MOST_DRAWS = 1000
+_BODY_MARGIN = 4
 Box = Mapping[int, Span]
 BoxAt = Callable[[np.ndarray, np.ndarray], Box]  # from the positions of some rows, and of their draws
 
@@ -113,6 +115,20 @@ class CopulaDraws(ABC):
 
         The rows are `alike` if their boxes differ only from draw to draw.
         """
+
+    @property
+    def body(self) -> Self:
+        """The same draws without their far tails, if those are costly. They agree as far out as its `resolution`."""
+        return self
+
+    def for_boxes(self, boxes: Iterable[Box]) -> Self:
+        """The `body`, if it gives the very same densities over these `boxes`."""
+        return self
+
+    def for_quantiles(self, q: np.ndarray, box: Box) -> Self:
+        """The `body`, if what lies beyond it is too rare to move these quantiles of a function of the row."""
+        rarest = np.minimum(q, 1 - q).min() * math.prod(float(np.median(high - low)) for low, high in box.values())
+        return self.body if rarest >= _BODY_MARGIN * self.body.resolution[0] else self
 
     def most_integrated(self, columns: Collection[int]) -> int:
         """Under how many draws an integral over these columns is worth taking. More would hardly move its interval."""

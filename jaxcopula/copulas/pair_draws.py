@@ -1,11 +1,11 @@
 """Draws of a copula of two columns, each of which is a table of weights; and those that are kept as such."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -14,13 +14,12 @@ from numpy.typing import ArrayLike
 from jaxcopula._core.archive import Arrays, Header
 from jaxcopula._core.arrays import Span, blocks, blockwise, read_only
 from jaxcopula._core.checks import storable
-from jaxcopula._core.dispatch import own_settings, pytree
+from jaxcopula._core.dispatch import pytree
 from jaxcopula._core.progress import progress_bar
-from jaxcopula._core.stages import each, stage
 from jaxcopula.copulas import kendall, measures
 from jaxcopula.copulas.base import Copula
 from jaxcopula.copulas.bases import Basis, Indicator
-from jaxcopula.copulas.draws import BoxAt, CopulaDraws, OfStack, narrowest_first
+from jaxcopula.copulas.draws import Box, BoxAt, CopulaDraws, OfStack, narrowest_first
 from jaxcopula.copulas.matrix import MatrixCopula
 from jaxcopula.copulas.table_stack import TableStack
 
@@ -30,7 +29,7 @@ _DEVICE_MEMORY: ContextVar[int | None] = ContextVar("device_memory", default=Non
 
 @contextmanager
 def on_devices(memory: int) -> Iterator[None]:
-    """For work that is worth a compiler: programs build and measure the tables, of which so many bytes may be held."""
+    """For work that is worth a compiler, and that may hold so many bytes of tables."""
     token = _DEVICE_MEMORY.set(memory)
     try:
         yield
@@ -43,18 +42,13 @@ def device_memory() -> int | None:
     return _DEVICE_MEMORY.get()
 
 
-@stage(0, 1)
-def measured(name: str, basis: Basis, masses: np.ndarray) -> np.ndarray:
-    """One of the `measures.MEASURES`, for a stack of tables on the device."""
-    return each(partial(measures.MEASURES[name], basis), 16 * basis.size**2, masses)
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PairDraws(CopulaDraws):
     """The draws of each chain follow each other. Unless they were `kept`, only the `estimate` is known."""
 
     chains: int
     kept: bool
+    pieces: int = 1  # short chains, of which each chain is made
 
     kind: ClassVar[str]  # its name in saved files
     has_tails: ClassVar[bool]  # whether a draw can be tail dependent
@@ -146,19 +140,19 @@ class PairDraws(CopulaDraws):
         return found.reshape(*self.run, *first.shape)
 
     def measure(self, name: str) -> np.ndarray:
-        """One of the `measures.MEASURES`, (chains, draws)."""
-        if device_memory() is None:
-            return self.evaluate(measures.MEASURES[name])
-        with own_settings():
-            return self._measured_on_device(name)
+        """One of the `measures.MEASURES`, (chains, draws). The far tails would change only its sixth decimal."""
+        return self.body.evaluate(measures.MEASURES[name])
 
-    def _measured_on_device(self, name: str) -> np.ndarray:
-        def measure(basis: Basis, masses: np.ndarray) -> np.ndarray:
-            """Padded, so that stacks of similar sizes share a program."""
-            padded = np.resize(masses, (max(1 << (len(masses) - 1).bit_length(), 64), *masses.shape[1:]))
-            return np.asarray(measured(name, basis, padded))[: len(masses)]
+    def for_boxes(self, boxes: Iterable[Box]) -> Self:
+        def nearest_cut(low: np.ndarray, high: np.ndarray) -> float:
+            """To a side of the square. A span that runs on to the side does not cut there."""
+            ends = np.where((low == 0) & (high > 0), 0.5, low), np.where((high == 1) & (low < 1), 0.5, high)
+            return min(min(end.min(), 1 - end.max()) for end in ends)
 
-        return self.evaluate(measure)
+        if self.body is self:
+            return self
+        spans = (span for box in boxes for span in box.values())
+        return self.body if all(nearest_cut(*span) >= self.body.resolution[0] for span in spans) else self
 
     def kendall_taus(self, first: int, second: int) -> np.ndarray:
         return self.measure("kendall_tau").ravel()
@@ -243,7 +237,7 @@ class PairDraws(CopulaDraws):
         return {}
 
 
-@pytree("chains", "kept", "mean")
+@pytree("chains", "kept", "pieces", "mean")
 @dataclass(frozen=True, eq=False)
 class MatrixDraws(PairDraws):
     """Draws in the basis of their `mean` or, with `orders`, each in the indicator basis of its own order.

@@ -1,7 +1,7 @@
 """Sinkhorn scaling: multiply the rows and columns of a positive matrix until it has given margins.
 
 Sinkhorn's own steps are cheap but stall under strong dependence, so Newton steps on the rows' log scales finish.
-`sinkhorn` is for a sampler's small tables. `deep_sinkhorn` is for those that answers read, whose margins span nine
+`sinkhorn` is for the paper's sampler, and `balanced` for many tables in lockstep. `deep_sinkhorn` is for those that answers read, whose margins span nine
 digits.
 """
 
@@ -12,10 +12,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.linalg import cho_solve
 from scipy.linalg import lapack
 
-from jaxcopula._core.dispatch import in_jax, laid_out, repeat, xp
+from jaxcopula._core.dispatch import laid_out, repeat, xp
 from jaxcopula._core.linalg import gram, inverse_root, largest, lift, total, weighted
 from jaxcopula.hardware import computed_once
 from jaxcopula.polytope import laplacian
@@ -26,7 +25,7 @@ MAX_NEWTON_STEPS = 60
 GUIDED_STEPS = 6
 _DAMPING = 0.01
 _RELAXED_STEPS, _MOST_DAMPED_STEPS, _LONGEST_STEP = 20, 200, 3.0
-_DEEP_TOLERANCE = 1e-11  # of each margin's relative error
+DEEP_TOLERANCE = 1e-11  # of each margin's relative error
 _STALE = 1 / 4  # a factor is used again for as long as each step leaves less than this share of the error
 
 
@@ -100,11 +99,8 @@ class _Small:
         return Scaled(matrix, rows, log_trees, done & jnp.isfinite(total(rows)))
 
 
-def deep_sinkhorn(x: np.ndarray, margin: np.ndarray) -> Scaled[np.ndarray]:
-    """The same for a stack (k, m, m), which may be overwritten. Errors are relative, and Newton's steps are damped.
-
-    Under JAX the stack must hold one table.
-    """
+def deep_sinkhorn(x: np.ndarray, margin: np.ndarray, tolerance: float = DEEP_TOLERANCE) -> Scaled[np.ndarray]:
+    """The same in NumPy, for a stack (k, m, m) that is overwritten. Errors are relative, and Newton's steps are damped."""
 
     def relaxed(scales: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Going half as far again as Sinkhorn would saves most of the factorisations."""
@@ -113,11 +109,11 @@ def deep_sinkhorn(x: np.ndarray, margin: np.ndarray) -> Scaled[np.ndarray]:
 
     ones = xp.ones_like(x[:, 0])
     rows, _ = repeat(_RELAXED_STEPS, relaxed, (ones, margin[None] / column_sums(x, ones)))
-    at = (_newton_in_jax if isinstance(x, Array) else _newton_in_numpy)(x, _Scales.of(x, margin, rows), margin)
-    return Scaled(rescale(x, at.rows, at.columns), at.rows, at.errors * np.nan, at.errors < _DEEP_TOLERANCE)
+    at = _newton(x, _Scales.of(x, margin, rows), margin, tolerance)
+    return Scaled(rescale(x, at.rows, at.columns), at.rows, at.errors * np.nan, at.errors < tolerance)
 
 
-def _further(scales: np.ndarray, better: np.ndarray) -> np.ndarray:
+def _further(scales: Numbers, better: Numbers) -> Numbers:
     return better * xp.sqrt(xp.minimum(xp.maximum(better / scales, 0.5), 2))
 
 
@@ -139,9 +135,7 @@ class _Scales(NamedTuple):
         """In the rows' log scales times the `root` of the margin, damped as far as the sums are still wrong."""
         scaled = rescale(x, self.rows / root[None], self.columns / root[None])
         diagonal = self.shares * (1 + 1e-11 + xp.minimum(self.errors[:, None], 1) / 500)
-        found = np.outer(root, root)[None] - scaled @ laid_out(scaled.swapaxes(1, 2))
-        if in_jax(found):
-            return found + jax.vmap(jnp.diag)(diagonal)
+        found = np.outer(root, root)[None] - scaled @ scaled.swapaxes(1, 2)
         found.reshape(len(x), -1)[:, :: len(root) + 1] += diagonal
         return found
 
@@ -150,11 +144,11 @@ class _Scales(NamedTuple):
         return self.of(x, margin, self.rows * xp.exp(steps))
 
 
-def _newton_in_numpy(x: np.ndarray, at: _Scales, margin: np.ndarray) -> _Scales:
+def _newton(x: np.ndarray, at: _Scales, margin: np.ndarray, tolerance: float) -> _Scales:
     """Only the tables that are still open get any linear algebra."""
     root, factors, last = np.sqrt(margin), dict[int, np.ndarray](), np.zeros(len(x))
     for _ in range(_MOST_DAMPED_STEPS):
-        if not len(open_ := np.flatnonzero(~(at.errors < _DEEP_TOLERANCE))):
+        if not len(open_ := np.flatnonzero(~(at.errors < tolerance))):
             break
         if len(stale := open_[~(at.errors[open_] <= _STALE * last[open_])]):
             hessians = _Scales(*(part[stale] for part in at)).hessians(x[stale], root)
@@ -167,43 +161,42 @@ def _newton_in_numpy(x: np.ndarray, at: _Scales, margin: np.ndarray) -> _Scales:
     return at
 
 
-def _newton_in_jax(x: np.ndarray, at: _Scales, margin: np.ndarray) -> _Scales:
-    root = np.sqrt(margin)
+def balanced(tables: Array, margin: Array, sweeps: Array | int, relaxed: bool = False) -> Array:
+    """`tables` (m, m, lanes) after a given number of `sweeps`, and half a one more that makes the rows' sums right.
 
-    def advance(carry: tuple[_Scales, Array, Array, Array]) -> tuple[_Scales, Array, Array, Array]:
-        at, old, last, count = carry
-        factor = lax.cond(
-            at.errors[0] <= _STALE * last,
-            lambda: old,
-            lambda: jnp.linalg.cholesky(at.hessians(x, root)[0], symmetrize_input=False),
-        )
-        step = cho_solve((factor, True), root * (1 - at.shares[0]))
-        return at.moved(x, margin, xp.reshape(step, (1, -1))), factor, jnp.asarray(at.errors[0]), count + 1
-
-    def unfinished(carry: tuple[_Scales, Array, Array, Array]) -> Array:
-        return (carry[3] < _MOST_DAMPED_STEPS) & (carry[0].errors[0] >= _DEEP_TOLERANCE)
-
-    return lax.while_loop(unfinished, advance, (at, jnp.asarray(x[0]), jnp.zeros((), x.dtype), jnp.int32(0)))[0]
-
-
-def rearranged(tables: Numbers, margin: np.ndarray, axes: tuple[int, ...] = (0, 1)) -> Numbers:
-    """`tables` (size, size, ...) whose sums are nearly the `margin`, with the rest handed between neighbouring lines.
-
-    A line gives away a share of each of its entries, so the sums along the other axis stay as they are, and no mass
-    appears where the table had none near. The sums come out exact, provided that no line owes more than it has.
+    `relaxed` sweeps go half as far again, which pays where many are needed.
     """
-    for axis in axes:
-        lines = tables.swapaxes(0, axis)
-        sums, wanted = lines.sum(1), margin.reshape(-1, *[1] * (tables.ndim - 2))
-        surplus = sums - wanted * (sums.sum(0) / margin.sum())[None]
-        # Summed from the end at which the lines are smaller, whose digits would otherwise be lost.
-        middle = min(int(margin.argmax()), len(margin) - 1)
-        onward = xp.concatenate([xp.cumsum(surplus[:middle], 0), -xp.cumsum(surplus[:middle:-1], 0)[::-1]])
-        shares = laid_out(onward / xp.where(onward > 0, sums[:-1], sums[1:]))[:, None]
-        flows = xp.where(shares > 0, lines[:-1], lines[1:]) * shares
-        none = xp.zeros_like(lines[:1])
-        tables = laid_out(lines + xp.concatenate([none, flows]) - xp.concatenate([flows, none])).swapaxes(0, axis)
-    return tables
+
+    def scales(others: Array, axis: int, last: Array | None = None) -> Array:
+        better = margin[:, None] / (tables * jnp.expand_dims(others, 1 - axis)).sum(axis)
+        return lax.optimization_barrier(_further(last, better) if relaxed and last is not None else better)
+
+    def sweep(_: Array, last: tuple[Array, Array]) -> tuple[Array, Array]:
+        columns = scales(last[0], 0, last[1])
+        return scales(columns, 1, last[0]), columns
+
+    ones = jnp.ones_like(tables[0])
+    rows, columns = lax.fori_loop(0, sweeps, sweep, (scales(ones, 1), ones))
+    rows = scales(columns, 1) if relaxed else rows
+    return lax.optimization_barrier(tables * rows[:, None] * columns[None])
+
+
+def rearranged(tables: Numbers, margin: np.ndarray, axis: int) -> Numbers:
+    """`tables` (rows, columns, k) whose lines along an `axis` nearly sum to the `margin`, with those sums made exact.
+
+    Each line hands its surplus to a neighbour, as a share of all its entries. So the sums along the other axis stay as
+    they are, and no mass appears where the table had none near. No line may owe more than it has.
+    """
+    lines, largest = tables.swapaxes(0, axis), int(margin.argmax())
+    sums = laid_out(lines.sum(1))
+    surplus = sums - margin[:, None]
+    # Summed toward the largest line, since the digits of the small ones would otherwise be lost.
+    toward = np.tri(len(margin) - 1, len(margin)) - (np.arange(len(margin) - 1) >= largest)[:, None]
+    onward = toward.astype(sums.dtype) @ surplus
+    shares = laid_out(onward / xp.where(onward > 0, sums[:-1], sums[1:]))[:, None]
+    flows = xp.where(shares > 0, lines[:-1], lines[1:]) * shares
+    none = xp.zeros_like(lines[:1])
+    return (lines + xp.concatenate([none, flows]) - xp.concatenate([flows, none])).swapaxes(0, axis)
 
 
 def row_sums(tables: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
-from jaxcopula._core.dispatch import branch, in_jax, laid_out, xp
 from jaxcopula.copulas.base import Copula
-from jaxcopula.copulas.bases import Basis, DeepSplines, Indicator
+from jaxcopula.copulas.bases import Basis, BodySplines, DeepSplines, Indicator, LinearSplines
 from jaxcopula.copulas.foreign import cell_masses
-from jaxcopula.copulas.sinkhorn import Numbers, column_sums, rescale, row_sums
+from jaxcopula.copulas.sinkhorn import column_sums, rearranged, rescale, row_sums
 
 LOG_RANGE = 30.0  # of a perturbation, below a row's and a column's largest entry, so that scaling is well conditioned
+_MOST_STRIP_ERROR, _MOST_STRIP_SWEEPS = 0.1, 300  # of a line's sum, which is then handed to its neighbours
+_CELL_BLUR = 1 / 8  # what a cell's mean and then the splines add to a variance, in squared cell widths
 _LEAST_LOG_DENSITY = -230.0  # so that products of two weights are normal numbers, and so quick
 
 
@@ -25,14 +25,14 @@ class _Grid(NamedTuple):
 
 
 @cache
-def _grid(basis: DeepSplines) -> _Grid:
+def _grid(basis: LinearSplines) -> _Grid:
     # Half way from each knot to its spline's mean, the masses are a quadrature rule of the fourth order.
     nodes, ones = (basis.knots + basis.means) / 2, np.ones(basis.size)
     gaps = np.append(np.diff(basis.knots), 0)
     return _Grid(nodes, np.outer(basis.masses, basis.masses), np.outer(1 / basis.masses, ones), np.outer(gaps, ones))
 
 
-def nodes(basis: DeepSplines) -> np.ndarray:
+def nodes(basis: LinearSplines) -> np.ndarray:
     return _grid(basis).nodes
 
 
@@ -53,15 +53,13 @@ def family_weights(members: Sequence[Copula], basis: DeepSplines) -> np.ndarray:
     return sharpened(read, basis)
 
 
-def traced_weights(copula: Copula, basis: DeepSplines) -> Unsharpened:
-    """The first half of that, for one member of a family whose parameters are traced."""
-    logs = copula._logpdf_on_grid(nodes(basis))
-    read = _at_nodes(xp.broadcast_to(logs, (1, basis.size, basis.size)), basis)
-    return branch(copula._has_hidden_ridge, lambda: _in_cells(copula, read.weights, basis), lambda: read)
+def of_cells(masses: np.ndarray, basis: LinearSplines) -> np.ndarray:
+    """The same from a stack of `masses` in the basis's own cells, which is overwritten."""
+    return sharpened(Unsharpened(masses, np.full((1, 1, 1), _CELL_BLUR)), basis)
 
 
 def _at_nodes(log_densities: np.ndarray, basis: DeepSplines) -> Unsharpened:
-    weights = xp.exp(xp.fmax(log_densities, _LEAST_LOG_DENSITY))
+    weights = np.exp(np.fmax(log_densities, _LEAST_LOG_DENSITY))
     weights *= _grid(basis).areas[None]
     return Unsharpened(weights, np.full((len(weights), 1, 1), 1 / 12))
 
@@ -69,13 +67,13 @@ def _at_nodes(log_densities: np.ndarray, basis: DeepSplines) -> Unsharpened:
 def _in_cells(copula: Copula, at_nodes: np.ndarray, basis: DeepSplines) -> Unsharpened:
     """Its masses, except where rounding swamps them."""
     masses = cell_masses(copula, basis.cell_edges, basis.cell_edges).reshape(at_nodes.shape)
-    return Unsharpened(xp.where(masses > 1e-13, masses, xp.minimum(at_nodes, 1e-13)), np.full((1, 1, 1), 1 / 8))
+    return Unsharpened(np.where(masses > 1e-13, masses, np.minimum(at_nodes, 1e-13)), np.full((1, 1, 1), _CELL_BLUR))
 
 
-def sharpened(read: Unsharpened, basis: DeepSplines) -> np.ndarray:
+def sharpened(read: Unsharpened, basis: LinearSplines) -> np.ndarray:
     grid, (weights, blur), ones = _grid(basis), read, np.ones((1, basis.size))
     # A ridge that is narrower than a cell is overrated at the nodes.
-    rows, columns = (xp.sqrt(basis.masses[None] / sums(weights, ones)) for sums in (row_sums, column_sums))
+    rows, columns = (np.sqrt(basis.masses[None] / sums(weights, ones)) for sums in (row_sums, column_sums))
     weights = _sharpen(rescale(weights, rows, columns), grid.per_mass, grid.gaps, blur, stride=basis.size)
     return _sharpen(weights, grid.per_mass.T, grid.gaps.T, blur, stride=1)
 
@@ -85,26 +83,67 @@ def _sharpen(weights: np.ndarray, per_mass: np.ndarray, gaps: np.ndarray, blur: 
 
     Neighbours are `stride` apart in the flat stack, which NumPy runs through fastest. Where a row ends, the gap is 0.
     """
-    heights = laid_out(weights * np.ascontiguousarray(per_mass)[None]).reshape(-1)
-    next_ones = xp.roll(heights, -stride)
-    flows = xp.maximum(xp.minimum(next_ones - heights, 3 * heights), -3 * next_ones).reshape(weights.shape)
+    heights = (weights * np.ascontiguousarray(per_mass)[None]).reshape(-1)
+    next_ones = np.roll(heights, -stride)
+    flows = np.maximum(np.minimum(next_ones - heights, 3 * heights), -3 * next_ones).reshape(weights.shape)
     flows *= np.ascontiguousarray(gaps)[None]
-    flows = laid_out(flows * blur)
+    flows *= blur
     weights -= flows
-    weights += xp.roll(flows, stride)
+    weights += np.roll(flows, stride)
     return weights
 
 
-def perturbed(tables: Numbers, log_factors: Numbers) -> Numbers:
-    """`tables` times exp(`log_factors`), for Sinkhorn scaling. NumPy's arrays are overwritten.
+def perturbed(tables: np.ndarray, log_factors: np.ndarray) -> np.ndarray:
+    """`tables` times exp(`log_factors`), for Sinkhorn scaling. Both are overwritten.
 
     The scaling undoes any factor for a row or a column, so those are taken out before the range is bounded.
     """
-    if in_jax(log_factors) or max(log_factors.max(), -log_factors.min()) > LOG_RANGE / 4:
+    if max(log_factors.max(), -log_factors.min()) > LOG_RANGE / 4:
         log_factors -= log_factors.max(-1, keepdims=True)
         log_factors -= log_factors.max(-2, keepdims=True)
-        log_factors = xp.maximum(log_factors, -LOG_RANGE)  # type: ignore[assignment]
-    tables *= jnp.exp(log_factors) if in_jax(log_factors) else np.exp(log_factors, out=log_factors)  # type: ignore
+        np.maximum(log_factors, -LOG_RANGE, out=log_factors)
+    tables *= np.exp(log_factors, out=log_factors)
+    return tables
+
+
+def around(bodies: np.ndarray, deep: np.ndarray, basis: BodySplines) -> np.ndarray:
+    """The tables `deep`, whose margins are nearly right, changed into exact copulas that have these `bodies`.
+
+    A body's two outer lines on each side are one strip, which the deep table only divides more finely. So the two agree
+    wherever no strip is cut. `deep` is overwritten; a table that cannot be made to agree is NaN.
+    """
+    margin, strip = DeepSplines(basis.deep).masses, basis.merged
+    wanted, ones = _merged(bodies, 2), np.ones((1, basis.deep))
+    lines = np.clip(np.arange(basis.deep) - strip + 1, 0, basis.size - 3)
+
+    def in_blocks(tables: np.ndarray, masses: np.ndarray) -> np.ndarray:
+        tables *= (masses / _merged(tables, strip))[:, lines].take(lines, 2)
+        return tables
+
+    def errors(tables: np.ndarray) -> np.ndarray:
+        return np.maximum(*(np.abs(sums(tables, ones) / margin - 1).max(1) for sums in (row_sums, column_sums)))
+
+    waiting = np.flatnonzero(~(errors(in_blocks(deep, wanted)) < _MOST_STRIP_ERROR))
+    for _ in range(_MOST_STRIP_SWEEPS):
+        if not len(waiting):
+            break
+        own = deep[waiting]
+        own *= (margin / row_sums(own, ones))[..., None]
+        own *= (margin / column_sums(own, ones))[:, None]
+        deep[waiting] = in_blocks(own, wanted[waiting])
+        waiting = waiting[~(errors(own) < _MOST_STRIP_ERROR)]
+    deep[waiting] = np.nan
+    for lanes_last in (deep.transpose(1, 2, 0), deep.transpose(2, 1, 0)):
+        for end in (lanes_last[:strip], lanes_last[: -strip - 1 : -1]):
+            end[:] = rearranged(end, margin[:strip], 0)
+    return deep
+
+
+def _merged(tables: np.ndarray, strip: int) -> np.ndarray:
+    """With so many lines at each side added up."""
+    for axis in (1, 2):
+        first, inner, last = np.split(tables, [strip, -strip], axis)
+        tables = np.concatenate([first.sum(axis, keepdims=True), inner, last.sum(axis, keepdims=True)], axis)
     return tables
 
 

@@ -1,39 +1,35 @@
-"""Draws that a few numbers define, from which tables are built on demand: by NumPy, or by a compiled program."""
+"""Draws that a few numbers define, from which tables are built on demand."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from threading import RLock
-from typing import ClassVar, NamedTuple, Self
+from typing import NamedTuple, Self
 from weakref import WeakKeyDictionary
 
-import jax
 import numpy as np
-from jax import lax
 from numpy.typing import ArrayLike
 
 from jaxcopula._core import workers
 from jaxcopula._core.archive import Arrays, Header
 from jaxcopula._core.arrays import blocks, read_only, slices
 from jaxcopula._core.checks import whole_number
-from jaxcopula._core.dispatch import in_jax, own_settings, pytree
+from jaxcopula._core.dispatch import pytree
 from jaxcopula._core.progress import progress_bar
-from jaxcopula._core.stages import each, stage
-from jaxcopula.copulas import measures, symmetries
+from jaxcopula._core.stages import power_of_two_below
+from jaxcopula.copulas import symmetries
 from jaxcopula.copulas.base import Copula, Corners
-from jaxcopula.copulas.bases import Basis, DeepSplines
+from jaxcopula.copulas.bases import Basis, DeepSplines, LinearSplines
 from jaxcopula.copulas.matrix import MatrixCopula
-from jaxcopula.copulas.pair_draws import STACK_NUMBERS, PairDraws, device_memory, measured
+from jaxcopula.copulas.pair_draws import STACK_NUMBERS, PairDraws, device_memory
 from jaxcopula.copulas.sinkhorn import deep_sinkhorn
 from jaxcopula.copulas.surfaces import running_sums
 from jaxcopula.copulas.tables import family_weights
-from jaxcopula.hardware import Effort, cores
 
 MOST_HELD_BYTES = 2**29  # of built tables, over all the posteriors of a process
 _MOST_SUMMED_BYTES = 2**27
-_BUILT_NUMBERS = 2**18  # in a block: with fewer, threads would mostly wait for the interpreter
-_CPU_DRAWS, _ACCELERATOR_DRAWS = 50, 300  # in one call of the compiled program
+_BUILT_NUMBERS = 3 * 2**17  # in a block: with fewer, threads would mostly wait for the interpreter
 
 
 class Built(NamedTuple):
@@ -42,11 +38,8 @@ class Built(NamedTuple):
     weights: np.ndarray  # (..., size, size)
     dependence: np.ndarray  # (..., 2, 2) the coefficient of tail dependence in each corner
 
-    def rotated(self, rotation: int | np.ndarray) -> "Built":
-        """The `rotation` may be traced."""
-        if in_jax(rotation):
-            return lax.switch(rotation, [partial(Built.rotated, rotation=one) for one in symmetries.ALL], self)
-        return Built(*(symmetries.rotated(part, int(rotation)) for part in self))
+    def rotated(self, rotation: int) -> "Built":
+        return Built(*(symmetries.rotated(part, rotation) for part in self))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,11 +54,10 @@ class TabulatedDraws(PairDraws):
     rotation : the symmetry of the square that every table gets last
     """
 
-    basis: DeepSplines
+    basis: LinearSplines
     rotation: int = 0
 
     has_tails = True
-    traces: ClassVar[bool] = False  # whether it has `_part` and `_build_traced`
 
     @abstractmethod
     def _build(self, positions: np.ndarray) -> Built:
@@ -115,49 +107,21 @@ class TabulatedDraws(PairDraws):
         return replace(self, rotation=int(symmetries.THEN[self.rotation, symmetries.TRANSPOSE]))
 
     def build(self, positions: np.ndarray) -> Built:
-        size, order, compiled = self.basis.size, self._alike_together(positions), self._is_compiled
+        size, order = self.basis.size, self._alike_together(positions)
         built = Built(np.empty((len(positions), size, size)), np.empty((len(positions), 2, 2)))
 
         def build_block(block: slice) -> int:
-            own = positions[order[block]]
-            if compiled:
-                found = [np.asarray(part)[: len(own)] for part in self._on_device(own)]
-            else:
-                found = list(self._build(own).rotated(self.rotation))
-            built.weights[order[block]], built.dependence[order[block]] = found
+            own = order[block]
+            built.weights[own], built.dependence[own] = self._build(positions[own]).rotated(self.rotation)
             return len(own)
 
-        parts = slices(len(positions), device_draws()) if compiled else blocks(len(positions), size**2, _BUILT_NUMBERS)
+        parts = slices(len(positions), power_of_two_below(_BUILT_NUMBERS // size**2))
         with progress_bar("tables", "draw", len(positions)) as bar:
-            for done in workers.spread(build_block, parts, None if compiled else cores()):
+            for done in workers.spread(build_block, parts):
                 bar.update(done)
-        _require_scaled(built.weights[:, 0, 0])
+        if np.isnan(built.weights[:, 0, 0]).any():
+            raise FloatingPointError("a draw could not be scaled into a copula")
         return built
-
-    def _part(self, positions: np.ndarray) -> Self:
-        """Those draws before their `rotation`, without whatever would give them a program of their own."""
-        raise NotImplementedError
-
-    def _build_traced(self) -> Built:
-        """`_build` of a single traced draw."""
-        raise NotImplementedError
-
-    @property
-    def _is_compiled(self) -> bool:
-        return self.traces and device_memory() is not None
-
-    def _on_device(self, positions: np.ndarray) -> Built:
-        """Padded to `device_draws`."""
-        with own_settings():
-            padded = self._part(np.resize(positions, device_draws()))
-            return traced_tables(padded, np.arange(len(padded)) < len(positions), np.array(self.rotation))
-
-    def _measured_on_device(self, name: str) -> np.ndarray:
-        if not self.traces or self in _HELD:
-            return self.evaluate(measures.MEASURES[name])
-        parts = [np.arange(self.count)[part] for part in slices(self.count, device_draws())]
-        found = [measured(name, self.basis, self._on_device(own).weights) for own in parts]
-        return _require_scaled(np.concatenate(jax.device_get(found))[: self.count]).reshape(self.run)
 
     def masses_at(self, positions: np.ndarray, hold: bool) -> np.ndarray:
         """The weights of any draws. Unless all are held, or there is room to `hold` them, only these are built."""
@@ -211,7 +175,7 @@ class ParametricDraws(TabulatedDraws):
     parameters: np.ndarray  # (draws, ...)
 
     def __init_subclass__(cls) -> None:
-        pytree("chains", "kept", "basis", "rotation")(cls)
+        pytree("chains", "kept", "pieces", "basis", "rotation")(cls)
 
     @abstractmethod
     def member(self, parameters: np.ndarray) -> Copula:
@@ -243,30 +207,6 @@ def saved_basis(header: Header, basis: Basis) -> tuple[DeepSplines, int]:
     if (size := whole_number("size", header["size"], 9, 1025)) % 2 == 0:
         raise ValueError("the size of its basis is even")
     return DeepSplines(size, basis.order), whole_number("turn", header["turn"], 0, max(symmetries.ALL))
-
-
-def device_draws() -> int:
-    return _CPU_DRAWS if workers.device().platform == "cpu" else _ACCELERATOR_DRAWS
-
-
-@stage(effort=Effort.LITTLE)
-def traced_tables(draws: TabulatedDraws, wanted: np.ndarray, rotation: np.ndarray) -> Built:
-    """Those that are `wanted`, of some draws that trace. One that cannot be scaled into a copula is NaN."""
-    size = draws.basis.size
-
-    def build(own: TabulatedDraws) -> Built:
-        return Built(*(part[0] for part in jax.tree.map(lambda leaf: leaf[None], own)._build_traced()))
-
-    def one(own: TabulatedDraws, wanted: np.ndarray) -> Built:
-        return lax.cond(wanted, build, lambda _: Built(np.zeros((size, size)), np.zeros((2, 2))), own)
-
-    return each(one, 64 * size**2, draws, wanted).rotated(rotation)
-
-
-def _require_scaled(values: np.ndarray) -> np.ndarray:
-    if np.isnan(values).any():
-        raise FloatingPointError("a draw could not be scaled into a copula")
-    return values
 
 
 _HELD: WeakKeyDictionary[TabulatedDraws, Built] = WeakKeyDictionary()

@@ -139,7 +139,7 @@ def coupled(errors: np.ndarray, directions: np.ndarray, shared: np.ndarray, widt
 
 def pair_order(draws: PairDraws, errors: np.ndarray) -> np.ndarray:
     """The order that puts the more concordant draws at the larger `errors`. The body and the corners count equally."""
-    parts = draws.evaluate(_concordances).reshape(-1, 2)
+    parts = draws.body.evaluate(_concordances).reshape(-1, 2)
     return read_only(in_order_of(errors, standardised(parts - parts.mean(0)).sum(1)))
 
 

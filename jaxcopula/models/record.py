@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from jaxcopula._core.arrays import read_only
-from jaxcopula.copulas import measures
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.copulas.draws import CopulaDraws, UniformDraws
 from jaxcopula.copulas.pair_draws import PairDraws
@@ -226,7 +225,7 @@ class PairRecord(Record):
 
     def _ties_to_margins(self) -> tuple[np.ndarray | None, Callable[[], np.ndarray]]:
         draws = self.copula_draws
-        return self.margin_draws, lambda: draws.evaluate(measures.spearman_rho).ravel() if draws.kept else np.zeros(1)
+        return self.margin_draws, lambda: draws.measure("spearman_rho").ravel() if draws.kept else np.zeros(1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -38,7 +38,7 @@ from jaxcopula.models.record import (
 from jaxcopula.models.varied import Regression, described_maps, rebuilt_maps
 
 PAIR, VINE, MARGIN = "jaxcopula posterior", "jaxcopula vine", "jaxcopula margin"
-VERSION = 3
+VERSION = 4
 _BASES: dict[str, type[Basis]] = {one.kind: one for one in (Indicator, Bernstein, LinearSplines, Refinement)}
 _OPTIONAL = ("counts", "margin_draws", "statistic_mean", "statistic_draws")
 _BY_ORDER = ("probabilities", "log_evidence", "log_evidence_mcse")

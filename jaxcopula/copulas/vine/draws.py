@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 from scipy import special
@@ -122,10 +122,15 @@ class VineDraws(CopulaDraws):
     def correlations(self) -> np.ndarray:
         """Roughly those of the normal scores, under the first draw."""
         columns = list(range(self.trees.width))
-        [stack] = self._stacks(np.arange(1), columns, _PILOT_ROWS)
+        [stack] = self.body._stacks(np.arange(1), columns, _PILOT_ROWS)
         points = stack.free_points(self.trees.order(columns))
         ranks = np.array([points[column][0] for column in columns]).argsort().argsort()
         return np.corrcoef(special.ndtri((ranks + 1) / (_PILOT_ROWS + 1))) + _RIDGE * np.eye(len(columns))
+
+    @cached_property
+    def body(self) -> Self:
+        bodies = {edge: pair.body for edge, pair in self.fitted.items()}
+        return self if all(bodies[edge] is pair for edge, pair in self.fitted.items()) else replace(self, fitted=bodies)
 
     def most_integrated(self, columns: Collection[int]) -> int:
         return _FEWER_DRAWS if len(columns) >= _VERY_WIDE else super().most_integrated(columns)
@@ -155,7 +160,7 @@ class VineDraws(CopulaDraws):
             points = stack.free_points(order)
             return np.array([[[sample_tau(pair)]] for pair in np.stack([points[first], points[second]], axis=-1)])
 
-        return self._refined(simulated, order, _TAU_POINTS, 1, np.arange(self.count)).ravel()
+        return self.body._refined(simulated, order, _TAU_POINTS, 1, np.arange(self.count)).ravel()
 
     def log_predictive(self, spans: Sequence[Span]) -> np.ndarray:
         low, high = np.array(spans).swapaxes(0, 1)[..., None]

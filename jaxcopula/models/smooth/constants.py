@@ -13,7 +13,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcopula._core.dispatch import xp
 from jaxcopula._core.variates import HostOrDevice
 from jaxcopula.copulas.bases import LinearSplines
 from jaxcopula.models.smooth import features
@@ -33,7 +32,6 @@ from jaxcopula.models.smooth.prior import (
 MIXTURE_SIZE = 5
 _SHAPES = 4 * (len(CORNER_SIZES) + len(SIDE_SIZES))
 STEP_COUNT = len(REACHES) * _SHAPES
-_NEGLIGIBLE = 1e-9  # of a feature; products of smaller numbers would be subnormal in float32, and slow
 
 
 class Mixtures(NamedTuple):
@@ -78,7 +76,7 @@ def constants(size: int) -> Constants:
     cosines = features.features(size, nodes).reshape(size, 2, -1).mean(1)
     steps = features.Steps(nodes, REACHES, tuple(CORNER_SIZES), STEEPNESS).table(*steps_of(np.eye(STEP_COUNT)))
     steps = steps.reshape(-1, size, 2, size, 2).mean((2, 4)).reshape(-1, size**2)
-    cosines, steps = (np.where(np.abs(one) < _NEGLIGIBLE, 0, one) for one in (cosines, steps.T))
+    cosines, steps = features.significant(cosines), features.significant(steps.T)
     return Constants(basis.masses, cosines, steps, mixtures(), departures)
 
 
@@ -86,7 +84,7 @@ def steps_of(innovations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The weights that `features.Steps` takes, from rows of what is new in each step."""
     order = np.arange(len(REACHES))
     steps = np.tril(PERSISTENCE ** np.abs(order[:, None] - order)) @ innovations.reshape(-1, len(REACHES), _SHAPES)
-    corners, sides = xp.split(steps.reshape(len(steps), len(REACHES), 4, -1).swapaxes(1, 2), [len(CORNER_SIZES)], -1)
+    corners, sides = np.split(steps.reshape(len(steps), len(REACHES), 4, -1).swapaxes(1, 2), [len(CORNER_SIZES)], -1)
     return corners * np.array([*CORNER_SIZES.values()], ndmin=4), sides * np.array(SIDE_SIZES, ndmin=4)
 
 

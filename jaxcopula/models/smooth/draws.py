@@ -6,21 +6,22 @@ Saved fits hold these numbers, so the way that they become tables is part of the
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxcopula._core.archive import Arrays, Header
 from jaxcopula._core.checks import whole_number
-from jaxcopula._core.dispatch import in_jax, pytree, xp
+from jaxcopula._core.dispatch import pytree
+from jaxcopula._core.driver.lockstep import pieces_of_each
 from jaxcopula._core.special import expit
 from jaxcopula.copulas import symmetries, tables
-from jaxcopula.copulas.bases import DEPTH, Basis, DeepSplines, LinearSplines
-from jaxcopula.copulas.sinkhorn import deep_sinkhorn
+from jaxcopula.copulas.bases import DEPTH, Basis, BodySplines, DeepSplines, LinearSplines
+from jaxcopula.copulas.sinkhorn import DEEP_TOLERANCE, deep_sinkhorn
 from jaxcopula.copulas.tabulated import Built, TabulatedDraws, saved_basis
 from jaxcopula.families import Family, Gaussian
 from jaxcopula.families.names import joined
@@ -28,10 +29,10 @@ from jaxcopula.families.skewed import Frontier
 from jaxcopula.families.unconstrained import positive_tau, strength_of
 from jaxcopula.models import calibration
 from jaxcopula.models.base import Recorded
-from jaxcopula.models.smooth import features
+from jaxcopula.models.smooth import body, features
 from jaxcopula.models.smooth.constants import MIXTURE_SIZE, mixtures, steps_of
 from jaxcopula.models.smooth.lattice import FAMILIES, MOST_AXES
-from jaxcopula.models.smooth.prior import CORNER_SIZES, REACHES, STEEPNESS
+from jaxcopula.models.smooth.prior import CORNER_SIZES, REACHES, SIDE_SIZES, STEEPNESS
 
 # The size of the deep basis for ridges up to each strength. At each, a family's tail is within 1% at p = 1e-4.
 _SIZES = ((0.52, 73), (0.74, 97), (1.0, 145), (1.35, 201))
@@ -54,11 +55,13 @@ _SAVED_AS = {
     "perturbations": "shape_deviations",
     "corners": "shape_corners",
     "sides": "shape_sides",
+    "coordinates": "shape_coordinates",
 }
-_SHIFTED = ("parameters", "shares", "perturbations", "corners", "sides")
+_SHIFTED = ("parameters", "shares", "perturbations", "corners", "sides", "coordinates")
+_BEFORE_NESTING = 0.01  # the error that scaling may leave in a table whose body is then replaced
 
 
-@pytree("chains", "kept", "basis", "rotation", "m", "rows", "reaches", "powers", "steepness")
+@pytree("chains", "kept", "basis", "rotation", "m", "rows", "reaches", "powers", "steepness", "nested", "pieces")
 @dataclass(frozen=True, eq=False)
 class SmoothDraws(TabulatedDraws):
     """Each draw mixes two parametric components and independence, perturbs the log density, and scales the result.
@@ -73,8 +76,9 @@ class SmoothDraws(TabulatedDraws):
     shares : (draws, 2) that of the second component, and that of independence, which comes on top
     perturbations : (draws, d, d) the weights B of the local features
     corners, sides : (draws, 4, reaches, shapes) those of the steps
-    shifts : what calibration has added to each of the last five arrays, if anything
+    shifts : what calibration has added to each of the last five arrays and to the coordinates, if anything
     coordinates : (draws, 4) the unconstrained ones of the first component, and the second's strength
+    nested : whether each table is built around a `body`
     """
 
     m: int
@@ -91,8 +95,9 @@ class SmoothDraws(TabulatedDraws):
     sides: np.ndarray
     shifts: tuple[np.ndarray, ...] = ()
     coordinates: np.ndarray | None = None
+    nested: bool = False
 
-    kind, traces = "smooth", True
+    kind = "smooth"
 
     def __len__(self) -> int:
         return len(self.shares)
@@ -120,6 +125,12 @@ class SmoothDraws(TabulatedDraws):
         return found
 
     @cached_property
+    def body(self) -> Self:
+        if not self.nested or isinstance(self.basis, BodySplines):
+            return self
+        return replace(self, basis=body.basis_of(self.basis.size, self.basis.order))
+
+    @cached_property
     def uncalibrated(self) -> Self:
         own = {name: getattr(self, name) - shift for name, shift in zip(_SHIFTED, self.shifts, strict=False)}
         return replace(self, **own, shifts=()) if own else self
@@ -130,7 +141,9 @@ class SmoothDraws(TabulatedDraws):
     def strengthened(self, changes: np.ndarray) -> Self:
         if self.coordinates is None:
             return super().strengthened(changes)
-        down, up = self._responses if changes.any() else (1.0, 1.0)
+        if not changes.any():
+            return replace(self, shifts=())
+        down, up = self._responses
         return self._with_strengths(changes / np.where(changes < 0, down, up))
 
     @cached_property
@@ -169,9 +182,8 @@ class SmoothDraws(TabulatedDraws):
         ridges = [float(np.median(sharpness * np.abs(x[:, 0]))) for x in (before, after)]
         finer = deep_basis(LinearSplines(self.m), ridges[1]).size if ridges[1] > ridges[0] + 0.05 else 0
         basis = DeepSplines(max(self.basis.size, finer), self.basis.order)
-        return replace(
-            self, parameters=parameters, rotations=rotations.astype(np.uint8), basis=basis, shifts=(), coordinates=None
-        )
+        changed = {"parameters": parameters, "rotations": rotations.astype(np.uint8), "coordinates": None}
+        return replace(self, **changed, basis=basis, shifts=(), nested=False)
 
     def components(self, draw: int) -> list[tuple[Family, int, float]]:
         """A draw's parametric copulas, each with its own rotation and its share."""
@@ -184,9 +196,9 @@ class SmoothDraws(TabulatedDraws):
 
     def describe(self) -> tuple[Header, Arrays]:
         header = {"size": self.basis.size, "rows": self.rows, "turn": self.rotation, "kept": self.kept}
-        arrays = {saved: getattr(self, name) for name, saved in _SAVED_AS.items()}
+        header |= {"nested": self.nested, "pieces": self.pieces}
+        arrays = {saved: array for name, saved in _SAVED_AS.items() if (array := getattr(self, name)) is not None}
         arrays |= {f"{_SAVED_AS[name]}_shift": shift for name, shift in zip(_SHIFTED, self.shifts, strict=False)}
-        arrays |= {} if self.coordinates is None else {"shape_coordinates": self.coordinates}
         return header | {"reaches": self.reaches, "powers": self.powers, "steepness": self.steepness}, arrays
 
     @classmethod
@@ -202,18 +214,21 @@ class SmoothDraws(TabulatedDraws):
         powers = tuple(whole_number("a power", power, 0, 100) for power in header["powers"])
         if not 0 <= rows < math.inf or not reaches or not powers or not all(0 < reach < 1 for reach in reaches):
             raise ValueError("the header of its draws is out of range")
-        own = {name: arrays[saved] for name, saved in _SAVED_AS.items()}
+        own = {name: arrays[saved] for name, saved in _SAVED_AS.items() if saved in arrays or name != "coordinates"}
         count, side, degrees = len(own["shares"]), features.count(basis.size), own["sides"].shape[-1]
         shapes = [(2,), (2,), (2, 3), (2,), (side, side), (4, len(reaches), len(powers)), (4, len(reaches), degrees)]
-        for name, each in zip(own, shapes, strict=True):
+        for name, each in zip(own, [*shapes, (4,)], strict=False):
             for saved in {_SAVED_AS[name], f"{_SAVED_AS[name]}_shift"} & arrays.keys():
                 if arrays[saved].shape != (count, *each) or not count or not np.isfinite(arrays[saved]).all():
                     raise ValueError(f"{saved} is not finite, or does not match the header")
         for name, most in (("families", len(FAMILIES) - 1), ("rotations", max(symmetries.ALL)), ("shares", 1)):
             if own[name].min() < 0 or own[name].max() > most:
                 raise ValueError(f"{_SAVED_AS[name]} is out of range")
-        shifts = tuple(arrays[f"{_SAVED_AS[name]}_shift"] for name in _SHIFTED if "shape_shares_shift" in arrays)
+        nested, shifted = header.get("nested") is True, "shape_shares_shift" in arrays
+        shifts = tuple(arrays[f"{_SAVED_AS[name]}_shift"] for name in _SHIFTED[: 5 + nested] if shifted)
         (deep, rotation), kept = saved_basis(header, basis), header["kept"] is True
+        if nested and (deep.size not in body.SIZES or "coordinates" not in own or degrees != len(SIDE_SIZES)):
+            raise ValueError("its draws have no body that matches the header")
         draws = cls(
             basis.size,
             rows,
@@ -222,9 +237,8 @@ class SmoothDraws(TabulatedDraws):
             whole_number("the steepness", header["steepness"], 1, 10),
             **own,
             shifts=shifts,
-            coordinates=None
-            if (saved_coordinates := arrays.get("shape_coordinates")) is None
-            else saved_coordinates.reshape(count, 4),
+            nested=nested,
+            pieces=whole_number("pieces", header.get("pieces", 1), 1, 1024),
             chains=chains,
             kept=kept,
             basis=deep,
@@ -238,40 +252,31 @@ class SmoothDraws(TabulatedDraws):
         return np.argsort(self.families[positions, 0], kind="stable")
 
     def _build(self, positions: np.ndarray) -> Built:
+        if isinstance(self.basis, BodySplines):
+            return Built(self._built_body(positions), np.zeros((len(positions), 2, 2)))
         return self._departed(self._mixtures(positions), positions)
 
-    def _part(self, positions: np.ndarray) -> Self:
-        own = {name: getattr(self, name)[positions] for name in _SAVED_AS}
-        basis = DeepSplines(self.basis.size)
-        return replace(self, **own, rows=0.0, shifts=(), coordinates=None, chains=1, kept=True, basis=basis, rotation=0)
+    def _built_body(self, positions: np.ndarray) -> np.ndarray:
+        assert self.coordinates is not None
+        basis = body.basis_of(self.basis.deep if isinstance(self.basis, BodySplines) else self.basis.size)
+        weights = (one[positions].reshape(len(positions), -1) for one in (self.perturbations, self.corners, self.sides))
+        numbers = self.coordinates[positions], *self.shares[positions].T, np.concatenate(list(weights), axis=1)
+        codes = self.families[positions].astype(np.int32), self.rotations[positions, 0].astype(np.int32)
+        builder = body.Body(basis, self.m, _steps(basis, self.reaches, self.powers, self.steepness))
+        return builder.tables(*codes, *(one.astype(np.float32) for one in numbers))
 
-    def _build_traced(self) -> Built:
-        second, independence = self.shares[0, 0], np.outer(self.basis.masses, self.basis.masses)
-
-        def read(family: type[Family], parameters: np.ndarray) -> tuple[tables.Unsharpened, Array]:
-            copula = family._unchecked(*parameters[: len(fields(family))])
-            return tables.traced_weights(copula, self.basis), jnp.array(copula._corner_dependence()).reshape(1, 2, 2)
-
-        def add(place: Array, mixed: Built) -> Built:
-            family, share = self.families[0, place].astype(int), jnp.where(place == 0, 1 - second, second)
-            weights, limits = lax.switch(family, [partial(read, one) for one in _NAMES], self.parameters[0, place])
-            turned = Built(tables.sharpened(weights, self.basis), limits).rotated(self.rotations[0, place])
-            return Built(*(total + share * part for total, part in zip(mixed, turned, strict=True)))
-
-        start = Built(self.shares[:, 1, None, None] * independence[None], np.zeros((1, 2, 2)))
-        return self._departed(lax.fori_loop(0, 1 + (second > 0), add, start), slice(None))
-
-    def _departed(self, mixed: Built, positions: np.ndarray | slice) -> Built:
+    def _departed(self, mixed: Built, positions: np.ndarray) -> Built:
         # A perturbation is constant at this depth, so it changes the limit as it changes the mass there.
         before = self._depths @ mixed.weights @ self._depths.T
         local, *steps = (part[positions].astype(np.float64) for part in (self.perturbations, self.corners, self.sides))
         log_factors = _steps(self.basis, self.reaches, self.powers, self.steepness).table(*steps)
         log_factors += self._features @ local @ self._features.T
-        scaled = deep_sinkhorn(tables.perturbed(mixed.weights, log_factors), self.basis.masses)
-        weights = scaled.matrix
-        if in_jax(weights) or not scaled.converged.all():
-            weights = xp.where(scaled.converged[:, None, None], weights, np.nan)
-        return Built(weights, xp.minimum(mixed.dependence * (self._depths @ weights @ self._depths.T) / before, 1))
+        tolerance = _BEFORE_NESTING if self.nested else DEEP_TOLERANCE
+        weights, _, _, converged = deep_sinkhorn(tables.perturbed(mixed.weights, log_factors), self.basis.masses, tolerance)
+        weights[~converged] = np.nan
+        if self.nested:
+            weights = tables.around(self._built_body(positions), weights, body.basis_of(self.basis.size))
+        return Built(weights, np.minimum(mixed.dependence * (self._depths @ weights @ self._depths.T) / before, 1))
 
     def _mixtures(self, positions: np.ndarray) -> Built:
         independence = np.outer(self.basis.masses, self.basis.masses)
@@ -307,7 +312,7 @@ class SmoothDraws(TabulatedDraws):
 
 
 @lru_cache(maxsize=8)
-def _steps(basis: DeepSplines, reaches: tuple[float, ...], powers: tuple[int, ...], steepness: int) -> features.Steps:
+def _steps(basis: LinearSplines, reaches: tuple[float, ...], powers: tuple[int, ...], steepness: int) -> features.Steps:
     return features.Steps(tables.nodes(basis), reaches, powers, steepness)
 
 
@@ -322,50 +327,54 @@ def encode(mixture: Array, floor: Array, numbers: Array) -> Array:
 def decode(recorded: Recorded, rotation: int, rows: float) -> SmoothDraws:
     """From what the kernel recorded of each draw, to numbers that no longer depend on how the prior is written."""
     encoded, shift, basis = recorded.flat("shape"), recorded.flat("shift"), recorded.basis
-    draws = decoded(encoded, basis.size, deep_basis_of(strengths(encoded, recorded.mean, basis), basis, rows))
-    shifts = []
+    ridges = strengths(encoded, recorded.mean, basis)
+    deep = deep_basis_of(ridges, basis, rows)
+    # A family alone keeps the digits of its own formulas, and the prior's draws are too wild for float32.
+    if nested := bool(ridges.departs and rows and deep.size <= max(body.SIZES) + 2):
+        deep = DeepSplines(min(body.SIZES, key=lambda size: (size + 2 < deep.size, size)), basis.order)
+    own, shifts = _numbers(encoded, basis.size), []
     if shift.any():
-        unshifted = decoded(encoded - np.pad(shift, ((0, 0), (2, 0))), basis.size, draws.basis)
-        shifts = [getattr(draws, name) - getattr(unshifted, name) for name in _SHIFTED]
-        shifts[2:] = [weights.astype(np.float16) for weights in shifts[2:]]  # they are many, and only for diagnostics
-    return replace(
-        draws,
-        coordinates=encoded[:, 2:6].astype(np.float64),
-        shifts=tuple(shifts),
-        chains=recorded.chains,
-        kept=recorded.kept,
-        rotation=rotation,
-    )
-
-
-def decoded(encoded: np.ndarray, m: int, basis: DeepSplines) -> SmoothDraws:
-    """Rows of `encode`, which may be traced, as the draws of one chain."""
-    floor, side = encoded[:, 1], features.count(m)
-    families, rotations, scales = (_of_mixtures(part, encoded) for part in ("families", "rotations", "scales"))
-    coordinates, local, innovations = xp.split(encoded[:, 2:], np.cumsum([MIXTURE_SIZE, side**2]), axis=1)
-    coordinates = coordinates.astype(np.float64)
-    corners, sides = (part.astype(np.float32) for part in steps_of(innovations))
+        unshifted = _numbers(encoded - np.pad(shift, ((0, 0), (2, 0))), basis.size)
+        shifts = [own[name] - unshifted[name] for name in _SHIFTED[: 5 + nested]]
+        shifts[2:5] = [weights.astype(np.float16) for weights in shifts[2:5]]  # they are many, and only for diagnostics
     return SmoothDraws(
-        m,
+        basis.size,
         0.0,
         REACHES,
         tuple(CORNER_SIZES),
         STEEPNESS,
-        families.astype(np.uint8),
-        rotations.astype(np.uint8),
-        _parameters(families, _held(families, coordinates)),
-        xp.stack([xp.where(scales[:, 4] > 0, expit(coordinates[:, 4]), 0), floor.astype(np.float64)], axis=1),
-        local.reshape(-1, side, side),
-        corners,
-        sides,
-        chains=1,
-        kept=True,
-        basis=basis,
+        **own,
+        shifts=tuple(shifts),
+        nested=nested,
+        chains=recorded.chains,
+        pieces=pieces_of_each(recorded.chains),
+        kept=recorded.kept,
+        basis=deep,
+        rotation=rotation,
     )
 
 
+def _numbers(encoded: np.ndarray, m: int) -> dict[str, np.ndarray]:
+    """The arrays of `SmoothDraws`, from rows of `encode`."""
+    floor, side = encoded[:, 1], features.count(m)
+    families, rotations, scales = (_of_mixtures(part, encoded) for part in ("families", "rotations", "scales"))
+    coordinates, local, innovations = np.split(encoded[:, 2:], np.cumsum([MIXTURE_SIZE, side**2]), axis=1)
+    coordinates = coordinates.astype(np.float64)
+    corners, sides = (part.astype(np.float32) for part in steps_of(innovations))
+    return {
+        "families": families.astype(np.uint8),
+        "rotations": rotations.astype(np.uint8),
+        "parameters": _parameters(families, _held(families, coordinates)),
+        "shares": np.stack([np.where(scales[:, 4] > 0, expit(coordinates[:, 4]), 0), floor], axis=1),
+        "perturbations": local.reshape(-1, side, side),
+        "corners": corners,
+        "sides": sides,
+        "coordinates": coordinates[:, :4],
+    }
+
+
 def _of_mixtures(field: str, encoded: np.ndarray) -> np.ndarray:
-    return xp.take(getattr(mixtures(), field), encoded[:, 0].astype(int), axis=0)
+    return np.take(getattr(mixtures(), field), encoded[:, 0].astype(int), axis=0)
 
 
 class Strengths(NamedTuple):
@@ -379,16 +388,16 @@ class Strengths(NamedTuple):
 
 
 def strengths(encoded: np.ndarray, mean: np.ndarray, basis: Basis) -> Strengths:
-    """From rows of `encode` and the `mean` of the sampler's tables, which may be traced."""
+    """From rows of `encode` and the `mean` of the sampler's tables."""
     families, cells = _of_mixtures("families", encoded), int(np.searchsorted(basis.cell_edges, _CORNER))
-    sharpness = xp.take(np.array([entry.sharpness for entry in FAMILIES.values()]), families)
-    ridges = (sharpness * xp.abs(_held(families, encoded[:, 2:])[:, :, 0])).max(1)
-    corners = xp.stack([symmetries.rotated(mean, rotation)[:cells] for rotation in symmetries.REFLECTIONS])
+    sharpness = np.take(np.array([entry.sharpness for entry in FAMILIES.values()]), families)
+    ridges = (sharpness * np.abs(_held(families, encoded[:, 2:])[:, :, 0])).max(1)
+    corners = np.stack([symmetries.rotated(mean, rotation)[:cells] for rotation in symmetries.REFLECTIONS])
     concentration = (corners[..., :cells].sum((1, 2)) / corners.sum((1, 2))).max()
-    corner = xp.arctanh(xp.minimum(1 - xp.log2(2 - concentration), 0.99))
+    corner = np.arctanh(np.minimum(1 - np.log2(2 - concentration), 0.99))
     local = encoded[:, 2 + MIXTURE_SIZE :][:, : features.count(basis.size) ** 2]
-    median, high = xp.quantile(ridges, np.array([0.5, 0.9]))
-    return Strengths(median, high, corner, xp.median(xp.sqrt((local**2).sum(1))), encoded[:, 1].any())
+    median, high = np.quantile(ridges, np.array([0.5, 0.9]))
+    return Strengths(median, high, corner, np.median(np.sqrt((local**2).sum(1))), encoded[:, 1].any())
 
 
 def deep_basis_of(ridges: Strengths, basis: Basis, rows: float) -> DeepSplines:
@@ -413,18 +422,17 @@ def _held(families: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     ends = np.full((len(FAMILIES), MOST_AXES, 2), [-np.inf, np.inf])
     for own, entry in zip(ends, FAMILIES.values(), strict=True):
         own[: len(entry.axes)] = [(axis.first, axis.last) for axis in entry.axes]
-    coordinates = xp.pad(numbers[:, :4], ((0, 0), (0, 2))).reshape(-1, 2, MOST_AXES)
-    own = xp.take(ends, families, axis=0)
-    return xp.clip(coordinates, own[..., 0], own[..., 1])
+    coordinates = np.pad(numbers[:, :4], ((0, 0), (0, 2))).reshape(-1, 2, MOST_AXES)
+    own = np.take(ends, families, axis=0)
+    return np.clip(coordinates, own[..., 0], own[..., 1])
 
 
 def _parameters(families: np.ndarray, held: np.ndarray) -> np.ndarray:
-    parameters = xp.zeros_like(held)
+    parameters = np.zeros_like(held)
     for place, entry in enumerate(FAMILIES.values()):
-        if in_jax(families) or (families == place).any():
-            values = entry.family._from_unconstrained(*xp.moveaxis(held, -1, 0)[: len(entry.axes)])
-            padded = xp.stack([*values, *[0 * values[0]] * (MOST_AXES - len(values))], axis=-1)
-            parameters = xp.where(families[..., None] == place, padded, parameters)
+        if (own := families == place).any():
+            values = entry.family._from_unconstrained(*held[own].T[: len(entry.axes)])
+            parameters[own, : len(values)] = np.stack(values, axis=-1)
     return parameters
 
 

@@ -69,6 +69,11 @@ class Steps:
         return 1 / (1 + (distance / reach) ** self.steepness)
 
 
+def significant(values: np.ndarray) -> np.ndarray:
+    """Without the negligible ones, whose products would be subnormal in float32, and so slow."""
+    return np.where(np.abs(values) < 1e-9, 0, values)
+
+
 def _warped_cosines(u: np.ndarray, warp: float, degree: int) -> np.ndarray:
     return np.cos(np.pi * np.outer(special.ndtr(special.ndtri(u) / warp), np.arange(degree + 1)))
 

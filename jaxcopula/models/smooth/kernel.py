@@ -114,9 +114,10 @@ def copula(key: Array, state: State, target: Target) -> MatrixCopula:
     in_theta, in_beta = _rank_shift(_normals(key, target)[1:], state, problem, target.proposal)
     logs = likelihood.floored(problem.masses(mixture, member.theta + in_theta), prior.departures.floors[departure], prior)
     logs = frame.anchor.nearly_scaled(logs) + frame.features @ (member.scales * (point.beta + in_beta))
-    table = _in_data_orientation(likelihood.scaled(logs, prior.widths, _COPULA_SWEEPS), problem).astype(float)
-    basis = LinearSplines(len(table))
-    return MatrixCopula(rearranged(table, basis.size * basis.masses)[..., 0], basis)
+    basis = LinearSplines(len(prior.widths))
+    nearly = likelihood.scaled(logs, prior.widths, _COPULA_SWEEPS).reshape(basis.size, basis.size, 1)
+    masses = rearranged(nearly, basis.masses.astype(nearly.dtype), 1).reshape(-1, 1)
+    return MatrixCopula(_in_data_orientation(masses, problem)[..., 0], basis)
 
 
 def monitor(recorded: dict[str, Array]) -> Array:

@@ -61,6 +61,7 @@ class Effort(NamedTuple):
 
 _EASY_SIZES = 25, 33
 import os
+
 _EFFORTS = eval(os.environ.get("EFF", """(
     (1, 2, 1, 1, 1, 3, 1),
     (1, 3, 1, 2, 2, 3, 1),

@@ -98,8 +98,13 @@ NODES = _nodes()
 
 @cache
 def tables(size: int) -> np.ndarray:
-    """(nodes, size^2) log masses. They are large, so the driver hands them to its programs as an argument."""
-    nodes, edges = np.split(NODES.coordinates, NODES.offsets[1:]), LinearSplines(size).cell_edges
+    """In the sampler's cells. They are large, so the driver hands them to its programs as an argument."""
+    return log_masses(LinearSplines(size).cell_edges)
+
+
+def log_masses(edges: np.ndarray) -> np.ndarray:
+    """(nodes, cells), in float32."""
+    nodes = np.split(NODES.coordinates, NODES.offsets[1:])
     return np.concatenate([_tabulate(entry, own, edges) for entry, own in zip(FAMILIES.values(), nodes, strict=True)])
 
 
@@ -108,15 +113,15 @@ def _tabulate(entry: Entry, nodes: np.ndarray, edges: np.ndarray) -> np.ndarray:
     cdf, inner = np.minimum.outer(edges, edges), edges[1:-1]
 
     @cache
-    def log_masses(*parameters: float) -> np.ndarray:
+    def of_member(*parameters: float) -> np.ndarray:
         if entry.signed and parameters[0] < 0:
-            return log_masses(-parameters[0], *parameters[1:])[:, ::-1]
+            return of_member(-parameters[0], *parameters[1:])[:, ::-1]
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):  # in branches that are not taken
             cdf[1:-1, 1:-1] = entry.family(*parameters)._cdf(inner[:, None], inner[None])
         return np.log(np.maximum(np.diff(np.diff(cdf, axis=0), axis=1), 0) + floor).astype(np.float32)
 
     members = np.transpose(entry.family._from_unconstrained(*nodes.T[: len(entry.axes)])).round(12)
-    return np.array([log_masses(*member).ravel() for member in members.tolist()])
+    return np.array([of_member(*member).ravel() for member in members.tolist()])
 
 
 class Stencil(NamedTuple):

@@ -15,6 +15,7 @@ from jaxcopula._core import variates
 from jaxcopula._core.linalg import transposed
 from jaxcopula._core.stages import each
 from jaxcopula.copulas import symmetries
+from jaxcopula.copulas.sinkhorn import balanced
 from jaxcopula.models.smooth.binning import Binned
 from jaxcopula.models.smooth.constants import Constants, Mixtures
 from jaxcopula.models.smooth.lattice import Stencil, stencils
@@ -56,20 +57,9 @@ def floored(masses: Array, floor: Array, prior: Constants) -> Array:
 
 
 def scaled(logs: Array, widths: Array, sweeps: Array | int) -> Array:
-    """The masses after so many `sweeps` of Sinkhorn scaling, and half a one more that makes the rows' sums right."""
-    size = len(widths)
-    tables = lax.optimization_barrier(variates.exp(jnp.clip(logs.ravel(), *_LOG_RANGE))).reshape(size, size, -1)
-
-    def row_scales(columns: Array) -> Array:
-        return lax.optimization_barrier(widths[:, None] / (tables * columns[None]).sum(1))
-
-    def sweep(_: Array, scales: tuple[Array, Array]) -> tuple[Array, Array]:
-        columns = lax.optimization_barrier(widths[:, None] / (tables * scales[0][:, None]).sum(0))
-        return row_scales(columns), columns
-
-    ones = jnp.ones_like(tables[0])
-    rows, columns = lax.fori_loop(0, sweeps, sweep, (row_scales(ones), ones))
-    return lax.optimization_barrier((tables * rows[:, None] * columns[None]).reshape(logs.shape))
+    """The masses that `balanced` makes of them."""
+    tables = lax.optimization_barrier(variates.exp(jnp.clip(logs.ravel(), *_LOG_RANGE)))
+    return balanced(tables.reshape(len(widths), len(widths), -1), widths, sweeps).reshape(logs.shape)
 
 
 def margins_of(tables: Array) -> Array:

@@ -11,7 +11,7 @@ from jaxcopula._core.checks import about_pairs
 from jaxcopula._core.seeds import generator
 from jaxcopula.copulas.tabulated import TabulatedDraws
 from jaxcopula.copulas.vine.draws import VineDraws
-from jaxcopula.copulas.vine.pairs import Conditionals, pair_of, passed_through
+from jaxcopula.copulas.vine.pairs import Conditionals, pair_of, passed_through, stacked_pair
 from jaxcopula.copulas.vine.structure import Conditional, Edge, Trees
 from jaxcopula.data.dataset import Dataset, fit_for_use
 from jaxcopula.margins.base import Resamples
@@ -84,7 +84,7 @@ class SequentialEstimation:
                 else:
                     standard_error = evidence[edge].error * np.sqrt(inflation[edge])
                     vine.weak[edge] = calibration.fgm_parameters(evidence[edge].correlation, standard_error, errors)
-            known = passed_through(level, {edge: pair_of(vine.fitted[edge].estimate) for edge in chosen}, known)
+            known = passed_through(level, {edge: pair_of(vine.fitted[edge].body.estimate) for edge in chosen}, known)
             varied = self._varied(level, vine, draws, varied) if tree + 1 < self.depth else {}
             self.advance(len(level))
         return vine, records
@@ -134,7 +134,10 @@ class SequentialEstimation:
         """The next tree's inputs under some `draws`. An edge at a time, since a stack of draws is large."""
         found: Conditionals = {}
         for edge in level:
-            pairs = {edge: pair} if edge in vine.fitted and (pair := vine.pair_at(edge, draws)) else {}
+            pairs = {}
+            if edge in vine.fitted:
+                body = vine.fitted[edge].body
+                pairs[edge] = stacked_pair(body.basis, body.masses_at(vine.orders[edge][draws], hold=False))
             found |= passed_through([edge], pairs, varied)
         return found
 

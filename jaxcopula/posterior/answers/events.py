@@ -139,7 +139,8 @@ class Scenario(NamedTuple):
             total = reduce(np.add, (part.mass(one, stack.draws) for part, one in zip(parts, densities, strict=True)))
             return np.broadcast_to(np.clip(total, 0, 1), (len(stack.draws), *shape)).reshape(len(stack.draws), 1, -1)
 
-        found = draws.integrate(under, list(dict.fromkeys([*thresholds, *stated])), math.prod(shape) * len(boxes))[:, 0]
+        columns = list(dict.fromkeys([*thresholds, *stated]))
+        found = draws.for_boxes(boxes).integrate(under, columns, math.prod(shape) * len(boxes))[:, 0]
         if self.how == "kendall":
             found = kendall.chance(found, cast(PairDraws, draws).kendall_curves((self.uppers[0], self.uppers[1])))
         return found.reshape(-1, *shape)

@@ -144,7 +144,8 @@ def cdf_draws(post: PairRecord, u: ArrayLike) -> np.ndarray:
     points = unit_points(u)
     first, second = points.reshape(-1, 2).T
     post.copula_draws.warn_inside_corner([first, second], every=True)
-    flat = post.copula_draws.evaluate(lambda basis, mass: measures.cdf(basis, mass, first, second))
+    draws = post.copula_draws.for_boxes([{0: (0 * first, first), 1: (0 * second, second)}])
+    flat = draws.evaluate(lambda basis, mass: measures.cdf(basis, mass, first, second))
     return flat.reshape(flat.shape[:2] + points.shape[:-1])
 
 

@@ -275,7 +275,7 @@ class Question(NamedTuple):
             return np.select(past, [np.inf, -np.inf], weighted_quantiles(values.doubled, rows.weights, q))[None]
 
         def under_draws(asked: Question) -> np.ndarray:
-            return asked.over_draws(quantiles, asked.checked_depth())
+            return asked.over_draws(quantiles, asked.checked_depth(), needs_tails=False)
 
         draws = self._of_column() if outcome.is_column else under_draws(self)[0]
         median, low, high = median_and_bounds(draws, self.level)
@@ -326,7 +326,7 @@ class Question(NamedTuple):
         self.fit.copula_draws.warn_inside_corner([tails] * len(self.random))
         return depth_for(self.q)
 
-    def over_draws(self, function: Callable[[Outcome, Values, Rows, np.ndarray], np.ndarray], depth: int) -> np.ndarray:
+    def over_draws(self, function: Callable[[Outcome, Values, Rows, np.ndarray], np.ndarray], depth: int, needs_tails: bool = True) -> np.ndarray:
         """(parts, draws, *shape) from `function` of one outcome, a draw's rows and a case's q: it gives (parts, j)."""
         fit, random, cases = self.fit, self.random, self._cases()
         box = questions.box_of(fit.margins, self.conditions, np.arange(fit.copula_draws.count)[:, None])
@@ -359,7 +359,8 @@ class Question(NamedTuple):
 
         if len(columns := list(dict.fromkeys([*box, *random]))) > 1:
             questions.warn_of_outer_conditions(fit, self.conditions)
-        found = fit.copula_draws.integrate(under, columns, draws=self.draws).swapaxes(0, 1)
+        draws = fit.copula_draws if needs_tails else fit.copula_draws.for_quantiles(self.q, box)
+        found = draws.integrate(under, columns, draws=self.draws).swapaxes(0, 1)
         return found.reshape(*found.shape[:2], *self.shape)
 
     def growth(self) -> Growth:

@@ -1,0 +1,98 @@
+"""The draws' tables without their far tails, built in lockstep from the lattice, as the sampler's own are.
+
+Saved fits hold only parameters, so this is part of the file format. It works in float32 until its last step.
+"""
+
+from functools import lru_cache
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcopula._core import variates, workers
+from jaxcopula._core.dispatch import own_settings
+from jaxcopula._core.driver.programs import shared_table
+from jaxcopula._core.linalg import transposed
+from jaxcopula._core.stages import stage
+from jaxcopula.copulas import tables
+from jaxcopula.copulas.bases import BodySplines
+from jaxcopula.copulas.sinkhorn import balanced, rearranged
+from jaxcopula.hardware import Effort
+from jaxcopula.models.smooth import features, lattice, likelihood
+from jaxcopula.models.smooth.prior import SIDE_SIZES
+
+SIZES = {51: 27, 73: 39, 97: 53}  # by that of the deep basis; each is right to about 1/1000 from the sides
+_CPU_LANES, _ACCELERATOR_LANES = 64, 1024
+_SWEEPS, _PATIENCE, _TRIES = 12, 4, 5
+_MOST_ERROR = 0.03  # that the sweeps may leave in a column's sum, before the rest is handed to its neighbours
+
+
+class Body:
+    """Builds the tables of draws whose departures have local features of order `m`, and these `steps`."""
+
+    def __init__(self, basis: BodySplines, m: int, steps: features.Steps) -> None:
+        self._basis, self._design = basis, _design(basis, m, steps)
+
+    def tables(self, *draws: np.ndarray) -> np.ndarray:
+        """(draws, size, size), from the arguments of `likelihood.mixed_masses`, the floors and the weights.
+
+        The few draws whose scaling is slow get more sweeps. One that never settles is NaN.
+        """
+        found, waiting = np.empty((len(draws[0]), self._basis.size, self._basis.size)), np.arange(len(draws[0]))
+        lanes = _CPU_LANES if workers.device().platform == "cpu" else _ACCELERATOR_LANES
+        for sweeps in _SWEEPS * _PATIENCE ** np.arange(_TRIES):
+            errors = np.empty(len(waiting))
+            for first in range(0, len(waiting), lanes):
+                own = waiting[first : first + lanes]
+                with own_settings():
+                    shared = _on_device(self._basis.deep, workers.device()), self._design, sweeps
+                    block = _tables(self._basis.deep, *shared, *(x[np.resize(own, lanes)] for x in draws))
+                found[own], errors[first : first + lanes] = (np.asarray(part)[: len(own)] for part in block)
+            if not len(waiting := waiting[~(errors < _MOST_ERROR)]):
+                break
+        found[waiting] = np.nan
+        return found
+
+
+def basis_of(deep: int, grid: int = 0) -> BodySplines:
+    return BodySplines(SIZES[deep], grid, deep)
+
+
+def log_weights(deep: int) -> np.ndarray:
+    """The lattice's tables on the body of a basis, sharpened as a draw's are."""
+    basis = basis_of(deep)
+    masses = np.exp(lattice.log_masses(basis.cell_edges), dtype=float).reshape(-1, basis.size, basis.size)
+    return np.log(tables.of_cells(masses, basis)).astype(np.float32).reshape(len(masses), -1)
+
+
+@lru_cache(maxsize=16)
+def _on_device(deep: int, device: object) -> Array:
+    return jnp.asarray(shared_table(log_weights, deep), device=device)
+
+
+@lru_cache(maxsize=16)
+def _design(basis: BodySplines, m: int, steps: features.Steps) -> np.ndarray:
+    """(cells, weights): the local features, the corners' steps and the sides'."""
+    cosines = features.features(m, steps.nodes)
+    corners, sides = (4, len(steps.reaches), len(steps.powers)), (4, len(steps.reaches), len(SIDE_SIZES))
+    units = np.split(np.eye(np.prod(corners) + np.prod(sides)), [np.prod(corners)], axis=1)
+    by_step = steps.table(units[0].reshape(-1, *corners), units[1].reshape(-1, *sides)).reshape(-1, basis.size**2)
+    return features.significant(np.column_stack([np.kron(cosines, cosines), by_step.T])).astype(np.float32)
+
+
+@stage(0, effort=Effort.FULL)
+def _tables(deep: int, logs: Array, design: Array, sweeps: Array, *draws: Array) -> tuple[Array, Array]:
+    """The tables, and the largest relative error that the sweeps left in each."""
+    basis, (*mixture, floors, weights) = basis_of(deep), draws
+    widths, square = jnp.asarray(basis.masses, np.float32), (basis.size, basis.size, -1)
+    # The scaling undoes any factor for a row or a column, so those are taken out before the range is bounded.
+    factors = (design @ transposed(weights)).reshape(square)
+    for axis in (0, 1):
+        factors -= lax.optimization_barrier(factors.max(axis, keepdims=True))
+    base = likelihood.mixed_masses(*mixture, logs).reshape(square) + jnp.outer(widths, widths)[..., None] * floors[None, None]
+    perturbed = lax.optimization_barrier(base * variates.exp(jnp.maximum(factors, -tables.LOG_RANGE)))
+    masses = balanced(perturbed, widths, sweeps, relaxed=True)
+    errors = jnp.abs(masses.sum(0) / widths[:, None] - 1).max(0)
+    exact = masses.astype(float)
+    exact = rearranged(exact * lax.optimization_barrier(basis.masses[:, None] / exact.sum(1))[:, None], basis.masses, 1)
+    return exact.transpose(2, 0, 1), errors
