@@ -32,6 +32,16 @@ def small_samples(count: int) -> list[np.ndarray]:
     return [COPULAS[seed % len(COPULAS)].sample(100, seed) for seed in range(count)]
 
 
+def rolling_windows(count: int) -> list[np.ndarray]:
+    """Of two correlated returns, a month apart."""
+    returns = vines.returns(2)
+    return [returns[start : start + 250] for start in range(0, 21 * count, 21)]
+
+
+def values_at_risk(windows: list[np.ndarray]) -> object:
+    return jc.fit_many(windows, tails="pareto", progress=False).quantile(0.99, lambda x, y: x + y)
+
+
 def answers(quick: bool) -> None:
     def jobs() -> Iterator[tuple[str, Work, Work, int]]:
         rows = [copula.sample(1000) for copula in COPULAS[: 1 if quick else None]]
@@ -39,6 +49,9 @@ def answers(quick: bool) -> None:
         many = small_samples(4 if quick else 100)
         in_a_batch = _each(many, asked)[0], lambda: asked(jc.fit_many(many, progress=False))
         yield f"the same for {len(many)} data sets of 100 rows", *in_a_batch, 2
+        windows = rolling_windows(2 if quick else 32)
+        at_risk = _each(windows, asked)[0], lambda: values_at_risk(windows)
+        yield f"{len(windows)} rolling windows of 250 rows with Pareto tails: the 99% quantile of the sum", *at_risk, 2
         skewed = [stats.gamma(2).ppf(one) for one in rows[:4]]
         yield "1,000 rows with Pareto tails: an isoline and a design event", *_each(skewed, designed), 3
         table = vines.returns(4 if quick else 16)

@@ -47,8 +47,8 @@ def stage(
             identity = chosen, fixed, tree, tuple(map(jax.typeof, leaves)), device
             with compiling.setdefault(hash(identity), Lock()):
                 program = _compiled(function, *identity)
-            if not any(isinstance(leaf, jax.Array) for leaf in leaves):  # it moves NumPy's quicker than device_put
-                return program(*arrays)
+            if all(leaf.device == device for leaf in leaves if isinstance(leaf, jax.Array)):
+                return program(*hardware.in_turn(arrays))  # it moves NumPy's quicker than device_put
             return program(*hardware.in_turn(jax.device_put(arrays, device)))
 
         return call

@@ -13,27 +13,36 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcopula._core.arrays import Span
+from jaxcopula._core.arrays import Span, blocks
 from jaxcopula._core.checks import ModelWarning, warn
 from jaxcopula._core.dispatch import pytree
-from jaxcopula.copulas.qmc import inside, tail_rule
+from jaxcopula.copulas.qmc import NODES, inside, tail_rule
 
 _ONE_COLUMN = "this is a question about a copula, so it needs a fit of two or more columns"
 MOST_DRAWS = 1000
+NODES_AT_ONCE = 2**15  # which stay in a core's cache
 _BODY_MARGIN = 4
 Box = Mapping[int, Span]
 BoxAt = Callable[[np.ndarray, np.ndarray], Box]  # from the positions of some rows, and of their draws
 
 
 class Nodes(NamedTuple):
-    """Weighted points that stand for one draw's distribution within a box.
+    """Weighted points that stand for the distribution within a box, under each of some `draws`.
 
-    A column's coordinates are `grids[column][places[column]]`, so that a margin need only be inverted on the grid.
+    A column's coordinates are its grid at its `places`, if it has any, so that a margin need only be inverted on the
+    grid. Every array has a first axis over the draws, but a grid that they all share has a single row.
     """
 
+    draws: np.ndarray
     grids: Mapping[int, np.ndarray]
-    places: Mapping[int, np.ndarray | slice]
-    weights: np.ndarray  # they sum to 1, or are all 0 if the box has no probability
+    places: Mapping[int, np.ndarray]
+    weights: np.ndarray  # each draw's sum to 1, or are all 0 if the box has no probability
+
+    def placed(self, column: int, on_grid: np.ndarray) -> np.ndarray:
+        """(draws, points), from any values that are shaped like the column's grid, or have a row for each draw."""
+        if column not in self.places:
+            return np.broadcast_to(on_grid, self.weights.shape)
+        return on_grid.take(self.places[column] + on_grid.shape[1] * np.arange(len(on_grid))[:, None])
 
 
 class Stack(ABC):
@@ -50,17 +59,21 @@ class Stack(ABC):
         """
 
     @abstractmethod
-    def nodes(self, columns: Sequence[int], box: Box, depth: int) -> Iterator[Nodes]:
-        """For each draw, those of the `columns` given one box. They are dense out to the log odds `depth`."""
+    def nodes(self, columns: Sequence[int], box: Box, depth: int, count: int = NODES) -> Iterator[Nodes]:
+        """Those of the `columns` given one box, for a few draws at a time. They are dense out to the log odds `depth`.
+
+        A rule has this `count` of them. A simulation chooses its own.
+        """
 
     def quantiles(self, column: int, q: np.ndarray, box: Box) -> np.ndarray:
         """(draws, k, j): the quantiles `q` (k, j) of a column, given each of the k boxes that `box` holds."""
-        found = np.empty((len(self.draws), *q.shape))
-        for place, own in enumerate(q):
-            one = one_box(box, place)
-            for draw, (grids, places, weights) in enumerate(self.nodes([column], one, depth_for(own))):
-                found[draw, place] = weighted_quantiles(grids[column][places[column]], weights, own)
-        return found
+
+        def in_box(own: np.ndarray, one: Box) -> Iterator[np.ndarray]:
+            for nodes in self.nodes([column], one, depth_for(own)):
+                for points, weights in zip(nodes.placed(column, nodes.grids[column]), nodes.weights, strict=True):
+                    yield weighted_quantiles(points, weights, own)
+
+        return np.stack([list(in_box(own, one_box(box, place))) for place, own in enumerate(q)], axis=1)
 
 
 OfStack = Callable[[Stack], np.ndarray]
@@ -214,17 +227,18 @@ class _OneColumn(Stack):
     def mean_densities(self, boxes: Sequence[Box]) -> list[np.ndarray]:
         return [np.ones(()) for _ in boxes]
 
-    def nodes(self, columns: Sequence[int], box: Box, depth: int) -> Iterator[Nodes]:
-        [column], rule = columns, tail_rule(depth)
-        for place in range(len(self.draws)):
-            yield Nodes({column: grid_within(rule.nodes, box, column, place)}, {column: slice(None)}, rule.weights)
+    def nodes(self, columns: Sequence[int], box: Box, depth: int, count: int = NODES) -> Iterator[Nodes]:
+        [column], rule = columns, tail_rule(depth, count)
+        for some in blocks(len(self.draws), count, NODES_AT_ONCE):
+            grid, draws = grid_within(rule.nodes, of_draws(box, some), column), self.draws[some]
+            yield Nodes(draws, {column: grid}, {}, np.broadcast_to(rule.weights, (len(draws), count)))
 
     def quantiles(self, column: int, q: np.ndarray, box: Box) -> np.ndarray:
         low, high = box.get(column, (np.zeros((len(self.draws), 1)), np.ones((1, 1))))
         return low[..., None] + (high - low)[..., None] * q
 
 
-def of_draws(box: Box, draws: np.ndarray) -> Box:
+def of_draws(box: Box, draws: np.ndarray | slice) -> Box:
     return {column: (low[draws], high[draws]) for column, (low, high) in box.items()}
 
 
@@ -239,11 +253,11 @@ def narrowest_first(box: Box) -> list[int]:
     return sorted(widths, key=lambda column: float(widths[column].mean()))
 
 
-def grid_within(nodes: np.ndarray, box: Box, column: int, place: int) -> np.ndarray:
-    """The `nodes` moved into a column's span under the draw at `place`. For a free column, that very array."""
+def grid_within(nodes: np.ndarray, box: Box, column: int) -> np.ndarray:
+    """The `nodes` moved into a column's span under each draw. A free column has one row for all."""
     if column not in box:
-        return nodes
-    low, high = (end[place, 0] for end in box[column])
+        return nodes[None]
+    low, high = box[column]
     return inside(low + (high - low) * nodes)
 
 

@@ -7,13 +7,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from jaxcopula._core.dispatch import xp
 from jaxcopula._core.special import matmul
 from jaxcopula.copulas.base import frechet_clip
 from jaxcopula.copulas.bases import Basis
 
 
 def kendall_tau(basis: Basis, mass: np.ndarray) -> np.ndarray:
-    return 4 * (mass * matmul(matmul(basis.precedence, mass), basis.precedence.T)).sum((-2, -1)) - 1
+    below = matmul(matmul(basis.precedence, mass).reshape(-1, basis.size), basis.precedence.T)
+    return 4 * xp.vecdot(*(table.reshape(*mass.shape[:-2], -1) for table in (mass, below))) - 1
 
 
 def spearman_rho(basis: Basis, mass: np.ndarray) -> np.ndarray:

@@ -13,7 +13,8 @@ _BITS = 30
 _EDGE = 1e-15
 _STREAM = 71
 _REACH = 31  # in log odds: as near to 1 as a float still has digits
-NODES, _STRIDE, _SHIFT = 6765, 4181, 2584  # Fibonacci numbers, which make the most even lattice
+NODES, FEW_NODES = 6765, 987  # Fibonacci numbers, which make the most even lattice
+_GOLDEN = (5**0.5 - 1) / 2  # the ratio of each to the next
 
 
 class Rule(NamedTuple):
@@ -22,22 +23,27 @@ class Rule(NamedTuple):
     nodes: np.ndarray
     weights: np.ndarray
     bounds: np.ndarray  # between the nodes
+    place: Locator  # the node whose bounds hold a point
 
 
 @lru_cache(maxsize=32)
-def tail_rule(depth: int) -> Rule:
+def tail_rule(depth: int, count: int = NODES) -> Rule:
     """One whose nodes are dense out to the log odds `depth`, and thin out slowly from there. Most lie in the tails."""
     log_odds = np.linspace(-_REACH, _REACH, 4001)
     plateau = np.exp(-0.2 * np.maximum(np.abs(log_odds) - depth, 0))
     shares = np.cumsum(plateau) - (plateau + plateau[0]) / 2
     cdf = 0.4 * special.expit(log_odds) + 0.6 * shares / shares[-1]
-    places = special.expit(np.interp(np.linspace(0, 1, 2 * NODES + 1), cdf, log_odds))
-    return Rule(places[1::2], np.diff(np.concatenate([[0], places[2:-1:2], [1]])), places[2:-1:2])
+    places = special.expit(np.interp(np.linspace(0, 1, 2 * count + 1), cdf, log_odds))
+    edges = np.concatenate([[0], places[2:-1:2], [1]])
+    return Rule(places[1::2], np.diff(edges), edges[1:-1], Locator(edges))
 
 
-def lattice_partners(draw: int) -> np.ndarray:
-    """For each node of a rule, the one that it is paired with. Each draw shifts the lattice, so that errors cancel."""
-    return (_STRIDE * np.arange(NODES) + _SHIFT * draw + draw**2) % NODES
+def lattice_partners(draws: np.ndarray, count: int) -> np.ndarray:
+    """(draws, count): each node's partner in a rule. Each draw shifts the lattice, so that errors cancel."""
+    stride = round(_GOLDEN * count)
+    starts = ((count - stride) * draws + draws**2) % count
+    partners = stride * np.arange(count) % count + starts[:, None]
+    return partners - count * (partners >= count)
 
 
 def inside(u: np.ndarray) -> np.ndarray:
@@ -84,7 +90,7 @@ class _TailMap:
 
     def __init__(self, depth: int) -> None:
         self._edges = np.concatenate([[0], tail_rule(depth).bounds, [1]])
-        self._even, self._cell = np.linspace(0, 1, len(self._edges)), Locator(self._edges)
+        self._even, self._cell = np.linspace(0, 1, len(self._edges)), tail_rule(depth).place
 
     def apply(self, uniforms: np.ndarray) -> np.ndarray:
         return np.clip(np.interp(uniforms, self._even, self._edges), _EDGE, 1 - _EDGE)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxcopula._core.arrays import Span
+from jaxcopula._core.arrays import Span, blocks
 from jaxcopula.copulas.bases import Basis, LocalBasis
-from jaxcopula.copulas.draws import Box, Nodes, Stack, depth_of, grid_within, narrowest_first
-from jaxcopula.copulas.qmc import lattice_partners, tail_rule
+from jaxcopula.copulas.draws import NODES_AT_ONCE, Box, Nodes, Stack, depth_of, grid_within, narrowest_first, of_draws
+from jaxcopula.copulas.qmc import NODES, Rule, lattice_partners, tail_rule
 from jaxcopula.copulas.surfaces import corner_masses, running_sums
 from jaxcopula.copulas.tables import fine_cells
 
@@ -44,31 +44,33 @@ class TableStack(Stack):
         running = self._given(column, (others, others)).cumsum(-1)[..., :-1]
         return self.basis.draw((running <= rng.random((*others.shape, 1))).sum(-1), rng)
 
-    def nodes(self, columns: Sequence[int], box: Box, depth: int) -> Iterator[Nodes]:
+    def nodes(self, columns: Sequence[int], box: Box, depth: int, count: int = NODES) -> Iterator[Nodes]:
         """A lattice rule in one column, and in the other's probability given the cell of the first."""
-        rule, (edges, shares) = tail_rule(min(depth + depth_of(box), _MOST_DEPTH)), fine_cells(self.basis)
+        rule = tail_rule(min(depth + depth_of(box), _MOST_DEPTH), count)
         leader = next(column for column in (*narrowest_first(box), 0, 1) if column in columns)
-        other = 1 - leader
-        cells = np.searchsorted(edges[1:-1], rule.nodes)
-        for place, (draw, mass) in enumerate(zip(self.draws.tolist(), self._from(leader), strict=True)):
-            grids = {column: grid_within(rule.nodes, box, column, place) for column in columns}
-            spans = {column: (low[place], high[place]) for column, (low, high) in box.items()}
-            places: dict[int, np.ndarray | slice] = {leader: slice(None)}
-            weights, by_cell = rule.weights, shares
-            if leader in box:
-                cut, cells = np.clip(edges, *spans[leader]), np.searchsorted(edges[1:-1], grids[leader])
-                by_cell = self.basis.mean_pdf(cut[:-1], cut[1:])
-            given = by_cell @ mass
+        for some in blocks(len(self.draws), count, NODES_AT_ONCE):
+            yield TableStack(self.draws[some], self.basis, self.mass[some])._nodes(rule, leader, columns, of_draws(box, some))
+
+    def _nodes(self, rule: Rule, leader: int, columns: Sequence[int], box: Box) -> Nodes:
+        (edges, shares), other, count = fine_cells(self.basis), 1 - leader, len(self.draws)
+        grids = {column: grid_within(rule.nodes, box, column) for column in columns}
+        cells = np.searchsorted(edges[1:-1], grids[leader]) + len(shares) * np.arange(count)[:, None]
+        by_cell, places, weights = shares, {}, np.tile(rule.weights, (count, 1))
+        if leader in box:
+            cut = np.clip(edges, *box[leader])
+            by_cell = self.basis.mean_pdf(cut[:, :-1], cut[:, 1:])
+        given = by_cell @ self._from(leader)
+        if other in box:
+            weights *= (np.vecdot(given, self.basis.mean_pdf(*box[other])) / given.sum(2)).take(cells)
+        if other in columns:
+            own_edges, own_shares, partners = edges[None], shares[None], lattice_partners(self.draws, len(rule.nodes))
             if other in box:
-                weights = weights * (given @ self.basis.mean_pdf(*spans[other])[0] / given.sum(1))[cells]
-            if other in columns:
-                own_edges, own_shares, partners = edges, shares, lattice_partners(draw)
-                if other in box:
-                    cut = np.clip(edges, *spans[other])
-                    own_edges, own_shares = (cut - cut[0]) / max(cut[-1] - cut[0], _TINY), self.basis.in_spans(cut)
-                points = _in_rows(given @ own_shares.T, own_edges, cells, rule.nodes[partners])
-                places[other], weights = np.searchsorted(rule.bounds, points), weights * rule.weights[partners]
-            yield Nodes(grids, places, weights / max(weights.sum(), _TINY))
+                cut = np.clip(edges, *box[other])
+                own_edges = (cut - cut[:, :1]) / np.maximum(cut[:, -1:] - cut[:, :1], _TINY)
+                own_shares = np.array(list(map(self.basis.in_spans, cut)))
+            points = _in_rows(given @ own_shares.swapaxes(1, 2), own_edges, cells, rule.nodes[partners])
+            places[other], weights = rule.place(points), weights * rule.weights[partners]
+        return Nodes(self.draws, grids, places, weights / np.maximum(weights.sum(1, keepdims=True), _TINY))
 
     def _from(self, column: int) -> np.ndarray:
         """The tables, with their rows belonging to this column."""
@@ -117,7 +119,12 @@ def _many_corners(box: Box) -> tuple[bool, ...]:
 
 
 def _in_rows(masses: np.ndarray, edges: np.ndarray, rows: np.ndarray, q: np.ndarray) -> np.ndarray:
-    """The quantile `q` in each of the `rows` of cells. Lifting each row's cdf above the last lets one search serve."""
-    cdfs = np.pad(masses.cumsum(1), ((0, 0), (1, 0)))
-    lifted = cdfs / np.maximum(cdfs[:, -1:], _TINY) + 2 * np.arange(len(masses))[:, None]
-    return np.interp(q + 2 * rows, lifted.ravel(), np.tile(edges, len(masses)))
+    """The quantile `q` in each of the `rows` of a stack of tables, which are counted through the whole stack.
+
+    Lifting each row's cdf above the last lets one search serve.
+    """
+    cdfs = np.zeros((len(masses) * masses.shape[1], masses.shape[2] + 1))
+    masses.reshape(len(cdfs), -1).cumsum(1, out=cdfs[:, 1:])
+    lifted = cdfs / np.maximum(cdfs[:, -1:], _TINY) + 2 * np.arange(len(cdfs))[:, None]
+    ends = np.broadcast_to(edges[:, None], (*masses.shape[:2], edges.shape[1]))
+    return np.interp(q + 2 * rows, lifted.ravel(), ends.ravel())

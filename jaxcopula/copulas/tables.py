@@ -150,7 +150,7 @@ def _merged(tables: np.ndarray, strip: int) -> np.ndarray:
 @lru_cache(maxsize=64)
 def fine_cells(basis: Basis) -> tuple[np.ndarray, np.ndarray]:
     """For what has no closed form: symmetric edges that crowd toward 0 and 1, and the basis's masses between them."""
-    edges = (basis if isinstance(basis, DeepSplines) else DeepSplines(73)).knots
+    edges = (basis if isinstance(basis, DeepSplines | BodySplines) else DeepSplines(73)).knots
     if isinstance(basis, Indicator):
         own = basis.edges
         edges = np.union1d(edges[np.abs(edges[:, None] - own[1:-1]).min(1, initial=1) > 1e-6], own)

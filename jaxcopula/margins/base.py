@@ -127,6 +127,7 @@ class MarginDraws(ABC):
 
 _STREAM = 62
 _BLOCK_NUMBERS = 2**21
+_LONG_ROW = 200  # points under each draw, from which a call for each draw is quicker than one search for all
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,12 +143,13 @@ class Piecewise(MarginDraws):
         return self.values[draw, cell] * (cell + 1 - place) + self.values[draw, cell + 1] * (place - cell)
 
     def quantile(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
-        size = len(self.knots)
         if np.ndim(draw) == 0:
-            place = np.searchsorted(self.values[draw], u)
-        else:
-            place = np.searchsorted(self._lifted, u + 2 * draw) - draw * size
-        cell = np.clip(place - 1, 0, size - 2)
+            return np.interp(u, self.values[draw], self.knots)
+        if np.ndim(u) == np.ndim(draw) == 2 and draw.shape[1] == 1 and u.shape[1] >= _LONG_ROW:
+            rows = zip(*np.broadcast_arrays(u, draw), strict=True)
+            return np.array([np.interp(own, self.values[one[0]], self.knots) for own, one in rows])
+        size = len(self.knots)
+        cell = np.clip(np.searchsorted(self._lifted, u + 2 * draw) - draw * size - 1, 0, size - 2)
         low, high = self.values[draw, cell], self.values[draw, cell + 1]
         share = np.clip((u - low) / np.maximum(high - low, 1e-300), 0, 1)
         return self.knots[cell] + np.diff(self.knots)[cell] * share

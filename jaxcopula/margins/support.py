@@ -111,6 +111,8 @@ class Support:
 
     def rounded(self, x: np.ndarray) -> np.ndarray:
         """To a possible value."""
+        if not self.grid.step:
+            return np.clip(x, self.low, self.high)
         low, high = self.ends + np.array([0.5, -0.5]) * self.grid.step
         return np.clip(self.grid.rounded(np.clip(x, low, high)), self.low, self.high)
 

@@ -20,7 +20,7 @@ from jaxcopula.copulas.draws import Box, BoxAt, CopulaDraws, Nodes, OfStack, Sta
 from jaxcopula.copulas.matrix import MatrixCopula
 from jaxcopula.copulas.measures import sample_tau
 from jaxcopula.copulas.pair_draws import on_devices
-from jaxcopula.copulas.qmc import importance_along, inside, sobol_points
+from jaxcopula.copulas.qmc import NODES, importance_along, inside, sobol_points
 from jaxcopula.copulas.tabulated import MOST_HELD_BYTES, TabulatedDraws
 from jaxcopula.copulas.vine import ghk, sampling
 from jaxcopula.copulas.vine.copula import VineCopula
@@ -57,7 +57,7 @@ class _VineStack(Stack):
         points = max(self.points >> (len(boxes).bit_length() - 1), _FEWEST_BOX_POINTS)
         return [self._mean_density(box, points) if len(box) > 1 else np.ones(()) for box in boxes]
 
-    def nodes(self, columns: Sequence[int], box: Box, depth: int) -> Iterator[Nodes]:
+    def nodes(self, columns: Sequence[int], box: Box, depth: int, count: int = NODES) -> Iterator[Nodes]:
         """Each goes into the tails, along the columns' first principal component or in one step of the simulator."""
         trees, correlations = self.vine.trees, self.vine.correlations
         central_first = [column for column in np.argsort(-np.abs(correlations).sum(0)).tolist() if column in columns]
@@ -67,9 +67,8 @@ class _VineStack(Stack):
         uniforms, weights = importance_along(sobol, direction, _COMMON_SHARE, max(depth, depth_of(box)))
         points, log_weights = ghk.simulate(trees, self.pairs, order, box, uniforms)
         weights = weights * np.exp(log_weights - log_weights.max(1, keepdims=True))
-        for place, own in enumerate(weights):
-            grids = {column: inside(points[column][place]) for column in columns}
-            yield Nodes(grids, dict.fromkeys(columns, slice(None)), own / own.sum())
+        grids = {column: inside(points[column]) for column in columns}
+        yield Nodes(self.draws, grids, {}, weights / weights.sum(1, keepdims=True))
 
     def free_points(self, order: Sequence[int]) -> ghk.Points:
         uniforms = sobol_points(len(order), self.points, len(self.draws), self.rng)

@@ -126,10 +126,15 @@ class Spliced(MarginDraws):
         chances = [1 - u if part.tail.sign > 0 else u for part in self._parts]
         held = [(own < part.share[draw]) | self._is_whole for part, own in zip(self._parts, chances, strict=True)]
         x = u if any(map(np.all, held)) else (self.body.quantile if rounded else self.body.unrounded_quantile)(u, draw)
+        x = np.broadcast_to(x, np.shape(held[0]))
         for end, sign in self._closed_ends:
             x = np.minimum(x, end) if sign > 0 else np.maximum(x, end)
         for part, chance, in_tail in zip(self._parts, chances, held, strict=True):
-            x = np.where(in_tail, part.inverse(chance, draw, rounded), x)
+            if in_tail.all():
+                x = part.inverse(chance, draw, rounded)
+            elif in_tail.any():  # most points lie elsewhere
+                x, own = np.array(x), (np.broadcast_to(one, in_tail.shape)[in_tail] for one in (chance, draw))
+                x[in_tail] = part.inverse(*own, rounded)
         return x
 
     def _body_cdf(self, x: np.ndarray, draw: np.ndarray, strict: bool) -> np.ndarray:

@@ -5,11 +5,13 @@ Saved fits hold only parameters, so this is part of the file format. It works in
 
 from functools import lru_cache
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxcopula._core import variates, workers
+from jaxcopula._core.arrays import slices
 from jaxcopula._core.dispatch import own_settings
 from jaxcopula._core.driver.programs import shared_table
 from jaxcopula._core.linalg import transposed
@@ -23,35 +25,32 @@ from jaxcopula.models.smooth.prior import SIDE_SIZES
 
 SIZES = {51: 27, 73: 39, 97: 53}  # by that of the deep basis; each is right to about 1/1000 from the sides
 _CPU_LANES, _ACCELERATOR_LANES = 64, 1024
-_SWEEPS, _PATIENCE, _TRIES = 12, 4, 5
+_SWEEPS, _PATIENCE, _TRIES = 24, 4, 5
 _MOST_ERROR = 0.03  # that the sweeps may leave in a column's sum, before the rest is handed to its neighbours
 
 
-class Body:
-    """Builds the tables of draws whose departures have local features of order `m`, and these `steps`."""
+def tables_of(basis: BodySplines, m: int, steps: features.Steps, *draws: np.ndarray) -> np.ndarray:
+    """(draws, size, size), from the arguments of `likelihood.mixed_masses`, the floors and the departures' weights.
 
-    def __init__(self, basis: BodySplines, m: int, steps: features.Steps) -> None:
-        self._basis, self._design = basis, _design(basis, m, steps)
-
-    def tables(self, *draws: np.ndarray) -> np.ndarray:
-        """(draws, size, size), from the arguments of `likelihood.mixed_masses`, the floors and the weights.
-
-        The few draws whose scaling is slow get more sweeps. One that never settles is NaN.
-        """
-        found, waiting = np.empty((len(draws[0]), self._basis.size, self._basis.size)), np.arange(len(draws[0]))
-        lanes = _CPU_LANES if workers.device().platform == "cpu" else _ACCELERATOR_LANES
+    Those are of local features of order `m`, and of these `steps`. The few draws whose scaling is slow get more
+    sweeps. One that never settles is NaN.
+    """
+    found, waiting = np.empty((len(draws[0]), basis.size, basis.size)), np.arange(len(draws[0]))
+    device = workers.device()
+    lanes = _CPU_LANES if device.platform == "cpu" else _ACCELERATOR_LANES
+    with own_settings():
+        shared = basis.deep, _lattice(basis.deep, device), _design(basis, m, steps, device)
         for sweeps in _SWEEPS * _PATIENCE ** np.arange(_TRIES):
             errors = np.empty(len(waiting))
-            for first in range(0, len(waiting), lanes):
-                own = waiting[first : first + lanes]
-                with own_settings():
-                    shared = _on_device(self._basis.deep, workers.device()), self._design, sweeps
-                    block = _tables(self._basis.deep, *shared, *(x[np.resize(own, lanes)] for x in draws))
-                found[own], errors[first : first + lanes] = (np.asarray(part)[: len(own)] for part in block)
+            for block in slices(len(waiting), lanes):
+                own = waiting[block]
+                filled = own.take(np.arange(lanes), mode="clip")
+                built = _tables(*shared, sweeps, *(x[filled] for x in draws))
+                found[own], errors[block] = (np.asarray(part)[: len(own)] for part in built)
             if not len(waiting := waiting[~(errors < _MOST_ERROR)]):
                 break
-        found[waiting] = np.nan
-        return found
+    found[waiting] = np.nan
+    return found
 
 
 def basis_of(deep: int, grid: int = 0) -> BodySplines:
@@ -66,18 +65,19 @@ def log_weights(deep: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def _on_device(deep: int, device: object) -> Array:
-    return jnp.asarray(shared_table(log_weights, deep), device=device)
+def _lattice(deep: int, device: jax.Device) -> Array:
+    return jax.device_put(shared_table(log_weights, deep), device)
 
 
 @lru_cache(maxsize=16)
-def _design(basis: BodySplines, m: int, steps: features.Steps) -> np.ndarray:
+def _design(basis: BodySplines, m: int, steps: features.Steps, device: jax.Device) -> Array:
     """(cells, weights): the local features, the corners' steps and the sides'."""
     cosines = features.features(m, steps.nodes)
     corners, sides = (4, len(steps.reaches), len(steps.powers)), (4, len(steps.reaches), len(SIDE_SIZES))
     units = np.split(np.eye(np.prod(corners) + np.prod(sides)), [np.prod(corners)], axis=1)
     by_step = steps.table(units[0].reshape(-1, *corners), units[1].reshape(-1, *sides)).reshape(-1, basis.size**2)
-    return features.significant(np.column_stack([np.kron(cosines, cosines), by_step.T])).astype(np.float32)
+    design = features.significant(np.column_stack([np.kron(cosines, cosines), by_step.T]))
+    return jax.device_put(design.astype(np.float32), device)
 
 
 @stage(0, effort=Effort.FULL)

@@ -82,10 +82,11 @@ def constants(size: int) -> Constants:
 
 def steps_of(innovations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The weights that `features.Steps` takes, from rows of what is new in each step."""
-    order = np.arange(len(REACHES))
-    steps = np.tril(PERSISTENCE ** np.abs(order[:, None] - order)) @ innovations.reshape(-1, len(REACHES), _SHAPES)
-    corners, sides = np.split(steps.reshape(len(steps), len(REACHES), 4, -1).swapaxes(1, 2), [len(CORNER_SIZES)], -1)
-    return corners * np.array([*CORNER_SIZES.values()], ndmin=4), sides * np.array(SIDE_SIZES, ndmin=4)
+    order, dtype = np.arange(len(REACHES)), innovations.dtype
+    repeats = np.tril(PERSISTENCE ** np.abs(order[:, None] - order)).astype(dtype)
+    steps = (repeats @ innovations.reshape(-1, len(REACHES), _SHAPES)).reshape(len(innovations), len(REACHES), 4, -1)
+    corners, sides = np.split(steps.swapaxes(1, 2), [len(CORNER_SIZES)], -1)
+    return corners * np.array([*CORNER_SIZES.values()], dtype), sides * np.array(SIDE_SIZES, dtype)
 
 
 @cache

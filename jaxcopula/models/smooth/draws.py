@@ -256,14 +256,18 @@ class SmoothDraws(TabulatedDraws):
             return Built(self._built_body(positions), np.zeros((len(positions), 2, 2)))
         return self._departed(self._mixtures(positions), positions)
 
+    def _own_bodies(self, positions: np.ndarray) -> np.ndarray:
+        """Before their `rotation`, from the body's own tables if those are held."""
+        return symmetries.rotated(self.body.masses_at(positions, hold=False), symmetries.INVERSE[self.rotation])
+
     def _built_body(self, positions: np.ndarray) -> np.ndarray:
         assert self.coordinates is not None
         basis = body.basis_of(self.basis.deep if isinstance(self.basis, BodySplines) else self.basis.size)
         weights = (one[positions].reshape(len(positions), -1) for one in (self.perturbations, self.corners, self.sides))
         numbers = self.coordinates[positions], *self.shares[positions].T, np.concatenate(list(weights), axis=1)
         codes = self.families[positions].astype(np.int32), self.rotations[positions, 0].astype(np.int32)
-        builder = body.Body(basis, self.m, _steps(basis, self.reaches, self.powers, self.steepness))
-        return builder.tables(*codes, *(one.astype(np.float32) for one in numbers))
+        steps = _steps(basis, self.reaches, self.powers, self.steepness)
+        return body.tables_of(basis, self.m, steps, *codes, *(one.astype(np.float32) for one in numbers))
 
     def _departed(self, mixed: Built, positions: np.ndarray) -> Built:
         # A perturbation is constant at this depth, so it changes the limit as it changes the mass there.
@@ -275,7 +279,7 @@ class SmoothDraws(TabulatedDraws):
         weights, _, _, converged = deep_sinkhorn(tables.perturbed(mixed.weights, log_factors), self.basis.masses, tolerance)
         weights[~converged] = np.nan
         if self.nested:
-            weights = tables.around(self._built_body(positions), weights, body.basis_of(self.basis.size))
+            weights = tables.around(self._own_bodies(positions), weights, body.basis_of(self.basis.size))
         return Built(weights, np.minimum(mixed.dependence * (self._depths @ weights @ self._depths.T) / before, 1))
 
     def _mixtures(self, positions: np.ndarray) -> Built:
@@ -311,7 +315,7 @@ class SmoothDraws(TabulatedDraws):
         return np.stack([lower, lower[::-1]])
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def _steps(basis: LinearSplines, reaches: tuple[float, ...], powers: tuple[int, ...], steepness: int) -> features.Steps:
     return features.Steps(tables.nodes(basis), reaches, powers, steepness)
 
@@ -360,7 +364,7 @@ def _numbers(encoded: np.ndarray, m: int) -> dict[str, np.ndarray]:
     families, rotations, scales = (_of_mixtures(part, encoded) for part in ("families", "rotations", "scales"))
     coordinates, local, innovations = np.split(encoded[:, 2:], np.cumsum([MIXTURE_SIZE, side**2]), axis=1)
     coordinates = coordinates.astype(np.float64)
-    corners, sides = (part.astype(np.float32) for part in steps_of(innovations))
+    corners, sides = steps_of(innovations)
     return {
         "families": families.astype(np.uint8),
         "rotations": rotations.astype(np.uint8),

@@ -142,10 +142,11 @@ def _half_space(post: PairRecord, chance: float, angles: np.ndarray, level: floa
 
     def tangents(stack: Stack) -> np.ndarray:
         found = []
-        for draw, nodes in zip(stack.draws, stack.nodes([0, 1], {}, depth), strict=True):
-            rows = np.array([_in_units(post, axis, nodes.grids[axis], draw)[nodes.places[axis]] for axis in (0, 1)])
-            heights = weights_of_columns @ (rows - centre[:, None])
-            found.append([weighted_quantiles(one, nodes.weights, np.array(1 - chance)) for one in heights])
+        for nodes in stack.nodes([0, 1], {}, depth):
+            columns = [nodes.placed(axis, _in_units(post, axis, nodes.grids[axis], nodes.draws[:, None])) for axis in (0, 1)]
+            for rows, weights in zip(np.stack(columns, axis=1), nodes.weights, strict=True):
+                heights = weights_of_columns @ (rows - centre[:, None])
+                found.append([weighted_quantiles(one, weights, np.array(1 - chance)) for one in heights])
         return np.array(found)[:, None]
 
     def enclosed(distances: np.ndarray) -> np.ndarray:

@@ -191,11 +191,9 @@ class Surface(LevelSet):
         kept = _NODES_OF_A_DRAW * _POOLED_DRAWS // len(chosen)
 
         def nodes(stack: Stack) -> np.ndarray:
-            found = stack.nodes(columns, {}, depth_for(np.array(rays.chance)))
+            [(_, grids, _, weights)] = stack.nodes(columns, {}, depth_for(np.array(rays.chance)))
             # The first part is the one that would be refined, and these need not be.
-            return np.array([[0 * weights, weights, *map(grids.get, columns)] for grids, _, weights in found])[
-                ..., :kept
-            ]
+            return np.stack([0 * weights, weights, *(grids[column] for column in columns)], axis=1)[..., :kept]
 
         _, weights, *points = draws.integrate(nodes, columns, draws=chosen).swapaxes(0, 1)
         places = [

@@ -113,23 +113,24 @@ class Outcome(NamedTuple):
             )
         return values.T
 
-    def by_part(self, rows: Rows) -> Iterator[tuple["Outcome", Values]]:
-        """Each of its `parts`, with its values. The function is called for all of them at once."""
-        whole = self._values(rows)
-        for place, part in enumerate(self.parts):
-            own = Values(*(x[place] for x in whole)) if self.shape else whole
-            yield part, Values(*[own.held] * 3) if whole.doubled is whole.held else own
+    def by_draw(self, columns: np.ndarray, weights: np.ndarray) -> Iterator[list[Values]]:
+        """For `columns` (axes, draws, rows), each draw's values of each of its `parts`, from one call of the function."""
+        whole = self._values(columns.reshape(len(columns), -1), weights.ravel())
+        by_kind = (x.reshape(-1, *weights.shape).swapaxes(0, 1) for x in whole)
+        for kinds in zip(*by_kind, strict=True):
+            parts = map(Values, *kinds)
+            yield [Values(*[one.held] * 3) for one in parts] if whole.doubled is whole.held else list(parts)
 
-    def _values(self, rows: Rows) -> Values:
-        within = np.clip(rows.columns, *self.limits)
+    def _values(self, columns: np.ndarray, weights: np.ndarray) -> Values:
+        within = np.clip(columns, *self.limits)
         held = self.at(within)
         if (undefined := np.flatnonzero(np.isnan(np.atleast_2d(held)).any(0))).size:
-            likeliest = within[:, undefined[rows.weights[undefined].argmax()]]
+            likeliest = within[:, undefined[weights[undefined].argmax()]]
             where = ", ".join(f"{label} = {value:g}" for label, value in zip(self.labels, likeliest, strict=True))
             raise ValueError(f"the function gives NaN at {where}, which the fit holds possible")
-        if not np.isinf(rows.columns).any():
+        if not np.isinf(columns).any():
             return Values(held, held, held)
-        far, twice = self.at(rows.columns), self.at(np.clip(rows.columns, *self.doubled))
+        far, twice = self.at(columns), self.at(np.clip(columns, *self.doubled))
         doubled = np.where(np.isfinite(far), far, np.where(np.isnan(twice), held, twice))
         return Values(held, np.where(np.isnan(far), held, far), doubled)
 

@@ -1,7 +1,7 @@
 """Quantiles, expected shortfalls and expectations, of a column or of a function of several."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import product
 from typing import NamedTuple, Self
 
@@ -12,16 +12,20 @@ from scipy import special
 from jaxcopula._core.arrays import Floats, blocks, evenly, plain
 from jaxcopula._core.checks import ModelWarning, probability, warn
 from jaxcopula.copulas.draws import Nodes, Stack, depth_for, of_draws, one_box, weighted_quantiles
+from jaxcopula.copulas.qmc import FEW_NODES, NODES
 from jaxcopula.models.record import Record
 from jaxcopula.posterior.answers import guard, questions, selection
 from jaxcopula.posterior.answers.answer import Answer, Draws, median_and_bounds
 from jaxcopula.posterior.answers.outcomes import DEPTHS, Growth, Of, Outcome, Rows, Values
 from jaxcopula.posterior.answers.questions import EXTRAPOLATE, Conditions, Range, Stated
 
+OfRows = Callable[[Outcome, Values, Rows, np.ndarray], np.ndarray]
+
 _LEAST_TAIL = 1e-10
 _SENSITIVE = 0.5  # of an interval's width: what values beyond the data may change without a warning
 _DEPTH_OF_A_MEAN = 9
 _BLOCK_NUMBERS = 2**19
+_FEW_ROWS = 10
 _MOST_GUARDED = 8  # of an outcome's parts, which are held against the rows
 
 
@@ -326,42 +330,46 @@ class Question(NamedTuple):
         self.fit.copula_draws.warn_inside_corner([tails] * len(self.random))
         return depth_for(self.q)
 
-    def over_draws(self, function: Callable[[Outcome, Values, Rows, np.ndarray], np.ndarray], depth: int, needs_tails: bool = True) -> np.ndarray:
+    def over_draws(self, function: OfRows, depth: int, needs_tails: bool = True) -> np.ndarray:
         """(parts, draws, *shape) from `function` of one outcome, a draw's rows and a case's q: it gives (parts, j)."""
-        fit, random, cases = self.fit, self.random, self._cases()
+        fit, random, cases, parts = self.fit, self.random, self._cases(), self.outcome.parts
         box = questions.box_of(fit.margins, self.conditions, np.arange(fit.copula_draws.count)[:, None])
+        draws = fit.copula_draws if needs_tails else fit.copula_draws.for_quantiles(self.q, box)
+        count = FEW_NODES if draws is not fit.copula_draws and self._is_wide_open() else NODES
         last: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # a margin that does not vary is inverted once for a grid
 
-        def column(axis: int, nodes: Nodes, draw: int) -> np.ndarray:
+        def column(axis: int, nodes: Nodes) -> np.ndarray:
             if axis not in random:
                 return nodes.weights  # the condition puts its own value in their place
             margin, grid = fit.margins[axis], nodes.grids[axis]
             known = last.get(axis)  # read once, since other threads may replace it
             if margin.varies or known is None or not np.array_equal(grid, known[0]):
-                last[axis] = known = grid, margin.quantile(grid, np.array(draw))
-            return known[1][nodes.places[axis]]
+                last[axis] = known = grid, margin.quantile(grid, nodes.draws[: None if margin.varies else 1, None])
+            return nodes.placed(axis, known[1])
 
-        def in_case(stack: Stack, place: int) -> list[np.ndarray]:
-            found, own = [], one_box(of_draws(box, stack.draws), place)
-            for draw, nodes in zip(stack.draws.tolist(), stack.nodes(random, own, depth), strict=True):
-                if not nodes.weights.sum() > 0:
+        def in_case(stack: Stack, place: int) -> Iterator[np.ndarray]:
+            for nodes in stack.nodes(random, one_box(of_draws(box, stack.draws), place), depth, count):
+                if not (nodes.weights.sum(1) > 0).all():
                     raise ValueError(questions.IMPOSSIBLE)
-                columns = [
-                    cases[place].get(axis, Range()).clip(column(axis, nodes, draw)) for axis in self.outcome.axes
-                ]
-                rows = Rows(np.array(columns), nodes.weights, draw)
-                each = np.stack([function(*part, rows, self.q[place]) for part in self.outcome.by_part(rows)], axis=-1)
-                found.append(each.reshape(len(each), -1))
-            return found
+                columns = np.array([cases[place].get(axis, Range()).clip(column(axis, nodes)) for axis in self.outcome.axes])
+                each_rows = map(Rows, columns.swapaxes(0, 1), nodes.weights, nodes.draws.tolist())
+                for rows, values in zip(each_rows, self.outcome.by_draw(columns, nodes.weights), strict=True):
+                    each = np.array([function(*own, rows, self.q[place]) for own in zip(parts, values, strict=True)])
+                    yield each.transpose(1, 2, 0).reshape(each.shape[1], -1)
 
         def under(stack: Stack) -> np.ndarray:
-            return np.concatenate([in_case(stack, place) for place in range(len(cases))], axis=-1)
+            return np.concatenate([list(in_case(stack, place)) for place in range(len(cases))], axis=-1)
 
         if len(columns := list(dict.fromkeys([*box, *random]))) > 1:
             questions.warn_of_outer_conditions(fit, self.conditions)
-        draws = fit.copula_draws if needs_tails else fit.copula_draws.for_quantiles(self.q, box)
         found = draws.integrate(under, columns, draws=self.draws).swapaxes(0, 1)
         return found.reshape(*found.shape[:2], *self.shape)
+
+    def _is_wide_open(self) -> bool:
+        """Whether so few rows lie beyond each quantile that the margins' uncertainty hides a rough rule's error."""
+        rows, tails = self.fit.dataset, np.minimum(self.q, 1 - self.q)
+        is_estimated = all(self.fit.margins[axis].varies for axis in self.random)
+        return rows is not None and is_estimated and rows.design.counts(len(rows)).sum() * tails.max() <= _FEW_ROWS
 
     def growth(self) -> Growth:
         """With arrays (all the draws, *shape)."""
