@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from jaxcopula._core.arrays import blocks
+from jaxcopula._core.driver.lockstep import nested_rhat
 from jaxcopula.data.ranks import rank_intervals
 
 MOST_RHAT = 1.05  # above which chains have not converged
@@ -33,9 +34,22 @@ def _by_quantity(function: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.n
     return apply
 
 
+def rhat(draws: np.ndarray, pieces: int = 1) -> np.ndarray:
+    """Rank-normalised split R-hat: the larger of those for location and for scale.
+
+    Where each chain is made of so many short `pieces`, as under the smooth prior, it is the nested R-hat.
+    """
+    draws = np.asarray(draws)
+    count = draws.shape[1]
+    length = -(-count // pieces)
+    if pieces == 1 or length < 4:
+        return _split_rhat(draws)
+    short = draws[:, : count // length * length].reshape(-1, length, *draws.shape[2:])
+    return nested_rhat(_split_rhat(short), length // 2, count / 2)
+
+
 @_by_quantity
-def rhat(x: np.ndarray) -> np.ndarray:
-    """Rank-normalised split R-hat: the larger of those for location and for scale."""
+def _split_rhat(x: np.ndarray) -> np.ndarray:
     x = _split(x)
     folded = np.abs(x - np.median(x, axis=(1, 2), keepdims=True))
     return np.maximum(_plain_rhat(_normal_scores(x)), _plain_rhat(_normal_scores(folded)))

@@ -58,7 +58,7 @@ class Running(NamedTuple):
     mean: np.ndarray
     sd: np.ndarray
     mcse: np.ndarray  # from the spread of the half chains' means, so rough with few chains
-    rhat: float  # the worst plain split R-hat
+    rhat: float  # the worst plain split R-hat, or for short chains in lockstep the nested one
     acceptance: float
 
 

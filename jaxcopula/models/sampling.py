@@ -36,7 +36,8 @@ class Method(NamedTuple):
     float32_rows: int = 0  # the most observations for which float32 is safe
     repeats: int = 1  # of a default run that has not converged, each `patience` times as long as the last
     patience: int = 5
-    harder: Callable[[PyTree], PyTree] | None = None  # the kernel's input for such a repeat, whatever its draws
+    # For a kernel that works the harder, the longer its warm-up: its input for so many steps of that.
+    for_warmup: Callable[[PyTree, int], PyTree] | None = None
 
 
 class Problem(NamedTuple):
@@ -103,7 +104,8 @@ def _as_sampled(one: Run) -> Run:
 def solve_patiently(problems: Sequence[Problem], given: RunOptions) -> list[Solution]:
     """`solve`, and where the run length was left to us and fell short, again with many more steps per draw.
 
-    A data set's last solution is the one that counts.
+    A data set's last solution is the one that counts. Short chains in lockstep are judged alike whatever the number of
+    draws, so for them that may be given.
     """
     solutions = solve(problems, given)
     if given.get("warmup") is not None or given.get("thin") is not None:
@@ -119,20 +121,21 @@ def _longer(solution: Solution, given: RunOptions) -> Problem | None:
     (method, data, indices), rows = solution.problem, solution.unconverged()
     if not len(rows) or not method.repeats or method.lengths.thin > MOST_PATIENT_THIN:
         return None
-    if method.harder is None and given.get("draws") is not None:
+    if given.get("draws") is not None and method.sampler.batching is not Batching.LOCKSTEP:
         return None
     longer = method.lengths._replace(
         warmup=method.patience * method.lengths.warmup, thin=method.patience * method.lengths.thin
     )
     method = method._replace(lengths=longer, repeats=method.repeats - 1)
-    data = jax.tree.map(itemgetter(rows), data)
-    return Problem(method, data if method.harder is None else method.harder(data), indices[rows])
+    return Problem(method, jax.tree.map(itemgetter(rows), data), indices[rows])
 
 
 def _run_of(problem: Problem, given: RunOptions) -> Run:
     options = Options.resolve(given, **problem.method.lengths._asdict())
     narrow = options.dtype == "float32" and problem.method.float32_rows
     data = problem.data.astype(np.float32) if narrow else problem.data
+    if problem.method.for_warmup is not None:
+        data = problem.method.for_warmup(data, options.warmup)
     return Run(problem.method.sampler, data, problem.method.basis.size, options)
 
 

@@ -39,7 +39,6 @@ LABELS = {
 }
 _TAIL_PARAMETERS = {"gev": ("location", "scale", "shape"), "pareto": ("scale", "shape")}
 _PERIODS = np.array([2, 5, 10, 20, 50, 100, 200, 500, 1000])
-_MOST_RHAT = 1.05
 _LEAST_SHOWN = 0.01  # of a family's probability
 _FORMATS = {
     "estimate": ".3f",
@@ -92,7 +91,7 @@ class Summary:
             + (f", {facts['margins']} margins" if facts["margins"] else "")
             + ", exact posterior" * (not facts["calibrated"]),
             f"Sampler: {run['chains']:,} chains of {run['draws']:,} draws{remark}, seed {run['seed']}, "
-            f"worst split R-hat {_cell(run['rhat'], '.3f')}",
+            f"worst R-hat {_cell(run['rhat'], '.3f')}",
         ]
         return ["\n".join(filter(None, head)), *dependence, _tails_table(facts), _effects(facts), notes]
 
@@ -179,7 +178,7 @@ def _pair_facts(post: PairRecord, level: float) -> Facts:
             each = of(post).reshape(draws.run)
             chains = each if post.uncalibrated is post else of(post.uncalibrated).reshape(draws.run)
             found["low"], found["high"] = pointwise(each, level)
-            found |= {"rhat": diagnostics.rhat(chains), "ess": diagnostics.ess(chains)}
+            found |= {"rhat": diagnostics.rhat(chains, draws.pieces), "ess": diagnostics.ess(chains)}
             found |= {"median": np.median(each), "mcse": diagnostics.mcse(each)}
         return found
 
@@ -219,7 +218,7 @@ def _pair_text(facts: Facts) -> tuple[str, list[Part], str]:
     remarks, families, note = [], "", ""
     if means:
         remarks.append(f"* The median. A few extreme draws put the mean ({', '.join(means)}) outside its interval.")
-    if rough := [LABELS[name] for name, found in facts["measures"].items() if (found["rhat"] or 0) > _MOST_RHAT]:
+    if rough := [LABELS[name] for name, found in facts["measures"].items() if (found["rhat"] or 0) > diagnostics.MOST_RHAT]:
         remarks.append(f"Still rough, as the chains disagree: {', '.join(rough)}. More draws would settle that.")
     if chances := facts["shape_probabilities"]:
         shown = [f"{name} ({chance:.0%})" for name, chance in chances.items() if chance >= _LEAST_SHOWN]

@@ -18,7 +18,8 @@ from jaxcopula.data.ranks import rank_intervals
 from jaxcopula.models.smooth.prior import MIXTURES
 
 DEFAULT_CHOICES = np.zeros(len(MIXTURES), np.float64), np.array(1.0)
-_FIRST_RUN = np.array(0)
+_FEW_CELLS = 9
+_NONE = np.array(0)
 
 
 class Binned(NamedTuple):
@@ -33,12 +34,26 @@ class Binned(NamedTuple):
     favour: HostOrDevice  # what the user's choices add to each mixture's log prior weight, in this orientation
     departures: HostOrDevice  # their factor on the size of every departure
     imputed: HostOrDevice | None = None  # for censored rows, the counts of exact ones that would tell as much
-    repeats: HostOrDevice = _FIRST_RUN  # how many runs on these counts have failed, for which the next works harder
+    extra_effort: HostOrDevice = _NONE  # levels of `laplace.Effort`, beyond what the resolution asks
 
     @property
     def complete(self) -> HostOrDevice:
         """Counts in bins that do not overlap, which come first."""
         return self.counts if self.imputed is None else self.imputed
+
+    @property
+    def disjoint(self) -> "Binned":
+        """With the `complete` counts and their bins alone."""
+        return self._replace(counts=self.complete, shares=self.shares[:, : len(self.complete)], imputed=None)
+
+    @property
+    def has_few_cells(self) -> HostOrDevice:
+        """Whether ties leave so few bins that the posterior is the prior, cut by a thin and curved sheet.
+
+        No normal approximation follows that, however good the search for one. Longer trajectories and runs do.
+        """
+        rows, columns = ((self.complete.sum(axis) > 0).sum() for axis in (1, 0))
+        return (rows > 0) & (rows * columns <= _FEW_CELLS)
 
 
 def bin_ranks(values: np.ndarray, basis: LinearSplines, uncertain: bool) -> Binned:

@@ -25,6 +25,8 @@ from jaxcopula.models.smooth.laplace import Effort, Frame, Problem, Submodels, a
 TUNING_STEPS = 6  # over which the angle of a leapfrog step adapts
 _ACCEPTANCE = 0.7  # that it aims for
 _FIRST_ANGLE, _QUARTER_TURN = 0.8, np.pi / 2
+# One step size cannot suit every place. So some trajectories take far shorter steps, which free a chain that is stuck.
+_CAREFUL_SHARE, _CAREFUL_FACTOR = 0.1, 0.25
 _FIRST_SPREAD = 0.6  # of y, so that a chain starts where the approximation holds
 # A posterior can have a tail far wider than its peak, where a normal proposal would leave a chain stuck.
 _STRETCH = 0.45
@@ -91,10 +93,11 @@ def proposed(problem: Problem, proposal: Proposal, uniform: Array, normals: Arra
     rates = _STRETCH * jnp.sqrt(jnp.maximum(1 - jnp.diagonal(root, axis1=1, axis2=2).T ** 2, 1e-4))
     theta = (submodels.theta[submodel] + jnp.matvec(root, (jnp.sinh(rates * normals) / rates).T)).T
     log_factor = proposal.log_factors[submodel] + ((normals**2 - theta**2) / 2 + jnp.log(jnp.cosh(rates * normals))).sum(0)
-    logs = likelihood.floored(problem.masses(mixture, theta), departures.floors[departure], problem.prior)
+    base = likelihood.floored(problem.masses(mixture, theta), departures.floors[departure], problem.prior)
     scales = lax.optimization_barrier(departures.scales[departure].T)
-    centre = submodels.rest[submodel].T - times(frame.roots_t, departure, scales * frame.pull(logs))
-    return Member(submodel, theta, scales, frame.anchor.nearly_scaled(logs), centre, log_factor)
+    pull = frame.pulls @ frame.anchor.gaps(base, problem.data)
+    centre = submodels.rest[submodel].T - times(frame.roots_t, departure, scales * pull)
+    return Member(submodel, theta, scales, frame.anchor.nearly_scaled(base), centre, log_factor)
 
 
 def point_at(problem: Problem, frame: Frame, member: Member, y: Array) -> Point:
@@ -154,7 +157,7 @@ def step(key: variates.Words, state: State, problem: Problem, proposal: Proposal
     dtype, leapfrogs = state.angle.dtype, problem.effort.leapfrogs
     (pick, vary, *tests), normals = paired_variates(key, MIXTURE_SIZE + len(state.point.y), dtype)
     other, momentum = proposed(problem, proposal, pick, normals[:MIXTURE_SIZE]), normals[MIXTURE_SIZE:]
-    angle = state.angle * (0.5 + 0.8 * vary)
+    angle = state.angle * jnp.where(vary < _CAREFUL_SHARE, _CAREFUL_FACTOR, 0.45 + 0.85 * vary)
 
     def advance(stage: Array, path: _Trajectory) -> _Trajectory:
         turn = jnp.where(stage == 0, 0, angle)[None]

@@ -70,7 +70,7 @@ def _log_evidence(data: Binned, chosen: np.ndarray, symmetry: int, kind: str, rn
         raise ValueError(f"this fit's prior has no copula {kind}; fit the data with the default prior")
     keys = rng.integers(2**32, size=(_BATCHES, 2, _LANES), dtype=np.uint32)
     with own_settings():
-        inputs = data._replace(repeats=_HARDER), allowed, symmetries.orders(size)[symmetry], keys
+        inputs = data._replace(extra_effort=_HARDER), allowed, symmetries.orders(size)[symmetry], keys
         level, excesses = map(np.asarray, _sampled(*inputs, shared_table(lattice.tables, size)))
     return float(level + logsumexp(excesses, b=1 / excesses.size))
 

@@ -112,8 +112,8 @@ def copula(key: Array, state: State, target: Target) -> MatrixCopula:
     problem, frame, (member, point, *_) = Problem.of(target.data, None), target.proposal.frame, state
     prior, (departure, mixture) = problem.prior, chains.split(member.submodel, problem)
     in_theta, in_beta = _rank_shift(_normals(key, target)[1:], state, problem, target.proposal)
-    logs = likelihood.floored(problem.masses(mixture, member.theta + in_theta), prior.departures.floors[departure], prior)
-    logs = frame.anchor.nearly_scaled(logs) + frame.features @ (member.scales * (point.beta + in_beta))
+    base = likelihood.floored(problem.masses(mixture, member.theta + in_theta), prior.departures.floors[departure], prior)
+    logs = frame.anchor.nearly_scaled(base) + frame.features @ (member.scales * (point.beta + in_beta))
     basis = LinearSplines(len(prior.widths))
     nearly = likelihood.scaled(logs, prior.widths, _COPULA_SWEEPS).reshape(basis.size, basis.size, 1)
     masses = rearranged(nearly, basis.masses.astype(nearly.dtype), 1).reshape(-1, 1)
@@ -160,7 +160,7 @@ def _rank_shift(normals: Array, state: State, problem: Problem, proposal: Propos
 
 def _doubts(state: State, problem: Problem, proposal: Proposal) -> Array:
     """Signs of a bad proposal, which R-hat would miss since all the chains share it."""
-    excess = state.point.excess
+    excess = jnp.where(problem.data.has_few_cells, 0, state.point.excess)
     unscaled = likelihood.scaling_error(state.point.masses, problem.data, problem.prior)
     unsettled = jnp.full_like(excess, proposal.last_gain)
     return jnp.stack([excess / _MOST_ABOVE, -excess / _MOST_BELOW, unscaled / _MOST_UNSCALED, unsettled / _MOST_GAIN])

@@ -54,21 +54,21 @@ class Effort(NamedTuple):
     @classmethod
     def of(cls, data: Binned) -> "Effort":
         """It rises with the resolution, which follows the number of rows, and with each run that has failed."""
-        level = sum(data.shares.shape[-1] > size for size in _EASY_SIZES) + data.repeats
-        by_field = zip(*_EFFORTS, strict=True)
-        return cls(*(jnp.asarray(levels, jnp.int32)[jnp.minimum(level, len(_EFFORTS) - 1)] for levels in by_field))
+        level = sum(data.shares.shape[-1] > size for size in _EASY_SIZES) + data.extra_effort
+        row = jnp.where(data.has_few_cells, len(_EFFORTS), jnp.minimum(level, len(_EFFORTS) - 1))
+        return cls(*jnp.asarray([*_EFFORTS, _FOR_FEW_CELLS], jnp.int32)[row])
 
 
+_FOR_FEW_CELLS = 1, 4, 1, 2, 2, 6, 3
 _EASY_SIZES = 25, 33
-import os
 
-_EFFORTS = eval(os.environ.get("EFF", """(
+_EFFORTS = (
     (1, 2, 1, 1, 1, 3, 1),
     (1, 3, 1, 2, 2, 3, 1),
     (2, 4, 1, 3, 3, 4, 2),
     (3, 6, 2, 5, 4, 8, 4),
     (4, 8, 4, 8, 8, 16, 6),
-)"""))
+)
 
 
 class Problem(NamedTuple):
@@ -128,9 +128,6 @@ class Frame(NamedTuple):
         roots_t = lax.map(_inverse_factors, precisions)
         return cls(anchor, features, transposed(features), pulls, transposed(roots_t), roots_t)
 
-    def pull(self, logs: Array) -> Array:
-        return self.pulls @ (logs - variates.log(self.anchor.masses))
-
     @property
     def log_volumes(self) -> Array:
         """The log determinant of each root."""
@@ -156,7 +153,7 @@ class _Visit(NamedTuple):
     rest: Array
     value: Array  # the log likelihood, and the log priors of theta and beta
     gradient: Array  # of that, in y
-    logs: Array  # of the mixture's own table
+    base: Array  # the mixture's own table, with the floor
     found: Evaluated
 
 
@@ -236,7 +233,7 @@ def _anchored(problem: Problem, guess: _Guess, log_weights: Array) -> Frame:
     def improve(logs: Array) -> tuple[Array, Frame]:
         frame = Frame.at(likelihood.scaled(logs, prior.widths, _ANCHOR_SWEEPS), data, prior)
         anchor, logs = frame.anchor, variates.log(frame.anchor.masses)
-        gaps = anchor.within_margins(likelihood.floored(base, prior.departures.floors, prior) - logs)
+        gaps = anchor.within_margins(anchor.gaps(likelihood.floored(base, prior.departures.floors, prior), data))
         pulled = scales * (frame.by_feature @ anchor.slopes - frame.pulls @ gaps).T
         beta = jnp.matvec(frame.roots, jnp.matvec(frame.roots_t, pulled))
         changes = gaps + frame.features @ (scales * beta).T
@@ -255,15 +252,14 @@ def _last_of(times: Array, step: Callable[[State], tuple[State, Result]], start:
 
 def _first_guess(problem: Problem, log_weights: Array) -> _Guess:
     """Each mixture's best node; their mean table there; and that drawn toward the counts, as far as those are many."""
-    complete, cells = problem.data.complete, problem.tables.shape[1]
-    data = problem.data._replace(counts=complete, shares=problem.data.shares[:, : len(complete)])
+    data, cells = problem.data.disjoint, problem.tables.shape[1]
     counts, theta = likelihood.counts_of(data), _best_nodes(data, problem)
     masses = problem.masses(jnp.arange(len(log_weights)), theta)
     fits = counts[:, 0] @ variates.log(likelihood.in_bins(masses, data) + _LEAST_MASS) - (theta**2).sum(0) / 2
     base = masses @ jax.nn.softmax(fits + log_weights)[:, None]
     surplus = likelihood.in_cells(counts / (likelihood.in_bins(base, data) + _LEAST_MASS), data)
     each = jnp.tile(theta.T[None], (len(problem.prior.departures.floors), 1, 1))
-    drawn = base * (cells + surplus) / (cells + complete.sum())
+    drawn = base * (cells + surplus) / (cells + counts.sum())
     return _Guess(jnp.array(True), each, base, drawn, jnp.ones_like(likelihood.counts_of(problem.data)), fits[0])
 
 
@@ -331,7 +327,7 @@ def _searched(problem: Problem, frame: Frame, guess: _Guess, log_weights: Array,
             linear.nudged,
         )
         chances = jnp.nan_to_num(jax.nn.softmax(own.log_evidence))
-        means = jnp.stack([jnp.nan_to_num(tables) @ chances for tables in (variates.exp(best.logs), best.found.masses)])
+        means = jnp.stack([jnp.nan_to_num(tables) @ chances for tables in (best.base, best.found.masses)])
         return _Search(*jax.tree.map(lambda all_, one: all_.at[departure].set(one), now[:2], (own, means)), linear)
 
     visit = _blank(_visit, problem, frame, 0, guess.theta[0].T, rests[0].T)
@@ -339,7 +335,7 @@ def _searched(problem: Problem, frame: Frame, guess: _Guess, log_weights: Array,
     newton = _blank(_newton, problem, frame, 0, visit, linear)
     root, value, taken, nudged, means = (
         jnp.zeros((departures, *one.shape), one.dtype)
-        for one in (newton.root, visit.value, newton.taken, linear.nudged, visit.logs[:, :2].T)
+        for one in (newton.root, visit.value, newton.taken, linear.nudged, visit.base[:, :2].T)
     )
     start = _Search(Submodels(guess.theta, root, rests, value, value, taken, nudged), means, linear)
     return lax.fori_loop(0, departures + effort.returns, under, start)
@@ -380,12 +376,12 @@ def _blank(function: Callable[..., Result], *arguments: object) -> Result:
 def _visit(problem: Problem, frame: Frame, departure: Array, theta: Array, rest: Array) -> _Visit:
     data, prior, scales = problem.data, problem.prior, problem.prior.departures.scales[departure][:, None]
     root, root_t = frame.roots[departure], frame.roots_t[departure]
-    logs = likelihood.floored(problem.masses(jnp.arange(theta.shape[1]), theta), prior.departures.floors[departure], prior)
-    beta = root @ (rest - root_t @ (scales * frame.pull(logs)))
-    departed = frame.anchor.nearly_scaled(logs) + frame.features @ (scales * beta)
+    base = likelihood.floored(problem.masses(jnp.arange(theta.shape[1]), theta), prior.departures.floors[departure], prior)
+    beta = root @ (rest - root_t @ (scales * (frame.pulls @ frame.anchor.gaps(base, data))))
+    departed = frame.anchor.nearly_scaled(base) + frame.features @ (scales * beta)
     found = frame.anchor.evaluate(departed, data, prior, problem.effort.sweeps)
     value = found.value - ((theta**2).sum(0) + (beta**2).sum(0)) / 2
-    return _Visit(theta, rest, value, root_t @ (scales * (frame.by_feature @ found.slopes) - beta), logs, found)
+    return _Visit(theta, rest, value, root_t @ (scales * (frame.by_feature @ found.slopes) - beta), base, found)
 
 
 @jax.jit
@@ -403,9 +399,13 @@ def _linearised(problem: Problem, frame: Frame, departure: Array, at: _Visit, nu
 
     moved = by_coordinate(at.theta) + _STEP * jnp.eye(MIXTURE_SIZE, dtype=at.theta.dtype)[:, axes]
     after = likelihood.floored(problem.masses(owners, moved), problem.prior.departures.floors[departure], problem.prior)
-    slopes = (after - by_coordinate(at.logs)) / _STEP
+    slopes = variates.log(after / by_coordinate(at.base)) / _STEP
     # Beside an edge the derivatives are huge, and an anchor with more mass there would overrate them.
-    damped = anchor.within_margins(slopes * by_coordinate(jnp.sqrt(jnp.minimum(at.found.masses / anchor.masses, 1))))
+    bins = problem.data.disjoint
+    before, reached, anchored = (likelihood.in_bins(one, bins) + _LEAST_MASS for one in (at.base, at.found.masses, anchor.masses))
+    in_bins = variates.log((likelihood.in_bins(after, bins) + _LEAST_MASS) / by_coordinate(before)) / _STEP
+    damping = by_coordinate(jnp.sqrt(jnp.minimum(reached / anchored, 1)))
+    damped = anchor.within_margins(likelihood.in_cells(in_bins * damping, bins))
     seen = by_mixture(anchor.seen(damped, problem.data))
     tangents, coupling = by_mixture(anchor.within_margins(slopes)), by_mixture(frame.pulls @ damped)
     return _Linear(tangents, coupling, _grams(seen), by_mixture(nudges @ damped))

@@ -51,9 +51,9 @@ def mixed_masses(families: Array, rotations: Array, coordinates: Array, shares: 
 
 
 def floored(masses: Array, floor: Array, prior: Constants) -> Array:
-    """The logs, with each lane's share `floor` of independence on top."""
+    """With each lane's share `floor` of independence on top."""
     independence = jnp.outer(prior.widths, prior.widths).reshape(-1, 1)
-    return variates.log(masses + independence * floor.reshape(1, -1))
+    return masses + independence * floor.reshape(1, -1)
 
 
 def scaled(logs: Array, widths: Array, sweeps: Array | int) -> Array:
@@ -149,10 +149,15 @@ class Anchor(NamedTuple):
         """What the scaling leaves of small `changes` to the logs."""
         return changes - _spread(self.regression @ margins_of(self.masses * changes))
 
-    def nearly_scaled(self, logs: Array) -> Array:
-        """The same `logs`, with the scaling that they would need if they were near the anchor's."""
+    def nearly_scaled(self, masses: Array) -> Array:
+        """Their logs, with the scaling that they would need if they were near the anchor's."""
         own = variates.log(self.masses)
-        return own + self.within_margins(logs - own)
+        return own + self.within_margins(variates.log(masses) - own)
+
+    def gaps(self, masses: Array, data: Binned) -> Array:
+        """In each cell, the log of its bin's mass over the anchor's. Within a tie, no row tells the cells apart."""
+        bins = data.disjoint
+        return in_cells(variates.log((in_bins(masses, bins) + _EMPTY) / (in_bins(self.masses, bins) + _EMPTY)), bins)
 
     def seen(self, changes: Array, data: Binned) -> Array:
         """(bins, lanes), whose inner products are the Fisher information of `changes` that keep the margins."""
@@ -179,6 +184,6 @@ class Anchor(NamedTuple):
 
 def scaling_error(masses: Array, data: Binned, prior: Constants) -> Array:
     """About how many nats each lane's likelihood loses, since its columns' sums are not quite right."""
-    shares = data.shares[1, : len(data.complete)]
+    shares = data.disjoint.shares[1]
     gaps = shares @ (margins_of(masses)[len(prior.widths) :] - prior.widths[:, None])
     return data.complete.sum() / 2 * (gaps**2 / (shares @ prior.widths + _EMPTY)[:, None]).sum(0)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
-from typing import cast
 
 import numpy as np
 
@@ -44,6 +43,7 @@ _REPEATS, _PATIENCE = 3, 3
 _SURELY_WITHIN_REACH = 0.9  # of Spearman's rho
 _MOST_AT_LIMIT = 0.2  # of a family's draws; ten times what its prior puts beyond one end
 LENGTHS = Lengths(chains=4, draws=150, warmup=chains.TUNING_STEPS)
+_FOR_FEW_CELLS = LENGTHS._replace(warmup=30, thin=4)
 
 
 class SmoothModel(Model):
@@ -74,7 +74,7 @@ class SmoothModel(Model):
     def prepared(self, rows: Dataset) -> Dataset:
         if rows.design.truncated is None or is_known(self.margins):
             return rows
-        return truncation.with_hazard_ratios(rows, cast(LinearSplines, self.method(effective_rows(rows)).basis))
+        return truncation.with_hazard_ratios(rows, self._basis(effective_rows(rows)))
 
     def pose(self, datasets: Sequence[Dataset]) -> list[Problem]:
         return grouped(map(self._bin_rows, datasets))
@@ -127,14 +127,13 @@ class SmoothModel(Model):
     def draw_bytes(self, size: int, kept: bool) -> int:
         return 6 * (features.count(size) ** 2 + STEP_COUNT) + 150  # its parameters, which are always kept
 
-    def method(self, rows: float) -> Method:
+    def _basis(self, rows: float) -> LinearSplines:
         """For this effective sample size."""
-        return _method(LinearSplines(int(self.request.m or default_size(rows))))
+        return LinearSplines(int(self.request.m or default_size(rows)))
 
     def _bin_rows(self, rows: Dataset) -> tuple[Method, binning.Binned]:
         effective = effective_rows(rows)
-        method = self.method(effective)
-        basis = cast(LinearSplines, method.basis)
+        basis = self._basis(effective)
         uncertain = self.margins == "rank" and self.request.calibrate
         points = to_uniform(rows, self.margins) if is_known(self.margins) else None
         if rows.design.truncated is not None:
@@ -146,20 +145,23 @@ class SmoothModel(Model):
         else:
             binned = binning.bin_ranks(rows.values, basis, uncertain)
         minima = tuple(one.minima for one in tails_by_column(self.request.tails, rows.names) if isinstance(one, GEV))
-        return method, choices.under(self.prior, binned, minima)
+        return _method(basis, binned), choices.under(self.prior, binned, minima)
 
     def _bin_counts(self, table: np.ndarray) -> tuple[Method, binning.Binned]:
         basis = LinearSplines(default_size(table.sum()), grid=len(table))
         binned = binning.bin_table(table, basis, Indicator(len(table)).edges)
-        return _method(basis), choices.under(self.prior, binned)
+        return _method(basis, binned), choices.under(self.prior, binned)
 
 
-def _method(basis: LinearSplines) -> Method:
-    return Method(SAMPLER, basis, LENGTHS, repeats=_REPEATS, patience=_PATIENCE, harder=_harder)
+def _method(basis: LinearSplines, data: binning.Binned) -> Method:
+    lengths = _FOR_FEW_CELLS if data.has_few_cells else LENGTHS
+    return Method(SAMPLER, basis, lengths, repeats=_REPEATS, patience=_PATIENCE, for_warmup=_for_warmup)
 
 
-def _harder(data: binning.Binned) -> binning.Binned:
-    return data._replace(repeats=data.repeats + 1)
+def _for_warmup(data: binning.Binned, steps: int) -> binning.Binned:
+    """Each time that the warm-up is tripled, the search for the proposal rises by a level."""
+    levels = sum(steps >= LENGTHS.warmup * _PATIENCE**repeat for repeat in range(1, _REPEATS + 1))
+    return data._replace(extra_effort=np.full_like(data.extra_effort, levels))
 
 
 @cache

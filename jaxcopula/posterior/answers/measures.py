@@ -180,7 +180,7 @@ def cdf_band(
 
 
 def rhat(post: PairRecord, measure: Measure | None = None) -> np.ndarray:
-    """Rank-normalised split R-hat, which nears 1 as the chains come to agree.
+    """Rank-normalised split R-hat, which nears 1 as the chains come to agree. Under the smooth prior it is nested.
 
     Like `ess`, it is of the chains' own positions, since the noise that calibration adds would flatter them.
 
@@ -198,7 +198,7 @@ def rhat(post: PairRecord, measure: Measure | None = None) -> np.ndarray:
     >>> print(post.rhat("kendall_tau") < 1.05)
     True
     """
-    return diagnostics.rhat(_traces(post.uncalibrated, measure))
+    return diagnostics.rhat(_traces(post.uncalibrated, measure), post.copula_draws.pieces)
 
 
 def ess(post: PairRecord, measure: Measure | None = None, *, tail: bool = False) -> np.ndarray:
