@@ -49,7 +49,9 @@ class TableStack(Stack):
         rule = tail_rule(min(depth + depth_of(box), _MOST_DEPTH), count)
         leader = next(column for column in (*narrowest_first(box), 0, 1) if column in columns)
         for some in blocks(len(self.draws), count, NODES_AT_ONCE):
-            yield TableStack(self.draws[some], self.basis, self.mass[some])._nodes(rule, leader, columns, of_draws(box, some))
+            yield TableStack(self.draws[some], self.basis, self.mass[some])._nodes(
+                rule, leader, columns, of_draws(box, some)
+            )
 
     def _nodes(self, rule: Rule, leader: int, columns: Sequence[int], box: Box) -> Nodes:
         (edges, shares), other, count = fine_cells(self.basis), 1 - leader, len(self.draws)

@@ -126,7 +126,9 @@ def _axis(column: np.ndarray, marginal: Marginal, wanted: Sequence[int]) -> _Axi
 def _tally(weights: np.ndarray, slots: np.ndarray, cells: int) -> np.ndarray:
     """From the pools' weights to those of each cell's exact, right-censored and left-censored rows."""
     size = 3 * cells + 1
-    by_slot = np.bincount((slots + size * np.arange(len(weights))[:, None]).ravel(), weights.ravel(), size * len(weights))
+    by_slot = np.bincount(
+        (slots + size * np.arange(len(weights))[:, None]).ravel(), weights.ravel(), size * len(weights)
+    )
     return by_slot.reshape(-1, size)[:, :-1].reshape(-1, cells, 3)
 
 

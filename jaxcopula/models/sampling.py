@@ -170,7 +170,11 @@ def warn_if_unconverged(runs: Sequence[Sequence[Solution]], count: int) -> None:
         failed |= latest
     if failed:
         worst = max(failed.values())
-        cause = f"R-hat reaches {worst:.2f}" if not worst <= MOST_RHAT else "the sampler's approximations do not fit its draws"
+        cause = (
+            f"R-hat reaches {worst:.2f}"
+            if not worst <= MOST_RHAT
+            else "the sampler's approximations do not fit its draws"
+        )
         warn(
             f"the chains have not converged{among(sorted(failed), count)}: {cause}; raise warmup, thin or draws",
             ConvergenceWarning,

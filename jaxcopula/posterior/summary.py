@@ -218,7 +218,9 @@ def _pair_text(facts: Facts) -> tuple[str, list[Part], str]:
     remarks, families, note = [], "", ""
     if means:
         remarks.append(f"* The median. A few extreme draws put the mean ({', '.join(means)}) outside its interval.")
-    if rough := [LABELS[name] for name, found in facts["measures"].items() if (found["rhat"] or 0) > diagnostics.MOST_RHAT]:
+    if rough := [
+        LABELS[name] for name, found in facts["measures"].items() if (found["rhat"] or 0) > diagnostics.MOST_RHAT
+    ]:
         remarks.append(f"Still rough, as the chains disagree: {', '.join(rough)}. More draws would settle that.")
     if chances := facts["shape_probabilities"]:
         shown = [f"{name} ({chance:.0%})" for name, chance in chances.items() if chance >= _LEAST_SHOWN]

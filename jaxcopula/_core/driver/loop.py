@@ -76,7 +76,9 @@ def run(sampler: Sampler, data: PyTree, order: int, options: Options, indices: n
         return _run(sampler, data, order, options, indices)
     pieces = Pieces.of(options)
     running, kept = vars(_run(sampler, data, order, pieces.options, indices)).values()
-    return Result(running | {"rhat": pieces.rhat(running["rhat"])}, {name: pieces.joined(x) for name, x in kept.items()})
+    return Result(
+        running | {"rhat": pieces.rhat(running["rhat"])}, {name: pieces.joined(x) for name, x in kept.items()}
+    )
 
 
 def _run(sampler: Sampler, data: PyTree, order: int, options: Options, indices: np.ndarray | None) -> Result:

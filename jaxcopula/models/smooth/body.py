@@ -89,7 +89,10 @@ def _tables(deep: int, logs: Array, design: Array, sweeps: Array, *draws: Array)
     factors = (design @ transposed(weights)).reshape(square)
     for axis in (0, 1):
         factors -= lax.optimization_barrier(factors.max(axis, keepdims=True))
-    base = likelihood.mixed_masses(*mixture, logs).reshape(square) + jnp.outer(widths, widths)[..., None] * floors[None, None]
+    base = (
+        likelihood.mixed_masses(*mixture, logs).reshape(square)
+        + jnp.outer(widths, widths)[..., None] * floors[None, None]
+    )
     perturbed = lax.optimization_barrier(base * variates.exp(jnp.maximum(factors, -tables.LOG_RANGE)))
     masses = balanced(perturbed, widths, sweeps, relaxed=True)
     errors = jnp.abs(masses.sum(0) / widths[:, None] - 1).max(0)

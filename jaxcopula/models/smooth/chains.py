@@ -54,7 +54,9 @@ class Proposal(NamedTuple):
         chances, total = usual + _DEFENSIVE_SHARE * (defensive - usual), jax.nn.logsumexp(flat.log_evidence)
         volumes = jnp.log(jnp.diagonal(flat.root, axis1=1, axis2=2)).sum(1)
         factors = (log_weights + frame.log_volumes[:, None]).ravel() + volumes - jnp.log(chances) - total
-        return cls(frame, flat, nudged_y, last_gain, jnp.cumsum(chances), jnp.where(chances > 0, factors, -jnp.inf), total)
+        return cls(
+            frame, flat, nudged_y, last_gain, jnp.cumsum(chances), jnp.where(chances > 0, factors, -jnp.inf), total
+        )
 
 
 class Member(NamedTuple):
@@ -92,7 +94,9 @@ def proposed(problem: Problem, proposal: Proposal, uniform: Array, normals: Arra
     # The stretch is next to nothing where the prior decides, whose tails are normal.
     rates = _STRETCH * jnp.sqrt(jnp.maximum(1 - jnp.diagonal(root, axis1=1, axis2=2).T ** 2, 1e-4))
     theta = (submodels.theta[submodel] + jnp.matvec(root, (jnp.sinh(rates * normals) / rates).T)).T
-    log_factor = proposal.log_factors[submodel] + ((normals**2 - theta**2) / 2 + jnp.log(jnp.cosh(rates * normals))).sum(0)
+    log_factor = proposal.log_factors[submodel] + (
+        (normals**2 - theta**2) / 2 + jnp.log(jnp.cosh(rates * normals))
+    ).sum(0)
     base = likelihood.floored(problem.masses(mixture, theta), departures.floors[departure], problem.prior)
     scales = lax.optimization_barrier(departures.scales[departure].T)
     pull = frame.pulls @ frame.anchor.gaps(base, problem.data)

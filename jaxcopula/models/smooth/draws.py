@@ -276,7 +276,9 @@ class SmoothDraws(TabulatedDraws):
         log_factors = _steps(self.basis, self.reaches, self.powers, self.steepness).table(*steps)
         log_factors += self._features @ local @ self._features.T
         tolerance = _BEFORE_NESTING if self.nested else DEEP_TOLERANCE
-        weights, _, _, converged = deep_sinkhorn(tables.perturbed(mixed.weights, log_factors), self.basis.masses, tolerance)
+        weights, _, _, converged = deep_sinkhorn(
+            tables.perturbed(mixed.weights, log_factors), self.basis.masses, tolerance
+        )
         weights[~converged] = np.nan
         if self.nested:
             weights = tables.around(self._own_bodies(positions), weights, body.basis_of(self.basis.size))

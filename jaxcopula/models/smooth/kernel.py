@@ -112,7 +112,9 @@ def copula(key: Array, state: State, target: Target) -> MatrixCopula:
     problem, frame, (member, point, *_) = Problem.of(target.data, None), target.proposal.frame, state
     prior, (departure, mixture) = problem.prior, chains.split(member.submodel, problem)
     in_theta, in_beta = _rank_shift(_normals(key, target)[1:], state, problem, target.proposal)
-    base = likelihood.floored(problem.masses(mixture, member.theta + in_theta), prior.departures.floors[departure], prior)
+    base = likelihood.floored(
+        problem.masses(mixture, member.theta + in_theta), prior.departures.floors[departure], prior
+    )
     logs = frame.anchor.nearly_scaled(base) + frame.features @ (member.scales * (point.beta + in_beta))
     basis = LinearSplines(len(prior.widths))
     nearly = likelihood.scaled(logs, prior.widths, _COPULA_SWEEPS).reshape(basis.size, basis.size, 1)
@@ -169,12 +171,15 @@ def _doubts(state: State, problem: Problem, proposal: Proposal) -> Array:
 def _watched(state: State, problem: Problem, noise: Array) -> Array:
     data, widths, (member, point, *_) = problem.data, problem.prior.widths, state
     size, cells = len(widths), np.arange(len(widths))
-    spans = np.array([*(cells < size * share for share in (0.35, 0.5, 0.65)), cells < 3, cells >= size - 3], widths.dtype)
+    spans = np.array(
+        [*(cells < size * share for share in (0.35, 0.5, 0.65)), cells < 3, cells >= size - 3], widths.dtype
+    )
     rows, columns = (_without_splitting_ties(spans, data, axis, widths) for axis in (0, 1))
     masses = columns @ (rows @ point.masses.reshape(size, -1)).reshape(len(rows), size, -1)
     grid, corners = masses[:3, :3], masses[3:, 3:] / (spans[3] @ widths)
     family = problem.prior.mixtures.families[chains.split(member.submodel, problem)[1], 0]
-    in_family = family[None] == np.arange(len(lattice.FAMILIES))[:, None]
+    # A table of a few cells is all ties, and its rows tell the families apart no more than they do the cells of one.
+    in_family = (family[None] == np.arange(len(lattice.FAMILIES))[:, None]) & ~data.has_few_cells
     tails = jnp.concatenate([jnp.log10(lax.collapse(corners, 0, 2) + _LEAST_CORNER), in_family])
     # A value that is constant but for rounding, or for a rare visit, would make R-hat infinite without the noise.
     return jnp.concatenate([lax.collapse(grid, 0, 2) + _LEAST_CDF * noise, tails + _TOLERATED * noise])

@@ -360,7 +360,9 @@ def _climbed(
         better = (visit.value > best.value) | (number == 0)
         best = choose(better, visit, best)
         linear = lax.cond(turning, lambda: _linearised(problem, frame, departure, best, nudges), lambda: linear)
-        return _Climb(best, linear, _newton(problem, frame, departure, best, linear), jnp.where(better[None], 1, length / 3))
+        return _Climb(
+            best, linear, _newton(problem, frame, departure, best, linear), jnp.where(better[None], 1, length / 3)
+        )
 
     visit = _blank(_visit, problem, frame, departure, theta, rest)._replace(theta=theta, rest=rest)
     no_step = _blank(_newton, problem, frame, departure, visit, linear)
@@ -376,7 +378,9 @@ def _blank(function: Callable[..., Result], *arguments: object) -> Result:
 def _visit(problem: Problem, frame: Frame, departure: Array, theta: Array, rest: Array) -> _Visit:
     data, prior, scales = problem.data, problem.prior, problem.prior.departures.scales[departure][:, None]
     root, root_t = frame.roots[departure], frame.roots_t[departure]
-    base = likelihood.floored(problem.masses(jnp.arange(theta.shape[1]), theta), prior.departures.floors[departure], prior)
+    base = likelihood.floored(
+        problem.masses(jnp.arange(theta.shape[1]), theta), prior.departures.floors[departure], prior
+    )
     beta = root @ (rest - root_t @ (scales * (frame.pulls @ frame.anchor.gaps(base, data))))
     departed = frame.anchor.nearly_scaled(base) + frame.features @ (scales * beta)
     found = frame.anchor.evaluate(departed, data, prior, problem.effort.sweeps)
@@ -402,7 +406,9 @@ def _linearised(problem: Problem, frame: Frame, departure: Array, at: _Visit, nu
     slopes = variates.log(after / by_coordinate(at.base)) / _STEP
     # Beside an edge the derivatives are huge, and an anchor with more mass there would overrate them.
     bins = problem.data.disjoint
-    before, reached, anchored = (likelihood.in_bins(one, bins) + _LEAST_MASS for one in (at.base, at.found.masses, anchor.masses))
+    before, reached, anchored = (
+        likelihood.in_bins(one, bins) + _LEAST_MASS for one in (at.base, at.found.masses, anchor.masses)
+    )
     in_bins = variates.log((likelihood.in_bins(after, bins) + _LEAST_MASS) / by_coordinate(before)) / _STEP
     damping = by_coordinate(jnp.sqrt(jnp.minimum(reached / anchored, 1)))
     damped = anchor.within_margins(likelihood.in_cells(in_bins * damping, bins))
@@ -422,7 +428,7 @@ def _newton(problem: Problem, frame: Frame, departure: Array, at: _Visit, linear
     in_theta = jnp.vecmat(whitened, root_t).T
     # A step in theta is cut as short as that in y, and to one of its prior standard deviations.
     share = in_y / jnp.maximum(jnp.abs(in_theta).max(0), 1)
-    gain = (share * (1 - share / 2) * (whitened**2).sum(1) + in_y * (at.gradient**2).sum(0) / 2)
+    gain = share * (1 - share / 2) * (whitened**2).sum(1) + in_y * (at.gradient**2).sum(0) / 2
     return _Newton(share[None] * in_theta, in_y[None] * at.gradient, gain, root_t.swapaxes(1, 2), taken)
 
 

@@ -132,7 +132,9 @@ class Stencil(NamedTuple):
 
     def interpolated(self, log_masses: Array) -> Array:
         """For one point. XLA fuses these slices into one pass, where it would first copy the rows of a gather."""
-        rows = (lax.dynamic_index_in_dim(log_masses, node, 0, False, allow_negative_indices=False) for node in self.nodes)
+        rows = (
+            lax.dynamic_index_in_dim(log_masses, node, 0, False, allow_negative_indices=False) for node in self.nodes
+        )
         return reduce(jnp.add, (weight * row for weight, row in zip(self.weights, rows, strict=True)))
 
 
@@ -145,7 +147,9 @@ def stencils(families: Array, coordinates: Array) -> Stencil:
     t, (a, b, c, d) = (place - start)[..., None], _CUBICS.astype(coordinates.dtype)[:, None, None]
     factors = a + t * (b + t * (c + t * d))
     # An axis that a family lacks has one node, which is read four times and counts once.
-    along = jnp.minimum(start[..., None].astype(np.int32) + _STENCIL[None, None], lengths[..., None].astype(np.int32) - 1)
+    along = jnp.minimum(
+        start[..., None].astype(np.int32) + _STENCIL[None, None], lengths[..., None].astype(np.int32) - 1
+    )
     along *= jnp.asarray(NODES.strides)[families, :axes, None]
     nodes, weights = jnp.asarray(NODES.offsets)[families, None], jnp.ones((lanes, 1), coordinates.dtype)
     for axis in range(axes):

@@ -143,7 +143,9 @@ def _half_space(post: PairRecord, chance: float, angles: np.ndarray, level: floa
     def tangents(stack: Stack) -> np.ndarray:
         found = []
         for nodes in stack.nodes([0, 1], {}, depth):
-            columns = [nodes.placed(axis, _in_units(post, axis, nodes.grids[axis], nodes.draws[:, None])) for axis in (0, 1)]
+            columns = [
+                nodes.placed(axis, _in_units(post, axis, nodes.grids[axis], nodes.draws[:, None])) for axis in (0, 1)
+            ]
             for rows, weights in zip(np.stack(columns, axis=1), nodes.weights, strict=True):
                 heights = weights_of_columns @ (rows - centre[:, None])
                 found.append([weighted_quantiles(one, weights, np.array(1 - chance)) for one in heights])

@@ -351,7 +351,9 @@ class Question(NamedTuple):
             for nodes in stack.nodes(random, one_box(of_draws(box, stack.draws), place), depth, count):
                 if not (nodes.weights.sum(1) > 0).all():
                     raise ValueError(questions.IMPOSSIBLE)
-                columns = np.array([cases[place].get(axis, Range()).clip(column(axis, nodes)) for axis in self.outcome.axes])
+                columns = np.array(
+                    [cases[place].get(axis, Range()).clip(column(axis, nodes)) for axis in self.outcome.axes]
+                )
                 each_rows = map(Rows, columns.swapaxes(0, 1), nodes.weights, nodes.draws.tolist())
                 for rows, values in zip(each_rows, self.outcome.by_draw(columns, nodes.weights), strict=True):
                     each = np.array([function(*own, rows, self.q[place]) for own in zip(parts, values, strict=True)])
