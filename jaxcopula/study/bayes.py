@@ -1,8 +1,7 @@
 """Bayes estimators in a study, sampled until their Monte Carlo noise is a small part of the MISE."""
 
 import warnings
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable
 from typing import NamedTuple, Unpack, cast
 
 import jax
@@ -10,15 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcopula._core import workers
 from jaxcopula._core.checks import ConvergenceWarning, ModelWarning, probability, warn
 from jaxcopula._core.dispatch import in_default_float, own_settings, repeat_while, xp
 from jaxcopula._core.driver import Options
 from jaxcopula._core.driver.programs import Spec
 from jaxcopula._core.driver.resident import Steps, mean_matrices, resident_spec
-from jaxcopula._core.stages import each, stage
-from jaxcopula.copulas.bases import Basis
-from jaxcopula.copulas.tabulated import Built
+from jaxcopula._core.stages import stage
 from jaxcopula.data.assumptions import Margins
 from jaxcopula.fitting import fit_many, sample_posterior
 from jaxcopula.models import checked_model
@@ -26,8 +22,8 @@ from jaxcopula.models.base import Request
 from jaxcopula.models.options import FitOptions, run_options
 from jaxcopula.priors import PriorLike
 from jaxcopula.study.batch import ROUNDS, Batch, Judge
-from jaxcopula.study.quadrature import Grids, squared_distance
-from jaxcopula.study.resident import Route, Values
+from jaxcopula.study.quadrature import squared_distance
+from jaxcopula.study.resident import Route
 
 _MOST_GROWTH = 20  # in one round, since a short run says little about the length that is needed
 _AIM = 0.85  # of the allowed noise, so that one more round is usually the last
@@ -89,26 +85,23 @@ class Bayes:
 
     @property
     def on_device(self) -> bool:
-        """Whether its work stays there: under the smooth prior, or a built-in density prior on fixed counts."""
+        """Whether its work stays there, as it does under a built-in density prior on fixed counts."""
         return Route.of(self.model, self.options) is not None
 
     @property
     def is_pure(self) -> bool:
         """Whether `scores` is one pure function."""
-        return self.on_device and self._counted
+        return self.on_device
 
     def scores(self, batch: Batch) -> np.ndarray:
         goal = Goal(np.inf if self.noise is None else self.noise, cast(int, self.options["draws"]))
-        if (route := Route.of(self.model, self.options)) is None:
+        if not self.is_pure:
             with warnings.catch_warnings():
                 # Both judge single fits. Here the noise and the bias are measured, over all the replicates.
                 warnings.simplefilter("ignore", ConvergenceWarning)
                 warnings.simplefilter("ignore", ModelWarning)
                 host = batch.on_host()
                 return _extended(self._on_host(batch, host), host.judge, goal)
-        if not self.is_pure:
-            with own_settings():
-                return _extended_from_host(partial(self._by_blocks, route, batch), batch.judge, goal)
         m = cast(int, self.model.counted_order)
         [problem] = self.model.pose_counts(np.zeros((1, m, m)))
         options = Options.resolve(self.options, **problem.method.lengths._asdict())
@@ -127,24 +120,6 @@ class Bayes:
     def _counted(self) -> bool:
         return self.margins is None and bool(self.model.counted_order)
 
-    def _by_blocks(self, route: Route, batch: Batch, seeds: np.ndarray, draws: int) -> np.ndarray:
-        """An `Estimate`. Alternate chains make the two runs, which so share the work before sampling."""
-        judge, chains = batch.judge, cast(int, self.options["chains"])
-        used = jax.device_get(judge.used)
-
-        def cdfs(basis: Basis, tables: Built, wanted: np.ndarray, replicates: np.ndarray) -> np.ndarray:
-            return _cdfs(basis, tables.weights, replicates, jax.device_put(judge.grids, workers.device()))
-
-        def means(chunks: Iterator[Values]) -> np.ndarray:
-            total = np.zeros(())
-            for values, wanted, numbers in chunks:
-                runs = numbers % 2 == np.arange(2)[:, None]
-                total = _added(total, values, runs[..., None] * wanted / (chains * int(draws)))
-            return total
-
-        given = FitOptions(seed=seeds[0], chains=2 * chains, draws=int(draws))
-        return _by_run(len(judge.truth), route.over_blocks(batch, int(used), given, cdfs, means))
-
     def _on_host(self, batch: Batch, host: Batch) -> Estimate:
         prior, m, kernel = self.model.prior, self.model.request.m, self.model.request.kernel
         if self._counted:  # stacked counts spare all work per data set
@@ -161,27 +136,9 @@ class Bayes:
             fits = fit_many(
                 host.samples, prior, m=m, margins=margins, basis=self.basis, kernel=kernel, serial=False, **options
             )
-            return host.judge.grids.cdfs(posterior.copula for posterior in fits)
+            return host.judge.grids.cdfs(posterior.copula_draws.body.estimate for posterior in fits)
 
         return lambda seeds, draws: np.stack([estimate(seed, draws) for seed in seeds])
-
-
-@stage(0)
-def _cdfs(basis: Basis, weights: np.ndarray, replicates: np.ndarray, grids: Grids) -> np.ndarray:
-    def one(table: np.ndarray, replicate: np.ndarray) -> np.ndarray:
-        return basis.cdf(grids.u[replicate]) @ table @ basis.cdf(grids.v[replicate]).T
-
-    return each(one, 32 * basis.size**2, weights, replicates)
-
-
-@stage()
-def _added(total: np.ndarray, cdfs: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    return total + xp.einsum("kcs...,rcs->kr...", cdfs, shares)
-
-
-@stage(0)
-def _by_run(replicates: int, means: np.ndarray) -> np.ndarray:
-    return means[np.minimum(np.arange(replicates), len(means) - 1)].swapaxes(0, 1)
 
 
 @stage(0)
@@ -208,14 +165,6 @@ def _extended(estimate: Estimate, judge: Judge, goal: Goal) -> np.ndarray:
         return repeat_while(_unfinished, extend, _no_runs(judge, goal)).scores
 
 
-def _extended_from_host(estimate: Estimate, judge: Judge, goal: Goal) -> np.ndarray:
-    """The same for arrays on a device, where the host has to launch each round."""
-    runs, seeds = _first_stage(judge, goal), jax.device_get(judge.seeds)
-    while _unfinished(told := _Runs._make([*jax.device_get(runs[:3]), *runs[3:]])):
-        runs = _round_stage(runs, estimate(seeds[told.rounds], told.wanted), judge, goal)
-    return runs.scores
-
-
 def _no_runs(judge: Judge, goal: Goal) -> _Runs:
     zeros = xp.stack([0 * judge.truth] * 2)
     return _Runs(0, 0, goal.unit, zeros, zeros[..., 0, 0])
@@ -232,9 +181,6 @@ def _with_round(runs: _Runs, cdfs: np.ndarray, judge: Judge, goal: Goal) -> _Run
     growth = xp.minimum(added / (_AIM * goal.noise) - 1, _MOST_GROWTH)
     wanted = xp.where(added > goal.noise, goal.unit * xp.ceil(done * growth / goal.unit), 0)
     return _Runs(runs.rounds + 1, done, cast(int, wanted.astype(int)[()]), sums, scores)
-
-
-_first_stage, _round_stage = stage()(_no_runs), stage()(_with_round)
 
 
 def noise_share(error: float, noise: float) -> np.ndarray:

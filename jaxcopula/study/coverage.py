@@ -9,27 +9,25 @@ from typing import Any, Unpack, cast
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from jaxcopula import hardware
 from jaxcopula._core.checks import ConvergenceWarning, DataWarning, ModelWarning, probability
 from jaxcopula._core.dispatch import own_settings, xp
 from jaxcopula._core.seeds import Seed
 from jaxcopula._core.stages import each, stage
-from jaxcopula.copulas.base import Corners
 from jaxcopula.copulas.bases import Basis, Indicator
 from jaxcopula.copulas.matrix import MatrixCopula
-from jaxcopula.copulas.tabulated import Built
 from jaxcopula.fitting import fit_many
 from jaxcopula.models import checked_model
 from jaxcopula.models.base import Request
 from jaxcopula.models.options import FitArguments, FitOptions
 from jaxcopula.posterior.answers.answer import Answer
 from jaxcopula.posterior.batch import PosteriorBatch
+from jaxcopula.posterior.fits import Posterior
 from jaxcopula.priors import PriorLike
 from jaxcopula.study.batch import Batch
 from jaxcopula.study.experiment import SMALLEST_BATCH, MarginChoice, Models, labelled, make_cells
-from jaxcopula.study.questions import Asked, OfCopula, Question, checked_questions, of_copula, truth_of
+from jaxcopula.study.questions import Asked, Exceedance, OfCopula, Question, checked_questions, of_copula, truth_of
 from jaxcopula.study.resident import OfTables, Route, Values
 from jaxcopula.study.run import run_study
 from jaxcopula.study.scorers import Scorer
@@ -141,7 +139,7 @@ class _Answering:
             return False
         try:
             with own_settings():
-                jax.eval_shape(partial(_at_draw, self._of_copulas, Indicator(2)), Built(*np.ones((2, 2, 2))))
+                jax.eval_shape(partial(_at_draw, self._of_copulas, Indicator(2)), np.ones((2, 2)))
         except jax.errors.JAXTypeError:  # a question that is written in NumPy
             return False
         return True
@@ -157,7 +155,7 @@ class _Answering:
         return [of_copula(question) for question in self.questions if not isinstance(question, Asked)]
 
     def _intervals(self, chunks: Iterator[Values]) -> np.ndarray:
-        values, wanted, _ = zip(*chunks, strict=True)
+        values, wanted = zip(*chunks, strict=True)
         return _intervals(list(values), np.flatnonzero(wanted), np.array(self.level))
 
     def _on_host(self, batch: Batch, seed: np.ndarray) -> np.ndarray:
@@ -177,20 +175,20 @@ class _Answering:
                 raise ValueError("`ask` must give (estimate, low, high), each with a first axis over the batch")
             return found
         with own_settings():
-            return np.array(fits.map(lambda post: Answer.from_draws(post.values(question), self.level)))
+            return np.array(fits.map(lambda post: Answer.from_draws(_draws_of(post, question), self.level)))
 
 
-def _at_draw(questions: list[OfCopula], basis: Basis, table: Built) -> jax.Array:
-    copula = MatrixCopula(table.weights * basis.size, basis, tail_dependence=Corners(*table.dependence.ravel()))
+def _draws_of(post: Posterior, question: str | OfCopula) -> np.ndarray:
+    return question.draws(post.copula_draws) if isinstance(question, Exceedance) else post.values(question)
+
+
+def _at_draw(questions: list[OfCopula], basis: Basis, mass: np.ndarray) -> jax.Array:
+    copula = MatrixCopula(mass * basis.size, basis)
     return jnp.concatenate([jnp.asarray(question(copula), float).ravel() for question in questions])
 
 
-def _at_draws(questions: list[OfCopula], basis: Basis, tables: Built, wanted: np.ndarray, _: np.ndarray) -> np.ndarray:
-    def one(table: Built, wanted: np.ndarray) -> np.ndarray:
-        answer = partial(_at_draw, questions, basis, table)
-        return lax.cond(wanted, answer, lambda: jnp.zeros_like(jax.eval_shape(answer)))
-
-    return each(one, 32 * basis.size**2, tables, wanted)
+def _at_draws(questions: list[OfCopula], basis: Basis, masses: np.ndarray) -> jax.Array:
+    return each(partial(_at_draw, questions, basis), 32 * basis.size**2, masses)
 
 
 @stage()

@@ -13,7 +13,9 @@ from jaxcopula._core.dispatch import own_settings
 from jaxcopula._core.special import matmul
 from jaxcopula.copulas import foreign, measures
 from jaxcopula.copulas.base import Copula, unit_values
+from jaxcopula.copulas.bases import Basis
 from jaxcopula.copulas.matrix import MatrixCopula, project
+from jaxcopula.copulas.pair_draws import PairDraws
 from jaxcopula.posterior.answers.measures import TAIL_MEASURES
 from jaxcopula.posterior.answers.questions import is_upper
 from jaxcopula.posterior.batch import PosteriorBatch
@@ -48,13 +50,30 @@ class Exceedance:
 
     def __call__(self, copula: foreign.AnyCopula) -> np.ndarray:
         (u, v), uppers = self._points(), self._uppers()
-        if isinstance(copula, MatrixCopula):  # summed from the corner, so a small chance keeps its digits
-            basis, points = copula.basis, zip((u.ravel(), v.ravel()), uppers, strict=True)
-            rows, columns = (basis.survival(x) if upper else basis.cdf(x) for x, upper in points)
-            return (matmul(rows, copula.mass) * columns).sum(1).reshape(u.shape)
+        if isinstance(copula, MatrixCopula):
+            return self._of_masses(copula.basis, copula.mass)
         both = np.reshape(copula.cdf(np.column_stack([u.ravel(), v.ravel()])), u.shape)
         first = v - both if uppers[0] else both
         return np.asarray((1 - u if uppers[0] else u) - first if uppers[1] else first)
+
+    def draws(self, draws: PairDraws) -> np.ndarray:
+        """Under every draw at once, (chains, draws, ...)."""
+        spans = (
+            (x, 0 * x + 1) if upper else (0 * x, x) for x, upper in zip(self._points(), self._uppers(), strict=True)
+        )
+        return draws.for_boxes([dict(enumerate(spans))]).evaluate(self._of_masses)
+
+    def _of_masses(self, basis: Basis, masses: np.ndarray) -> np.ndarray:
+        """Summed from the corner, so that a small chance keeps its digits."""
+        (u, v), uppers = self._points(), self._uppers()
+        rows, columns = (
+            (basis.survival if upper else basis.cdf)(x.ravel()) for x, upper in zip((u, v), uppers, strict=True)
+        )
+        return (
+            (matmul(rows, masses) * columns.reshape(*[1] * (masses.ndim - 2), *columns.shape))
+            .sum(-1)
+            .reshape(masses.shape[:-2] + u.shape)
+        )
 
     def _points(self) -> tuple[np.ndarray, ...]:
         return np.broadcast_arrays(unit_values(self.u), unit_values(self.v))

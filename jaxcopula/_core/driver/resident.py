@@ -62,10 +62,8 @@ def mean_matrices(spec: Spec, counts: Array, used: Array, run: Steps) -> Array:
 class Chunk(NamedTuple):
     """Some draws of a block's chains."""
 
-    kept: dict[str, np.ndarray]  # (data sets, chains, slots, ...)
-    totals: np.ndarray  # (data sets, m, m) the sum of the matrices, with those of any chains that only fill the block
+    matrices: np.ndarray  # (data sets, chains, slots, m, m)
     wanted: np.ndarray  # (chains, slots) on the host: which are more than padding
-    chains: np.ndarray  # their numbers
 
 
 class Resident:
@@ -91,13 +89,12 @@ class Resident:
             numbers = rows[None].astype(np.uint32), padded(chains, plan.chains)[None].astype(np.uint32)
             block = programs.start(*in_turn(sent(data, seed[None], *numbers)))
             for draws, steps in (call for _, calls in schedule(run.options, plan.chunk) for call in calls):
-                state, done, sums, kept = programs.advance(in_turn(block), *sent(steps[None]))
+                state, done, _, kept = programs.advance(in_turn(block), *sent(steps[None]))
                 block = block._replace(state=state, steps_done=done)
                 wanted = np.zeros((plan.chains, plan.chunk), bool)
                 wanted[: chains.stop - chains.start, : draws.stop - draws.start] = True
                 if wanted.any():
-                    here = jax.device_put((kept, sums["value"]), plan.devices[0])
-                    yield Chunk(*_by_data_set(plan.groups, *here), wanted, padded(chains, plan.chains))
+                    yield Chunk(_by_data_set(plan.groups, jax.device_put(kept["value"], plan.devices[0])), wanted)
 
 
 @stage()
@@ -106,8 +103,5 @@ def _block_of(data: PyTree, rows: np.ndarray) -> PyTree:
 
 
 @stage(0)
-def _by_data_set(
-    groups: int, kept: dict[str, np.ndarray], totals: np.ndarray
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    by_chain = {name: x[0].reshape(groups, -1, *x.shape[2:]) for name, x in kept.items()}
-    return by_chain, totals[0].reshape(*totals.shape[1:3], groups, -1).sum(3).transpose(2, 0, 1)
+def _by_data_set(groups: int, matrices: np.ndarray) -> np.ndarray:
+    return matrices[0].reshape(groups, -1, *matrices.shape[2:])

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcopula._core.dispatch import in_jax, xp
 from jaxcopula._core.variates import HostOrDevice
 from jaxcopula.copulas import symmetries
 from jaxcopula.copulas.bases import LinearSplines
@@ -72,22 +71,22 @@ def bin_intervals(
     """For rows that hold these ranks and have these `masses`, and this `effective` sample size."""
     n, cells = len(low) if masses is None else masses.sum(), basis.cell_edges
     # Counted from the nearer end, so that negating a column mirrors the bins exactly.
-    from_end = xp.searchsorted(cells[1:-1], xp.minimum(low + high, 2 * n - low - high) / (2 * n))
-    counts = tabulate(xp.where(low + high > n, basis.size - 1 - from_end, from_end)[None], basis.size, masses)[0]
+    from_end = np.searchsorted(cells[1:-1], np.minimum(low + high, 2 * n - low - high) / (2 * n))
+    counts = tabulate(np.where(low + high > n, basis.size - 1 - from_end, from_end)[None], basis.size, masses)[0]
     counts, rotation = _standard_orientation(counts)
-    edges = xp.pad(xp.stack([counts.sum(1), counts.sum(0)]).cumsum(1), ((0, 0), (1, 0))) / n
+    edges = np.pad(np.stack([counts.sum(1), counts.sum(0)]).cumsum(1), ((0, 0), (1, 0))) / n
     # An edge that only rounding keeps from its cell's edge goes there, or strong dependence would be blurred.
-    roomy = xp.pad(xp.minimum(basis.masses[:-1], basis.masses[1:]) * n > 2, 1)
-    filled = xp.diff(edges) > 0
-    alone = xp.pad(filled[:, :-1] & filled[:, 1:], ((0, 0), (1, 1)))  # an empty bin's two edges must stay together
-    edges = xp.where(roomy[None] & alone & (xp.abs(edges - cells[None]) * n <= 0.5), cells[None], edges)
-    return _binned(counts * (effective / n), xp.minimum(edges, 1), basis, uncertain / effective, rotation)
+    roomy = np.pad(np.minimum(basis.masses[:-1], basis.masses[1:]) * n > 2, 1)
+    filled = np.diff(edges) > 0
+    alone = np.pad(filled[:, :-1] & filled[:, 1:], ((0, 0), (1, 1)))  # an empty bin's two edges must stay together
+    edges = np.where(roomy[None] & alone & (np.abs(edges - cells[None]) * n <= 0.5), cells[None], edges)
+    return _binned(counts * (effective / n), np.minimum(edges, 1), basis, uncertain / effective, rotation)
 
 
 def bin_uniform(points: np.ndarray, basis: LinearSplines, masses: np.ndarray | None = None) -> Binned:
     """Bin (n, 2) points with known margins."""
     edges = basis.cell_edges
-    return bin_table(tabulate(xp.searchsorted(edges[1:-1], points)[None], basis.size, masses)[0], basis, edges)
+    return bin_table(tabulate(np.searchsorted(edges[1:-1], points)[None], basis.size, masses)[0], basis, edges)
 
 
 def bin_table(counts: np.ndarray, basis: LinearSplines, edges: np.ndarray) -> Binned:
@@ -105,14 +104,14 @@ def bin_traced_table(counts: HostOrDevice, basis: LinearSplines) -> Binned:
 def shares_below(points: np.ndarray, basis: LinearSplines) -> np.ndarray:
     """How much of each cell lies below each point."""
     cells = basis.cell_edges.reshape(*[1] * points.ndim, -1)
-    return xp.clip((points[..., None] - cells[..., :-1]) / np.diff(cells), 0, 1)
+    return np.clip((points[..., None] - cells[..., :-1]) / np.diff(cells), 0, 1)
 
 
 def _binned(counts: HostOrDevice, edges: np.ndarray, basis: LinearSplines, variance: float, rotation: int) -> Binned:
     return Binned(
         counts,
         edges,
-        xp.diff(shares_below(edges, basis), axis=1),
+        np.diff(shares_below(edges, basis), axis=1),
         basis.pdf(edges[:, 1:-1]),
         np.array(variance),
         np.array(rotation),
@@ -121,12 +120,7 @@ def _binned(counts: HostOrDevice, edges: np.ndarray, basis: LinearSplines, varia
 
 
 def _standard_orientation(counts: np.ndarray) -> tuple[np.ndarray, int]:
-    """The same one of its eight images for all of them, so that even the Monte Carlo error rotates with the data.
-
-    Traced counts are taken as they lie.
-    """
-    if in_jax(counts):
-        return counts, 0
+    """The same one of its eight images for all of them, so that even the Monte Carlo error rotates with the data."""
     images = [np.ascontiguousarray(symmetries.rotated(counts, rotation)) for rotation in symmetries.ALL]
     best = max(symmetries.ALL, key=lambda rotation: images[rotation].tobytes())
     return images[best], symmetries.INVERSE[best]

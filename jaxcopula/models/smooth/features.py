@@ -9,7 +9,6 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import special
 
-from jaxcopula._core.dispatch import xp
 from jaxcopula.copulas import symmetries
 from jaxcopula.copulas.bases import LinearSplines
 
@@ -48,7 +47,7 @@ class Steps:
         along, fading = self._side_factors(sides.shape[-1])
         across, along = fading @ sides, np.broadcast_to(along, (count, *along.shape))
         of_rows, of_columns = across[:, 0] + across[:, 1, ::-1], across[:, 2] + across[:, 3, ::-1]
-        total = xp.concatenate([of_rows, along], axis=2) @ xp.concatenate([along, of_columns], axis=2).swapaxes(1, 2)
+        total = np.concatenate([of_rows, along], axis=2) @ np.concatenate([along, of_columns], axis=2).swapaxes(1, 2)
         as_lower = (corners.reshape(4 * count, -1) @ self._lower_corner).reshape(count, 4, size, size)
         for corner, rotation in enumerate(symmetries.TO_CORNERS):
             total += symmetries.rotated(as_lower[:, corner], rotation)
