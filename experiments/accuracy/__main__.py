@@ -7,6 +7,7 @@ from pathlib import Path
 
 import jaxcopula as jc
 from experiments.accuracy.ablations import adjustments, departures
+from experiments.accuracy.agreement import agreement
 from experiments.accuracy.alarms import alarms, contradictions
 from experiments.accuracy.corners import mechanisms, narrowing, textbook
 from experiments.accuracy.coverage import coverage, ordinal
@@ -47,6 +48,7 @@ PARTS = {
         truncation,
         departures,
         adjustments,
+        agreement,
     )
 }
 ON_DATA = {part.__name__: part for part in (scores, vine_scores)}

@@ -9,16 +9,19 @@ import zlib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import jaxcopula as jc
 from experiments.accuracy import mechanisms
 from experiments.accuracy.designs import Sample, censored, persistent
+from experiments.accuracy.models import Collection
+from experiments.report import print_table
 from jaxcopula.families import BB1, Clayton, Frank, Gaussian, GaussianCross, Gumbel, Joe, Rotated, Student, Tawn
 
 PINNED = Path(__file__).with_name("pinned_posteriors.json")
+_LEAST_SD = 1e-4  # for a corner that is empty under nearly every draw
 Rng = np.random.Generator
 
 
@@ -95,6 +98,36 @@ def readings(post: jc.Posterior) -> np.ndarray:
     above, below, lower, upper, opposite, far_lower, far_upper = np.moveaxis(post.cdf_draws(points), -1, 0)
     corners = np.log(np.maximum([lower, upper - 0.9, 0.05 - opposite, far_lower, far_upper - 0.99], 1e-6))
     return np.stack([post.values("kendall_tau"), above - below, *corners], axis=-1)
+
+
+class Agreement(NamedTuple):
+    """For each of the `QUANTITIES`, in pinned standard deviations."""
+
+    gaps: np.ndarray  # between the means
+    errors: np.ndarray  # of those gaps, from both runs
+    spreads: np.ndarray
+
+    @classmethod
+    def of(cls, name: str, seeds: int) -> "Agreement":
+        """From default fits with so many `seeds`."""
+        (rows, arguments), pin = sample_of(name), json.loads(PINNED.read_text())[name]
+        np.testing.assert_allclose(rows.mean(0), pin["rows"], rtol=1e-5, err_msg="these are not the pinned rows")
+        fits = (jc.fit(rows, seed=seed, progress=False, **arguments) for seed in range(seeds))
+        draws, sd = np.concatenate(list(map(readings, fits))), np.maximum(pin["sd"], _LEAST_SD)
+        error = np.hypot(draws.mean(1).std(0, ddof=1) / np.sqrt(len(draws)), pin["error"])
+        spread = np.maximum(draws.std((0, 1)), _LEAST_SD)
+        return cls((draws.mean((0, 1)) - pin["mean"]) / sd, error / sd, spread / sd)
+
+
+def agreement(copulas: Collection, out: Path, quick: bool) -> None:
+    def row(name: str) -> tuple[object, ...]:
+        gaps, errors, spreads = Agreement.of(name, 1 if quick else 3)
+        worst = np.abs(gaps).argmax()
+        of_tau = f"{gaps[0]:+.2f}", f"{spreads[0]:.2f}"
+        return name, *of_tau, QUANTITIES[worst], f"{gaps[worst]:+.2f} ± {errors[worst]:.2f}", f"{spreads[worst]:.2f}"
+
+    header = "rows", "tau's mean", "its sd", "worst quantity", "its mean", "its sd"
+    print_table("Default fits, in pinned standard deviations", header, map(row, list(CASES)[: 1 if quick else None]))
 
 
 def pinned(name: str) -> dict[str, object]:

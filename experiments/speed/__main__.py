@@ -7,7 +7,7 @@ import jax
 
 import jaxcopula as jc
 from experiments.report import DOCS, parser, run_part, update_page
-from experiments.speed.answers import answers, first_answers, many_answers
+from experiments.speed.answers import answers, effective_draws, first_answers, many_answers
 from experiments.speed.cores import cores
 from experiments.speed.evaluation import evaluation
 from experiments.speed.fits import demo, designs, figures, fits
@@ -29,6 +29,7 @@ PARTS: dict[str, Callable[[bool], None]] = {
         float32,
         answers,
         first_answers,
+        effective_draws,
         many_answers,
         fits,
         start,

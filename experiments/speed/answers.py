@@ -78,10 +78,24 @@ def first_answers(quick: bool) -> None:
             post.save(path := Path(folder, "fit"))
             size = path.stat().st_size / 1e6
         ratios = np.median(seconds[:, 1:] / seconds[:, :1], axis=0).tolist()
-        return repr(copula), 1000 * float(np.median(seconds[:, 0])), *ratios, float(post.ess("kendall_tau")), size
+        return repr(copula), 1000 * float(np.median(seconds[:, 0])), *ratios, size
 
-    header = "copula", "peer, ms", "fit", "fit and two answers", "effective draws of tau", "MB saved"
+    header = "copula", "peer, ms", "fit", "fit and two answers", "MB saved"
     print_table("One fit of 1,000 rows, over the peer's time", header, map(row, COPULAS[: 1 if quick else None]))
+
+
+def effective_draws(quick: bool) -> None:
+    """Copies of one data set in a batch have random streams of their own, as other seeds would."""
+
+    def of(rows: np.ndarray) -> tuple[float, float]:
+        batch = jc.fit_many([rows] * (2 if quick else 64), progress=False)
+        taus = np.array(batch.map(lambda post: post.values("kendall_tau").ravel()))
+        ends = np.quantile(taus, [0.05, 0.95], axis=1)
+        return float(taus.var() / taus.mean(1).var(ddof=1)), float(np.sqrt(ends.var(1, ddof=1).mean()) / taus.std())
+
+    rows = ((repr(one), *of(one.sample(100)), *of(one.sample(1000))) for one in COPULAS[: 1 if quick else None])
+    header = "copula", "effective draws, 100 rows", "error of an interval's end, in sd", "1,000 rows", "error of an end"
+    print_table("Monte Carlo error of tau, by its spread over 64 runs", header, rows)
 
 
 def growth_of_a_batch(counts: tuple[int, ...]) -> list[list[float]]:
@@ -89,7 +103,7 @@ def growth_of_a_batch(counts: tuple[int, ...]) -> list[list[float]]:
     found = []
     for count in (counts[0], *counts):  # the first time compiles
         samples = Gaussian(0.3).sample(100 * count).reshape(count, 100, 2)
-        fitting, batch = best_time(lambda: jc.fit_many(samples, chains=1, progress=False), 1)  # noqa: B023
+        fitting, batch = best_time(lambda: jc.fit_many(samples, progress=False), 1)  # noqa: B023
         found.append([fitting, best_time(lambda: asked(batch), 1)[0], peak_megabytes()])  # noqa: B023
     return found[1:]
 
@@ -98,4 +112,4 @@ def many_answers(quick: bool) -> None:
     counts = (2, 4) if quick else (30, 300)
     rows = ([count, *own] for count, own in zip(counts, in_fresh_process(growth_of_a_batch, counts), strict=True))
     header = "data sets", "fits, s", "answers, s", "peak MB"
-    print_table("A batch of default fits of 100 rows, with one chain each", header, rows)
+    print_table("A batch of default fits of 100 rows", header, rows)

@@ -1,6 +1,7 @@
-"""How long a new process takes to its first fit, once an earlier one has filled the cache."""
+"""How long a new process takes to its first answer, with an empty cache and with one that an earlier process filled."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -14,7 +15,7 @@ from experiments.speed.measure import in_turns
 IMPORTS = "import jax, scipy.stats", "import jax, scipy.special"
 FIT = (
     "import warnings, jaxcopula as jc; warnings.simplefilter('ignore'); "
-    "jc.fit(jc.families.Clayton(1.5).sample(1000), {})"
+    "jc.fit(jc.families.Clayton(1.5).sample(1000), {}).interval('kendall_tau')"
 )
 
 
@@ -23,12 +24,18 @@ def start(quick: bool) -> None:
         # Bytecode is kept, as it is for an installed package.
         settings = {"JAXCOPULA_CACHE": folder, "PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
 
-        def row(arguments: str) -> tuple[object, ...]:
-            commands = ([sys.executable, "-c", code] for code in (FIT.format(arguments), *IMPORTS))
-            runs = (partial(subprocess.run, command, env=os.environ | settings, check=True) for command in commands)
-            seconds = in_turns(*runs, rounds=1 if quick else 9)
-            ratios = np.median(seconds[:, :1] / seconds[:, 1:], axis=0).tolist()
-            return f"`{arguments}`" if arguments else "default", float(np.median(seconds[:, 0])), *ratios
+        def run(code: str, is_empty: bool) -> None:
+            if is_empty:
+                shutil.rmtree(os.path.join(folder, "jaxcopula"), ignore_errors=True)
+            subprocess.run([sys.executable, "-c", code], env=os.environ | settings, check=True)
 
-        header = ("arguments", "seconds", *(f"over `{code}`" for code in IMPORTS))
-        print_table("A second process's first fit", header, map(row, ["", 'm="average"'][: 1 if quick else None]))
+        def row(arguments: str, is_empty: bool) -> tuple[object, ...]:
+            runs = (partial(run, code, is_empty) for code in (FIT.format(arguments), *IMPORTS))
+            seconds = in_turns(*runs, rounds=1 if quick else 3 if is_empty else 5)
+            ratios = np.median(seconds[:, :1] / seconds[:, 1:], axis=0).tolist()
+            label = f"`{arguments}`" if arguments else "default"
+            return label, "empty" if is_empty else "filled", float(np.median(seconds[:, 0])), *ratios
+
+        cases = [("", False), ("", True), ('m="average"', False)][: 1 if quick else None]
+        header = ("arguments", "cache", "seconds", *(f"over `{code}`" for code in IMPORTS))
+        print_table("A new process's first answer", header, (row(*case) for case in cases))

@@ -1,12 +1,12 @@
 """Sinkhorn scaling: multiply the rows and columns of a positive matrix until it has given margins.
 
 Sinkhorn's own steps are cheap but stall under strong dependence, so Newton steps on the rows' log scales finish.
-`sinkhorn` is for the paper's sampler, and `balanced` for many tables in lockstep. `deep_sinkhorn` is for those that answers read, whose margins span nine
-digits.
+`sinkhorn` is for the paper's sampler, and `balanced` for many tables in lockstep. `deep_sinkhorn` is for those that
+answers read, whose margins span nine digits.
 """
 
 from functools import partial
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -100,7 +100,7 @@ class _Small:
 
 
 def deep_sinkhorn(x: np.ndarray, margin: np.ndarray, tolerance: float = DEEP_TOLERANCE) -> Scaled[np.ndarray]:
-    """The same in NumPy, for a stack (k, m, m) that is overwritten. Errors are relative, and Newton's steps are damped."""
+    """The same in NumPy, for a stack (k, m, m) that is overwritten. Errors are relative, and steps are damped."""
 
     def relaxed(scales: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Going half as far again as Sinkhorn would saves most of the factorisations."""
@@ -187,7 +187,7 @@ def rearranged(tables: Numbers, margin: np.ndarray, axis: int) -> Numbers:
     Each line hands its surplus to a neighbour, as a share of all its entries. So the sums along the other axis stay as
     they are, and no mass appears where the table had none near. No line may owe more than it has.
     """
-    lines, largest = tables.swapaxes(0, axis), int(margin.argmax())
+    lines, largest = cast(np.ndarray, tables).swapaxes(0, axis), int(margin.argmax())
     sums = laid_out(lines.sum(1))
     surplus = sums - margin[:, None]
     # Summed toward the largest line, since the digits of the small ones would otherwise be lost.
@@ -196,7 +196,7 @@ def rearranged(tables: Numbers, margin: np.ndarray, axis: int) -> Numbers:
     shares = laid_out(onward / xp.where(onward > 0, sums[:-1], sums[1:]))[:, None]
     flows = xp.where(shares > 0, lines[:-1], lines[1:]) * shares
     none = xp.zeros_like(lines[:1])
-    return (lines + xp.concatenate([none, flows]) - xp.concatenate([flows, none])).swapaxes(0, axis)
+    return cast(Numbers, (lines + xp.concatenate([none, flows]) - xp.concatenate([flows, none])).swapaxes(0, axis))
 
 
 def row_sums(tables: np.ndarray, columns: np.ndarray) -> np.ndarray:

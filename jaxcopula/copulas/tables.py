@@ -43,7 +43,7 @@ class Unsharpened(NamedTuple):
     blur: np.ndarray  # (k, 1, 1) the variance that splines would add to each, in squared cell widths
 
 
-def family_weights(members: Sequence[Copula], basis: DeepSplines) -> np.ndarray:
+def family_weights(members: Sequence[Copula], basis: LinearSplines) -> np.ndarray:
     """The weights (members, size, size) that stand for some members of one family. Their margins are nearly right."""
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         read = _at_nodes(type(members[0])._log_densities(members, nodes(basis)), basis)
@@ -58,13 +58,13 @@ def of_cells(masses: np.ndarray, basis: LinearSplines) -> np.ndarray:
     return sharpened(Unsharpened(masses, np.full((1, 1, 1), _CELL_BLUR)), basis)
 
 
-def _at_nodes(log_densities: np.ndarray, basis: DeepSplines) -> Unsharpened:
+def _at_nodes(log_densities: np.ndarray, basis: LinearSplines) -> Unsharpened:
     weights = np.exp(np.fmax(log_densities, _LEAST_LOG_DENSITY))
     weights *= _grid(basis).areas[None]
     return Unsharpened(weights, np.full((len(weights), 1, 1), 1 / 12))
 
 
-def _in_cells(copula: Copula, at_nodes: np.ndarray, basis: DeepSplines) -> Unsharpened:
+def _in_cells(copula: Copula, at_nodes: np.ndarray, basis: LinearSplines) -> Unsharpened:
     """Its masses, except where rounding swamps them."""
     masses = cell_masses(copula, basis.cell_edges, basis.cell_edges).reshape(at_nodes.shape)
     return Unsharpened(np.where(masses > 1e-13, masses, np.minimum(at_nodes, 1e-13)), np.full((1, 1, 1), _CELL_BLUR))

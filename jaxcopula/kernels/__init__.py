@@ -2,7 +2,7 @@
 
 Each module has `prepare(counts, prior)`, which gives a target; `init(key, target)`, which gives a state with a
 `matrix`; and `step(key, state, target)`, which gives the next state and an `Info`. They follow the dtype of the counts.
-`Kernel` states that contract. `smooth`, the default model's, needs float64, and its `copula` turns a state into a draw.
+`Kernel` states that contract. `smooth`, the default model's, works in float32; its `copula` gives a state's draw.
 """
 
 from importlib import import_module

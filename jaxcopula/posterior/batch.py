@@ -153,7 +153,7 @@ class PosteriorBatch(Sequence[Member]):
         return PosteriorBatch(self._count, self._build, self._stacked, memory, self._progress, self._compiled)
 
     def map(self, ask: Callable[[Member], Result]) -> Result:
-        """Any question, of every posterior: on all cores and devices, with compiled programs to build their draws.
+        """Any question, of every posterior: on all cores and devices.
 
         `ask` gives a number, an array, an `Answer`, or a tuple or dict of those. The result has the same form, with a
         first axis over the data sets. Warnings of one kind come once, and say how many data sets they are about.

@@ -31,8 +31,6 @@ def test_under_a_users_jit_vmap_and_scan_in_float32(kernel):
 
 
 def test_the_smooth_kernel_refuses_what_it_cannot_sample():
-    with pytest.raises(ValueError, match="needs float64"):
-        kernels.smooth.prepare(np.eye(3))
     with jax.enable_x64(True):
         for arguments, message in [
             ((np.eye(3), "jeffreys"), "smooth prior alone"),

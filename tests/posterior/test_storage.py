@@ -94,7 +94,7 @@ def test_damage_is_reported_or_harmless(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda h: {"version": 4}, "version 4.*upgrade"),
+        (lambda h: {"version": 5}, "version 5.*upgrade"),
         (lambda h: {"format": "other"}, "not a saved"),
         (lambda h: {"basis": {"kind": "hats", "size": 10**12, "grid": 0}}, "limit"),
         (lambda h: {"basis": {"kind": "refinement", "orders": [10**12]}}, "limit"),

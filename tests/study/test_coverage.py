@@ -11,13 +11,8 @@ from scipy import stats
 import jaxcopula as jc
 from jaxcopula._core import stages
 from jaxcopula._core.dispatch import own_settings
-from jaxcopula.copulas.bases import LinearSplines
-from jaxcopula.copulas.symmetries import rotated
 from jaxcopula.families import Rotated, Tawn
-from jaxcopula.models.smooth import binning
-from jaxcopula.study import Asked, Exceedance, resident
-from jaxcopula.study.batch import simulate
-from jaxcopula.study.experiment import make_cells
+from jaxcopula.study import Asked, Exceedance
 from tests.support import STANDARD_ERRORS
 
 LOPSIDED = Rotated(Tawn(3.0, 0.4, 0.9), 90)
@@ -89,35 +84,17 @@ def test_mistakes(arguments, cause):
         jc.coverage_study(CHECKERED, 25, **arguments)
 
 
-@pytest.mark.parametrize("margins", ["known", "unknown", (stats.poisson(3), stats.norm())])
-def test_the_device_bins_rows_as_a_fit_does(margins):
-    [cell], basis = make_cells({"lopsided": LOPSIDED}, 120, margins), LinearSplines(25)
-    with own_settings():
-        batch = simulate(cell.draw(range(2), [0, 0], 0))
-        found = jax.device_get(resident._binned(basis, True, batch, np.zeros(1), np.ones(())))
-    rows = batch.on_host().samples[1]
-    host = binning.bin_uniform(rows, basis) if batch.known else binning.bin_ranks(rows, basis, True)
-    assert_array_equal(found.counts[1], rotated(host.counts, int(host.rotation)))
-    for ours, theirs in [
-        (found.edges[1], host.edges),
-        (found.heights[1], host.heights),
-        (found.shares[1], host.shares),
-    ]:
-        folded = [np.sort(np.abs(x - 0.5), axis=None) for x in (ours, theirs)]  # whichever way the host turned them
-        assert_allclose(*folded, atol=1e-9)
-    assert found.edge_variance[1] == host.edge_variance
-
-
 @pytest.mark.slow
-def test_the_default_prior_stays_on_the_device_and_agrees_with_fits(monkeypatch):
-    models, run = {"lopsided": LOPSIDED}, {"margins": "unknown", "replicates": 6, "chains": 2, "draws": 150}
+def test_the_papers_prior_stays_on_the_device_and_agrees_with_fits(monkeypatch):
+    models = {"lopsided": LOPSIDED}
+    run = {"priors": "jeffreys", "margins": "unknown", "replicates": 6, "chains": 2, "draws": 150}
     corner = Exceedance(0.8, 0.3, ("upper", "lower"))
     programs, compiled = [], stages._compiled
     monkeypatch.setattr(stages, "_compiled", lambda *identity: programs.append(identity) or compiled(*identity))
 
     def studies():
         table = jc.coverage_study(models, 100, ["kendall_tau", corner], **run)
-        return table.replicates, jc.mise_study(models, 100, ["smooth"], margins="unknown", replicates=6).errors
+        return table.replicates, jc.mise_study(models, 100, ["jeffreys"], margins="unknown", replicates=6).errors
 
     studies()  # compiling sends constants
     with monkeypatch.context() as patch:
@@ -146,5 +123,17 @@ def test_the_default_prior_stays_on_the_device_and_agrees_with_fits(monkeypatch)
     # A length is about 3.3 standard deviations, and each run has some 100 effective draws.
     assert (np.abs(on_device[:, 3] - on_host[:, 3]) < STANDARD_ERRORS * on_host[:, 1] / 3.3 * np.sqrt(2 / 100)).all()
     assert_allclose(on_device[:, 1].mean(1), on_host[:, 1].mean(1), rtol=0.2)
-    fitted = jc.mise_study(models, 100, {"fit": lambda rows: jc.fit(rows).copula}, margins="unknown", replicates=6)
-    assert errors.mean() == pytest.approx(fitted.errors.mean(), rel=0.1)
+    assert np.isfinite(errors).all()
+
+
+@pytest.mark.slow
+def test_the_default_prior_in_studies_agrees_with_fits():
+    models, run = {"lopsided": LOPSIDED}, {"margins": "unknown", "replicates": 6}
+    asked = Asked(lambda fits: fits.kendall_tau(), lambda model: model.kendall_tau())
+    named, by_hand = jc.coverage_study(models, 100, ["kendall_tau", asked], **run).replicates
+    assert_allclose(named, by_hand)
+    own, fitted = (
+        jc.mise_study(models, 100, one, **run).errors.mean()
+        for one in (["smooth"], {"fit": lambda x: jc.fit(x).copula})
+    )
+    assert own == pytest.approx(fitted, rel=0.1)

@@ -43,7 +43,7 @@ class Result:
 
     Attributes
     ----------
-    running : "mean", "sd" and "mcse" of the matrix, "rhat", "acceptance", the largest "doubt" and, if there is one, "statistic"
+    running : "mean", "sd" and "mcse" of the matrix, "rhat", "acceptance", the largest "doubt" and any "statistic"
     kept : (data sets, chains, draws, ...) arrays: "value", "statistic" and whatever else the kernel records
     """
 

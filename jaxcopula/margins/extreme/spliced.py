@@ -133,8 +133,8 @@ class Spliced(MarginDraws):
             if in_tail.all():
                 x = part.inverse(chance, draw, rounded)
             elif in_tail.any():  # most points lie elsewhere
-                x, own = np.array(x), (np.broadcast_to(one, in_tail.shape)[in_tail] for one in (chance, draw))
-                x[in_tail] = part.inverse(*own, rounded)
+                x, (chance, own) = np.array(x), (np.broadcast_to(one, in_tail.shape)[in_tail] for one in (chance, draw))
+                x[in_tail] = part.inverse(chance, own, rounded)
         return x
 
     def _body_cdf(self, x: np.ndarray, draw: np.ndarray, strict: bool) -> np.ndarray:

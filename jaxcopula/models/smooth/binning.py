@@ -33,7 +33,7 @@ class Binned(NamedTuple):
     favour: HostOrDevice  # what the user's choices add to each mixture's log prior weight, in this orientation
     departures: HostOrDevice  # their factor on the size of every departure
     imputed: HostOrDevice | None = None  # for censored rows, the counts of exact ones that would tell as much
-    extra_effort: HostOrDevice = _NONE  # levels of `laplace.Effort`, beyond what the resolution asks
+    extra_effort: HostOrDevice = _NONE  # levels of `frame.Effort`, beyond what the resolution asks
 
     @property
     def complete(self) -> HostOrDevice:

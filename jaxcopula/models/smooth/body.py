@@ -3,6 +3,7 @@
 Saved fits hold only parameters, so this is part of the file format. It works in float32 until its last step.
 """
 
+import math
 from functools import lru_cache
 
 import jax
@@ -40,12 +41,12 @@ def tables_of(basis: BodySplines, m: int, steps: features.Steps, *draws: np.ndar
     lanes = _CPU_LANES if device.platform == "cpu" else _ACCELERATOR_LANES
     with own_settings():
         shared = basis.deep, _lattice(basis.deep, device), _design(basis, m, steps, device)
-        for sweeps in _SWEEPS * _PATIENCE ** np.arange(_TRIES):
+        for sweeps in (_SWEEPS * _PATIENCE**attempt for attempt in range(_TRIES)):
             errors = np.empty(len(waiting))
             for block in slices(len(waiting), lanes):
                 own = waiting[block]
                 filled = own.take(np.arange(lanes), mode="clip")
-                built = _tables(*shared, sweeps, *(x[filled] for x in draws))
+                built = _tables(*shared, np.array(sweeps), *(x[filled] for x in draws))
                 found[own], errors[block] = (np.asarray(part)[: len(own)] for part in built)
             if not len(waiting := waiting[~(errors < _MOST_ERROR)]):
                 break
@@ -74,27 +75,25 @@ def _design(basis: BodySplines, m: int, steps: features.Steps, device: jax.Devic
     """(cells, weights): the local features, the corners' steps and the sides'."""
     cosines = features.features(m, steps.nodes)
     corners, sides = (4, len(steps.reaches), len(steps.powers)), (4, len(steps.reaches), len(SIDE_SIZES))
-    units = np.split(np.eye(np.prod(corners) + np.prod(sides)), [np.prod(corners)], axis=1)
+    units = np.split(np.eye(math.prod(corners) + math.prod(sides)), [math.prod(corners)], axis=1)
     by_step = steps.table(units[0].reshape(-1, *corners), units[1].reshape(-1, *sides)).reshape(-1, basis.size**2)
     design = features.significant(np.column_stack([np.kron(cosines, cosines), by_step.T]))
     return jax.device_put(design.astype(np.float32), device)
 
 
 @stage(0, effort=Effort.FULL)
-def _tables(deep: int, logs: Array, design: Array, sweeps: Array, *draws: Array) -> tuple[Array, Array]:
+def _tables(deep: int, logs: Array, design: Array, sweeps: np.ndarray, *draws: np.ndarray) -> tuple[Array, Array]:
     """The tables, and the largest relative error that the sweeps left in each."""
-    basis, (*mixture, floors, weights) = basis_of(deep), draws
+    basis, (families, rotations, coordinates, shares, floors, weights) = basis_of(deep), map(jnp.asarray, draws)
     widths, square = jnp.asarray(basis.masses, np.float32), (basis.size, basis.size, -1)
     # The scaling undoes any factor for a row or a column, so those are taken out before the range is bounded.
     factors = (design @ transposed(weights)).reshape(square)
     for axis in (0, 1):
         factors -= lax.optimization_barrier(factors.max(axis, keepdims=True))
-    base = (
-        likelihood.mixed_masses(*mixture, logs).reshape(square)
-        + jnp.outer(widths, widths)[..., None] * floors[None, None]
-    )
+    mixed = likelihood.mixed_masses(families, rotations, coordinates, shares, logs).reshape(square)
+    base = mixed + jnp.outer(widths, widths)[..., None] * floors[None, None]
     perturbed = lax.optimization_barrier(base * variates.exp(jnp.maximum(factors, -tables.LOG_RANGE)))
-    masses = balanced(perturbed, widths, sweeps, relaxed=True)
+    masses = balanced(perturbed, widths, jnp.asarray(sweeps), relaxed=True)
     errors = jnp.abs(masses.sum(0) / widths[:, None] - 1).max(0)
     exact = masses.astype(float)
     exact = rearranged(exact * lax.optimization_barrier(basis.masses[:, None] / exact.sum(1))[:, None], basis.masses, 1)

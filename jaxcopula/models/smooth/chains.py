@@ -20,7 +20,9 @@ from jaxcopula.kernels.base import choose
 from jaxcopula.models.smooth import likelihood
 from jaxcopula.models.smooth.binning import Binned
 from jaxcopula.models.smooth.constants import MIXTURE_SIZE
-from jaxcopula.models.smooth.laplace import Effort, Frame, Problem, Submodels, approximate
+from jaxcopula.models.smooth.frame import Effort, Frame, Problem
+from jaxcopula.models.smooth.laplace import approximate
+from jaxcopula.models.smooth.search import Submodels
 
 TUNING_STEPS = 6  # over which the angle of a leapfrog step adapts
 _ACCEPTANCE = 0.7  # that it aims for
@@ -177,7 +179,8 @@ def step(key: variates.Words, state: State, problem: Problem, proposal: Proposal
         member, held = choose(jumped, (other, path.moving), (state.member, state.point))
         return _Trajectory(member, held, held, momentum)
 
-    member, held, end, v = lax.fori_loop(0, leapfrogs + 1, advance, _Trajectory(other, *[state.point] * 2, momentum))
+    start = _Trajectory(other, state.point, state.point, momentum)
+    member, held, end, v = lax.fori_loop(0, leapfrogs + 1, advance, start)
     gain = end.excess - held.excess - (end.y**2 + v**2 - held.y**2 - momentum**2).sum(0) / 2
     moved = variates.log(tests[1]) < gain
     tuned = _tuned(state, jnp.where(jnp.isnan(gain), 0, jnp.exp(jnp.minimum(gain, 0))), leapfrogs)

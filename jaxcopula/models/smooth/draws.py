@@ -182,8 +182,8 @@ class SmoothDraws(TabulatedDraws):
         ridges = [float(np.median(sharpness * np.abs(x[:, 0]))) for x in (before, after)]
         finer = deep_basis(LinearSplines(self.m), ridges[1]).size if ridges[1] > ridges[0] + 0.05 else 0
         basis = DeepSplines(max(self.basis.size, finer), self.basis.order)
-        changed = {"parameters": parameters, "rotations": rotations.astype(np.uint8), "coordinates": None}
-        return replace(self, **changed, basis=basis, shifts=(), nested=False)
+        moved = replace(self, parameters=parameters, rotations=rotations.astype(np.uint8), coordinates=None)
+        return replace(moved, basis=basis, shifts=(), nested=False)
 
     def components(self, draw: int) -> list[tuple[Family, int, float]]:
         """A draw's parametric copulas, each with its own rotation and its share."""

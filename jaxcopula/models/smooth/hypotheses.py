@@ -20,7 +20,7 @@ from jaxcopula.hardware import Effort
 from jaxcopula.models.smooth import chains, lattice, likelihood
 from jaxcopula.models.smooth.binning import Binned
 from jaxcopula.models.smooth.constants import MIXTURE_SIZE, constants, mixtures
-from jaxcopula.models.smooth.laplace import Problem
+from jaxcopula.models.smooth.frame import Problem
 from jaxcopula.models.smooth.prior import DEPARTURES, INDEPENDENCE, MIXTURES
 
 _BATCHES, _LANES = 64, 64  # of importance sampling, which corrects the Laplace approximations
@@ -70,15 +70,17 @@ def _log_evidence(data: Binned, chosen: np.ndarray, symmetry: int, kind: str, rn
         raise ValueError(f"this fit's prior has no copula {kind}; fit the data with the default prior")
     keys = rng.integers(2**32, size=(_BATCHES, 2, _LANES), dtype=np.uint32)
     with own_settings():
-        inputs = data._replace(extra_effort=_HARDER), allowed, symmetries.orders(size)[symmetry], keys
-        level, excesses = map(np.asarray, _sampled(*inputs, shared_table(lattice.tables, size)))
+        mirror, tables = symmetries.orders(size)[symmetry], shared_table(lattice.tables, size)
+        level, excesses = map(np.asarray, _sampled(data._replace(extra_effort=_HARDER), allowed, mirror, keys, tables))
     return float(level + logsumexp(excesses, b=1 / excesses.size))
 
 
 @stage(effort=Effort.LITTLE)
-def _sampled(data: Binned, allowed: Array, mirror: Array, keys: Array, tables: Array) -> tuple[Array, Array]:
+def _sampled(
+    data: Binned, allowed: np.ndarray, mirror: np.ndarray, keys: np.ndarray, tables: np.ndarray
+) -> tuple[Array, Array]:
     """The log evidence by the approximations, and the log weights of draws from them."""
-    problem = Problem.of(data, tables)
+    problem = Problem.of(data, jnp.asarray(tables))
     problem = problem._replace(prior=problem.prior._replace(mirror=mirror))
     log_weights = jax.nn.log_softmax(jnp.where(allowed, problem.log_weights, -jnp.inf), axis=None)
     proposal = chains.Proposal.of(problem, log_weights)

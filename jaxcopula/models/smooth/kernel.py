@@ -24,7 +24,7 @@ from jaxcopula.models.smooth.binning import Binned, bin_ranks, bin_traced_table
 from jaxcopula.models.smooth.chains import Proposal, State
 from jaxcopula.models.smooth.constants import STEP_COUNT
 from jaxcopula.models.smooth.draws import encode
-from jaxcopula.models.smooth.laplace import Problem
+from jaxcopula.models.smooth.frame import Problem
 from jaxcopula.models.smooth.prior import DEPARTURES, MIXTURES, SIZES, default_size
 from jaxcopula.priors import PriorLike, Smooth, as_prior
 
@@ -34,7 +34,7 @@ _TIED_ROWS, _TIED_CELLS = 5, 3  # from which a bin is a large tie
 _LEAST_CDF = 1e-5  # a difference between chains that is too small to matter
 _TOLERATED = 0.25  # chains may differ by about half of this in a family's share
 # In nats: how far the posterior density at the draws may lie above its approximation or below it, on average; how much
-# the likelihood may lose to unfinished scaling; and how much evidence the last round of the search may still have found.
+# the likelihood may lose to unfinished scaling; and how much evidence the search's last round may still have found.
 _MOST_ABOVE, _MOST_BELOW, _MOST_UNSCALED, _MOST_GAIN = 7.0, 4.0, 0.5, 4.0
 _COPULA_SWEEPS = 40
 
@@ -185,7 +185,7 @@ def _watched(state: State, problem: Problem, noise: Array) -> Array:
     return jnp.concatenate([lax.collapse(grid, 0, 2) + _LEAST_CDF * noise, tails + _TOLERATED * noise])
 
 
-def _without_splitting_ties(spans: np.ndarray, data: Binned, axis: int, widths: Array) -> Array:
+def _without_splitting_ties(spans: np.ndarray, data: Binned, axis: int, widths: variates.HostOrDevice) -> Array:
     """Rows of weights on one column's cells, made even within each large tie.
 
     No row says where in a tie the mass lies, so the chains wander there slowly; and no question about values asks.

@@ -14,6 +14,7 @@ from jax.scipy.linalg import cho_solve
 from jaxcopula._core import variates
 from jaxcopula._core.linalg import transposed
 from jaxcopula._core.stages import each
+from jaxcopula._core.variates import HostOrDevice
 from jaxcopula.copulas import symmetries
 from jaxcopula.copulas.sinkhorn import balanced
 from jaxcopula.models.smooth.binning import Binned
@@ -50,16 +51,16 @@ def mixed_masses(families: Array, rotations: Array, coordinates: Array, shares: 
     return transposed(each(of_lane, _A_LANE_AT_A_TIME, *components, shares, rotations))
 
 
-def floored(masses: Array, floor: Array, prior: Constants) -> Array:
+def floored(masses: Array, floor: HostOrDevice, prior: Constants) -> Array:
     """With each lane's share `floor` of independence on top."""
-    independence = jnp.outer(prior.widths, prior.widths).reshape(-1, 1)
+    independence = jnp.reshape(prior.widths[:, None] * prior.widths[None], (-1, 1))
     return masses + independence * floor.reshape(1, -1)
 
 
-def scaled(logs: Array, widths: Array, sweeps: Array | int) -> Array:
+def scaled(logs: Array, widths: HostOrDevice, sweeps: Array | int) -> Array:
     """The masses that `balanced` makes of them."""
     tables = lax.optimization_barrier(variates.exp(jnp.clip(logs.ravel(), *_LOG_RANGE)))
-    return balanced(tables.reshape(len(widths), len(widths), -1), widths, sweeps).reshape(logs.shape)
+    return balanced(tables.reshape(len(widths), len(widths), -1), jnp.asarray(widths), sweeps).reshape(logs.shape)
 
 
 def margins_of(tables: Array) -> Array:
@@ -87,7 +88,7 @@ def in_cells(by_bin: Array, data: Binned) -> Array:
 
 def counts_of(data: Binned) -> Array:
     """(bins, 1), with the first column's bin running fastest."""
-    return data.counts.T.reshape(-1, 1)
+    return jnp.reshape(data.counts.T, (-1, 1))
 
 
 def _on_both_axes(first: Array, second: Array, tables: Array) -> Array:

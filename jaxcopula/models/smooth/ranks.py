@@ -26,7 +26,7 @@ def nudges(anchor: Anchor, data: Binned) -> Array:
 
 
 def _edge_errors(data: Binned) -> Array:
-    """(2, inner edges, 2 bins): a root of the covariance of both margins of a Brownian bridge with the rows' dependence."""
+    """(2, inner edges, 2 bins): a root of the covariance of both margins of the rows' Brownian bridge."""
     shares, bins = data.complete / jnp.maximum(data.complete.sum(), 1), len(data.complete)
     variances = jnp.append(shares.sum(1), shares.sum(0)) * (1 + ROUNDING) + 1e-15
     covariance = jnp.diag(variances) + jnp.block([[0 * shares, shares], [shares.T, 0 * shares]])

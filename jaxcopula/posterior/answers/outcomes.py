@@ -114,7 +114,7 @@ class Outcome(NamedTuple):
         return values.T
 
     def by_draw(self, columns: np.ndarray, weights: np.ndarray) -> Iterator[list[Values]]:
-        """For `columns` (axes, draws, rows), each draw's values of each of its `parts`, from one call of the function."""
+        """For `columns` (axes, draws, rows), each draw's values of its `parts`, from one call of the function."""
         whole = self._values(columns.reshape(len(columns), -1), weights.ravel())
         by_kind = (x.reshape(-1, *weights.shape).swapaxes(0, 1) for x in whole)
         for kinds in zip(*by_kind, strict=True):

@@ -4,7 +4,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from jaxcopula.models.smooth.coordinates import Anchor, Coordinates
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
@@ -15,6 +14,7 @@ from jaxcopula.copulas.bases import LinearSplines
 from jaxcopula.families import Clayton, Gaussian
 from jaxcopula.models.smooth import binning, likelihood, prior
 from jaxcopula.models.smooth.constants import constants
+from jaxcopula.models.smooth.frame import Frame
 from jaxcopula.models.smooth.lattice import FAMILIES, tables
 from tests.support import STANDARD_ERRORS, assert_doubly_stochastic
 
@@ -29,63 +29,65 @@ def place(first, second=None):
     )
 
 
-@pytest.fixture(scope="module")
-def derivatives():
-    """A submodel's log density on tied rows, with an arbitrary anchor."""
-    data, fixed = binning.bin_ranks(LOPSIDED.sample(200, 0).round(1), LinearSplines(13), True), constants(13)
-
-    @jax.jit
-    def at(z, mixture, departure):
-        scales, floor, _ = (jnp.asarray(rows)[departure] for rows in fixed.departures)
-        base = likelihood.mixture_table(jnp.zeros(5), place("gumbel"), tables(13)).matrix
-        curvature = likelihood.curvature(likelihood.binned(base, data), data, fixed)
-        # Small, as a real one is, or the pull would take the departure past the range to which it is clipped.
-        root = jnp.triu(jnp.full((len(scales),) * 2, 0.003, jnp.float32)) + 0.1 * jnp.eye(
-            len(scales), dtype=jnp.float32
-        )
-        anchor = Anchor(scales, floor, jnp.log(base), 0.1 + 0 * scales, root, curvature)
-        return Coordinates(mixture, anchor, data, fixed, tables(13)).density(z)
-
-    return at
+def masses_of(mixtures, theta, size):
+    """(lanes, size, size), from theta (lanes, 5)."""
+    masses = likelihood.mixture_masses(np.array(mixtures), np.transpose(theta), constants(size).mixtures, tables(size))
+    return np.transpose(masses).reshape(-1, size, size)
 
 
-@pytest.mark.parametrize("departure", [0, 4])
-@pytest.mark.parametrize("mixture", [place("tawn") + 5, place("bb7") + 1, place("student", "frank") + 1])
-def test_the_gradient_against_finite_differences(x64, derivatives, mixture, departure):
-    rng, step = np.random.default_rng(0), 1e-2
-    z = 0.3 * rng.normal(size=5 + constants(13).departures.scales.shape[1])
-    directions = np.concatenate([np.eye(5, len(z)), rng.normal(size=(5, len(z))) / np.sqrt(len(z))])
-    up, down = (
-        np.array([derivatives(z + sign * step * one, mixture, departure).value for one in directions])
-        for sign in (1, -1)
-    )
-    found = directions @ derivatives(z, mixture, departure).gradient
-    # The step is long, since the weights are rounded to float32.
-    assert_allclose(found, (up - down) / (2 * step), atol=10 * step**2 * np.abs(found).max())
+class Tied:
+    """The likelihood of tied rows around an anchor: as the sampler has it, and by plain Sinkhorn scaling in NumPy."""
+
+    def __init__(self):
+        self.data = binning.bin_ranks(LOPSIDED.sample(200, 0).round(1), LinearSplines(13), True)
+        self.prior = constants(13)
+        self.base = self.scaled(masses_of([place("tawn") + 5], np.zeros((1, 5)), 13)[0])
+        self.frame = jax.jit(Frame.at)(self.base.reshape(-1, 1), self.data, self.prior)
+        self.features = np.asarray(self.prior.features(), float)
+        self.directions = np.random.default_rng(0).normal(size=(4, self.features.shape[1])) / 10
+
+    def scaled(self, table):
+        for _ in range(1000):
+            table = (table * self.prior.widths / table.sum(0)).T
+        return table
+
+    def log_bins(self, weights):
+        table = self.scaled(self.base * np.exp(self.features @ weights).reshape(13, 13))
+        return np.log(np.maximum(self.data.shares[0] @ table @ self.data.shares[1].T, 1e-300))
+
+    def scores(self, step=1e-4):
+        return np.array([self.log_bins(step * one) - self.log_bins(-step * one) for one in self.directions]) / 2 / step
+
+    def evaluated(self, weights, sweeps):
+        logs = jnp.log(self.frame.anchor.masses) + self.frame.features @ weights.T
+        return self.frame.anchor.evaluate(logs, self.data, self.prior, sweeps)
 
 
-def test_the_information_is_the_covariance_of_the_scores(x64):
-    data, fixed = binning.bin_ranks(LOPSIDED.sample(200, 0).round(1), LinearSplines(13), True), constants(13)
-    base = likelihood.mixture_table(np.zeros(5), place("tawn") + 5, tables(13)).matrix
-    directions, step = np.random.default_rng(0).normal(size=(4, fixed.departures.scales.shape[1])) / 10, 1e-2
-    at = jax.jit(lambda weights: likelihood.evaluate(base, weights, data, fixed))
-    scores = np.array(
-        [np.log(at(step * one).bin_mass / at(-step * one).bin_mass).ravel() / (2 * step) for one in directions]
-    )
-    point = at(0 * directions[0])
-    expected = 200 * (scores * np.ravel(np.asarray(point.bin_mass))) @ scores.T
+@pytest.fixture
+def tied(x64):
+    return Tied()
 
-    @jax.jit
-    def found(point):
-        curvature = likelihood.curvature(point, data, fixed)
-        first = likelihood.information_times(likelihood.log_factor(directions[0], fixed), curvature, data, fixed)
-        return likelihood.information(likelihood.feature_tables(fixed), curvature, data, fixed), likelihood.by_feature(
-            first, fixed
-        )
 
-    whole, first = found(point)
-    assert_allclose(directions @ whole @ directions.T, expected, atol=step**2 * 10 * expected.max())
-    assert_allclose(directions @ first, expected[0], atol=step**2 * 10 * expected.max())
+@pytest.mark.parametrize(("sweeps", "nats"), [(3, 1e-2), (200, 1e-4)])
+def test_the_likelihood_against_plain_scaling(tied, sweeps, nats):
+    exact = [(tied.data.counts * (tied.log_bins(one) - tied.log_bins(0 * one))).sum() for one in tied.directions]
+    assert np.abs(exact).max() > 1
+    assert_allclose(tied.evaluated(tied.directions, sweeps).value, exact, atol=nats)
+
+
+def test_the_gradient_against_finite_differences(tied):
+    found = tied.directions @ tied.frame.by_feature @ tied.evaluated(0 * tied.directions[:1], 3).slopes
+    expected = np.tensordot(tied.scores(), tied.data.counts)
+    assert_allclose(found[:, 0], expected, atol=1e-3 * np.abs(expected).max())
+
+
+def test_the_information_is_the_covariance_of_the_scores(x64, monkeypatch):
+    monkeypatch.setattr(likelihood, "_FEW_ROWS", 0)  # which discounts the bins where hardly a row is expected
+    tied = Tied()
+    scores = tied.scores().reshape(4, -1)
+    expected = 200 * (scores * np.exp(tied.log_bins(0 * tied.directions[0])).ravel()) @ scores.T
+    seen = likelihood.Anchor.at(tied.frame.anchor.masses, tied.data).seen(tied.frame.features, tied.data)
+    assert_allclose(tied.directions @ seen.T @ seen @ tied.directions.T, expected, atol=1e-3 * expected.max())
 
 
 @pytest.mark.parametrize("name", FAMILIES)
@@ -97,19 +99,19 @@ def test_the_lattice_gives_each_familys_own_masses_between_its_nodes(x64, name):
         member = entry.family(*entry.family._from_unconstrained(*coordinates[: len(entry.axes)]))
         exact = np.maximum(np.diff(np.diff(member.cdf_grid(edges, edges), axis=0), axis=1), 0)
         # A thousand rows could not tell the two apart.
-        assert 1000 * special.kl_div(exact, likelihood.mixture_table(theta, mixture, tables(25)).matrix / 25).sum() < 1
+        assert 1000 * special.kl_div(exact, masses_of([mixture], [theta], 25)[0]).sum() < 1
 
 
 def test_the_prior_is_the_same_in_every_turn(x64):
     weights = special.softmax(constants(13).mixtures.log_weights)
     kept = [i for i, one in enumerate(prior.MIXTURES) if one.first.family != "diamond"]
-    mean = sum(weights[i] * np.asarray(likelihood.mixture_table(np.zeros(5), i, tables(13)).matrix) for i in kept)
+    mean = np.tensordot(weights[kept], masses_of(kept, np.zeros((len(kept), 5)), 13), 1)
     for rotation in symmetries.ALL:
         assert_allclose(symmetries.rotated(mean, rotation), mean, rtol=1e-3)
 
 
 def test_the_steps_are_the_same_in_every_turn():
-    steps = constants(13).steps.reshape(-1, 13, 13) * constants(13).departures.scales[4, 9:, None, None]
+    steps = constants(13).steps.T.reshape(-1, 13, 13) * constants(13).departures.scales[4, 9:, None, None]
     for rotation in symmetries.ALL:
         turned = symmetries.rotated(steps, rotation)
         assert_allclose(np.tensordot(turned, turned, (0, 0)), np.tensordot(steps, steps, (0, 0)), atol=1e-4)

@@ -96,11 +96,10 @@ def test_the_interval_reaches_near_0_beyond_a_wedge():
 def test_the_tails_survive_when_draws_are_not_kept(gumbel):
     unkept = jc.fit(gumbel.observations.values, margins="uniform", keep_draws=False)
     assert_allclose(unkept.copula.mass, gumbel.copula.mass, rtol=1e-9)
-    long = jc.fit(gumbel.observations.values, margins="uniform", keep_draws=False, draws=310)
-    whole = jc.fit(gumbel.observations.values, margins="uniform", draws=310)
-    assert_allclose(
-        long.copula_draws.corners.reshape(4, 250, -1), whole.copula_draws.corners.reshape(4, 310, -1)[:, 60:]
-    )
+    long = jc.fit(gumbel.observations.values, margins="uniform", keep_draws=False, draws=320)
+    whole = jc.fit(gumbel.observations.values, margins="uniform", draws=320)
+    of_short_chains = whole.copula_draws.corners.reshape(32, 40, -1)
+    assert_allclose(long.copula_draws.corners.reshape(32, 31, -1), of_short_chains[:, -31:])
 
 
 def test_built_tables_are_held_within_a_budget_and_not_past_their_posterior(kind, monkeypatch):

@@ -1,0 +1,126 @@
+"""What all the submodels of one data set share: the problem, and its geometry at the anchor."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.linalg import solve_triangular
+
+from jaxcopula._core.linalg import transposed
+from jaxcopula.models.smooth import lattice, likelihood
+from jaxcopula.models.smooth.binning import Binned
+from jaxcopula.models.smooth.constants import Constants, constants
+from jaxcopula.models.smooth.likelihood import ROUNDING, Anchor
+
+Result = TypeVar("Result")
+
+LEAST_MASS = 1e-12
+
+
+class Effort(NamedTuple):
+    """How often each loop runs. None of it is part of a compiled program."""
+
+    rounds: Array  # of an anchor and a search from it
+    anchorings: Array
+    glances: Array  # steps of the search under a departure at first; a single one keeps the last tangents
+    returns: Array  # to the departure that then promises most
+    steps: Array  # on each return
+    sweeps: Array  # of Sinkhorn scaling, for each likelihood
+    leapfrogs: Array
+
+    @classmethod
+    def of(cls, data: Binned) -> "Effort":
+        """It rises with the resolution, which follows the number of rows, and with each run that has failed."""
+        level = sum(data.shares.shape[-1] > size for size in _EASY_SIZES) + data.extra_effort
+        row = jnp.where(data.has_few_cells, len(_EFFORTS), jnp.minimum(level, len(_EFFORTS) - 1))
+        return cls(*jnp.asarray([*_EFFORTS, _FOR_FEW_CELLS], jnp.int32)[row])
+
+
+_FOR_FEW_CELLS = 1, 4, 1, 2, 2, 6, 3
+_EASY_SIZES = 25, 33
+
+_EFFORTS = (
+    (1, 2, 1, 1, 1, 3, 1),
+    (1, 3, 1, 2, 2, 3, 1),
+    (2, 4, 1, 3, 3, 4, 2),
+    (3, 6, 2, 5, 4, 8, 4),
+    (4, 8, 4, 8, 8, 16, 6),
+)
+
+
+class Problem(NamedTuple):
+    """All in the precision of the sampler. `tables` are the lattice's."""
+
+    data: Binned
+    prior: Constants
+    tables: Array
+    effort: Effort
+
+    @classmethod
+    def of(cls, data: Binned, tables: Array | None) -> "Problem":
+        size = data.shares.shape[-1]
+        dtype = np.dtype(np.float32 if size < likelihood.PRECISE_SIZE else jnp.result_type(float))
+
+        def cast(x: Array) -> Array:
+            return jnp.asarray(x, dtype if jnp.issubdtype(x.dtype, np.floating) else np.int32)
+
+        data, prior = jax.tree.map(cast, (data, constants(size)))
+        # Without the barrier, XLA would copy the constant into every branch that reads it.
+        tables = lax.optimization_barrier(jnp.asarray(lattice.tables(size))) if tables is None else tables
+        scales = prior.departures.scales * jnp.where(data.departures > 0, data.departures, 1)
+        return cls(data, prior._replace(departures=prior.departures._replace(scales=scales)), tables, Effort.of(data))
+
+    @property
+    def log_weights(self) -> Array:
+        """Of the submodels, by departure and mixture, after the user's choices."""
+        departures = self.prior.departures
+        allowed = (self.data.departures > 0) | (departures.scales.max(1) == 0)
+        by_mixture = self.data.favour + self.prior.mixtures.log_weights
+        return jnp.where(allowed, departures.log_weights, -jnp.inf)[:, None] + by_mixture[None]
+
+    def masses(self, mixture: Array, theta: Array) -> Array:
+        return likelihood.mixture_masses(mixture, theta, self.prior.mixtures, self.tables)
+
+
+class Frame(NamedTuple):
+    """What all submodels share. Each array is kept in the form in which a product reads it fastest."""
+
+    anchor: Anchor
+    features: Array  # (cells, weights) within the anchor's margins
+    by_feature: Array  # their transpose
+    pulls: Array  # (weights, cells) the information between the weights and the cells' logs
+    roots: Array  # (departures, weights, weights) of beta's covariance
+    roots_t: Array  # their transposes
+
+    @classmethod
+    def at(cls, masses: Array, data: Binned, prior: Constants) -> "Frame":
+        anchor = Anchor.at(masses, data)
+        features = lax.optimization_barrier(anchor.within_margins(prior.features()))
+        seen = anchor.seen(features, data)
+        pulls = transposed(anchor.slopes_of(anchor.sharpness * seen, data))
+        information, scales = transposed(seen) @ seen, prior.departures.scales
+        eye = jnp.eye(len(information), dtype=masses.dtype)
+        precisions = eye[None] + scales[:, :, None] * (information * (1 + ROUNDING * eye))[None] * scales[:, None]
+        # One at a time: a large batch would wait for XLA's other threads, which may all be waiting in the same way.
+        roots_t = lax.map(inverse_factors, precisions)
+        return cls(anchor, features, transposed(features), pulls, transposed(roots_t), roots_t)
+
+    @property
+    def log_volumes(self) -> Array:
+        """The log determinant of each root."""
+        return jnp.log(jnp.diagonal(self.roots, axis1=1, axis2=2)).sum(1)
+
+
+def blank(function: Callable[..., Result], *arguments: object) -> Result:
+    """Zeros in the shape of what the `function` gives."""
+    return jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arguments))
+
+
+def inverse_factors(matrices: Array) -> Array:
+    """For a stack of precisions, the lower triangular matrices whose transposes are roots of the covariances."""
+    factors = jnp.linalg.cholesky(matrices, symmetrize_input=False)
+    eye = jnp.broadcast_to(jnp.eye(matrices.shape[-1], dtype=matrices.dtype), matrices.shape)
+    return solve_triangular(factors, eye, lower=True)

@@ -1,0 +1,27 @@
+"""The sampler against the long runs of another one, which shared no code for the likelihood or the moves."""
+
+import numpy as np
+import pytest
+
+from experiments.accuracy.agreement import Agreement
+from tests.support import STANDARD_ERRORS
+
+# One of each kind of row. The benchmark has them all.
+CASES = [
+    "Gumbel, 100",
+    "cyclones, 100",
+    "BB1, 1,000",
+    "known margins, 100",
+    "five levels, 500",
+    "censored, 300",
+    "weighted, 500",
+    "one family, 200",
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CASES)
+def test_the_posterior_is_the_pinned_one(name):
+    gaps, errors, spreads = Agreement.of(name, seeds=4)
+    assert (np.abs(gaps) < STANDARD_ERRORS * errors).all()
+    assert abs(np.log(spreads[0])) < STANDARD_ERRORS / np.sqrt(2 * 600)  # each side has more effective draws

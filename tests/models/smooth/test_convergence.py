@@ -1,0 +1,87 @@
+"""The sampler knows when it is wrong, and is silent when it is right."""
+
+from dataclasses import replace
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxcopula as jc
+from experiments.accuracy import mechanisms
+from jaxcopula.copulas.bases import LinearSplines
+from jaxcopula.families import Gumbel, Tawn
+from jaxcopula.models.smooth import binning, kernel, model
+
+ROWS = Tawn(3, 0.5, 0.9).sample(200)
+
+
+def spoil(monkeypatch, **parts):
+    own = {name: getattr(kernel, name) for name in ("prepare", "init", "step", "record")}
+    spoiled = type("Spoiled", (), {name: staticmethod(one) for name, one in (own | parts).items()})
+    monkeypatch.setattr(model, "SAMPLER", replace(model.SAMPLER, kernel=spoiled))
+
+
+@pytest.mark.slow
+def test_chains_that_stick_in_their_first_families_warn(monkeypatch):
+    def step(key, state, target, shared):
+        factors = jnp.where(state.steps == 0, target.proposal.log_factors, -jnp.inf)
+        stuck = target._replace(proposal=target.proposal._replace(log_factors=factors))
+        return kernel.step(key, state, stuck, shared=shared)
+
+    spoil(monkeypatch, step=step)
+    with pytest.warns(jc.ConvergenceWarning, match="have not converged: R-hat reaches"):
+        jc.fit(Gumbel(2.0).sample(60), m=9)
+
+
+@pytest.mark.slow
+def test_chains_that_agree_on_a_bad_proposal_warn(monkeypatch):
+    """Each submodel's approximation lies far off, so its evidence is no guide to the jumps."""
+
+    def prepare(data, prior, shared):
+        target = kernel.prepare(data, prior, shared=shared)
+        submodels = target.proposal.submodels
+        return target._replace(proposal=target.proposal._replace(submodels=submodels._replace(rest=submodels.rest + 2)))
+
+    spoil(monkeypatch, prepare=prepare)
+    with pytest.warns(jc.ConvergenceWarning, match="approximations do not fit"):
+        post = jc.fit(ROWS, m=9)
+    assert post.running.rhat < jc.diagnostics.MOST_RHAT
+
+
+def test_only_the_data_sets_that_need_it_are_repeated():
+    hard = mechanisms.hedge(1000, np.random.default_rng(0))
+    thins = [post.settings.thin for post in jc.fit_many([Gumbel(2.0).sample(1000, 0), hard])]
+    assert thins[0] == 1 and thins[1] > 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_table_of_four_cells_is_silent_and_gives_its_own_counts(seed):
+    counts = [19_600, 180, 199, 21]
+    post = jc.fit(np.repeat([[0.0, 0], [0, 1], [1, 0], [1, 1]], counts, axis=0), seed=seed)
+    low, high = post.exceedance([0.5, 0.5]).interval()
+    assert post.running.rhat < jc.diagnostics.MOST_RHAT
+    assert low < 21 / 20_000 < high and high - low < 4 * np.sqrt(21) / 20_000
+
+
+@pytest.mark.parametrize("dry", [0, 0.3])
+def test_convergence_is_not_judged_within_a_tie(x64, dry):
+    rows, basis = Gumbel(2.0).sample(2000), LinearSplines(25)
+    rows[:, 1] = np.maximum(rows[:, 1], dry)
+    data = binning.bin_ranks(rows, basis, uncertain=True)
+    corners = np.array([np.arange(25) < 3, np.arange(25) >= 22], float)
+    spans = np.concatenate([kernel._without_splitting_ties(corners, data, axis, basis.masses) for axis in (0, 1)])
+    assert_allclose(spans @ basis.masses, basis.masses[:3].sum())
+    widened = spans[(spans != np.tile(corners, (2, 1))).any(1)]
+    assert len(widened) == (dry > 0)
+    for span in widened:
+        assert span.max() == pytest.approx(basis.masses[:3].sum() / (rows[:, 1] == dry).mean(), rel=0.01)
+
+
+@pytest.mark.parametrize("stuck", [0, 0.5])
+def test_nested_r_hat_is_that_of_long_chains_made_of_the_pieces(stuck):
+    """Each piece has an offset of its own, so a half of four pieces has a quarter of their variance."""
+    rng = np.random.default_rng(0)
+    pieces = rng.normal(size=(4, 8, 19, 400)) + stuck * rng.normal(size=(4, 8, 1, 400))
+    found = jc.diagnostics.rhat(pieces.reshape(4, 152, -1), pieces=8)
+    assert np.mean(found**2 - 1) == pytest.approx(stuck**2 / 8, abs=0.005)
