@@ -9,6 +9,7 @@ import pytest
 
 import jaxcopula as jc
 from tests.released.record import as_data, questions
+from tests.support import STANDARD_ERRORS
 
 FILES = sorted(Path(__file__).parent.glob("*/*.fit"))
 each_file = pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
@@ -35,6 +36,12 @@ def assert_holds(found, expected, rtol=EXACT):
         assert found == expected
 
 
+def errors_of(path):
+    """A Bayes factor is sampled when it is asked for. This is the release's own standard deviation over 8 streams."""
+    listing = path.with_name("errors.json")
+    return json.loads(listing.read_text()).get(path.stem, {}) if listing.exists() else {}
+
+
 def test_every_recorded_fit_is_present():
     for listing in Path(__file__).parent.glob("*/readings.json"):
         assert {path.stem for path in FILES if path.parent == listing.parent} == json.loads(listing.read_text()).keys()
@@ -45,6 +52,8 @@ def test_every_recorded_fit_is_present():
 @pytest.mark.filterwarnings("ignore::jaxcopula.ModelWarning", "ignore::jaxcopula.ConvergenceWarning")
 def test_it_gives_what_its_release_gave(path):
     asked, expected = questions(jc.load(path)), json.loads(path.with_name("readings.json").read_text())[path.stem]
+    for key, error in errors_of(path).items():
+        assert abs(asked[key]() - expected.pop(key)) < STANDARD_ERRORS * np.sqrt(2) * error
     assert_holds({key: as_data(asked[key]()) for key in expected}, expected)
 
 

@@ -3,6 +3,8 @@
 `shared` is for the driver, which passes `lattice.tables` so that they are no part of its programs.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import jax
@@ -44,6 +46,13 @@ class Target(NamedTuple):
     proposal: Proposal
 
 
+@contextmanager
+def _in_full_precision() -> Iterator[None]:
+    """An accelerator would otherwise round the factors of a float32 product to three digits."""
+    with jax.default_matmul_precision("highest"):
+        yield
+
+
 def bin_rows(data: Data, m: int | None = None) -> Binned:
     """Two columns as input for `prepare`, with rank margins. This step alone runs in NumPy.
 
@@ -54,7 +63,7 @@ def bin_rows(data: Data, m: int | None = None) -> Binned:
     return bin_ranks(rows.values, LinearSplines(size), uncertain=True)
 
 
-@jax.default_matmul_precision("highest")
+@_in_full_precision()
 def prepare(data: Binned | ArrayLike, prior: PriorLike | None = None, *, shared: Array | None = None) -> Target:
     """The work that is done once for the result of `bin_rows`, or for a table of counts in equal cells."""
     if not isinstance(chosen := Smooth() if prior is None else as_prior(prior), Smooth):
@@ -73,14 +82,14 @@ def init(key: Array, target: Target) -> State:
     return chains.init(_words(key), target.proposal.frame, target.data)
 
 
-@jax.default_matmul_precision("highest")
+@_in_full_precision()
 def step(key: Array, state: State, target: Target, *, shared: Array | None = None) -> tuple[State, Info]:
     """A jump between submodels, and then a Hamiltonian trajectory within one."""
     state, accepted = chains.step(_words(key), state, Problem.of(target.data, shared), target.proposal)
     return state, Info(accepted.reshape(_chains(key)))
 
 
-@jax.default_matmul_precision("highest")
+@_in_full_precision()
 def record(key: Array, state: State, target: Target, *, shared: Array | None = None) -> dict[str, Array]:
     """The chain's own table as "value", in the data's orientation, and the numbers that define a draw.
 
@@ -104,7 +113,7 @@ def record(key: Array, state: State, target: Target, *, shared: Array | None = N
     return {name: x.reshape(*x.shape[:-1], *_chains(key)) for name, x in recorded.items()}
 
 
-@jax.default_matmul_precision("highest")
+@_in_full_precision()
 def copula(key: Array, state: State, target: Target) -> MatrixCopula:
     """One chain's draw on the sampler's own basis. It is not tail dependent beyond their last knot, as a fit's is."""
     if state.member.submodel.shape != (1,):
@@ -165,7 +174,9 @@ def _doubts(state: State, problem: Problem, proposal: Proposal) -> Array:
     excess = jnp.where(problem.data.has_few_cells, 0, state.point.excess)
     unscaled = likelihood.scaling_error(state.point.masses, problem.data, problem.prior)
     unsettled = jnp.full_like(excess, proposal.last_gain)
-    return jnp.stack([excess / _MOST_ABOVE, -excess / _MOST_BELOW, unscaled / _MOST_UNSCALED, unsettled / _MOST_GAIN])
+    # Beside an empty region the posterior has a long tail that no search mends, and a longer run follows it further.
+    most_above = _MOST_ABOVE * (1 + problem.data.extra_effort).astype(excess.dtype)
+    return jnp.stack([excess / most_above, -excess / _MOST_BELOW, unscaled / _MOST_UNSCALED, unsettled / _MOST_GAIN])
 
 
 def _watched(state: State, problem: Problem, noise: Array) -> Array:

@@ -27,7 +27,7 @@ def test_the_body_is_the_whole_table_away_from_the_sides(draws):
 
 
 def test_bodies_are_exact_copulas(draws):
-    masses = draws.body.masses_at(np.arange(len(draws)))
+    masses = draws.body.masses_at(np.arange(len(draws)), hold=False)
     assert masses.min() >= 0
     for axis in (1, 2):
         assert_allclose(masses.sum(axis) / draws.body.basis.masses, 1, atol=1e-10)
@@ -42,7 +42,7 @@ def test_answers_within_the_data_build_no_far_tail(monkeypatch):
     post = jc.fit(rows := Tawn(3, 0.5, 0.9).sample(100))
     with monkeypatch.context() as patched:
         patched.delattr(type(post.copula_draws), "_departed")
-        chance, (low, high) = post.exceedance(np.quantile(rows, 0.8, axis=0)).mean, post.interval("kendall_tau")
+        chance, (low, high) = post.exceedance(*np.quantile(rows, 0.8, axis=0)).estimate, post.interval("kendall_tau")
     assert 0.04 < chance < 0.2 and low < Tawn(3, 0.5, 0.9).kendall_tau() < high
 
 

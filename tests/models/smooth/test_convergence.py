@@ -59,7 +59,7 @@ def test_only_the_data_sets_that_need_it_are_repeated():
 def test_a_table_of_four_cells_is_silent_and_gives_its_own_counts(seed):
     counts = [19_600, 180, 199, 21]
     post = jc.fit(np.repeat([[0.0, 0], [0, 1], [1, 0], [1, 1]], counts, axis=0), seed=seed)
-    low, high = post.exceedance([0.5, 0.5]).interval()
+    _, low, high = post.exceedance(0.5, 0.5)
     assert post.running.rhat < jc.diagnostics.MOST_RHAT
     assert low < 21 / 20_000 < high and high - low < 4 * np.sqrt(21) / 20_000
 

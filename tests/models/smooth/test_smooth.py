@@ -32,7 +32,7 @@ def place(first, second=None):
 def masses_of(mixtures, theta, size):
     """(lanes, size, size), from theta (lanes, 5)."""
     masses = likelihood.mixture_masses(np.array(mixtures), np.transpose(theta), constants(size).mixtures, tables(size))
-    return np.transpose(masses).reshape(-1, size, size)
+    return np.asarray(masses).T.reshape(-1, size, size)
 
 
 class Tied:
