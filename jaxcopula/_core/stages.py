@@ -48,7 +48,8 @@ def stage(
             with compiling.setdefault(hash(identity), Lock()):
                 program = _compiled(function, *identity)
             if all(leaf.device == device for leaf in leaves if isinstance(leaf, jax.Array)):
-                return program(*hardware.in_turn(arrays))  # it moves NumPy's quicker than device_put
+                with jax.transfer_guard_host_to_device("allow"):
+                    return program(*hardware.in_turn(arrays))  # it moves NumPy's quicker than device_put
             return program(*hardware.in_turn(jax.device_put(arrays, device)))
 
         return call

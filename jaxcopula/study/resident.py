@@ -74,10 +74,8 @@ class Route(NamedTuple):
 def _values(chunk: Chunk, basis: Basis, replicates: int, function: OfTables) -> Values:
     count = replicates * chunk.wanted.size
     size = min(count, max(_MOST_NUMBERS // basis.size**2, 1))
-    found = [
-        function(basis, _masses(chunk.matrices, np.minimum(part.start + np.arange(size), part.stop - 1)))
-        for part in slices(count, size)
-    ]
+    places = [np.minimum(part.start + np.arange(size), part.stop - 1) for part in slices(count, size)]
+    found = [function(basis, _masses(chunk.matrices, own)) for own in places]
     return Values(_as_grid((replicates, *chunk.wanted.shape), found), chunk.wanted)
 
 

@@ -3,9 +3,9 @@
 `shared` is for the driver, which passes `lattice.tables` so that they are no part of its programs.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import NamedTuple
+import inspect
+from collections.abc import Callable
+from typing import NamedTuple, ParamSpec, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -30,6 +30,9 @@ from jaxcopula.models.smooth.frame import Problem
 from jaxcopula.models.smooth.prior import DEPARTURES, MIXTURES, SIZES, default_size
 from jaxcopula.priors import PriorLike, Smooth, as_prior
 
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
 SIZE_FOR_COUNTS = 33
 _LEAST_CORNER = 0.01  # the share of its rows' mass, below which chains need not agree on a corner
 _TIED_ROWS, _TIED_CELLS = 5, 3  # from which a bin is a large tie
@@ -46,11 +49,11 @@ class Target(NamedTuple):
     proposal: Proposal
 
 
-@contextmanager
-def _in_full_precision() -> Iterator[None]:
+def _in_full_precision(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """An accelerator would otherwise round the factors of a float32 product to three digits."""
-    with jax.default_matmul_precision("highest"):
-        yield
+    precise = cast(Callable[Arguments, Result], jax.default_matmul_precision("highest")(function))
+    precise.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
+    return precise
 
 
 def bin_rows(data: Data, m: int | None = None) -> Binned:
@@ -63,7 +66,7 @@ def bin_rows(data: Data, m: int | None = None) -> Binned:
     return bin_ranks(rows.values, LinearSplines(size), uncertain=True)
 
 
-@_in_full_precision()
+@_in_full_precision
 def prepare(data: Binned | ArrayLike, prior: PriorLike | None = None, *, shared: Array | None = None) -> Target:
     """The work that is done once for the result of `bin_rows`, or for a table of counts in equal cells."""
     if not isinstance(chosen := Smooth() if prior is None else as_prior(prior), Smooth):
@@ -82,14 +85,14 @@ def init(key: Array, target: Target) -> State:
     return chains.init(_words(key), target.proposal.frame, target.data)
 
 
-@_in_full_precision()
+@_in_full_precision
 def step(key: Array, state: State, target: Target, *, shared: Array | None = None) -> tuple[State, Info]:
     """A jump between submodels, and then a Hamiltonian trajectory within one."""
     state, accepted = chains.step(_words(key), state, Problem.of(target.data, shared), target.proposal)
     return state, Info(accepted.reshape(_chains(key)))
 
 
-@_in_full_precision()
+@_in_full_precision
 def record(key: Array, state: State, target: Target, *, shared: Array | None = None) -> dict[str, Array]:
     """The chain's own table as "value", in the data's orientation, and the numbers that define a draw.
 
@@ -113,7 +116,7 @@ def record(key: Array, state: State, target: Target, *, shared: Array | None = N
     return {name: x.reshape(*x.shape[:-1], *_chains(key)) for name, x in recorded.items()}
 
 
-@_in_full_precision()
+@_in_full_precision
 def copula(key: Array, state: State, target: Target) -> MatrixCopula:
     """One chain's draw on the sampler's own basis. It is not tail dependent beyond their last knot, as a fit's is."""
     if state.member.submodel.shape != (1,):

@@ -16,6 +16,7 @@ from jaxcopula.models.smooth.frame import LEAST_MASS, Frame, Problem, blank, inv
 from jaxcopula.models.smooth.likelihood import ROUNDING, Evaluated
 
 _TRUSTED_GAIN = 2.0  # nats that a last Newton step may add to a submodel's evidence, without being tried
+_FIRST_STEPS = 3  # with no departure, where theta starts furthest from its mode and has the narrowest peak
 _STEP = 0.02  # of theta, over which a family's tangent is taken
 
 
@@ -89,8 +90,8 @@ def searched(
         first_time, found = number < departures, now.submodels
         promise = jax.nn.logsumexp(found.log_evidence + found.hope + jnp.log(-jnp.expm1(-found.hope)), 1)
         departure = jnp.where(first_time, number, promise.argmax())
-        steps = jnp.where(first_time, effort.glances, effort.steps)
-        turning = (number == 0) | ~first_time | (steps > 1)
+        steps = jnp.maximum(jnp.where(first_time, effort.glances, effort.steps), (number == 0) * _FIRST_STEPS)
+        turning = ~first_time | (steps > 1)
         # With nothing better known, theta starts from where the last departure left it.
         theta = found.theta[jnp.where(first_time & is_first, jnp.maximum(number - 1, 0), departure)]
         start = theta.T, found.rest[departure].T, now.linear

@@ -11,6 +11,7 @@ CASES = [
     "Gumbel, 100",
     "cyclones, 100",
     "BB1, 1,000",
+    "cross, 1,000",
     "known margins, 100",
     "five levels, 500",
     "censored, 300",

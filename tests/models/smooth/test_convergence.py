@@ -6,12 +6,14 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import jaxcopula as jc
 from experiments.accuracy import mechanisms
 from jaxcopula.copulas.bases import LinearSplines
 from jaxcopula.families import Gumbel, Tawn
 from jaxcopula.models.smooth import binning, kernel, model
+from tests.support import STANDARD_ERRORS
 
 ROWS = Tawn(3, 0.5, 0.9).sample(200)
 
@@ -61,7 +63,9 @@ def test_a_table_of_four_cells_is_silent_and_gives_its_own_counts(seed):
     post = jc.fit(np.repeat([[0.0, 0], [0, 1], [1, 0], [1, 1]], counts, axis=0), seed=seed)
     _, low, high = post.exceedance(0.5, 0.5)
     assert post.running.rhat < jc.diagnostics.MOST_RHAT
-    assert low < 21 / 20_000 < high and high - low < 4 * np.sqrt(21) / 20_000
+    counted = stats.beta(21.5, 19_979.5)  # the share's posterior under its Jeffreys prior
+    error = 2.1 * counted.std() / np.sqrt(100)  # of a 5% quantile, from 100 effective draws
+    assert_allclose([low, high], counted.interval(0.9), atol=STANDARD_ERRORS * error)
 
 
 @pytest.mark.parametrize("dry", [0, 0.3])

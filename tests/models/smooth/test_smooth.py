@@ -82,7 +82,7 @@ def test_the_gradient_against_finite_differences(tied):
 
 
 def test_the_information_is_the_covariance_of_the_scores(x64, monkeypatch):
-    monkeypatch.setattr(likelihood, "_FEW_ROWS", 0)  # which discounts the bins where hardly a row is expected
+    monkeypatch.setattr(likelihood, "_FEW_ROWS", 1e-9)  # which discounts the bins where hardly a row is expected
     tied = Tied()
     scores = tied.scores().reshape(4, -1)
     expected = 200 * (scores * np.exp(tied.log_bins(0 * tied.directions[0])).ravel()) @ scores.T
