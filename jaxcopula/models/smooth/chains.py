@@ -112,7 +112,8 @@ def point_at(problem: Problem, frame: Frame, member: Member, y: Array) -> Point:
     logs = member.logs + frame.features @ (member.scales * beta)
     found = frame.anchor.evaluate(logs, problem.data, problem.prior, problem.effort.sweeps)
     excess = found.value + member.log_factor + (y**2 - beta**2).sum(0) / 2
-    gradient = y + times(frame.roots_t, departure, member.scales * (frame.by_feature @ found.slopes) - beta)
+    slopes = likelihood.without_margins(found, problem.prior.widths, problem.effort.adjoints)
+    gradient = y + times(frame.roots_t, departure, member.scales * (frame.by_feature @ slopes) - beta)
     return Point(y, beta, found.masses, jnp.where(jnp.isnan(excess), -jnp.inf, excess), gradient)
 
 

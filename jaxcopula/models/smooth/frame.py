@@ -30,6 +30,7 @@ class Effort(NamedTuple):
     steps: Array  # on each return
     sweeps: Array  # of Sinkhorn scaling, for each likelihood
     leapfrogs: Array
+    adjoints: Array  # sweeps that correct a gradient far from the anchor
 
     @classmethod
     def of(cls, data: Binned) -> "Effort":
@@ -39,15 +40,15 @@ class Effort(NamedTuple):
         return cls(*jnp.asarray([*_EFFORTS, _FOR_FEW_CELLS], jnp.int32)[row])
 
 
-_FOR_FEW_CELLS = 1, 4, 1, 2, 2, 6, 3
+_FOR_FEW_CELLS = 1, 4, 1, 2, 2, 6, 3, 4
 _EASY_SIZES = 25, 33
 
 _EFFORTS = (
-    (1, 2, 1, 1, 1, 3, 1),
-    (1, 3, 1, 2, 2, 3, 1),
-    (2, 4, 1, 3, 3, 4, 2),
-    (3, 6, 2, 5, 4, 8, 4),
-    (4, 8, 4, 8, 8, 16, 6),
+    (1, 2, 1, 1, 1, 3, 1, 1),
+    (1, 3, 1, 2, 2, 3, 1, 1),
+    (2, 4, 1, 3, 3, 4, 2, 2),
+    (3, 6, 2, 5, 4, 8, 4, 4),
+    (4, 8, 4, 8, 8, 16, 6, 8),
 )
 
 

@@ -183,6 +183,20 @@ class Anchor(NamedTuple):
         return Evaluated(value, lax.optimization_barrier(slopes), masses, bin_masses)
 
 
+def without_margins(at: Evaluated, widths: HostOrDevice, sweeps: Array) -> Array:
+    """The slopes, less what the scaling undoes at these very masses and not at the anchor's. This is its adjoint."""
+    size = len(widths)
+    masses = at.masses.reshape(size, size, -1)
+
+    def sweep(_: Array, slopes: Array) -> Array:
+        for axis in (1, 0):
+            excess = lax.optimization_barrier(slopes.sum(axis) / widths[:, None])
+            slopes -= masses * jnp.expand_dims(excess, axis)
+        return slopes
+
+    return lax.fori_loop(0, sweeps, sweep, at.slopes.reshape(masses.shape)).reshape(at.slopes.shape)
+
+
 def scaling_error(masses: Array, data: Binned, prior: Constants) -> Array:
     """About how many nats each lane's likelihood loses, since its columns' sums are not quite right."""
     shares = data.disjoint.shares[1]
