@@ -124,10 +124,13 @@ class SmoothDraws(TabulatedDraws):
             found["limited_column"] = np.where(rotations & symmetries.TRANSPOSE, 1.0, 2.0)
         return found
 
-    @cached_property
+    @property
     def body(self) -> Self:
-        if not self.nested or isinstance(self.basis, BodySplines):
-            return self
+        return self._body if self.nested and not isinstance(self.basis, BodySplines) else self
+
+    @cached_property
+    def _body(self) -> Self:
+        """Never itself, since a cycle would hold its tables until the next collection."""
         return replace(self, basis=body.basis_of(self.basis.size, self.basis.order))
 
     @cached_property

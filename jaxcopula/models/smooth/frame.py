@@ -35,7 +35,9 @@ class Effort(NamedTuple):
     @classmethod
     def of(cls, data: Binned) -> "Effort":
         """It rises with the resolution, which follows the number of rows, and with each run that has failed."""
-        level = sum(data.shares.shape[-1] > size for size in _EASY_SIZES) + data.extra_effort
+        least = sum(data.shares.shape[-1] > size for size in _EASY_SIZES)
+        # Where the first search was already renewed, more steps alone are the cheaper thing to try next.
+        level = jnp.maximum(least, min(least, 1) + data.extra_effort)
         row = jnp.where(data.has_few_cells, len(_EFFORTS), jnp.minimum(level, len(_EFFORTS) - 1))
         return cls(*jnp.asarray([*_EFFORTS, _FOR_FEW_CELLS], jnp.int32)[row])
 
