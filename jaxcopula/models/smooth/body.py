@@ -61,8 +61,11 @@ def basis_of(deep: int, grid: int = 0) -> BodySplines:
 def log_weights(deep: int) -> np.ndarray:
     """The lattice's tables on the body of a basis, sharpened as a draw's are."""
     basis = basis_of(deep)
-    masses = np.exp(lattice.log_masses(basis.cell_edges), dtype=float).reshape(-1, basis.size, basis.size)
-    return np.log(tables.of_cells(masses, basis)).astype(np.float32).reshape(len(masses), -1)
+    logs = lattice.log_masses(basis.cell_edges)
+    for block in slices(len(logs), _CPU_LANES):  # which fits in a core's cache
+        masses = np.exp(logs[block], dtype=float).reshape(-1, basis.size, basis.size)
+        logs[block] = np.log(tables.of_cells(masses, basis)).reshape(len(masses), -1)
+    return logs
 
 
 @lru_cache(maxsize=16)
