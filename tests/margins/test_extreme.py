@@ -167,13 +167,11 @@ def test_the_threshold_rises_past_a_tail_that_is_not_yet_pareto():
 
 @pytest.mark.slow
 def test_block_maxima_favour_extreme_value_shapes_in_the_upper_corner_alone():
-    def odds(data, shape, **arguments):
-        chances = jc.fit(data, draws=2000, **arguments).family_probabilities
-        return chances[shape] / chances["gaussian"]
-
     data = stats.gumbel_r.ppf(jc.families.Gaussian(0.6).sample(40))
+    # The odds are of rare families, so they take many draws: these leave an error of about a tenth.
+    maxima, plain = (jc.fit(data, draws=16_000, tails=tails).family_probabilities for tails in ("gev", None))
     for shape, factor in (("gumbel", 20), ("gumbel 180", 1)):
-        assert odds(data, shape, tails="gev") / odds(data, shape) == pytest.approx(factor, rel=0.5)
+        assert maxima[shape] / maxima["gaussian"] == pytest.approx(factor * plain[shape] / plain["gaussian"], rel=0.5)
 
 
 def test_pairs_take_a_choice_for_each_column():

@@ -35,15 +35,17 @@ class Effort(NamedTuple):
     @classmethod
     def of(cls, data: Binned) -> "Effort":
         """It rises with the resolution, which follows the number of rows, and with each run that has failed."""
-        least = sum(data.shares.shape[-1] > size for size in _EASY_SIZES)
-        # Where the first search was already renewed, more steps alone are the cheaper thing to try next.
-        level = jnp.maximum(least, min(least, 1) + data.extra_effort)
+        size = data.shares.shape[-1]
+        repeats = jnp.maximum(data.extra_effort - (size in _STEPS_FIRST), 0)
+        level = sum(size > easy for easy in _EASY_SIZES) + repeats
         row = jnp.where(data.has_few_cells, len(_EFFORTS), jnp.minimum(level, len(_EFFORTS) - 1))
         return cls(*jnp.asarray([*_EFFORTS, _FOR_FEW_CELLS], jnp.int32)[row])
 
 
 _FOR_FEW_CELLS = 1, 4, 1, 2, 2, 6, 3, 4
 _EASY_SIZES = 25, 33
+# At these the first repeat only takes more steps. With more rows, a search that has failed may be on the wrong peak.
+_STEPS_FIRST = range(34, 42)
 
 _EFFORTS = (
     (1, 2, 1, 1, 1, 3, 1, 1),

@@ -52,9 +52,12 @@ def test_chains_that_agree_on_a_bad_proposal_warn(monkeypatch):
 
 
 def test_only_the_data_sets_that_need_it_are_repeated():
-    hard = mechanisms.hedge(1000, np.random.default_rng(0))
-    thins = [post.settings.thin for post in jc.fit_many([Gumbel(2.0).sample(1000, 0), hard])]
-    assert thins[0] == 1 and thins[1] > 1
+    """About two in five of the hard ones do."""
+    rng, easy = np.random.default_rng(0), Gumbel(2.0).sample(1000)
+    hard = [draw(1000, rng) for draw in [mechanisms.hedge, mechanisms.saturation, mechanisms.wind_power] * 4]
+    batch = jc.fit_many([easy, *hard])
+    assert max(post.settings.thin for post in batch) > 1 == batch[0].settings.thin
+    assert (batch[0].values("kendall_tau") == jc.fit_many([easy])[0].values("kendall_tau")).all()
 
 
 @pytest.mark.parametrize("seed", range(3))
