@@ -43,7 +43,7 @@ class Effort(NamedTuple):
 
 
 _FOR_FEW_CELLS = 1, 4, 1, 2, 2, 6, 3, 4
-_EASY_SIZES = 25, 33
+_EASY_SIZES = 25, 33, 49
 # At these the first repeat only takes more steps. With more rows, a search that has failed may be on the wrong peak.
 _STEPS_FIRST = range(34, 42)
 
