@@ -90,6 +90,11 @@ def each(function: Callable[..., Result], numbers: int, *stacks: object) -> Resu
     return lax.map(lambda items: function(*items), stacks, batch_size=size if size > 1 else None)
 
 
+def blank(function: Callable[..., Result], *arguments: object) -> Result:
+    """Zeros in the shape of what the `function` gives."""
+    return jax.tree.map(jax.numpy.zeros_like, jax.eval_shape(function, *arguments))
+
+
 def power_of_two_below(number: int) -> int:
     """The largest that is not above `number`, and at least 1."""
     return 1 << (max(number, 1).bit_length() - 1)

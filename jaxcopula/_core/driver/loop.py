@@ -75,10 +75,9 @@ def run(sampler: Sampler, data: PyTree, order: int, options: Options, indices: n
     if sampler.batching is not Batching.LOCKSTEP:
         return _run(sampler, data, order, options, indices)
     pieces = Pieces.of(options)
-    running, kept = vars(_run(sampler, data, order, pieces.options, indices)).values()
-    return Result(
-        running | {"rhat": pieces.rhat(running["rhat"])}, {name: pieces.joined(x) for name, x in kept.items()}
-    )
+    short = _run(sampler, data, order, pieces.options, indices)
+    running = short.running | {"rhat": pieces.rhat(short.running["rhat"])}
+    return Result(running, {name: pieces.joined(x) for name, x in short.kept.items()})
 
 
 def _run(sampler: Sampler, data: PyTree, order: int, options: Options, indices: np.ndarray | None) -> Result:

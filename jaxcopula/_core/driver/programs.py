@@ -19,6 +19,7 @@ from jaxcopula._core.driver.contract import Batching, PyTree, Sampler
 from jaxcopula._core.driver.lanes import fold, lay_out, sharing
 from jaxcopula._core.driver.options import Statistic
 from jaxcopula._core.driver.plan import Plan
+from jaxcopula._core.stages import blank
 from jaxcopula.hardware import Effort, compiler_options
 
 # Steps use the counters from 0 up; these are out of their reach.
@@ -111,7 +112,7 @@ def advance(
         sums = jax.tree.map(lambda total, term: total + jnp.where(count > 0, term, 0), sums, terms)
         return (state, done + count, accepted, sums), kept
 
-    nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(observe, block.state, block.steps_done))
+    nothing = blank(observe, block.state, block.steps_done)
     first = block.state, block.steps_done, jnp.zeros(block.key[0].shape, np.float64), nothing[0]
     (state, done, accepted, sums), kept = lax.scan(one_draw, first, steps)
     return state, done, sums | {"accepted": accepted}, {name: jnp.moveaxis(x, -1, 0) for name, x in kept.items()}

@@ -256,16 +256,15 @@ class SmoothDraws(TabulatedDraws):
 
     def _build(self, positions: np.ndarray) -> Built:
         if isinstance(self.basis, BodySplines):
-            return Built(self._built_body(positions), np.zeros((len(positions), 2, 2)))
+            return Built(self._built_body(body.basis_of(self.basis.deep), positions), np.zeros((len(positions), 2, 2)))
         return self._departed(self._mixtures(positions), positions)
 
     def _own_bodies(self, positions: np.ndarray) -> np.ndarray:
         """Before their `rotation`, from the body's own tables if those are held."""
         return symmetries.rotated(self.body.masses_at(positions, hold=False), symmetries.INVERSE[self.rotation])
 
-    def _built_body(self, positions: np.ndarray) -> np.ndarray:
+    def _built_body(self, basis: BodySplines, positions: np.ndarray) -> np.ndarray:
         assert self.coordinates is not None
-        basis = body.basis_of(self.basis.deep if isinstance(self.basis, BodySplines) else self.basis.size)
         weights = (one[positions].reshape(len(positions), -1) for one in (self.perturbations, self.corners, self.sides))
         numbers = self.coordinates[positions], *self.shares[positions].T, np.concatenate(list(weights), axis=1)
         codes = self.families[positions].astype(np.int32), self.rotations[positions, 0].astype(np.int32)

@@ -1,7 +1,6 @@
 """What all the submodels of one data set share: the problem, and its geometry at the anchor."""
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,8 +13,6 @@ from jaxcopula.models.smooth import lattice, likelihood
 from jaxcopula.models.smooth.binning import Binned
 from jaxcopula.models.smooth.constants import Constants, constants
 from jaxcopula.models.smooth.likelihood import ROUNDING, Anchor
-
-Result = TypeVar("Result")
 
 LEAST_MASS = 1e-12
 
@@ -117,11 +114,6 @@ class Frame(NamedTuple):
     def log_volumes(self) -> Array:
         """The log determinant of each root."""
         return jnp.log(jnp.diagonal(self.roots, axis1=1, axis2=2)).sum(1)
-
-
-def blank(function: Callable[..., Result], *arguments: object) -> Result:
-    """Zeros in the shape of what the `function` gives."""
-    return jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arguments))
 
 
 def inverse_factors(matrices: Array) -> Array:

@@ -21,11 +21,12 @@ from jax import Array, lax
 
 from jaxcopula._core import variates
 from jaxcopula._core.linalg import transposed
+from jaxcopula._core.stages import blank
 from jaxcopula.copulas import symmetries
 from jaxcopula.models.smooth import likelihood, ranks
 from jaxcopula.models.smooth.binning import Binned
 from jaxcopula.models.smooth.constants import MIXTURE_SIZE, Mixtures, mixtures
-from jaxcopula.models.smooth.frame import LEAST_MASS, Frame, Problem, blank
+from jaxcopula.models.smooth.frame import LEAST_MASS, Frame, Problem
 from jaxcopula.models.smooth.lattice import NODES
 from jaxcopula.models.smooth.search import Submodels, searched
 

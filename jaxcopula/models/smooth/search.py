@@ -9,10 +9,11 @@ from jax import Array, lax
 
 from jaxcopula._core import variates
 from jaxcopula._core.linalg import transposed
+from jaxcopula._core.stages import blank
 from jaxcopula.kernels.base import choose
 from jaxcopula.models.smooth import likelihood
 from jaxcopula.models.smooth.constants import MIXTURE_SIZE, mixtures
-from jaxcopula.models.smooth.frame import LEAST_MASS, Frame, Problem, blank, inverse_factors
+from jaxcopula.models.smooth.frame import LEAST_MASS, Frame, Problem, inverse_factors
 from jaxcopula.models.smooth.likelihood import ROUNDING, Evaluated
 
 _TRUSTED_GAIN = 2.0  # nats that a last Newton step may add to a submodel's evidence, without being tried
