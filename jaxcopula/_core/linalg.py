@@ -47,6 +47,17 @@ def transposed(matrices: Array) -> Array:
     return lax.optimization_barrier(swapped.ravel()).reshape(swapped.shape)
 
 
+def reshaped(x: Array, *shape: int) -> Array:
+    """Once it is computed. XLA would otherwise compute it in the new shape, with a division for every index."""
+    return lax.optimization_barrier(x).reshape(shape)
+
+
+def column_sums(x: Array) -> Array:
+    """Over a long first axis, by a product. XLA's own sum would go down one column at a time."""
+    rows = reshaped(x, len(x), -1)
+    return (lax.optimization_barrier(jnp.ones((2, len(x)), x.dtype)) @ rows)[0].reshape(x.shape[1:])
+
+
 def lift(constant: np.ndarray | Array, like: Array, rank: int = 2) -> Array:
     """Give `constant` a unit axis for each batch axis of `like`, whose first `rank` axes are not batch."""
     return jnp.reshape(constant, constant.shape + (1,) * (like.ndim - rank))

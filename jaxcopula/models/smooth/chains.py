@@ -19,7 +19,7 @@ from jaxcopula._core import variates
 from jaxcopula.kernels.base import choose
 from jaxcopula.models.smooth import likelihood
 from jaxcopula.models.smooth.binning import Binned
-from jaxcopula.models.smooth.constants import MIXTURE_SIZE
+from jaxcopula.models.smooth.constants import THETA_SIZE
 from jaxcopula.models.smooth.frame import Effort, Frame, Problem
 from jaxcopula.models.smooth.laplace import approximate
 from jaxcopula.models.smooth.search import Submodels
@@ -88,7 +88,7 @@ class State(NamedTuple):
 
 
 def proposed(problem: Problem, proposal: Proposal, uniform: Array, normals: Array) -> Member:
-    """From a `uniform` and five `normals` for each lane."""
+    """From a `uniform` and three `normals` for each lane."""
     frame, submodels, departures = proposal.frame, proposal.submodels, problem.prior.departures
     submodel = (proposal.chances[:, None] < (uniform * proposal.chances[-1])[None]).sum(0, dtype=jnp.int32)
     departure, mixture = split(submodel, problem)
@@ -144,7 +144,7 @@ def init(key: variates.Words, frame: Frame, data: Binned) -> State:
     (cells, weights), lanes, dtype = frame.features.shape, len(key[0]), frame.features.dtype
     y = _FIRST_SPREAD * paired_variates(key, weights, dtype)[1]
     table, zeros, nothing = jnp.zeros((cells, lanes), dtype), jnp.zeros_like(y), jnp.full(lanes, -jnp.inf, dtype)
-    member = Member(jnp.zeros(lanes, jnp.int32), zeros[:MIXTURE_SIZE], zeros, table, zeros, nothing)
+    member = Member(jnp.zeros(lanes, jnp.int32), zeros[:THETA_SIZE], zeros, table, zeros, nothing)
     angle = _FIRST_ANGLE * lax.rsqrt(Effort.of(data).leapfrogs.astype(dtype))
     return State(member, Point(y, zeros, table, nothing, zeros), angle, jnp.int32(0))
 
@@ -162,8 +162,8 @@ def step(key: variates.Words, state: State, problem: Problem, proposal: Proposal
     The jump is a first stage that does not turn, so that the density is compiled once.
     """
     dtype, leapfrogs = state.angle.dtype, problem.effort.leapfrogs
-    (pick, vary, *tests), normals = paired_variates(key, MIXTURE_SIZE + len(state.point.y), dtype)
-    other, momentum = proposed(problem, proposal, pick, normals[:MIXTURE_SIZE]), normals[MIXTURE_SIZE:]
+    (pick, vary, *tests), normals = paired_variates(key, THETA_SIZE + len(state.point.y), dtype)
+    other, momentum = proposed(problem, proposal, pick, normals[:THETA_SIZE]), normals[THETA_SIZE:]
     angle = state.angle * jnp.where(vary < _CAREFUL_SHARE, _CAREFUL_FACTOR, 0.45 + 0.85 * vary)
 
     def advance(stage: Array, path: _Trajectory) -> _Trajectory:

@@ -1,9 +1,9 @@
 """The smooth prior at one resolution, as arrays.
 
 A mixture has five coordinates: three for its first component, the strength of its second, and the log odds of that
-component's share. `theta` stands for those less their prior means and over their prior standard deviations. In the same
-way `beta` stands for a departure's weights: the entries of B, and then what is new in each of the tails' steps. So an
-entry that a submodel does not use is only a standard normal beside it.
+component's share. At most three of them are free, and `theta` stands for those less their prior means and over their
+prior standard deviations. In the same way `beta` stands for a departure's weights: the entries of B, and then what is
+new in each of the tails' steps. So an entry that a submodel does not use is only a standard normal beside it.
 """
 
 from functools import cache
@@ -29,7 +29,8 @@ from jaxcopula.models.smooth.prior import (
     Mixture,
 )
 
-MIXTURE_SIZE = 5
+_FOLLOWS = 0, 1, 2, 1, 2  # the entry of theta that each coordinate follows
+MIXTURE_SIZE, THETA_SIZE = len(_FOLLOWS), 3
 _SHAPES = 4 * (len(CORNER_SIZES) + len(SIDE_SIZES))
 STEP_COUNT = len(REACHES) * _SHAPES
 
@@ -40,6 +41,13 @@ class Mixtures(NamedTuple):
     means: HostOrDevice  # (mixtures, 5)
     scales: HostOrDevice  # (mixtures, 5), of which the last is 0 where there is no second component
     log_weights: HostOrDevice
+
+    def moves(self, mixture: Array, theta: Array) -> Array:
+        """(5, lanes): how far each lane's `theta` (3, lanes) takes the coordinates of its `mixture`."""
+        return jnp.asarray(self.scales)[mixture].T * theta[np.array(_FOLLOWS)]
+
+    def coordinates(self, mixture: Array, theta: Array) -> Array:
+        return jnp.asarray(self.means)[mixture].T + self.moves(mixture, theta)
 
 
 class Departures(NamedTuple):

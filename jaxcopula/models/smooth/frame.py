@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
-from jaxcopula._core.linalg import transposed
+from jaxcopula._core.linalg import column_sums, transposed
 from jaxcopula.models.smooth import lattice, likelihood
 from jaxcopula.models.smooth.binning import Binned
 from jaxcopula.models.smooth.constants import Constants, constants
@@ -22,8 +22,9 @@ class Effort(NamedTuple):
 
     rounds: Array  # of an anchor and a search from it
     anchorings: Array
+    teams: Array  # of mixtures, that walk through all the departures
     glances: Array  # steps of the search under a departure at first; a single one keeps the last tangents
-    returns: Array  # to the departure that then promises most
+    returns: Array  # to the submodels that then promise most
     steps: Array  # on each return
     sweeps: Array  # of Sinkhorn scaling, for each likelihood
     leapfrogs: Array
@@ -39,17 +40,17 @@ class Effort(NamedTuple):
         return cls(*jnp.asarray([*_EFFORTS, _FOR_FEW_CELLS], jnp.int32)[row])
 
 
-_FOR_FEW_CELLS = 1, 4, 1, 2, 2, 6, 3, 4
+_FOR_FEW_CELLS = 1, 4, 3, 1, 2, 2, 6, 3, 4
 _EASY_SIZES = 25, 33, 49
 # At these the first repeat only takes more steps. With more rows, a search that has failed may be on the wrong peak.
 _STEPS_FIRST = range(34, 42)
 
 _EFFORTS = (
-    (1, 2, 1, 1, 1, 3, 1, 1),
-    (1, 3, 1, 2, 2, 3, 1, 1),
-    (2, 4, 1, 3, 3, 4, 2, 2),
-    (3, 6, 2, 5, 4, 8, 4, 4),
-    (4, 8, 4, 8, 8, 16, 6, 8),
+    (1, 2, 1, 1, 1, 1, 3, 1, 1),
+    (1, 3, 1, 1, 2, 2, 3, 1, 1),
+    (2, 4, 2, 1, 4, 3, 4, 2, 2),
+    (3, 6, 3, 2, 8, 4, 8, 4, 4),
+    (4, 8, 3, 4, 16, 8, 16, 6, 8),
 )
 
 
@@ -93,7 +94,7 @@ class Frame(NamedTuple):
     anchor: Anchor
     features: Array  # (cells, weights) within the anchor's margins
     by_feature: Array  # their transpose
-    pulls: Array  # (weights, cells) the information between the weights and the cells' logs
+    pulls: Array  # (weights, disjoint bins) the information between the weights and `Anchor.gaps`
     roots: Array  # (departures, weights, weights) of beta's covariance
     roots_t: Array  # their transposes
 
@@ -102,13 +103,18 @@ class Frame(NamedTuple):
         anchor = Anchor.at(masses, data)
         features = lax.optimization_barrier(anchor.within_margins(prior.features()))
         seen = anchor.seen(features, data)
-        pulls = transposed(anchor.slopes_of(anchor.sharpness * seen, data))
+        pulls = transposed(likelihood.in_bins(anchor.slopes_of(anchor.sharpness * seen, data), data.disjoint))
         information, scales = transposed(seen) @ seen, prior.departures.scales
         eye = jnp.eye(len(information), dtype=masses.dtype)
         precisions = eye[None] + scales[:, :, None] * (information * (1 + ROUNDING * eye))[None] * scales[:, None]
         # One at a time: a large batch would wait for XLA's other threads, which may all be waiting in the same way.
-        roots_t = lax.map(inverse_factors, precisions)
+        roots_t = lax.map(_inverse_factor, precisions)
         return cls(anchor, features, transposed(features), pulls, transposed(roots_t), roots_t)
+
+    @property
+    def slopes(self) -> Array:
+        """The anchor's, in the weights."""
+        return column_sums(self.anchor.slopes * self.features)
 
     @property
     def log_volumes(self) -> Array:
@@ -116,8 +122,7 @@ class Frame(NamedTuple):
         return jnp.log(jnp.diagonal(self.roots, axis1=1, axis2=2)).sum(1)
 
 
-def inverse_factors(matrices: Array) -> Array:
-    """For a stack of precisions, the lower triangular matrices whose transposes are roots of the covariances."""
-    factors = jnp.linalg.cholesky(matrices, symmetrize_input=False)
-    eye = jnp.broadcast_to(jnp.eye(matrices.shape[-1], dtype=matrices.dtype), matrices.shape)
-    return solve_triangular(factors, eye, lower=True)
+def _inverse_factor(precision: Array) -> Array:
+    """The lower triangular matrix whose transpose is a root of the covariance."""
+    factor = jnp.linalg.cholesky(precision, symmetrize_input=False)
+    return solve_triangular(factor, jnp.eye(len(factor), dtype=factor.dtype), lower=True)

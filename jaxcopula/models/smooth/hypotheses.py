@@ -19,7 +19,7 @@ from jaxcopula.copulas.symmetries import INVERSE, THEN, TRANSPOSE
 from jaxcopula.hardware import Effort
 from jaxcopula.models.smooth import chains, lattice, likelihood
 from jaxcopula.models.smooth.binning import Binned
-from jaxcopula.models.smooth.constants import MIXTURE_SIZE, constants, mixtures
+from jaxcopula.models.smooth.constants import THETA_SIZE, constants, mixtures
 from jaxcopula.models.smooth.frame import Problem
 from jaxcopula.models.smooth.prior import DEPARTURES, INDEPENDENCE, MIXTURES
 
@@ -87,10 +87,10 @@ def _sampled(
     frame = proposal.frame
 
     def excesses(words: Array) -> Array:
-        count = MIXTURE_SIZE + frame.features.shape[1]
+        count = THETA_SIZE + frame.features.shape[1]
         (pick, *_), normals = chains.paired_variates((words[0], words[1]), count, frame.features.dtype)
-        member = chains.proposed(problem, proposal, pick, normals[:MIXTURE_SIZE])
-        return chains.point_at(problem, frame, member, normals[MIXTURE_SIZE:]).excess
+        member = chains.proposed(problem, proposal, pick, normals[:THETA_SIZE])
+        return chains.point_at(problem, frame, member, normals[THETA_SIZE:]).excess
 
     at_anchor = (likelihood.counts_of(data) * variates.log(frame.anchor.bin_masses.astype(float))).sum()
     return at_anchor + proposal.log_evidence, lax.map(excesses, keys)

@@ -101,11 +101,10 @@ def record(key: Array, state: State, target: Target, *, shared: Array | None = N
     """
     problem, (member, point, *_) = Problem.of(target.data, shared), state
     departure, mixture = chains.split(member.submodel, problem)
-    means, scales = (rows[mixture].T for rows in (problem.prior.mixtures.means, problem.prior.mixtures.scales))
-    normals = _normals(key, target)
+    mixtures, normals = problem.prior.mixtures, _normals(key, target)
     in_theta, in_beta = _rank_shift(normals[1:], state, problem, target.proposal)
-    shift = jnp.concatenate([scales * in_theta, member.scales * in_beta])
-    numbers = jnp.concatenate([means + scales * member.theta, member.scales * point.beta]) + shift
+    shift = jnp.concatenate([mixtures.moves(mixture, in_theta), member.scales * in_beta])
+    numbers = jnp.concatenate([mixtures.coordinates(mixture, member.theta), member.scales * point.beta]) + shift
     recorded = {
         "value": _in_data_orientation(point.masses, problem),
         "shape": encode(mixture, problem.prior.departures.floors[departure], numbers),

@@ -20,12 +20,12 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcopula._core import variates
-from jaxcopula._core.linalg import transposed
+from jaxcopula._core.linalg import column_sums, transposed
 from jaxcopula._core.stages import blank
 from jaxcopula.copulas import symmetries
 from jaxcopula.models.smooth import likelihood, ranks
 from jaxcopula.models.smooth.binning import Binned
-from jaxcopula.models.smooth.constants import MIXTURE_SIZE, Mixtures, mixtures
+from jaxcopula.models.smooth.constants import Mixtures, mixtures
 from jaxcopula.models.smooth.frame import LEAST_MASS, Frame, Problem
 from jaxcopula.models.smooth.lattice import NODES
 from jaxcopula.models.smooth.search import Submodels, searched
@@ -59,11 +59,12 @@ def approximate(problem: Problem, log_weights: Array) -> Approximation:
 
     def one_round(guess: _Guess) -> tuple[_Guess, Approximation]:
         frame = _anchored(problem, guess, log_weights)
-        nudges = transposed(ranks.nudges(frame.anchor, data))
-        submodels, means, _ = searched(problem, frame, guess.theta, guess.is_first, log_weights, nudges)
+        nudges = ranks.nudges(frame.anchor, data)
+        by_bin = transposed(likelihood.in_bins(nudges, data.disjoint))
+        submodels, means = searched(problem, frame, guess.theta, guess.is_first, log_weights, by_bin)
         by_departure = jax.nn.logsumexp(submodels.log_evidence, 1)
         base, masses = jnp.tensordot(jax.nn.softmax(by_departure), means, 1)[..., None]
-        nudged_y = frame.roots_t @ (scales[..., None] * (nudges @ frame.features).T[None])
+        nudged_y = frame.roots_t @ (scales[..., None] * (frame.by_feature @ nudges)[None])
         evidence, bin_masses = jax.nn.logsumexp(by_departure), frame.anchor.bin_masses
         anchor_gain = (likelihood.counts_of(data) * variates.log(bin_masses / guess.bin_masses)).sum()
         gain = jnp.where(guess.is_first, 0, anchor_gain + evidence - guess.log_evidence)
@@ -81,11 +82,11 @@ def _anchored(problem: Problem, guess: _Guess, log_weights: Array) -> Frame:
     def improve(logs: Array) -> tuple[Array, Frame]:
         frame = Frame.at(likelihood.scaled(logs, prior.widths, _ANCHOR_SWEEPS), data, prior)
         anchor, logs = frame.anchor, variates.log(frame.anchor.masses)
-        gaps = anchor.within_margins(anchor.gaps(likelihood.floored(base, prior.departures.floors, prior), data))
-        pulled = scales * (frame.by_feature @ anchor.slopes - frame.pulls @ gaps).T
+        gaps = anchor.gaps(likelihood.floored(base, prior.departures.floors, prior), data)
+        pulled = scales * (frame.slopes[:, None] - frame.pulls @ gaps).T
         beta = jnp.matvec(frame.roots, jnp.matvec(frame.roots_t, pulled))
-        changes = gaps + frame.features @ (scales * beta).T
-        fits = anchor.slopes[:, 0] @ changes - (anchor.seen(changes, data) ** 2).sum(0) / 2
+        changes = anchor.within_margins(likelihood.in_cells(gaps, data.disjoint)) + frame.features @ (scales * beta).T
+        fits = column_sums(anchor.slopes * changes) - column_sums(anchor.seen(changes, data) ** 2) / 2
         likeliest = (by_departure + frame.log_volumes + fits - (beta**2).sum(1) / 2).argmax()
         return logs + jnp.clip(changes[:, likeliest, None], -_LONGEST_CHANGE, _LONGEST_CHANGE), frame
 
@@ -103,7 +104,7 @@ def _first_guess(problem: Problem, log_weights: Array) -> _Guess:
     data, cells = problem.data.disjoint, problem.tables.shape[1]
     counts, theta = likelihood.counts_of(data), _best_nodes(data, problem)
     masses = problem.masses(jnp.arange(len(log_weights)), theta)
-    fits = counts[:, 0] @ variates.log(likelihood.in_bins(masses, data) + LEAST_MASS) - (theta**2).sum(0) / 2
+    fits = column_sums(counts * variates.log(likelihood.in_bins(masses, data) + LEAST_MASS)) - (theta**2).sum(0) / 2
     base = masses @ jax.nn.softmax(fits + log_weights)[:, None]
     surplus = likelihood.in_cells(counts / (likelihood.in_bins(base, data) + LEAST_MASS), data)
     each = jnp.tile(theta.T[None], (len(problem.prior.departures.floors), 1, 1))
@@ -135,5 +136,4 @@ def _best_nodes(data: Binned, problem: Problem) -> Array:
         return theta[:, jnp.where(owners == mixture.families[0], fit - (theta**2).sum(0) / 2, -jnp.inf).argmax()]
 
     theta = lax.map(lambda each: best(*each), (firsts, own))
-    theta = jnp.where(own.scales[:, 4:] > 0, jnp.maximum(theta, 0), theta)
-    return jnp.pad(theta.T, ((0, MIXTURE_SIZE - 3), (0, 0)))
+    return jnp.where(own.scales[:, 4:] > 0, jnp.maximum(theta, 0), theta).T

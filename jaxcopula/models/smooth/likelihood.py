@@ -12,7 +12,7 @@ from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 
 from jaxcopula._core import variates
-from jaxcopula._core.linalg import transposed
+from jaxcopula._core.linalg import column_sums, reshaped, transposed
 from jaxcopula._core.stages import each
 from jaxcopula._core.variates import HostOrDevice
 from jaxcopula.copulas import symmetries
@@ -31,9 +31,9 @@ ROUNDING = 1e-5  # a share of a Gram matrix's diagonal, which is more than float
 
 
 def mixture_masses(mixture: Array, theta: Array, mixtures: Mixtures, tables: Array) -> Array:
-    """(cells, lanes), from each lane's `mixture` and its `theta` (5, lanes)."""
-    families, rotations, means, scales = (jnp.asarray(part)[mixture] for part in mixtures[:4])
-    coordinates = means + scales * theta.T
+    """(cells, lanes), from each lane's `mixture` and its `theta` (3, lanes)."""
+    families, rotations, _, scales = (jnp.asarray(part)[mixture] for part in mixtures[:4])
+    coordinates = mixtures.coordinates(mixture, theta).T
     shares = jnp.where(scales[:, 4] > 0, lax.logistic(coordinates[:, 4]), 0)
     return mixed_masses(families, rotations[:, 0], coordinates[:, :4], shares, tables)
 
@@ -59,21 +59,21 @@ def floored(masses: Array, floor: HostOrDevice, prior: Constants) -> Array:
 
 def scaled(logs: Array, widths: HostOrDevice, sweeps: Array | int) -> Array:
     """The masses that `balanced` makes of them."""
-    tables = lax.optimization_barrier(variates.exp(jnp.clip(logs.ravel(), *_LOG_RANGE)))
-    return balanced(tables.reshape(len(widths), len(widths), -1), jnp.asarray(widths), sweeps).reshape(logs.shape)
+    tables = reshaped(variates.exp(jnp.clip(logs, *_LOG_RANGE)), len(widths), len(widths), -1)
+    return balanced(tables, jnp.asarray(widths), sweeps).reshape(logs.shape)
 
 
 def margins_of(tables: Array) -> Array:
     """(2 size, lanes): the rows' sums, and then the columns'."""
     size = math.isqrt(len(tables))
-    square = tables.reshape(size, size, -1)
-    return lax.optimization_barrier(jnp.concatenate([square.sum(1), square.sum(0)]))
+    square = reshaped(tables, size, size, -1)
+    return jnp.concatenate(lax.optimization_barrier([square.sum(1), square.sum(0)]))
 
 
 def _spread(terms: Array) -> Array:
     """The transpose of `margins_of`."""
     rows, columns = jnp.split(terms, 2)
-    return (rows[:, None] + columns[None]).reshape(len(rows) ** 2, -1)
+    return reshaped(rows[:, None] + columns[None], len(rows) ** 2, -1)
 
 
 def in_bins(tables: Array, data: Binned) -> Array:
@@ -86,6 +86,12 @@ def in_cells(by_bin: Array, data: Binned) -> Array:
     return _on_both_axes(data.shares[1].T, data.shares[0].T, by_bin)
 
 
+def disjoint_part(by_bin: Array, data: Binned) -> Array:
+    """The rows that belong to the bins of `data.disjoint`."""
+    every, disjoint = len(data.counts), len(data.complete)
+    return lax.collapse(by_bin.reshape(every, every, -1)[:disjoint, :disjoint], 0, 2)
+
+
 def counts_of(data: Binned) -> Array:
     """(bins, 1), with the first column's bin running fastest."""
     return jnp.reshape(data.counts.T, (-1, 1))
@@ -94,8 +100,8 @@ def counts_of(data: Binned) -> Array:
 def _on_both_axes(first: Array, second: Array, tables: Array) -> Array:
     """The two axes come out swapped, which saves a pass."""
     size, lanes = first.shape[1], tables.shape[1]
-    half = (first @ tables.reshape(size, -1)).reshape(len(first), size, lanes)
-    return (second @ half.swapaxes(0, 1).reshape(size, -1)).reshape(-1, lanes)
+    half = (first @ reshaped(tables, size, -1)).reshape(len(first), size, lanes)
+    return (second @ reshaped(half.swapaxes(0, 1), size, -1)).reshape(-1, lanes)
 
 
 def precisions(bin_masses: Array, data: Binned) -> Array:
@@ -123,7 +129,7 @@ class Anchor(NamedTuple):
 
     masses: Array
     bin_masses: Array
-    regression: Array  # (2 size, 2 size) from the margins of a change, to the log scales that undo them
+    regression: Array  # (2 size, cells) from a change in the masses, to the log scales that undo it in the margins
     multipliers: Array  # Lagrange's, of the uniform margins
     slopes: Array
     sharpness: Array  # the root of the precision of each bin's mass
@@ -133,10 +139,11 @@ class Anchor(NamedTuple):
         n, counts, size = data.complete.sum(), counts_of(data), data.shares.shape[-1]
         table, sums = masses.reshape(size, size), margins_of(masses)[:, 0]
         gram = jnp.diag((1 + ROUNDING) * sums) + jnp.block([[0 * table, table], [table.T, 0 * table]])
-        regression = cho_solve((jnp.linalg.cholesky(gram), True), jnp.eye(2 * size, dtype=masses.dtype))
+        inverse = cho_solve((jnp.linalg.cholesky(gram), True), jnp.eye(2 * size, dtype=masses.dtype))
+        regression = transposed(_spread(inverse))
         bin_masses = in_bins(masses, data) + _EMPTY
         surplus = masses * (in_cells(counts / bin_masses, data) - n)
-        beyond_n = _spread(regression @ margins_of(surplus))
+        beyond_n = _spread(inverse @ margins_of(surplus))
         rows_beyond = n * _depths(data, sums[:size])
         sharpness = jnp.sqrt(precisions(bin_masses, data) * rows_beyond / (rows_beyond + _FEW_ROWS))
         return cls(masses, bin_masses, regression, n + beyond_n, surplus - masses * beyond_n, sharpness)
@@ -148,7 +155,7 @@ class Anchor(NamedTuple):
 
     def within_margins(self, changes: Array) -> Array:
         """What the scaling leaves of small `changes` to the logs."""
-        return changes - _spread(self.regression @ margins_of(self.masses * changes))
+        return changes - _spread(self.regression @ (self.masses * changes))
 
     def nearly_scaled(self, masses: Array) -> Array:
         """Their logs, with the scaling that they would need if they were near the anchor's."""
@@ -156,9 +163,8 @@ class Anchor(NamedTuple):
         return own + self.within_margins(variates.log(masses) - own)
 
     def gaps(self, masses: Array, data: Binned) -> Array:
-        """In each cell, the log of its bin's mass over the anchor's. Within a tie, no row tells the cells apart."""
-        bins = data.disjoint
-        return in_cells(variates.log((in_bins(masses, bins) + _EMPTY) / (in_bins(self.masses, bins) + _EMPTY)), bins)
+        """In each disjoint bin, the log of its mass over the anchor's. Within a tie, no row tells the cells apart."""
+        return variates.log((in_bins(masses, data.disjoint) + _EMPTY) / disjoint_part(self.bin_masses, data))
 
     def seen(self, changes: Array, data: Binned) -> Array:
         """(bins, lanes), whose inner products are the Fisher information of `changes` that keep the margins."""
@@ -166,8 +172,11 @@ class Anchor(NamedTuple):
 
     def slopes_of(self, by_bin: Array, data: Binned) -> Array:
         """Of a function of the bins' masses with this gradient."""
-        slopes = self.masses * in_cells(by_bin, data)
-        return slopes - self.masses * _spread(self.regression @ margins_of(slopes))
+        return self.projected(self.masses * in_cells(by_bin, data))
+
+    def projected(self, slopes: Array) -> Array:
+        """The transpose of `within_margins`."""
+        return slopes - self.masses * _spread(self.regression @ slopes)
 
     def evaluate(self, logs: Array, data: Binned, prior: Constants, sweeps: Array) -> Evaluated:
         """At `logs` that are `nearly_scaled`.
@@ -177,8 +186,8 @@ class Anchor(NamedTuple):
         """
         masses, counts = scaled(logs, prior.widths, sweeps), counts_of(data)
         bin_masses = in_bins(masses, data) + _EMPTY
-        fit = counts[:, 0] @ variates.log(bin_masses / self.bin_masses)
-        value = fit - self.multipliers[:, 0] @ (masses - self.masses)
+        fit = column_sums(counts * variates.log(bin_masses / self.bin_masses))
+        value = fit - column_sums(self.multipliers * (masses - self.masses))
         slopes = masses * (in_cells(counts / bin_masses, data) - self.multipliers)
         return Evaluated(value, lax.optimization_barrier(slopes), masses, bin_masses)
 

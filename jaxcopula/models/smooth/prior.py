@@ -21,7 +21,7 @@ class Component(NamedTuple):
 class Mixture(NamedTuple):
     first: Component
     weight: float
-    second: Component | None = None  # of a family with one coordinate
+    second: Component | None = None  # both are then of families with one coordinate
     log_odds: tuple[float, float] = (-0.7, 1.2)  # the mean and sd of those of the second component's share
 
 
@@ -52,6 +52,7 @@ GAUSSIAN, STUDENT = Mixture(Component("gaussian", 0, 1), 14), Mixture(Component(
 WEAK = Mixture(Component("gaussian", 0, 0.04), 12)
 INDEPENDENCE = Mixture(Component("gaussian", 0, 0), 1)
 
+# There are 96, which fill a processor's vectors. Two more would make the search a third slower.
 MIXTURES = (
     GAUSSIAN,
     STUDENT,
@@ -60,7 +61,7 @@ MIXTURES = (
     INDEPENDENCE,
     # Clear but moderate dependence, the usual reason to fit a copula.
     *_in_rotations(Mixture(Component("gaussian", 0.45, 0.3), 36), BOTH_SIGNS),
-    *_in_rotations(Mixture(Component("student", 0.55, 0.25), 11), BOTH_SIGNS),
+    *_in_rotations(Mixture(Component("student", 0.55, 0.25), 16), BOTH_SIGNS),
     *_in_rotations(Mixture(Component("frank", 0.55, 0.25), 14), BOTH_SIGNS),
     # Clayton's and Joe's weigh more than the error of the cdf asks, or few rows would rule out their heavy tails.
     *_in_rotations(Mixture(Component("clayton", 0.5, 0.5), 40)),
@@ -83,10 +84,9 @@ MIXTURES = (
     *_in_rotations(
         Mixture(Component("gaussian", 1.3, 0.8), 6, Component("gaussian", 0.1, 0.25), (-0.7, 1.8)), BOTH_SIGNS
     ),
-    *_in_rotations(Mixture(Component("student", 0.7, 0.5), 10, Component("frank", 0.2, 0.6), (0, 1)), BOTH_SIGNS),
     *_in_rotations(Mixture(Component("gumbel", 0.8, 0.5), 13, Component("gaussian", 0.3, 0.6), (0, 1.2))),
     *_in_rotations(Mixture(Component("clayton", 0.8, 0.5), 8, Component("gaussian", 0.3, 0.6), (0, 1.2))),
-    *_in_rotations(Mixture(Component("clayton", 0.7, 0.5), 6, Component("gumbel", 0.6, 0.5), (0, 1))),
+    *_in_rotations(Mixture(Component("clayton", 0.7, 0.5), 11, Component("gumbel", 0.6, 0.5), (0, 1))),
     *_in_rotations(Mixture(Component("frank", 0.6, 0.4), 14, Component("joe", 0.6, 0.5), (-0.7, 1))),
 )
 

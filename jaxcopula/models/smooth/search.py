@@ -1,234 +1,139 @@
-"""The search for each submodel's mode, by Gauss-Newton steps. All the mixtures search side by side."""
+"""The search for each submodel's mode: which mixtures climb under which departure, and when.
 
+They climb in teams. A survey takes them all one step, under two of the departures, and ranks them. Then the best team
+goes through every departure, while the other mixtures keep what the nearer survey found. Last, the submodels that may
+still have most to gain climb further, whichever team they were in.
+"""
+
+from operator import itemgetter
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
-from jaxcopula._core import variates
-from jaxcopula._core.linalg import transposed
-from jaxcopula._core.stages import blank
-from jaxcopula.kernels.base import choose
-from jaxcopula.models.smooth import likelihood
-from jaxcopula.models.smooth.constants import MIXTURE_SIZE, mixtures
-from jaxcopula.models.smooth.frame import LEAST_MASS, Frame, Problem, inverse_factors
-from jaxcopula.models.smooth.likelihood import ROUNDING, Evaluated
+from jaxcopula.models.smooth.climb import Climb, Linear, Start, at_rest, climbed
+from jaxcopula.models.smooth.frame import Frame, Problem
+from jaxcopula.models.smooth.prior import DEPARTURES, MIXTURES
 
+_TEAMS = 3
+_TEAM = len(MIXTURES) // _TEAMS
+_SURVEYED = np.array([0, 4])  # departures: none, and the least that reaches the body
+_NEAREST = _SURVEYED[np.abs(np.arange(len(DEPARTURES))[:, None] - _SURVEYED).argmin(1)]
+_SURVEYS = _TEAMS * len(_SURVEYED)
 _TRUSTED_GAIN = 2.0  # nats that a last Newton step may add to a submodel's evidence, without being tried
-_FIRST_STEPS = 3  # with no departure, where theta starts furthest from its mode and has the narrowest peak
-_STEP = 0.02  # of theta, over which a family's tangent is taken
+_FIRST_STEPS = 2  # with no departure, where theta has the narrowest peak
 
 
 class Submodels(NamedTuple):
     """The first axis runs over departures, and the second over mixtures."""
 
-    theta: Array  # (..., 5) its mode
-    root: Array  # (..., 5, 5) of its covariance; upper triangular
+    theta: Array  # (..., 3) its mode
+    root: Array  # (..., 3, 3) of its covariance; upper triangular
     rest: Array  # (..., weights)
-    log_evidence: Array  # with the submodel's prior weight
+    log_evidence: Array
     hope: Array  # how many nats more its search may yet find
-    taken: Array  # (..., 5, weights) how much of a change in theta the departure takes back, in y
-    nudged: Array  # (..., 5, nudges) the slope in theta that each of the `ranks.nudges` would add
-
-
-class _Visit(NamedTuple):
-    """A point of each mixture's search, which is along the last axis."""
-
-    theta: Array
-    rest: Array
-    value: Array  # the log likelihood, and the log priors of theta and beta
-    gradient: Array  # of that, in y
-    base: Array  # the mixture's own table, with the floor
-    found: Evaluated
-
-
-class _Linear(NamedTuple):
-    """How each mixture's table follows its theta. The first axis runs over mixtures."""
-
-    tangents: Array  # (mixtures, 5, cells)
-    coupling: Array  # (mixtures, 5, weights) the information between theta and the weights
-    information: Array  # (mixtures, 5, 5) of theta alone
-    nudged: Array
-
-
-class _Newton(NamedTuple):
-    """The step from each visit toward the mode."""
-
-    theta: Array
-    rest: Array
-    gain: Array  # that the whole step promises
-    root: Array
-    taken: Array
-
-
-class _Climb(NamedTuple):
-    best: _Visit
-    linear: _Linear
-    newton: _Newton
-    length: Array  # the share of its step that is tried next
+    taken: Array  # (..., 3, weights) how much of a change in theta the departure takes back, in y
+    nudged: Array  # (..., 3, nudges) the slope in theta that each of the `ranks.nudges` would add
 
 
 class Search(NamedTuple):
     submodels: Submodels
-    means: Array  # (departures, 2, cells) the mixtures' mean table, without the departure and with it
-    linear: _Linear  # the last that was found
+    means: Array  # (departures, 2, cells) the best mixtures' mean table, without the departure and with it
+    scores: Array  # the most log evidence that each mixture's surveys promised
+    linear: Linear  # the last that was found
+
+
+class _Turn(NamedTuple):
+    start: Start
+    is_survey: Array
+    is_leading: Array  # whether its mixtures are the best
+    stands_for: Array  # the departure whose results the other mixtures get
 
 
 def searched(
     problem: Problem, frame: Frame, thetas: Array, is_first: Array, log_weights: Array, nudges: Array
-) -> Search:
-    """From each submodel's `thetas`: under each departure in turn, and then again under those that promise most.
+) -> tuple[Submodels, Array]:
+    """From each submodel's `thetas`. The evidence has the `log_weights` in it, and the array is `Search.means`."""
+    rest = jnp.matvec(frame.roots_t, problem.prior.departures.scales * frame.slopes[None])
+    rests = jnp.repeat(rest[:, None], log_weights.shape[1], 1)
 
-    The evidence rests on the density at a point, since a quadratic alone would flatter the mixtures that fit badly.
-    """
-    effort, (departures, count) = problem.effort, log_weights.shape
-    pulled = problem.prior.departures.scales * (frame.by_feature @ frame.anchor.slopes).T
-    rests = jnp.broadcast_to(jnp.matvec(frame.roots_t, pulled)[:, None], (departures, count, pulled.shape[1]))
+    def take_turn(number: Array, now: Search) -> Search:
+        turn = _turn(number, now, problem, is_first, log_weights)
+        climb = climbed(problem, frame, nudges, turn.start, now.linear)
+        return _noted(now, turn, climb, _findings(climb, turn.start, frame), log_weights)
 
-    def under(number: Array, now: Search) -> Search:
-        first_time, found = number < departures, now.submodels
-        promise = jax.nn.logsumexp(found.log_evidence + found.hope + jnp.log(-jnp.expm1(-found.hope)), 1)
-        departure = jnp.where(first_time, number, promise.argmax())
-        steps = jnp.maximum(jnp.where(first_time, effort.glances, effort.steps), (number == 0) * _FIRST_STEPS)
-        turning = ~first_time | (steps > 1)
-        # With nothing better known, theta starts from where the last departure left it.
-        theta = found.theta[jnp.where(first_time & is_first, jnp.maximum(number - 1, 0), departure)]
-        start = theta.T, found.rest[departure].T, now.linear
-        best, linear, newton, length = _climbed(problem, frame, departure, *start, nudges, steps, turning)
+    zero = jnp.zeros((), np.int32)
+    start = Start(zero, jnp.arange(_TEAM), thetas[0, :_TEAM].T, rests[0, :_TEAM].T, zero, zero > 0)
+    visit, linear, *_ = nothing = at_rest(problem, frame, nudges, start)
+    like = jax.eval_shape(_findings, nothing, start, frame)
+    submodels = jax.tree.map(lambda one: jnp.zeros((*log_weights.shape, *one.shape[1:]), one.dtype), like)
+    means = jnp.zeros((len(log_weights), 2, len(visit.base)), thetas.dtype)
+    first = Search(submodels._replace(theta=thetas, rest=rests), means, jnp.full_like(log_weights[0], -jnp.inf), linear)
+    turns = _SURVEYS + problem.effort.teams * len(log_weights) + problem.effort.returns
+    found, means, *_ = lax.fori_loop(0, turns, take_turn, first)
+    return found._replace(log_evidence=found.log_evidence + log_weights), means
 
-        log_volume = frame.log_volumes[departure] + jnp.log(jnp.diagonal(newton.root, axis1=1, axis2=2)).sum(1)
-        trusted = jnp.minimum(newton.gain, _TRUSTED_GAIN)
-        evidence = best.value + trusted + log_volume + log_weights[departure]
-        sound = jnp.isfinite(log_volume + newton.gain + best.value)
-        # A quadratic can promise anything, but no mixture is likely to fit much better than the best one so far.
-        hope = jnp.minimum(newton.gain * length[0], jnp.nanmax(best.value) - best.value + _TRUSTED_GAIN)
-        own = Submodels(
-            jnp.where(sound[:, None], (best.theta + length * newton.theta).T, theta),
-            newton.root,
-            jnp.where(sound[None], best.rest + length * newton.rest, start[1]).T,
-            jnp.where(sound, evidence, -jnp.inf),
-            jnp.where(sound, hope + jnp.where(turning, 0, _TRUSTED_GAIN), 0),
-            newton.taken,
-            linear.nudged,
-        )
-        chances = jnp.nan_to_num(jax.nn.softmax(own.log_evidence))
-        means = jnp.stack([jnp.nan_to_num(tables) @ chances for tables in (best.base, best.found.masses)])
-        submodels, means = jax.tree.map(lambda all_, one: all_.at[departure].set(one), now[:2], (own, means))
-        return Search(submodels, means, linear)
 
-    visit = blank(_visit, problem, frame, 0, thetas[0].T, rests[0].T)
-    linear = blank(_linearised, problem, frame, 0, visit, nudges)
-    newton = blank(_newton, problem, frame, 0, visit, linear)
-    root, value, taken, nudged, means = (
-        jnp.zeros((departures, *one.shape), one.dtype)
-        for one in (newton.root, visit.value, newton.taken, linear.nudged, visit.base[:, :2].T)
+def _turn(number: Array, now: Search, problem: Problem, is_first: Array, log_weights: Array) -> _Turn:
+    """The surveys come first, then each team's walk through the departures, and then the returns."""
+    effort, found = problem.effort, now.submodels
+    survey, surveyed_team = jnp.divmod(number, _TEAMS)
+    team, stage = jnp.divmod(number - _SURVEYS, len(log_weights))
+    is_survey, is_return = number < _SURVEYS, team >= effort.teams
+    is_walk = ~is_survey & ~is_return
+
+    def by_kind(in_survey: ArrayLike, in_return: ArrayLike, in_walk: ArrayLike) -> Array:
+        return jnp.where(is_survey, in_survey, jnp.where(is_return, in_return, in_walk))
+
+    promise = log_weights + found.log_evidence + found.hope + jnp.log(-jnp.expm1(-found.hope))
+    departure = by_kind(jnp.asarray(_SURVEYED)[survey], jax.nn.logsumexp(promise, 1).argmax(), stage).astype(np.int32)
+    priority = by_kind(0, promise[departure], now.scores + jax.nn.logsumexp(log_weights, 0))
+    team = by_kind(surveyed_team, 0, team)
+    mixtures = jnp.argsort(-priority).reshape(_TEAMS, _TEAM)[team]
+    steps = by_kind(1, effort.steps, jnp.maximum(effort.glances, (stage == 0) * _FIRST_STEPS)).astype(np.int32)
+    # With nothing better known, theta starts from where the last departure left it.
+    last = jnp.where(is_first, by_kind(0, departure, jnp.maximum(departure - 1, 0)), departure)
+    theta, rest = found.theta[last, mixtures].T, found.rest[departure, mixtures].T
+    start = Start(departure, mixtures, theta, rest, steps, ~is_walk | (steps > 1))
+    stands_for = jnp.where(is_walk & (team == 0), jnp.asarray(_NEAREST)[departure], departure)
+    return _Turn(start, is_survey, team == 0, stands_for)
+
+
+def _findings(climb: Climb, start: Start, frame: Frame) -> Submodels:
+    """The evidence rests on the density at a point, since a quadratic alone would flatter mixtures that fit badly."""
+    best, linear, newton, length = climb
+    log_volume = frame.log_volumes[start.departure] + jnp.log(jnp.diagonal(newton.root)).sum(1)
+    evidence = best.value + jnp.minimum(newton.gain, _TRUSTED_GAIN) + log_volume
+    sound = jnp.isfinite(evidence + newton.gain)
+    # A quadratic can promise anything, but no mixture is likely to fit much better than the best one so far.
+    hope = jnp.minimum(newton.gain * length[0], jnp.nanmax(best.value) - best.value + _TRUSTED_GAIN)
+    return Submodels(
+        jnp.where(sound[None], best.theta + length * newton.theta, start.theta).T,
+        newton.root.transpose(2, 0, 1),
+        jnp.where(sound[None], best.rest + length * newton.rest, start.rest).T,
+        jnp.where(sound, evidence, -jnp.inf),
+        jnp.where(sound, hope + jnp.where(start.turning, 0, _TRUSTED_GAIN), 0),
+        newton.taken.T,
+        linear.nudged.T,
     )
-    start = Search(Submodels(thetas, root, rests, value, value, taken, nudged), means, linear)
-    return lax.fori_loop(0, departures + effort.returns, under, start)
 
 
-def _climbed(
-    problem: Problem,
-    frame: Frame,
-    departure: Array,
-    theta: Array,
-    rest: Array,
-    linear: _Linear,
-    nudges: Array,
-    steps: Array,
-    turning: Array,
-) -> _Climb:
-    """Gauss-Newton steps, with new tangents at each if it is `turning`. A step that loses is tried again, shorter."""
+def _noted(now: Search, turn: _Turn, climb: Climb, own: Submodels, log_weights: Array) -> Search:
+    """A mixture that takes another departure's results gains as much evidence from the change as the team did."""
+    departure, mixtures = turn.start[:2]
+    row = jax.tree.map(itemgetter(turn.stands_for), now.submodels)._replace(rest=now.submodels.rest[departure])
+    gained = jax.nn.logsumexp(own.log_evidence) - jax.nn.logsumexp(row.log_evidence[mixtures])
+    is_borrowed = (turn.stands_for != departure) & jnp.isfinite(gained)
+    row = row._replace(log_evidence=row.log_evidence + jnp.where(is_borrowed, gained, 0))
+    row = jax.tree.map(lambda all_, some: all_.at[mixtures].set(some), row, own)
+    submodels = jax.tree.map(lambda all_, one: all_.at[departure].set(one), now.submodels, row)
 
-    def step(number: Array, now: _Climb) -> _Climb:
-        best, linear, newton, length = now
-        visit = _visit(problem, frame, departure, best.theta + length * newton.theta, best.rest + length * newton.rest)
-        better = (visit.value > best.value) | (number == 0)
-        best = choose(better, visit, best)
-        linear = lax.cond(turning, lambda: _linearised(problem, frame, departure, best, nudges), lambda: linear)
-        return _Climb(
-            best, linear, _newton(problem, frame, departure, best, linear), jnp.where(better[None], 1, length / 3)
-        )
-
-    visit = blank(_visit, problem, frame, departure, theta, rest)._replace(theta=theta, rest=rest)
-    no_step = blank(_newton, problem, frame, departure, visit, linear)
-    return lax.fori_loop(0, steps, step, _Climb(visit, linear, no_step, jnp.ones_like(rest[:1])))
-
-
-@jax.jit
-def _visit(problem: Problem, frame: Frame, departure: Array, theta: Array, rest: Array) -> _Visit:
-    data, prior, scales = problem.data, problem.prior, problem.prior.departures.scales[departure][:, None]
-    root, root_t = frame.roots[departure], frame.roots_t[departure]
-    base = likelihood.floored(
-        problem.masses(jnp.arange(theta.shape[1]), theta), prior.departures.floors[departure], prior
-    )
-    beta = root @ (rest - root_t @ (scales * (frame.pulls @ frame.anchor.gaps(base, data))))
-    departed = frame.anchor.nearly_scaled(base) + frame.features @ (scales * beta)
-    found = frame.anchor.evaluate(departed, data, prior, problem.effort.sweeps)
-    value = found.value - ((theta**2).sum(0) + (beta**2).sum(0)) / 2
-    return _Visit(theta, rest, value, root_t @ (scales * (frame.by_feature @ found.slopes) - beta), base, found)
-
-
-@jax.jit
-def _linearised(problem: Problem, frame: Frame, departure: Array, at: _Visit, nudges: Array) -> _Linear:
-    """By finite differences, in those coordinates alone that each mixture uses."""
-    used, anchor = np.asarray(mixtures().scales) > 0, frame.anchor
-    owners, axes = np.nonzero(used)
-    places = np.cumsum(used).reshape(used.shape) - 1
-
-    def by_mixture(by_coordinate: Array) -> Array:
-        return jnp.where(used[..., None], transposed(lax.optimization_barrier(by_coordinate))[places], 0)
-
-    def by_coordinate(by_mixture: Array) -> Array:
-        return by_mixture @ jnp.eye(len(used), dtype=by_mixture.dtype)[:, owners]
-
-    moved = by_coordinate(at.theta) + _STEP * jnp.eye(MIXTURE_SIZE, dtype=at.theta.dtype)[:, axes]
-    after = likelihood.floored(
-        problem.masses(jnp.asarray(owners), moved), problem.prior.departures.floors[departure], problem.prior
-    )
-    slopes = variates.log(after / by_coordinate(at.base)) / _STEP
-    # Beside an edge the derivatives are huge, and an anchor with more mass there would overrate them.
-    bins = problem.data.disjoint
-    before, reached, anchored = (
-        likelihood.in_bins(one, bins) + LEAST_MASS for one in (at.base, at.found.masses, anchor.masses)
-    )
-    in_bins = variates.log((likelihood.in_bins(after, bins) + LEAST_MASS) / by_coordinate(before)) / _STEP
-    damping = by_coordinate(jnp.sqrt(jnp.minimum(reached / anchored, 1)))
-    damped = anchor.within_margins(likelihood.in_cells(in_bins * damping, bins))
-    seen = by_mixture(anchor.seen(damped, problem.data))
-    tangents, coupling = by_mixture(anchor.within_margins(slopes)), by_mixture(frame.pulls @ damped)
-    return _Linear(tangents, coupling, _grams(seen), by_mixture(nudges @ damped))
-
-
-@jax.jit
-def _newton(problem: Problem, frame: Frame, departure: Array, at: _Visit, linear: _Linear) -> _Newton:
-    scales, eye = problem.prior.departures.scales[departure], jnp.eye(MIXTURE_SIZE, dtype=at.theta.dtype)[None]
-    taken = linear.coupling @ (scales[:, None] * frame.roots[departure])
-    root_t = inverse_factors(eye + linear.information * (1 + 10 * ROUNDING * eye) - _grams(taken))
-    in_y = _shortened(problem, frame, departure, at)
-    slope = jnp.matvec(linear.tangents, at.found.slopes.T) - jnp.matvec(taken, at.gradient.T) - at.theta.T
-    whitened = jnp.matvec(root_t, slope)
-    in_theta = jnp.vecmat(whitened, root_t).T
-    # A step in theta is cut as short as that in y, and to one of its prior standard deviations.
-    share = in_y / jnp.maximum(jnp.abs(in_theta).max(0), 1)
-    gain = share * (1 - share / 2) * (whitened**2).sum(1) + in_y * (at.gradient**2).sum(0) / 2
-    return _Newton(share[None] * in_theta, in_y[None] * at.gradient, gain, root_t.swapaxes(1, 2), taken)
-
-
-def _shortened(problem: Problem, frame: Frame, departure: Array, at: _Visit) -> Array:
-    """The share of its gradient that is the best step in y, by each mixture's own curvature along it.
-
-    The anchor's says nothing of the cells in which the mixture has mass and it has none.
-    """
-    beta = frame.roots[departure] @ at.gradient
-    change = frame.features @ (problem.prior.departures.scales[departure][:, None] * beta)
-    in_bins = likelihood.in_bins(at.found.masses * change, problem.data)
-    curvature = (beta**2).sum(0) + (likelihood.precisions(at.found.bin_masses, problem.data) * in_bins**2).sum(0)
-    return jnp.minimum(((at.gradient**2).sum(0) + 1e-9) / (curvature + 1e-9), 1)
-
-
-def _grams(rows: Array) -> Array:
-    """Of a stack of matrices with a few rows each, which a library's product takes five times as long for."""
-    return (rows[:, :, None] * rows[:, None]).sum(-1)
+    promised = own.log_evidence + jnp.nan_to_num(jnp.maximum(climb.newton.gain - _TRUSTED_GAIN, 0))
+    scores = now.scores.at[mixtures].max(jnp.where(turn.is_survey, promised, -jnp.inf))
+    chances = jnp.nan_to_num(jax.nn.softmax(own.log_evidence + log_weights[departure, mixtures]))
+    means = jnp.stack([jnp.nan_to_num(tables) @ chances for tables in (climb.best.base, climb.best.found.masses)])
+    means = jnp.where(turn.is_leading, means, now.means[departure])
+    return Search(submodels, now.means.at[departure].set(means), scores, climb.linear)

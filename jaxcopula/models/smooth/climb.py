@@ -1,0 +1,158 @@
+"""Gauss-Newton steps toward the modes of some mixtures under one departure. They climb side by side."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcopula._core import variates
+from jaxcopula._core.linalg import column_sums, inverse_root, reshaped, weighted
+from jaxcopula._core.stages import blank
+from jaxcopula.kernels.base import choose
+from jaxcopula.models.smooth import likelihood
+from jaxcopula.models.smooth.constants import THETA_SIZE
+from jaxcopula.models.smooth.frame import Frame, Problem
+from jaxcopula.models.smooth.likelihood import ROUNDING, Evaluated
+
+_STEP = 0.02  # of theta, over which a family's tangent is taken
+
+
+class Start(NamedTuple):
+    """In this and the other tuples, the last axis runs over the `mixtures`."""
+
+    departure: Array
+    mixtures: Array
+    theta: Array
+    rest: Array
+    steps: Array
+    turning: Array  # whether each step takes new tangents
+
+
+class _Visit(NamedTuple):
+    """A point of each mixture's climb."""
+
+    theta: Array
+    rest: Array
+    value: Array  # the log likelihood, and the log priors of theta and beta
+    gradient: Array  # of that, in y
+    base: Array  # the mixture's own table, with the floor
+    gaps: Array  # of that
+    found: Evaluated
+
+
+class Linear(NamedTuple):
+    """How each mixture's table follows its theta."""
+
+    tangents: Array  # (cells, 3, mixtures) of its logs
+    coupling: Array  # (weights, 3, mixtures) the information between the weights and theta
+    information: Array  # (3, 3, mixtures) of theta alone
+    nudged: Array
+
+
+class _Newton(NamedTuple):
+    """The step from each visit toward the mode."""
+
+    theta: Array
+    rest: Array
+    gain: Array  # that the whole step promises
+    root: Array
+    taken: Array
+
+
+class Climb(NamedTuple):
+    best: _Visit
+    linear: Linear
+    newton: _Newton
+    length: Array  # the share of its step that is tried next
+
+
+def climbed(problem: Problem, frame: Frame, nudges: Array, start: Start, linear: Linear) -> Climb:
+    """A step that loses is tried again, shorter. Unless it is turning, it keeps the given tangents."""
+
+    def step(number: Array, now: Climb) -> Climb:
+        best, linear, newton, length = now
+        theta, rest = best.theta + length * newton.theta, best.rest + length * newton.rest
+        visit = _visit(problem, frame, start._replace(theta=theta, rest=rest))
+        better = (visit.value > best.value) | (number == 0)
+        best = choose(better, visit, best)
+        linear = lax.cond(start.turning, lambda: _linearised(problem, frame, nudges, start, best), lambda: linear)
+        newton = _newton(problem, frame, start.departure, best, linear)
+        return Climb(best, linear, newton, jnp.where(better[None], 1, length / 3))
+
+    return lax.fori_loop(0, start.steps, step, at_rest(problem, frame, nudges, start)._replace(linear=linear))
+
+
+def at_rest(problem: Problem, frame: Frame, nudges: Array, start: Start) -> Climb:
+    """Before the first step, with zeros for all that is yet to be found."""
+    visit = blank(_visit, problem, frame, start)._replace(theta=start.theta, rest=start.rest)
+    linear = blank(_linearised, problem, frame, nudges, start, visit)
+    no_step = blank(_newton, problem, frame, start.departure, visit, linear)
+    return Climb(visit, linear, no_step, jnp.ones_like(start.rest[:1]))
+
+
+@jax.jit
+def _visit(problem: Problem, frame: Frame, place: Start) -> _Visit:
+    departure, mixtures, theta, rest, *_ = place
+    data, prior, scales = problem.data, problem.prior, problem.prior.departures.scales[departure][:, None]
+    root, root_t = frame.roots[departure], frame.roots_t[departure]
+    base = likelihood.floored(problem.masses(mixtures, theta), prior.departures.floors[departure], prior)
+    gaps = frame.anchor.gaps(base, data)
+    beta = root @ (rest - root_t @ (scales * (frame.pulls @ gaps)))
+    departed = frame.anchor.nearly_scaled(base) + frame.features @ (scales * beta)
+    found = frame.anchor.evaluate(departed, data, prior, problem.effort.sweeps)
+    value = found.value - ((theta**2).sum(0) + (beta**2).sum(0)) / 2
+    gradient = root_t @ (scales * (frame.by_feature @ found.slopes) - beta)
+    return _Visit(theta, rest, value, gradient, base, gaps, found._replace(slopes=frame.anchor.projected(found.slopes)))
+
+
+@jax.jit
+def _linearised(problem: Problem, frame: Frame, nudges: Array, start: Start, at: _Visit) -> Linear:
+    """By finite differences."""
+    data, prior, anchor, count = problem.data, problem.prior, frame.anchor, at.theta.shape[1]
+
+    def by_mixture(columns: Array) -> Array:
+        return reshaped(columns, -1, THETA_SIZE, count)
+
+    moved = at.theta[:, None] + _STEP * jnp.eye(THETA_SIZE, dtype=at.theta.dtype)[..., None]
+    masses = problem.masses(jnp.tile(start.mixtures, THETA_SIZE), lax.collapse(moved, 1))
+    after = likelihood.floored(masses, prior.departures.floors[start.departure], prior)
+    tangents = variates.log(by_mixture(after) / at.base[:, None]) / _STEP
+    # Beside an edge the derivatives are huge, and an anchor with more mass there would overrate them.
+    damping = jnp.sqrt(jnp.minimum(likelihood.disjoint_part(at.found.bin_masses / anchor.bin_masses, data), 1))
+    in_bins = (by_mixture(anchor.gaps(after, data)) - at.gaps[:, None]) / _STEP
+    by_bin = reshaped(in_bins * lax.optimization_barrier(damping)[:, None], len(damping), -1)
+    seen = anchor.seen(anchor.within_margins(likelihood.in_cells(by_bin, data.disjoint)), data)
+    return Linear(tangents, by_mixture(frame.pulls @ by_bin), _grams(by_mixture(seen)), by_mixture(nudges @ by_bin))
+
+
+@jax.jit
+def _newton(problem: Problem, frame: Frame, departure: Array, at: _Visit, linear: Linear) -> _Newton:
+    scales, eye = problem.prior.departures.scales[departure], jnp.eye(THETA_SIZE, dtype=at.theta.dtype)[..., None]
+    taken = jnp.tensordot(frame.roots_t[departure], scales[:, None, None] * linear.coupling, 1)
+    root = jax.vmap(inverse_root, 2, 2)(eye + linear.information * (1 + 10 * ROUNDING * eye) - _grams(taken))
+    in_y = _shortened(problem, frame, departure, at)
+    slope = column_sums(linear.tangents * at.found.slopes[:, None]) - column_sums(taken * at.gradient[:, None])
+    whitened = weighted(root, slope - at.theta, 0)
+    in_theta = weighted(root, whitened, 1)
+    # A step in theta is cut as short as that in y, and to one of its prior standard deviations.
+    share = in_y / jnp.maximum(jnp.abs(in_theta).max(0), 1)
+    gain = share * (1 - share / 2) * (whitened**2).sum(0) + in_y * (at.gradient**2).sum(0) / 2
+    return _Newton(share[None] * in_theta, in_y[None] * at.gradient, gain, root, taken)
+
+
+def _shortened(problem: Problem, frame: Frame, departure: Array, at: _Visit) -> Array:
+    """The share of its gradient that is the best step in y, by each mixture's own curvature along it.
+
+    The anchor's says nothing of the cells in which the mixture has mass and it has none.
+    """
+    beta = frame.roots[departure] @ at.gradient
+    change = frame.features @ (problem.prior.departures.scales[departure][:, None] * beta)
+    in_bins = likelihood.in_bins(at.found.masses * change, problem.data)
+    curvature = (beta**2).sum(0) + column_sums(likelihood.precisions(at.found.bin_masses, problem.data) * in_bins**2)
+    return jnp.minimum(((at.gradient**2).sum(0) + 1e-9) / (curvature + 1e-9), 1)
+
+
+def _grams(columns: Array) -> Array:
+    """(3, 3, mixtures), from each mixture's three `columns`."""
+    return column_sums(columns[:, :, None] * columns[:, None])
