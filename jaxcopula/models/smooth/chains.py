@@ -29,7 +29,9 @@ _ACCEPTANCE = 0.7  # that it aims for
 _FIRST_ANGLE, _QUARTER_TURN = 0.8, np.pi / 2
 # One step size cannot suit every place. So some trajectories take far shorter steps, which free a chain that is stuck.
 _CAREFUL_SHARE, _CAREFUL_FACTOR = 0.1, 0.25
-_FIRST_SPREAD = 0.6  # of y, so that a chain starts where the approximation holds
+# While it tunes, a chain with less excess than this is lost, as it is before its first jump. It may lie beyond a wall
+# that no trajectory can pass, so its jump also shrinks y toward where the approximation holds.
+_LOST, _SHRINKING = -6.0, 0.6
 # A posterior can have a tail far wider than its peak, where a normal proposal would leave a chain stuck.
 _STRETCH = 0.45
 # A share of the jumps go by the evidence over this temperature, in case an approximation has underrated its submodel.
@@ -142,7 +144,7 @@ def paired_variates(key: variates.Words, count: int, dtype: np.dtype) -> tuple[A
 def init(key: variates.Words, frame: Frame, data: Binned) -> State:
     """With no position: the first jump is taken, wherever it leads."""
     (cells, weights), lanes, dtype = frame.features.shape, len(key[0]), frame.features.dtype
-    y = _FIRST_SPREAD * paired_variates(key, weights, dtype)[1]
+    y = paired_variates(key, weights, dtype)[1]
     table, zeros, nothing = jnp.zeros((cells, lanes), dtype), jnp.zeros_like(y), jnp.full(lanes, -jnp.inf, dtype)
     member = Member(jnp.zeros(lanes, jnp.int32), zeros[:THETA_SIZE], zeros, table, zeros, nothing)
     angle = _FIRST_ANGLE * lax.rsqrt(Effort.of(data).leapfrogs.astype(dtype))
@@ -180,7 +182,9 @@ def step(key: variates.Words, state: State, problem: Problem, proposal: Proposal
         member, held = choose(jumped, (other, path.moving), (state.member, state.point))
         return _Trajectory(member, held, held, momentum)
 
-    start = _Trajectory(other, state.point, state.point, momentum)
+    is_lost = (state.steps < TUNING_STEPS) & (state.point.excess < _LOST)
+    first = state.point._replace(y=state.point.y * jnp.where(is_lost, _SHRINKING, 1)[None])
+    start = _Trajectory(other, state.point, first, momentum)
     member, held, end, v = lax.fori_loop(0, leapfrogs + 1, advance, start)
     gain = end.excess - held.excess - (end.y**2 + v**2 - held.y**2 - momentum**2).sum(0) / 2
     moved = variates.log(tests[1]) < gain

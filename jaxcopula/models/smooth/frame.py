@@ -34,23 +34,19 @@ class Effort(NamedTuple):
     def of(cls, data: Binned) -> "Effort":
         """It rises with the resolution, which follows the number of rows, and with each run that has failed."""
         size = data.shares.shape[-1]
-        repeats = jnp.maximum(data.extra_effort - (size in _STEPS_FIRST), 0)
-        level = sum(size > easy for easy in _EASY_SIZES) + repeats
+        level = sum(size > easy for easy in _EASY_SIZES) + data.extra_effort
         row = jnp.where(data.has_few_cells, len(_EFFORTS), jnp.minimum(level, len(_EFFORTS) - 1))
         return cls(*jnp.asarray([*_EFFORTS, _FOR_FEW_CELLS], jnp.int32)[row])
 
 
 _FOR_FEW_CELLS = 1, 4, 3, 1, 2, 2, 6, 3, 4
 _EASY_SIZES = 25, 33, 49
-# At these the first repeat only takes more steps. With more rows, a search that has failed may be on the wrong peak.
-_STEPS_FIRST = range(34, 42)
-
 _EFFORTS = (
     (1, 2, 1, 1, 1, 1, 3, 1, 1),
     (1, 3, 1, 1, 2, 2, 3, 1, 1),
-    (2, 4, 2, 1, 4, 3, 4, 2, 2),
-    (3, 6, 3, 2, 8, 4, 8, 4, 4),
-    (4, 8, 3, 4, 16, 8, 16, 6, 8),
+    (2, 4, 1, 1, 4, 3, 4, 2, 2),
+    (5, 4, 1, 2, 4, 4, 8, 4, 4),
+    (5, 6, 3, 2, 12, 6, 16, 6, 8),
 )
 
 
