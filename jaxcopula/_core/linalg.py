@@ -16,7 +16,12 @@ UNROLLED = 8
 
 def total(x: Array, axis: int = 0) -> Array:
     """Sum over one matrix axis."""
-    return reduce(jnp.add, jnp.unstack(x, axis=axis)) if x.shape[axis] <= UNROLLED else x.sum(axis)
+    return term_by_term(x, axis) if x.shape[axis] <= UNROLLED else x.sum(axis)
+
+
+def term_by_term(x: Array, axis: int) -> Array:
+    """The sum over an axis, written out. XLA vectorises that over a batch, as it does not its own sum."""
+    return reduce(lax.add, jnp.unstack(x, axis=axis))
 
 
 def largest(x: Array) -> Array:

@@ -15,7 +15,7 @@ from jax import Array, lax
 from scipy.linalg import lapack
 
 from jaxcopula._core.dispatch import laid_out, repeat, xp
-from jaxcopula._core.linalg import gram, inverse_root, largest, lift, total, weighted
+from jaxcopula._core.linalg import gram, inverse_root, largest, lift, term_by_term, total, weighted
 from jaxcopula.hardware import computed_once
 from jaxcopula.polytope import laplacian
 
@@ -168,7 +168,7 @@ def balanced(tables: Array, margin: Array, sweeps: Array | int, relaxed: bool = 
     """
 
     def scales(others: Array, axis: int, last: Array | None = None) -> Array:
-        better = margin[:, None] / (tables * jnp.expand_dims(others, 1 - axis)).sum(axis)
+        better = margin[:, None] / term_by_term(tables * jnp.expand_dims(others, 1 - axis), axis)
         return lax.optimization_barrier(_further(last, better) if relaxed and last is not None else better)
 
     def sweep(_: Array, last: tuple[Array, Array]) -> tuple[Array, Array]:

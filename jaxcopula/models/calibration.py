@@ -104,8 +104,21 @@ def _reordered(tail: Tail, effects: _Effects, level: np.ndarray) -> Tail:
     aims = effects.resampled + np.outer(_EMPHASIS * level - effects.level, effects.direction)
     order = np.arange(len(aims))
     for block in slices(len(aims), _AT_ONCE):
-        order[block] = block.start + linear_sum_assignment(aims[block] @ effects.drawn[block].T, maximize=True)[1]
+        costs = _reduced_costs(aims[block], effects.drawn[block], effects.direction)
+        order[block] = block.start + linear_sum_assignment(costs)[1]
     return replace(tail, location=tail.location[order], scale=tail.scale[order], shape=tail.shape[order])
+
+
+def _reduced_costs(aims: np.ndarray, drawn: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """Of each pairing, less a price for each row and column. Prices change no match, but good ones make it quick.
+
+    These would be exact if only the `direction` counted, along which both would simply be sorted.
+    """
+    wanted, along = np.sort(aims @ direction), drawn @ direction
+    by_rank = np.cumsum(np.diff(np.sort(along), prepend=0) * wanted)
+    costs = by_rank[along.argsort().argsort()] + ((drawn**2).sum(1) - along**2) / 2 - aims @ drawn.T
+    costs -= costs.min(1, keepdims=True)
+    return costs - costs.min(0)
 
 
 def _whitened(points: np.ndarray) -> np.ndarray:

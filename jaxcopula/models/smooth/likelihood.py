@@ -12,7 +12,7 @@ from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 
 from jaxcopula._core import variates
-from jaxcopula._core.linalg import column_sums, reshaped, transposed
+from jaxcopula._core.linalg import column_sums, reshaped, term_by_term, transposed
 from jaxcopula._core.stages import each
 from jaxcopula._core.variates import HostOrDevice
 from jaxcopula.copulas import symmetries
@@ -199,7 +199,7 @@ def without_margins(at: Evaluated, widths: HostOrDevice, sweeps: Array) -> Array
 
     def sweep(_: Array, slopes: Array) -> Array:
         for axis in (1, 0):
-            excess = lax.optimization_barrier(slopes.sum(axis) / widths[:, None])
+            excess = lax.optimization_barrier(term_by_term(slopes, axis) / widths[:, None])
             slopes -= masses * jnp.expand_dims(excess, axis)
         return slopes
 

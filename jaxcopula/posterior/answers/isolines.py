@@ -7,14 +7,13 @@ along every ray, so each holds one point of it. A ray is given by its offsets fr
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from jaxcopula._core import workers
 from jaxcopula._core.arrays import evenly, floats
 from jaxcopula._core.checks import ModelWarning, probability, warn, whole_number
 from jaxcopula.margins.base import MarginDraws
@@ -31,7 +30,6 @@ LEAST_LOG_ODDS = -3.0  # at which a column is as good as free, and so the line e
 _USUAL = 0.8  # the quantile of the draws at which a margin's density is capped, so that no few of them decide a mode
 _RULER_DRAWS = 300
 PATH_RAYS = 121
-_RAYS_OF_A_THREAD = 30  # with fewer, threads would mostly wait for the interpreter
 
 
 def isoline(
@@ -174,14 +172,6 @@ class Rays:
 
     def solved(self, offsets: np.ndarray, level: float | None = None) -> np.ndarray:
         """Where the estimate is the `chance` and, with a `level`, where its bounds are: (1 or 3, rays)."""
-        parts = np.array_split(offsets, min(max(len(offsets) // _RAYS_OF_A_THREAD, 1), workers.count()))
-        if len(parts) > 1:  # what the threads share is then built once, and on every core
-            self.chances(np.zeros((1, 1)), offsets[:_RAYS_OF_A_THREAD])
-        along = np.concatenate(list(workers.spread(partial(self._roots, level=level), parts)), axis=1)
-        self.require_reached(along[0])
-        return along
-
-    def _roots(self, offsets: np.ndarray, level: float | None) -> np.ndarray:
         shape = 1 if level is None else 3, len(offsets)
         tried, found = np.full((2, *shape), np.nan)
 
@@ -194,7 +184,9 @@ class Rays:
             tried[moved], found[moved] = along[moved], self.rarity(summaries[kinds, again.ravel()])
             return found.copy()
 
-        return root(rarity, shape, self.chance)
+        along = root(rarity, shape, self.chance)
+        self.require_reached(along[0])
+        return along
 
     @cached_property
     def path(self) -> tuple[np.ndarray, np.ndarray]:
@@ -262,9 +254,8 @@ class Rays:
     def log_densities(self, along: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The predictive density in the data's units, and in the rays' own coordinates. An atom has neither."""
         z = (along[:, None] + offsets).T
-        found = workers.spread(lambda i: (self.rulers[i].cdf(z[i]), self.rulers[i].log_density(z[i])), range(len(z)))
-        cdfs, margins = zip(*found, strict=True)
-        u = np.transpose(cdfs)
+        u = np.transpose([ruler.cdf(own) for ruler, own in zip(self.rulers, z, strict=True)])
+        margins = (ruler.log_density(own) for ruler, own in zip(self.rulers, z, strict=True))
         with np.errstate(divide="ignore"):
             copula = self.fit.copula_draws.estimate.logpdf(u)
         joint = copula + sum(margins)
