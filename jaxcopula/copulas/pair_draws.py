@@ -24,22 +24,22 @@ from jaxcopula.copulas.matrix import MatrixCopula
 from jaxcopula.copulas.table_stack import TableStack
 
 STACK_NUMBERS = 2**20
-_DEVICE_MEMORY: ContextVar[int | None] = ContextVar("device_memory", default=None)
+_BULK_MEMORY: ContextVar[int | None] = ContextVar("bulk_memory", default=None)
 
 
 @contextmanager
-def on_devices(memory: int) -> Iterator[None]:
+def in_bulk(memory: int) -> Iterator[None]:
     """For work that is worth a compiler, and that may hold so many bytes of tables."""
-    token = _DEVICE_MEMORY.set(memory)
+    token = _BULK_MEMORY.set(memory)
     try:
         yield
     finally:
-        _DEVICE_MEMORY.reset(token)
+        _BULK_MEMORY.reset(token)
 
 
-def device_memory() -> int | None:
-    """That of `on_devices`, and None outside it."""
-    return _DEVICE_MEMORY.get()
+def bulk_memory() -> int | None:
+    """That of `in_bulk`, and None outside it."""
+    return _BULK_MEMORY.get()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -214,7 +214,7 @@ class PairDraws(CopulaDraws):
 
     def _over_stacks(self, function: Callable[[TableStack], ArrayLike], draws: np.ndarray | None = None) -> np.ndarray:
         draws, result = np.arange(self.count) if draws is None else draws, None
-        numbers = min(STACK_NUMBERS, (device_memory() or 2**40) // 32)
+        numbers = min(STACK_NUMBERS, (bulk_memory() or 2**40) // 32)
 
         def at(basis: Basis, part: np.ndarray) -> np.ndarray:
             return np.asarray(function(TableStack(draws[part], basis, self._masses(basis, draws[part]), self._sums)))

@@ -102,13 +102,11 @@ class _Small:
 def deep_sinkhorn(x: np.ndarray, margin: np.ndarray, tolerance: float = DEEP_TOLERANCE) -> Scaled[np.ndarray]:
     """The same in NumPy, for a stack (k, m, m) that is overwritten. Errors are relative, and steps are damped."""
 
-    def relaxed(scales: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """Going half as far again as Sinkhorn would saves most of the factorisations."""
-        rows = _further(scales[0], margin[None] / row_sums(x, scales[1]))
-        return rows, _further(scales[1], margin[None] / column_sums(x, rows))
-
-    ones = xp.ones_like(x[:, 0])
-    rows, _ = repeat(_RELAXED_STEPS, relaxed, (ones, margin[None] / column_sums(x, ones)))
+    rows = np.ones_like(x[:, 0])
+    columns = margin / column_sums(x, rows)
+    for _ in range(_RELAXED_STEPS):  # going half as far again as Sinkhorn would saves most of the factorisations
+        rows = _further(rows, margin / row_sums(x, columns))
+        columns = _further(columns, margin / column_sums(x, rows))
     at = _newton(x, _Scales.of(x, margin, rows), margin, tolerance)
     return Scaled(rescale(x, at.rows, at.columns), at.rows, at.errors * np.nan, at.errors < tolerance)
 
@@ -129,19 +127,19 @@ class _Scales(NamedTuple):
     def of(cls, x: np.ndarray, margin: np.ndarray, rows: np.ndarray) -> "_Scales":
         columns = margin[None] / column_sums(x, rows)
         shares = rows * row_sums(x, columns) / margin[None]
-        return cls(rows, columns, shares, xp.abs(shares - 1).max(1))
+        return cls(rows, columns, shares, np.abs(shares - 1).max(1))
 
     def hessians(self, x: np.ndarray, root: np.ndarray) -> np.ndarray:
         """In the rows' log scales times the `root` of the margin, damped as far as the sums are still wrong."""
         scaled = rescale(x, self.rows / root[None], self.columns / root[None])
-        diagonal = self.shares * (1 + 1e-11 + xp.minimum(self.errors[:, None], 1) / 500)
+        diagonal = self.shares * (1 + 1e-11 + np.minimum(self.errors[:, None], 1) / 500)
         found = np.outer(root, root)[None] - scaled @ scaled.swapaxes(1, 2)
         found.reshape(len(x), -1)[:, :: len(root) + 1] += diagonal
         return found
 
     def moved(self, x: np.ndarray, margin: np.ndarray, steps: np.ndarray) -> "_Scales":
-        steps = xp.minimum(xp.maximum(steps / np.sqrt(margin)[None], -_LONGEST_STEP), _LONGEST_STEP)
-        return self.of(x, margin, self.rows * xp.exp(steps))
+        steps = np.clip(steps / np.sqrt(margin), -_LONGEST_STEP, _LONGEST_STEP)
+        return self.of(x, margin, self.rows * np.exp(steps))
 
 
 def _newton(x: np.ndarray, at: _Scales, margin: np.ndarray, tolerance: float) -> _Scales:

@@ -22,7 +22,7 @@ from jaxcopula.copulas import symmetries
 from jaxcopula.copulas.base import Copula, Corners
 from jaxcopula.copulas.bases import Basis, DeepSplines, LinearSplines
 from jaxcopula.copulas.matrix import MatrixCopula
-from jaxcopula.copulas.pair_draws import STACK_NUMBERS, PairDraws, device_memory
+from jaxcopula.copulas.pair_draws import STACK_NUMBERS, PairDraws, bulk_memory
 from jaxcopula.copulas.sinkhorn import deep_sinkhorn
 from jaxcopula.copulas.surfaces import running_sums
 from jaxcopula.copulas.tables import family_weights
@@ -215,7 +215,7 @@ _HOLDING = RLock()
 
 
 def _room() -> int:
-    return min(MOST_HELD_BYTES, device_memory() or MOST_HELD_BYTES)
+    return min(MOST_HELD_BYTES, bulk_memory() or MOST_HELD_BYTES)
 
 
 def _held(draws: TabulatedDraws) -> Built:

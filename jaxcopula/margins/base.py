@@ -145,7 +145,7 @@ class Piecewise(MarginDraws):
     def quantile(self, u: np.ndarray, draw: np.ndarray) -> np.ndarray:
         if np.ndim(draw) == 0:
             return np.interp(u, self.values[draw], self.knots)
-        if np.ndim(u) == np.ndim(draw) == 2 and draw.shape[1] == 1 and u.shape[1] >= _LONG_ROW:
+        if 0 < np.ndim(u) <= np.ndim(draw) == 2 and draw.shape[1] == 1 and u.shape[-1] >= _LONG_ROW:
             rows = zip(*np.broadcast_arrays(u, draw), strict=True)
             return np.array([np.interp(own, self.values[one[0]], self.knots) for own, one in rows])
         size = len(self.knots)

@@ -39,6 +39,11 @@ class Method(NamedTuple):
     # For a kernel that works the harder, the longer its warm-up: its input for so many steps of that.
     for_warmup: Callable[[PyTree, int], PyTree] | None = None
 
+    @property
+    def has_short_chains(self) -> bool:
+        """Then their R-hat is the nested one, which judges them alike whatever the number of draws."""
+        return self.sampler.batching is Batching.LOCKSTEP
+
 
 class Problem(NamedTuple):
     method: Method
@@ -75,7 +80,7 @@ class Solution(NamedTuple):
 
         Split R-hat may be as high as chance makes it in very short chains. The nested one needs no such allowance.
         """
-        running, is_nested = self.result.running, self.problem.method.sampler.batching is Batching.LOCKSTEP
+        running, is_nested = self.result.running, self.problem.method.has_short_chains
         chance = 0 if is_nested else (16 + 64 / self.options.chains) / self.options.draws
         disagree = running["rhat"] ** 2 > 1 + np.clip(chance, MOST_RHAT**2 - 1, 1)
         return np.flatnonzero(disagree | ~(running["doubt"] < 1) | ~np.isfinite(running["mean"]).all((1, 2)))
@@ -104,8 +109,7 @@ def _as_sampled(one: Run) -> Run:
 def solve_patiently(problems: Sequence[Problem], given: RunOptions) -> list[Solution]:
     """`solve`, and where the run length was left to us and fell short, again with many more steps per draw.
 
-    A data set's last solution is the one that counts. Short chains in lockstep are judged alike whatever the number of
-    draws, so for them that may be given.
+    A data set's last solution is the one that counts. For short chains the number of draws may be given.
     """
     solutions = solve(problems, given)
     if given.get("warmup") is not None or given.get("thin") is not None:
@@ -121,7 +125,7 @@ def _longer(solution: Solution, given: RunOptions) -> Problem | None:
     (method, data, indices), rows = solution.problem, solution.unconverged()
     if not len(rows) or not method.repeats or method.lengths.thin > MOST_PATIENT_THIN:
         return None
-    if given.get("draws") is not None and method.sampler.batching is not Batching.LOCKSTEP:
+    if given.get("draws") is not None and not method.has_short_chains:
         return None
     longer = method.lengths._replace(
         warmup=method.patience * method.lengths.warmup, thin=method.patience * method.lengths.thin

@@ -15,7 +15,7 @@ from jaxcopula._core.checks import among, gathering_warnings, storable, warn, wh
 from jaxcopula._core.display import as_html
 from jaxcopula._core.driver import Options
 from jaxcopula._core.progress import no_other_bars, progress_bar
-from jaxcopula.copulas.pair_draws import on_devices
+from jaxcopula.copulas.pair_draws import in_bulk
 from jaxcopula.models.record import Record
 from jaxcopula.posterior.answers import (
     contours,
@@ -167,7 +167,7 @@ class PosteriorBatch(Sequence[Member]):
                 with (
                     gathering_warnings() as said,
                     no_other_bars(),
-                    on_devices(each) if self._compiled else nullcontext(),
+                    in_bulk(each) if self._compiled else nullcontext(),
                 ):
                     return _without_draws(ask(self[index])), said
             except Exception as error:

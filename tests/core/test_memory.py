@@ -45,7 +45,7 @@ def test_an_accelerators_block_lowers_for_cuda_and_fills_its_budget(name, monkey
         return jax.jit(partial(program, spec), compiler_options={"xla_backend_optimization_level": 0}).trace(*arguments)
 
     seed, groups, chains, steps = (np.ones(size, np.uint32) for size in (2, *planned[:3]))
-    shared = spec.sampler.shared and spec.sampler.shared(problem.method.basis.size)
+    shared = spec.sampler.shared and spec.sampler.shared.table(problem.method.basis.size)
     start = traced(programs.start, jax.tree.map(lambda x: x[: planned.groups], many), seed, groups, chains, shared)
     advance = traced(programs.advance, start.out_info, steps, shared)
     for program in (start, advance):

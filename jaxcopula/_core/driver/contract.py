@@ -70,6 +70,13 @@ def usual_footprint(order: int) -> Footprint:
     return Footprint()
 
 
+class Shared(NamedTuple):
+    """A large float32 table, and its shape, each from the order of the matrix."""
+
+    table: Callable[[int], np.ndarray]
+    shape: Callable[[int], tuple[int, ...]]
+
+
 @dataclass(frozen=True)
 class Sampler:
     """A kernel with its prior, and what the driver should know of it.
@@ -82,7 +89,7 @@ class Sampler:
         draws even when the draws are not asked for.
     footprint : from the order of the matrix
     data_copies : how many times the size of its data a chain holds beside that
-    shared : from the order, a large table that `prepare`, `step` and `record` take under that keyword
+    shared : a table that `prepare`, `step` and `record` take under that keyword
     """
 
     kernel: Kernel
@@ -93,7 +100,7 @@ class Sampler:
     essential: tuple[str, ...] = ()
     footprint: Callable[[int], Footprint] = usual_footprint
     data_copies: float = 5
-    shared: Callable[[int], np.ndarray] | None = None
+    shared: Shared | None = None
 
     def keeps_matrices(self, keep_draws: bool) -> bool:
         """Whether a run keeps whole records."""

@@ -27,6 +27,8 @@ INIT_COUNTER = 2**32 - 1
 RECORD_COUNTERS = 2**31
 # Tracing holds the GIL, so fits on several threads start compiling sooner if they take turns at it.
 _TRACING = RLock()
+_TABULATING = RLock()
+_TABLES: dict[tuple[Callable[[int], np.ndarray], int], np.ndarray] = {}
 
 Leaves = tuple[tuple[tuple[int, ...], np.dtype], ...]  # the shape and type of each part of a data set
 
@@ -126,8 +128,7 @@ def compile_programs(spec: Spec, data: PyTree, order: int) -> Programs:
 
 @lru_cache(maxsize=256)
 def _compile(spec: Spec, tree: jax.tree_util.PyTreeDef, leaves: Leaves, order: int) -> Programs:
-    shared = None if spec.sampler.shared is None else _on_devices(spec.sampler.shared, order, spec.plan.devices)
-    build = partial(_build, spec, tree, leaves, shared)
+    build = partial(_build, spec, tree, leaves, order)
     if spec.statistic is None and not any(spec.behaviours):  # a user's function may depend on anything
         identity = spec, str(tree), str(leaves)
         starting, advancing = kept(identity, spec.plan.devices, build)
@@ -136,14 +137,21 @@ def _compile(spec: Spec, tree: jax.tree_util.PyTreeDef, leaves: Leaves, order: i
         starting, advancing = build()
         needed = bytes_needed(starting, advancing)
     *_, draws = advancing.out_info
+    shared = _shared(spec, order)
     memory = needed - (0 if shared is None else shared.nbytes // len(shared))
     return Programs(lambda *given: starting(*given, shared), lambda *given: advancing(*given, shared), draws, memory)
 
 
-@cache
 def shared_table(table: Callable[[int], np.ndarray], order: int) -> np.ndarray:
-    """A large `table`, from an earlier process if one has computed it."""
-    return kept_array((table, order), partial(table, order))
+    """A large `table`, from an earlier process if one has computed it. Threads that want it wait for the first."""
+    with _TABULATING:
+        if (table, order) not in _TABLES:
+            _TABLES[table, order] = kept_array((table, order), partial(table, order))
+        return _TABLES[table, order]
+
+
+def _shared(spec: Spec, order: int) -> Array | None:
+    return spec.sampler.shared and _on_devices(spec.sampler.shared.table, order, spec.plan.devices)
 
 
 @cache
@@ -157,9 +165,7 @@ def split_over(devices: tuple[jax.Device, ...]) -> NamedSharding:
     return NamedSharding(Mesh(np.array(devices), "devices"), PartitionSpec("devices"))
 
 
-def _build(
-    spec: Spec, tree: jax.tree_util.PyTreeDef, leaves: Leaves, shared: Array | None
-) -> list[jax.stages.Compiled]:
+def _build(spec: Spec, tree: jax.tree_util.PyTreeDef, leaves: Leaves, order: int) -> list[jax.stages.Compiled]:
     plan = spec.plan
     split = split_over(plan.devices)
 
@@ -179,6 +185,7 @@ def _build(
             )
 
     data = jax.tree.unflatten(tree, [shaped((plan.groups, *shape), dtype) for shape, dtype in leaves])
+    shared = spec.sampler.shared and shaped(spec.sampler.shared.shape(order), np.float32)
     with own_settings(), ThreadPoolExecutor(1) as pool:
         quick_start = plan.effort is Effort.LITTLE and spec.sampler.batching is Batching.WIDE
         seed, groups, chains = (shaped((size,), np.uint32) for size in (2, plan.groups, plan.chains))
@@ -187,6 +194,7 @@ def _build(
         block = jax.tree.map(lambda x: shaped(x.shape[1:], x.dtype), first.out_info)
         second = lower(advance, plan.effort, block, shaped((plan.chunk,), np.uint32), shared)
         advancing = second.compile()
+        _shared(spec, order)  # while the first program still compiles
         return [started.result(), advancing]
 
 

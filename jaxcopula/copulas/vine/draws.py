@@ -19,7 +19,7 @@ from jaxcopula._core.seeds import generator
 from jaxcopula.copulas.draws import Box, BoxAt, CopulaDraws, Nodes, OfStack, Stack, depth_of, narrowest_first, one_box
 from jaxcopula.copulas.matrix import MatrixCopula
 from jaxcopula.copulas.measures import sample_tau
-from jaxcopula.copulas.pair_draws import on_devices
+from jaxcopula.copulas.pair_draws import in_bulk
 from jaxcopula.copulas.qmc import NODES, importance_along, inside, sobol_points
 from jaxcopula.copulas.tabulated import MOST_HELD_BYTES, TabulatedDraws
 from jaxcopula.copulas.vine import ghk, sampling
@@ -213,7 +213,7 @@ class VineDraws(CopulaDraws):
 
         def under(some: np.ndarray, stream: int) -> np.ndarray:
             stacks, found = self._stacks(some, columns, points, passes, stream), []
-            with building_for(len(columns)), progress_bar("draws", "draw", len(some)) as bar, no_other_bars():
+            with in_bulk_if_wide(len(columns)), progress_bar("draws", "draw", len(some)) as bar, no_other_bars():
                 for part in workers.spread(function, stacks):
                     found.append(part)
                     bar.update(len(part))
@@ -251,9 +251,9 @@ class VineDraws(CopulaDraws):
             yield _VineStack(self, draws[part], cache(pairs) if passes > 1 else pairs, points, rng)
 
 
-def building_for(columns: int) -> AbstractContextManager[None]:
-    """The tables of so many columns' pairs are worth a compiler, or else are left to NumPy."""
-    return on_devices(MOST_HELD_BYTES) if columns >= _WIDE else nullcontext()
+def in_bulk_if_wide(columns: int) -> AbstractContextManager[None]:
+    """The look-ups in so many columns' pairs are worth a compiler, or else are left to NumPy."""
+    return in_bulk(MOST_HELD_BYTES) if columns >= _WIDE else nullcontext()
 
 
 def _common_direction(correlations: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from jaxcopula._core.dispatch import own_settings, xp
 from jaxcopula._core.stages import stage
 from jaxcopula.copulas.bases import Basis
 from jaxcopula.copulas.matrix import MatrixCopula
-from jaxcopula.copulas.pair_draws import device_memory
+from jaxcopula.copulas.pair_draws import bulk_memory
 from jaxcopula.copulas.surfaces import StackedSurface, surface
 from jaxcopula.copulas.vine.structure import Conditional, Edge
 from jaxcopula.hardware import Effort
@@ -65,7 +65,7 @@ def pair_of(copula: MatrixCopula | FGM) -> PairCopula:
 
 
 def stacked_pair(basis: Basis, masses: np.ndarray) -> PairCopula:
-    kind = StackedSurface if device_memory() is None else _CompiledSurface
+    kind = StackedSurface if bulk_memory() is None else _CompiledSurface
     return PairCopula(*(kind(basis, tables.reshape(-1, basis.size)) for tables in (masses.swapaxes(1, 2), masses)))
 
 

@@ -12,11 +12,11 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcopula._core import variates, workers
-from jaxcopula._core.arrays import slices
+from jaxcopula._core.arrays import blocks, slices
 from jaxcopula._core.dispatch import own_settings
 from jaxcopula._core.driver.programs import shared_table
 from jaxcopula._core.linalg import transposed
-from jaxcopula._core.stages import stage
+from jaxcopula._core.stages import power_of_two_below, stage
 from jaxcopula.copulas import tables
 from jaxcopula.copulas.bases import BodySplines
 from jaxcopula.copulas.sinkhorn import balanced, rearranged
@@ -25,7 +25,7 @@ from jaxcopula.models.smooth import features, lattice, likelihood
 from jaxcopula.models.smooth.prior import SIDE_SIZES
 
 SIZES = {51: 27, 73: 39, 97: 53}  # by that of the deep basis; each is right to about 1/1000 from the sides
-_CPU_LANES, _ACCELERATOR_LANES = 64, 1024
+_CPU_NUMBERS, _ACCELERATOR_LANES = 2**17, 1024  # in a block of tables; the first fit in a core's cache
 _SWEEPS, _PATIENCE, _TRIES = 24, 4, 5
 _MOST_ERROR = 0.03  # that the sweeps may leave in a column's sum, before the rest is handed to its neighbours
 
@@ -38,7 +38,7 @@ def tables_of(basis: BodySplines, m: int, steps: features.Steps, *draws: np.ndar
     """
     found, waiting = np.empty((len(draws[0]), basis.size, basis.size)), np.arange(len(draws[0]))
     device = workers.device()
-    lanes = _CPU_LANES if device.platform == "cpu" else _ACCELERATOR_LANES
+    lanes = power_of_two_below(_CPU_NUMBERS // basis.size**2) if device.platform == "cpu" else _ACCELERATOR_LANES
     with own_settings():
         shared = basis.deep, _lattice(basis.deep, device), _design(basis, m, steps, device)
         for sweeps in (_SWEEPS * _PATIENCE**attempt for attempt in range(_TRIES)):
@@ -62,7 +62,7 @@ def log_weights(deep: int) -> np.ndarray:
     """The lattice's tables on the body of a basis, sharpened as a draw's are."""
     basis = basis_of(deep)
     logs = lattice.log_masses(basis.cell_edges)
-    for block in slices(len(logs), _CPU_LANES):  # which fits in a core's cache
+    for block in blocks(len(logs), basis.size**2, _CPU_NUMBERS):
         masses = np.exp(logs[block], dtype=float).reshape(-1, basis.size, basis.size)
         logs[block] = np.log(tables.of_cells(masses, basis)).reshape(len(masses), -1)
     return logs

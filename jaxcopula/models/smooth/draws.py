@@ -7,7 +7,7 @@ import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -193,7 +193,7 @@ class SmoothDraws(TabulatedDraws):
         second, found = float(self.shares[draw, 0]), []
         for place, share in enumerate([1 - second, second] if second else [1.0]):
             family = list(_NAMES)[self.families[draw, place]]
-            copula = family(*self.parameters[draw, place, : len(fields(family))].tolist())
+            copula = family._unchecked(*self.parameters[draw, place, : len(family._ranges())].tolist())
             found.append((copula, int(self.rotations[draw, place]), share))
         return found
 
@@ -248,7 +248,8 @@ class SmoothDraws(TabulatedDraws):
             rotation=rotation,
         )
         for draw in range(count):
-            draws.components(draw)  # each family checks its own parameters
+            for copula, _, _ in draws.components(draw):
+                replace(copula)  # each family checks its own parameters
         return draws
 
     def _alike_together(self, positions: np.ndarray) -> np.ndarray:
@@ -335,16 +336,19 @@ def encode(mixture: Array, floor: Array, numbers: Array) -> Array:
 def decode(recorded: Recorded, rotation: int, rows: float) -> SmoothDraws:
     """From what the kernel recorded of each draw, to numbers that no longer depend on how the prior is written."""
     encoded, shift, basis = recorded.flat("shape"), recorded.flat("shift"), recorded.basis
-    ridges = strengths(encoded, recorded.mean, basis)
-    deep = deep_basis_of(ridges, basis, rows)
+    deep, departs = _deep_basis_of(encoded, recorded.mean, basis, rows), encoded[:, 1].any()
     # A family alone keeps the digits of its own formulas, and the prior's draws are too wild for float32.
-    if nested := bool(ridges.departs and rows and deep.size <= max(body.SIZES) + 2):
+    if nested := bool(departs and rows and deep.size <= max(body.SIZES) + 2):
         deep = DeepSplines(min(body.SIZES, key=lambda size: (size + 2 < deep.size, size)), basis.order)
-    own, shifts = _numbers(encoded, basis.size), []
+    own = _mixtures_of(encoded[:, : 2 + MIXTURE_SIZE]) | _weights_of(encoded[:, 2 + MIXTURE_SIZE :], basis.size)
+    shifts = []
     if shift.any():
-        unshifted = _numbers(encoded - np.pad(shift, ((0, 0), (2, 0))), basis.size)
-        shifts = [own[name] - unshifted[name] for name in _SHIFTED[: 5 + nested]]
-        shifts[2:5] = [weights.astype(np.float16) for weights in shifts[2:5]]  # they are many, and only for diagnostics
+        before = _mixtures_of(encoded[:, : 2 + MIXTURE_SIZE] - np.pad(shift[:, :MIXTURE_SIZE], ((0, 0), (2, 0))))
+        added = _weights_of(shift[:, MIXTURE_SIZE:].astype(np.float32), basis.size)
+        shifts = [
+            added[name].astype(np.float16) if name in added else own[name] - before[name]  # many, for diagnostics only
+            for name in _SHIFTED[: 5 + nested]
+        ]
     return SmoothDraws(
         basis.size,
         0.0,
@@ -362,60 +366,52 @@ def decode(recorded: Recorded, rotation: int, rows: float) -> SmoothDraws:
     )
 
 
-def _numbers(encoded: np.ndarray, m: int) -> dict[str, np.ndarray]:
-    """The arrays of `SmoothDraws`, from rows of `encode`."""
-    floor, side = encoded[:, 1], features.count(m)
+def _mixtures_of(encoded: np.ndarray) -> dict[str, np.ndarray]:
+    """Some arrays of `SmoothDraws`, from the rows of `encode` up to their departures' weights."""
     families, rotations, scales = (_of_mixtures(part, encoded) for part in ("families", "rotations", "scales"))
-    coordinates, local, innovations = np.split(encoded[:, 2:], np.cumsum([MIXTURE_SIZE, side**2]), axis=1)
-    coordinates = coordinates.astype(np.float64)
-    corners, sides = steps_of(innovations)
+    floor, coordinates = encoded[:, 1], encoded[:, 2:].astype(np.float64)
     return {
         "families": families.astype(np.uint8),
         "rotations": rotations.astype(np.uint8),
         "parameters": _parameters(families, _held(families, coordinates)),
         "shares": np.stack([np.where(scales[:, 4] > 0, expit(coordinates[:, 4]), 0), floor], axis=1),
-        "perturbations": local.reshape(-1, side, side),
-        "corners": corners,
-        "sides": sides,
         "coordinates": coordinates[:, :4],
     }
+
+
+def _weights_of(weights: np.ndarray, m: int) -> dict[str, np.ndarray]:
+    """The others, which are linear in those `weights`."""
+    side = features.count(m)
+    corners, sides = steps_of(weights[:, side**2 :])
+    return {"perturbations": weights[:, : side**2].reshape(-1, side, side), "corners": corners, "sides": sides}
 
 
 def _of_mixtures(field: str, encoded: np.ndarray) -> np.ndarray:
     return np.take(getattr(mixtures(), field), encoded[:, 0].astype(int), axis=0)
 
 
-class Strengths(NamedTuple):
-    """Of the ridges in one posterior."""
-
-    median: np.ndarray
-    high: np.ndarray  # the 90% quantile
-    corner: np.ndarray  # that of Gumbel's copula with as much mass in a corner, where a ridge may have drifted
-    local: np.ndarray  # the median norm of the local features' weights
-    departs: np.bool_
-
-
-def strengths(encoded: np.ndarray, mean: np.ndarray, basis: Basis) -> Strengths:
-    """From rows of `encode` and the `mean` of the sampler's tables."""
-    families, cells = _of_mixtures("families", encoded), int(np.searchsorted(basis.cell_edges, _CORNER))
-    sharpness = np.take(np.array([entry.sharpness for entry in FAMILIES.values()]), families)
+def _deep_basis_of(encoded: np.ndarray, mean: np.ndarray, basis: Basis, rows: float) -> DeepSplines:
+    """For a posterior from so many `rows`, with these rows of `encode` and this `mean` of the sampler's tables."""
+    families, departs = _of_mixtures("families", encoded), encoded[:, 1].any()
+    sharpness = np.take([entry.sharpness for entry in FAMILIES.values()], families)
     ridges = (sharpness * np.abs(_held(families, encoded[:, 2:])[:, :, 0])).max(1)
-    corners = np.stack([symmetries.rotated(mean, rotation)[:cells] for rotation in symmetries.REFLECTIONS])
-    concentration = (corners[..., :cells].sum((1, 2)) / corners.sum((1, 2))).max()
-    corner = np.arctanh(np.minimum(1 - np.log2(2 - concentration), 0.99))
-    local = encoded[:, 2 + MIXTURE_SIZE :][:, : features.count(basis.size) ** 2]
-    median, high = np.quantile(ridges, np.array([0.5, 0.9]))
-    return Strengths(median, high, corner, np.median(np.sqrt((local**2).sum(1))), encoded[:, 1].any())
-
-
-def deep_basis_of(ridges: Strengths, basis: Basis, rows: float) -> DeepSplines:
-    """For a posterior from so many `rows`. The prior's own draws differ far more in strength than a posterior's."""
-    strength = float(max(ridges.median if rows else ridges.high, ridges.corner * ridges.departs))
-    if ridges.departs and 0 < rows < _COARSER[-1][0]:
+    typical = np.quantile(ridges, 0.5 if rows else 0.9)  # the prior's own draws differ far more than a posterior's
+    strength = float(max(typical, _corner_strength(mean, basis) * departs))
+    if departs and 0 < rows < _COARSER[-1][0]:
         strength *= next(factor for limit, factor in _COARSER if rows < limit)
-        if strength < _WEAK and (2 * basis.size < _SMALLEST or ridges.local < _PLAIN and basis.size < _SMALLEST):
+        local = encoded[:, 2 + MIXTURE_SIZE :][:, : features.count(basis.size) ** 2]
+        is_plain = np.median(np.linalg.norm(local, axis=1)) < _PLAIN
+        if strength < _WEAK and (2 * basis.size < _SMALLEST or is_plain and basis.size < _SMALLEST):
             return DeepSplines(_SMALLEST, basis.order)
     return deep_basis(basis, strength)
+
+
+def _corner_strength(mean: np.ndarray, basis: Basis) -> float:
+    """That of Gumbel's copula with as much mass in a corner, where a ridge may have drifted."""
+    cells = int(np.searchsorted(basis.cell_edges, _CORNER))
+    corners = np.stack([symmetries.rotated(mean, rotation)[:cells] for rotation in symmetries.REFLECTIONS])
+    concentration = (corners[..., :cells].sum((1, 2)) / corners.sum((1, 2))).max()
+    return np.arctanh(min(1 - np.log2(2 - concentration), 0.99))
 
 
 def at_limit(encoded: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """What all the submodels of one data set share: the problem, and its geometry at the anchor."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
+from jaxcopula._core.dispatch import xp
 from jaxcopula._core.linalg import column_sums, transposed
 from jaxcopula.models.smooth import lattice, likelihood
 from jaxcopula.models.smooth.binning import Binned
@@ -63,10 +64,10 @@ class Problem(NamedTuple):
         size = data.shares.shape[-1]
         dtype = np.dtype(np.float32 if size < likelihood.PRECISE_SIZE else jnp.result_type(float))
 
-        def cast(x: Array) -> Array:
+        def narrowed(x: Array) -> Array:
             return jnp.asarray(x, dtype if jnp.issubdtype(x.dtype, np.floating) else np.int32)
 
-        data, prior = jax.tree.map(cast, (data, constants(size)))
+        data, prior = jax.tree.map(narrowed, (data, constants(size)))
         # Without the barrier, XLA would copy the constant into every branch that reads it.
         tables = lax.optimization_barrier(jnp.asarray(lattice.tables(size))) if tables is None else tables
         scales = prior.departures.scales * jnp.where(data.departures > 0, data.departures, 1)
@@ -74,14 +75,17 @@ class Problem(NamedTuple):
 
     @property
     def log_weights(self) -> Array:
-        """Of the submodels, by departure and mixture, after the user's choices."""
-        departures = self.prior.departures
-        allowed = (self.data.departures > 0) | (departures.scales.max(1) == 0)
-        by_mixture = self.data.favour + self.prior.mixtures.log_weights
-        return jnp.where(allowed, departures.log_weights, -jnp.inf)[:, None] + by_mixture[None]
+        return log_weights_of(self.data, self.prior)
 
     def masses(self, mixture: Array, theta: Array) -> Array:
         return likelihood.mixture_masses(mixture, theta, self.prior.mixtures, self.tables)
+
+
+def log_weights_of(data: Binned, prior: Constants) -> Array:
+    """Of the submodels, by departure and mixture, after the user's choices."""
+    allowed = (data.departures > 0) | (prior.departures.scales.max(1) == 0)
+    by_departure = xp.where(allowed, prior.departures.log_weights, -np.inf)
+    return cast(Array, by_departure[:, None] + (data.favour + prior.mixtures.log_weights)[None])
 
 
 class Frame(NamedTuple):

@@ -20,12 +20,11 @@ from jaxcopula.hardware import Effort
 from jaxcopula.models.smooth import chains, lattice, likelihood
 from jaxcopula.models.smooth.binning import Binned
 from jaxcopula.models.smooth.constants import THETA_SIZE, constants, mixtures
-from jaxcopula.models.smooth.frame import Problem
+from jaxcopula.models.smooth.frame import Problem, log_weights_of
 from jaxcopula.models.smooth.prior import DEPARTURES, INDEPENDENCE, MIXTURES
 
 _BATCHES, _LANES = 64, 64  # of importance sampling, which corrects the Laplace approximations
 _HARDER = np.array(2)  # nothing checks these approximations, so they get the effort of a run that has failed twice
-_DEPARTS = np.array([[departure.drift > 0] for departure in DEPARTURES])
 _REACHES_BODY = np.array([[departure.local > 0] for departure in DEPARTURES])
 
 
@@ -65,7 +64,8 @@ def _unchanged_by(symmetry: int, size: int) -> np.ndarray:
 
 def _log_evidence(data: Binned, chosen: np.ndarray, symmetry: int, kind: str, rng: np.random.Generator) -> float:
     """Under the prior given the `chosen` submodels, with departures that have this `symmetry`."""
-    size, allowed = _size(data), chosen & np.isfinite(data.favour) & ((data.departures > 0) | ~_DEPARTS)
+    size = _size(data)
+    allowed = chosen & np.isfinite(log_weights_of(data, constants(size)))
     if not allowed.any():
         raise ValueError(f"this fit's prior has no copula {kind}; fit the data with the default prior")
     keys = rng.integers(2**32, size=(_BATCHES, 2, _LANES), dtype=np.uint32)

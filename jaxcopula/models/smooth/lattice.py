@@ -102,6 +102,10 @@ def tables(size: int) -> np.ndarray:
     return log_masses(LinearSplines(size).cell_edges)
 
 
+def shape(size: int) -> tuple[int, int]:
+    return len(NODES.owners), size**2
+
+
 def log_masses(edges: np.ndarray) -> np.ndarray:
     """(nodes, cells), in float32."""
     nodes = np.split(NODES.coordinates, NODES.offsets[1:])

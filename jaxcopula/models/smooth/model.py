@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from jaxcopula._core.checks import ModelWarning, among, warn
-from jaxcopula._core.driver.contract import Batching, Sampler
+from jaxcopula._core.driver.contract import Batching, Sampler, Shared
 from jaxcopula._core.seeds import generator
 from jaxcopula.copulas import measures
 from jaxcopula.copulas.bases import Indicator, LinearSplines
@@ -35,7 +35,7 @@ SAMPLER = Sampler(
     monitor=kernel.monitor,
     essential=("shape", "shift"),
     footprint=kernel.footprint,
-    shared=lattice.tables,
+    shared=Shared(lattice.tables, lattice.shape),
 )
 _STREAM = 91
 # A table of a few cells, or a sharp ridge, can leave a posterior that is far from normal. Others need little more.

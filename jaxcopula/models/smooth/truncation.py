@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from jaxcopula._core.arrays import read_only
+from jaxcopula._core.driver.programs import shared_table
 from jaxcopula.copulas import symmetries
 from jaxcopula.copulas.bases import LinearSplines
 from jaxcopula.data.assumptions import Margins, distributions, is_known
@@ -95,7 +96,9 @@ def _counts(axes: list[_Axis], masses: np.ndarray) -> np.ndarray:
 def _best_table(axes: list[_Axis], counts: np.ndarray, basis: LinearSplines) -> np.ndarray:
     """The cells' masses under a few families, averaged by their likelihoods."""
     owners = np.isin(lattice.NODES.owners, [list(lattice.FAMILIES).index(name) for name in _FAMILIES])
-    tables = np.exp(lattice.tables(basis.size)[owners].astype(np.float64)).reshape(-1, basis.size, basis.size)
+    tables = np.exp(shared_table(lattice.tables, basis.size)[owners].astype(np.float64)).reshape(
+        -1, basis.size, basis.size
+    )
     tables = np.concatenate([symmetries.rotated(tables, rotation) for rotation in symmetries.REFLECTIONS])
     tables = tables + 1e-3 * np.outer(basis.masses, basis.masses)
     tables /= tables.sum((1, 2), keepdims=True)

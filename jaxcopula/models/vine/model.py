@@ -10,7 +10,7 @@ from jaxcopula._core.checks import about_pairs, storable, whole_number
 from jaxcopula._core.driver import Options
 from jaxcopula._core.progress import no_other_bars, progress_bar
 from jaxcopula._core.seeds import generator
-from jaxcopula.copulas.vine.draws import building_for
+from jaxcopula.copulas.vine.draws import in_bulk_if_wide
 from jaxcopula.copulas.vine.structure import Trees
 from jaxcopula.data.assumptions import (
     Distribution,
@@ -88,7 +88,7 @@ def estimate_vine(
 
     first, later = _pair_models(request._replace(m=settings.m), rows.names)
     bar = progress_bar("pairs", "pair", passes * pairs, run.progress)
-    with bar, no_other_bars(), building_for(len(rows.names)):
+    with bar, no_other_bars(), in_bulk_if_wide(len(rows.names)):
         each = options | FitOptions(chains=run.chains, progress=False)
         estimation = SequentialEstimation(fitted_rows, trees, depth, first, later, each, resamples, bar.update)
         if passes == 2:
