@@ -14,7 +14,7 @@ from jaxcopula.copulas.bases import Basis
 
 
 def kendall_tau(basis: Basis, mass: np.ndarray) -> np.ndarray:
-    below = matmul(matmul(basis.precedence, mass).reshape(-1, basis.size), basis.precedence.T)
+    below = matmul(matmul(basis.precedence, mass), basis.precedence.T.copy())  # one large product would wake threads
     return 4 * xp.vecdot(*(table.reshape(*mass.shape[:-2], -1) for table in (mass, below))) - 1
 
 

@@ -1,5 +1,6 @@
 """Draws that a few numbers define, from which tables are built on demand."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -30,6 +31,7 @@ from jaxcopula.copulas.tables import family_weights
 MOST_HELD_BYTES = 2**29  # of built tables, over all the posteriors of a process
 _MOST_SUMMED_BYTES = 2**27
 _BUILT_NUMBERS = 3 * 2**17  # in a block: with fewer, threads would mostly wait for the interpreter
+_ROUND_BLOCK = 64
 
 
 class Built(NamedTuple):
@@ -115,7 +117,8 @@ class TabulatedDraws(PairDraws):
             built.weights[own], built.dependence[own] = self._build(positions[own]).rotated(self.rotation)
             return len(own)
 
-        parts = slices(len(positions), power_of_two_below(_BUILT_NUMBERS // size**2))
+        shared_evenly = math.ceil(len(positions) / workers.count() / _ROUND_BLOCK) * _ROUND_BLOCK
+        parts = slices(len(positions), min(power_of_two_below(_BUILT_NUMBERS // size**2), shared_evenly or 1))
         with progress_bar("tables", "draw", len(positions)) as bar:
             for done in workers.spread(build_block, parts):
                 bar.update(done)

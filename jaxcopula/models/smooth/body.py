@@ -4,7 +4,7 @@ Saved fits hold only parameters, so this is part of the file format. It works in
 """
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import jax
 import jax.numpy as jnp
@@ -38,7 +38,7 @@ def tables_of(basis: BodySplines, m: int, steps: features.Steps, *draws: np.ndar
     """
     found, waiting = np.empty((len(draws[0]), basis.size, basis.size)), np.arange(len(draws[0]))
     device = workers.device()
-    lanes = power_of_two_below(_CPU_NUMBERS // basis.size**2) if device.platform == "cpu" else _ACCELERATOR_LANES
+    lanes = min(power_of_two_below(_CPU_NUMBERS // basis.size**2), 64) if device.platform == "cpu" else _ACCELERATOR_LANES
     with own_settings():
         shared = basis.deep, _lattice(basis.deep, device), _design(basis, m, steps, device)
         for sweeps in (_SWEEPS * _PATIENCE**attempt for attempt in range(_TRIES)):
@@ -54,6 +54,7 @@ def tables_of(basis: BodySplines, m: int, steps: features.Steps, *draws: np.ndar
     return found
 
 
+@cache
 def basis_of(deep: int, grid: int = 0) -> BodySplines:
     return BodySplines(SIZES[deep], grid, deep)
 

@@ -75,8 +75,8 @@ def line_of(rays: "Rays", level: float, points: int) -> Answer:
         warn(f"part of the isoline's band is outside the data, so infinite; {EXTRAPOLATE}", ModelWarning)
 
     def own_lines() -> np.ndarray:
-        shape = rays.fit.copula_draws.count, len(offsets)
-        return rays.points(root(lambda at: rays.rarity(rays.chances(at, offsets)), shape, rays.chance), offsets)
+        start = np.tile(rays.guess(offsets), (rays.fit.copula_draws.count, 1))
+        return rays.points(root(lambda at: rays.rarity(rays.chances(at, offsets)), start), offsets)
 
     return Answer.of(*rays.points(along, offsets), draws=own_lines, note=selection.note_of(rays.fit))
 
@@ -115,27 +115,34 @@ class Ruler:
 
     def cdf(self, z: np.ndarray) -> np.ndarray:
         """In the middle of a tie."""
-        u = self._middles.mean(0)
+        u, _ = self._around(z)
         return special.expit(np.interp(z, LOG_ODDS, special.logit(u.clip(1e-15, 1 - 1e-15))))
 
     def log_density(self, z: np.ndarray) -> np.ndarray:
         """It is -inf at an atom."""
-        found = self._log_densities
+        _, found = self._around(z)
         known = np.interp(z, LOG_ODDS, 1.0 * np.isfinite(found)) == 1
         return np.where(known, np.interp(z, LOG_ODDS, np.nan_to_num(found, neginf=0)), -np.inf)
 
-    @cached_property
-    def _middles(self) -> np.ndarray:
-        levels = self.margin.level(self.values)
-        return (self.margin.cdf(levels, self.draw, strict=True) + self.margin.cdf(levels, self.draw)) / 2
+    def _around(self, z: np.ndarray) -> np.ndarray:
+        """The cdf and the log density at the `LOG_ODDS`. Each is found when some `z` first lies next to it."""
+        above = np.searchsorted(LOG_ODDS, z)
+        near = np.unique(np.clip([above - 1, above], 0, len(LOG_ODDS) - 1))
+        if len(new := near[np.isnan(self._found[0, near])]):
+            self._found[:, new] = self._predictive(self.values[new])
+        return self._found
 
     @cached_property
-    def _log_densities(self) -> np.ndarray:
-        u = self._middles
+    def _found(self) -> np.ndarray:
+        return np.full((2, len(LOG_ODDS)), np.nan)
+
+    def _predictive(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        levels = self.margin.level(values)
+        u = np.atleast_2d(self.margin.cdf(levels, self.draw, strict=True) + self.margin.cdf(levels, self.draw)) / 2
         logs = np.where((u > 0) & (u < 1), self.margin.log_density(u, self.draw), -np.inf)
         capped = np.minimum(logs, np.sort(logs, axis=0)[int(_USUAL * len(u))])
         # Past the end of most draws' tails, the others are all that there is to go by.
-        return special.logsumexp(np.maximum(capped, logs - 20), axis=0) - np.log(len(u))
+        return u.mean(0), special.logsumexp(np.maximum(capped, logs - 20), axis=0) - np.log(len(u))
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,6 +177,11 @@ class Rays:
         reach = max(-LEAST_LOG_ODDS - special.logit(self.chance), 3) / 2 if self.scenario.how == "and" else 2.0
         return np.outer(reach * np.sinh(1.5 * np.linspace(-1, 1, count)) / np.sinh(1.5), [1, -1])
 
+    def guess(self, offsets: np.ndarray) -> np.ndarray:
+        """Where the rays would meet the line if the columns were all one."""
+        deciding = offsets.max(-1) if self.scenario.how == "and" else offsets.min(-1)
+        return -special.logit(self.chance) - deciding
+
     def solved(self, offsets: np.ndarray, level: float | None = None) -> np.ndarray:
         """Where the estimate is the `chance` and, with a `level`, where its bounds are: (1 or 3, rays)."""
         shape = 1 if level is None else 3, len(offsets)
@@ -184,7 +196,7 @@ class Rays:
             tried[moved], found[moved] = along[moved], self.rarity(summaries[kinds, again.ravel()])
             return found.copy()
 
-        along = root(rarity, shape, self.chance)
+        along = root(rarity, np.broadcast_to(self.guess(offsets), shape))
         self.require_reached(along[0])
         return along
 
@@ -268,14 +280,11 @@ class Rays:
         return (np.abs(np.diff(log_odds)) > 2 * np.abs(np.diff(z)) + 0.05).any(0)
 
 
-def root(
-    increasing: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...], chance: float, tolerance: float = 1e-3
-) -> np.ndarray:
-    """Where each entry crosses 0, and infinite where it never does; by regula falsi, from near the usual place.
+def root(increasing: Callable[[np.ndarray], np.ndarray], start: np.ndarray, tolerance: float = 1e-3) -> np.ndarray:
+    """Where each entry crosses 0, and infinite where it never does; by regula falsi.
 
     SciPy's solvers drop finished entries, but a pass over the draws needs them all in their places.
     """
-    start = np.full(shape, -special.logit(chance))
     value = increasing(start)
     other, other_value = start, value
     # A rarity rises by about 1 for each unit along a ray.

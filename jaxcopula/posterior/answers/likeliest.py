@@ -55,8 +55,8 @@ class Line(LevelSet):
     def own_points(self, mode: Mode) -> np.ndarray:
         rays, draw = self.rays, np.arange(self.rays.fit.copula_draws.count)
         offsets = rays.spread(_RAYS_OF_A_DRAW)
-        shape = len(draw), len(offsets)
-        along = root(lambda at: rays.rarity(rays.uniform_chances(at, offsets)), shape, rays.chance, tolerance=0.02)
+        start = np.tile(rays.guess(offsets), (len(draw), 1))
+        along = root(lambda at: rays.rarity(rays.uniform_chances(at, offsets)), start, tolerance=0.02)
         u, v = points = np.moveaxis(rays.uniform_points(along, offsets), -1, 0)
 
         def on_square(stack: Stack) -> np.ndarray:
