@@ -38,7 +38,9 @@ def tables_of(basis: BodySplines, m: int, steps: features.Steps, *draws: np.ndar
     """
     found, waiting = np.empty((len(draws[0]), basis.size, basis.size)), np.arange(len(draws[0]))
     device = workers.device()
-    lanes = min(power_of_two_below(_CPU_NUMBERS // basis.size**2), 64) if device.platform == "cpu" else _ACCELERATOR_LANES
+    lanes = (
+        min(power_of_two_below(_CPU_NUMBERS // basis.size**2), 64) if device.platform == "cpu" else _ACCELERATOR_LANES
+    )
     with own_settings():
         shared = basis.deep, _lattice(basis.deep, device), _design(basis, m, steps, device)
         for sweeps in (_SWEEPS * _PATIENCE**attempt for attempt in range(_TRIES)):

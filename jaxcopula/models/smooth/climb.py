@@ -56,8 +56,7 @@ class _Newton(NamedTuple):
     theta: Array
     rest: Array
     gain: Array  # that the whole step promises
-    root: Array
-    taken: Array
+    log_volume: Array  # of theta's covariance
 
 
 class Climb(NamedTuple):
@@ -128,9 +127,7 @@ def _linearised(problem: Problem, frame: Frame, nudges: Array, start: Start, at:
 
 @jax.jit
 def _newton(problem: Problem, frame: Frame, departure: Array, at: _Visit, linear: Linear) -> _Newton:
-    scales, eye = problem.prior.departures.scales[departure], jnp.eye(THETA_SIZE, dtype=at.theta.dtype)[..., None]
-    taken = jnp.tensordot(frame.roots_t[departure], scales[:, None, None] * linear.coupling, 1)
-    root = jax.vmap(inverse_root, 2, 2)(eye + linear.information * (1 + 10 * ROUNDING * eye) - _grams(taken))
+    root, taken = curvature(problem, frame, departure, linear.coupling, linear.information)
     in_y = _shortened(problem, frame, departure, at)
     slope = column_sums(linear.tangents * at.found.slopes[:, None]) - column_sums(taken * at.gradient[:, None])
     whitened = weighted(root, slope - at.theta, 0)
@@ -138,7 +135,16 @@ def _newton(problem: Problem, frame: Frame, departure: Array, at: _Visit, linear
     # A step in theta is cut as short as that in y, and to one of its prior standard deviations.
     share = in_y / jnp.maximum(jnp.abs(in_theta).max(0), 1)
     gain = share * (1 - share / 2) * (whitened**2).sum(0) + in_y * (at.gradient**2).sum(0) / 2
-    return _Newton(share[None] * in_theta, in_y[None] * at.gradient, gain, root, taken)
+    return _Newton(share[None] * in_theta, in_y[None] * at.gradient, gain, jnp.log(jnp.diagonal(root)).sum(1))
+
+
+def curvature(
+    problem: Problem, frame: Frame, departure: Array, coupling: Array, information: Array
+) -> tuple[Array, Array]:
+    """A root of theta's covariance, and how much of a change in theta the departure takes back, in y."""
+    scales, eye = problem.prior.departures.scales[departure], jnp.eye(THETA_SIZE, dtype=coupling.dtype)[..., None]
+    taken = jnp.tensordot(frame.roots_t[departure], scales[:, None, None] * coupling, 1)
+    return jax.vmap(inverse_root, 2, 2)(eye + information * (1 + 10 * ROUNDING * eye) - _grams(taken)), taken
 
 
 def _shortened(problem: Problem, frame: Frame, departure: Array, at: _Visit) -> Array:

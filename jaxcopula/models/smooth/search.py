@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxcopula.models.smooth.climb import Climb, Linear, Start, at_rest, climbed
+from jaxcopula.models.smooth.climb import Climb, Linear, Start, at_rest, climbed, curvature
 from jaxcopula.models.smooth.frame import Frame, Problem
 from jaxcopula.models.smooth.prior import DEPARTURES, MIXTURES
 
@@ -34,13 +34,24 @@ class Submodels(NamedTuple):
     root: Array  # (..., 3, 3) of its covariance; upper triangular
     rest: Array  # (..., weights)
     log_evidence: Array
-    hope: Array  # how many nats more its search may yet find
     taken: Array  # (..., 3, weights) how much of a change in theta the departure takes back, in y
     nudged: Array  # (..., 3, nudges) the slope in theta that each of the `ranks.nudges` would add
 
 
-class Search(NamedTuple):
-    submodels: Submodels
+class _Findings(NamedTuple):
+    """Unlike a covariance, each of these but the `rest` can stand for the same mixture's under another departure."""
+
+    theta: Array
+    rest: Array
+    log_evidence: Array  # without the prior's weight
+    hope: Array  # how many nats more its search may yet find
+    coupling: Array  # this and the others are those of `Linear`, transposed
+    information: Array
+    nudged: Array
+
+
+class _Search(NamedTuple):
+    found: _Findings
     means: Array  # (departures, 2, cells) the best mixtures' mean table, without the departure and with it
     scores: Array  # the most log evidence that each mixture's surveys promised
     linear: Linear  # the last that was found
@@ -56,11 +67,11 @@ class _Turn(NamedTuple):
 def searched(
     problem: Problem, frame: Frame, thetas: Array, is_first: Array, log_weights: Array, nudges: Array
 ) -> tuple[Submodels, Array]:
-    """From each submodel's `thetas`. The evidence has the `log_weights` in it, and the array is `Search.means`."""
+    """From each submodel's `thetas`. The evidence has the `log_weights` in it, and the array is `_Search.means`."""
     rest = jnp.matvec(frame.roots_t, problem.prior.departures.scales * frame.slopes[None])
     rests = jnp.repeat(rest[:, None], log_weights.shape[1], 1)
 
-    def take_turn(number: Array, now: Search) -> Search:
+    def take_turn(number: Array, now: _Search) -> _Search:
         turn = _turn(number, now, problem, is_first, log_weights)
         climb = climbed(problem, frame, nudges, turn.start, now.linear)
         return _noted(now, turn, climb, _findings(climb, turn.start, frame), log_weights)
@@ -69,17 +80,23 @@ def searched(
     start = Start(zero, jnp.arange(_TEAM), thetas[0, :_TEAM].T, rests[0, :_TEAM].T, zero, zero > 0)
     visit, linear, *_ = nothing = at_rest(problem, frame, nudges, start)
     like = jax.eval_shape(_findings, nothing, start, frame)
-    submodels = jax.tree.map(lambda one: jnp.zeros((*log_weights.shape, *one.shape[1:]), one.dtype), like)
+    zeros = jax.tree.map(lambda one: jnp.zeros((*log_weights.shape, *one.shape[1:]), one.dtype), like)
     means = jnp.zeros((len(log_weights), 2, len(visit.base)), thetas.dtype)
-    first = Search(submodels._replace(theta=thetas, rest=rests), means, jnp.full_like(log_weights[0], -jnp.inf), linear)
+    first = _Search(zeros._replace(theta=thetas, rest=rests), means, jnp.full_like(log_weights[0], -jnp.inf), linear)
     turns = _SURVEYS + problem.effort.teams * len(log_weights) + problem.effort.returns
     found, means, *_ = lax.fori_loop(0, turns, take_turn, first)
-    return found._replace(log_evidence=found.log_evidence + log_weights), means
+
+    def curvature_under(departure: Array) -> tuple[Array, Array]:
+        root, taken = curvature(problem, frame, departure, found.coupling[departure].T, found.information[departure].T)
+        return root.transpose(2, 0, 1), taken.T
+
+    root, taken = lax.map(curvature_under, jnp.arange(len(log_weights)))
+    return Submodels(found.theta, root, found.rest, found.log_evidence + log_weights, taken, found.nudged), means
 
 
-def _turn(number: Array, now: Search, problem: Problem, is_first: Array, log_weights: Array) -> _Turn:
+def _turn(number: Array, now: _Search, problem: Problem, is_first: Array, log_weights: Array) -> _Turn:
     """The surveys come first, then each team's walk through the departures, and then the returns."""
-    effort, found = problem.effort, now.submodels
+    effort, found = problem.effort, now.found
     survey, surveyed_team = jnp.divmod(number, _TEAMS)
     team, stage = jnp.divmod(number - _SURVEYS, len(log_weights))
     is_survey, is_return = number < _SURVEYS, team >= effort.teams
@@ -102,38 +119,38 @@ def _turn(number: Array, now: Search, problem: Problem, is_first: Array, log_wei
     return _Turn(start, is_survey, team == 0, stands_for)
 
 
-def _findings(climb: Climb, start: Start, frame: Frame) -> Submodels:
+def _findings(climb: Climb, start: Start, frame: Frame) -> _Findings:
     """The evidence rests on the density at a point, since a quadratic alone would flatter mixtures that fit badly."""
     best, linear, newton, length = climb
-    log_volume = frame.log_volumes[start.departure] + jnp.log(jnp.diagonal(newton.root)).sum(1)
+    log_volume = frame.log_volumes[start.departure] + newton.log_volume
     evidence = best.value + jnp.minimum(newton.gain, _TRUSTED_GAIN) + log_volume
     sound = jnp.isfinite(evidence + newton.gain)
     # A quadratic can promise anything, but no mixture is likely to fit much better than the best one so far.
     hope = jnp.minimum(newton.gain * length[0], jnp.nanmax(best.value) - best.value + _TRUSTED_GAIN)
-    return Submodels(
+    return _Findings(
         jnp.where(sound[None], best.theta + length * newton.theta, start.theta).T,
-        newton.root.transpose(2, 0, 1),
         jnp.where(sound[None], best.rest + length * newton.rest, start.rest).T,
         jnp.where(sound, evidence, -jnp.inf),
         jnp.where(sound, hope + jnp.where(start.turning, 0, _TRUSTED_GAIN), 0),
-        newton.taken.T,
+        linear.coupling.T,
+        linear.information.T,
         linear.nudged.T,
     )
 
 
-def _noted(now: Search, turn: _Turn, climb: Climb, own: Submodels, log_weights: Array) -> Search:
+def _noted(now: _Search, turn: _Turn, climb: Climb, own: _Findings, log_weights: Array) -> _Search:
     """A mixture that takes another departure's results gains as much evidence from the change as the team did."""
     departure, mixtures = turn.start[:2]
-    row = jax.tree.map(itemgetter(turn.stands_for), now.submodels)._replace(rest=now.submodels.rest[departure])
+    row = jax.tree.map(itemgetter(turn.stands_for), now.found)._replace(rest=now.found.rest[departure])
     gained = jax.nn.logsumexp(own.log_evidence) - jax.nn.logsumexp(row.log_evidence[mixtures])
     is_borrowed = (turn.stands_for != departure) & jnp.isfinite(gained)
     row = row._replace(log_evidence=row.log_evidence + jnp.where(is_borrowed, gained, 0))
     row = jax.tree.map(lambda all_, some: all_.at[mixtures].set(some), row, own)
-    submodels = jax.tree.map(lambda all_, one: all_.at[departure].set(one), now.submodels, row)
+    found = jax.tree.map(lambda all_, one: all_.at[departure].set(one), now.found, row)
 
     promised = own.log_evidence + jnp.nan_to_num(jnp.maximum(climb.newton.gain - _TRUSTED_GAIN, 0))
     scores = now.scores.at[mixtures].max(jnp.where(turn.is_survey, promised, -jnp.inf))
     chances = jnp.nan_to_num(jax.nn.softmax(own.log_evidence + log_weights[departure, mixtures]))
     means = jnp.stack([jnp.nan_to_num(tables) @ chances for tables in (climb.best.base, climb.best.found.masses)])
     means = jnp.where(turn.is_leading, means, now.means[departure])
-    return Search(submodels, now.means.at[departure].set(means), scores, climb.linear)
+    return _Search(found, now.means.at[departure].set(means), scores, climb.linear)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxcopula as jc
-from experiments.accuracy import mechanisms
+from experiments.accuracy import agreement, mechanisms
 from jaxcopula.copulas.bases import LinearSplines
 from jaxcopula.families import Gumbel, Tawn
 from jaxcopula.models.smooth import binning, kernel, model
@@ -92,3 +92,19 @@ def test_nested_r_hat_is_that_of_long_chains_made_of_the_pieces(stuck):
     pieces = rng.normal(size=(4, 8, 19, 400)) + stuck * rng.normal(size=(4, 8, 1, 400))
     found = jc.diagnostics.rhat(pieces.reshape(4, 152, -1), pieces=8)
     assert np.mean(found**2 - 1) == pytest.approx(stuck**2 / 8, abs=0.005)
+
+
+@pytest.mark.slow
+def test_no_chain_stays_beyond_the_wall_of_an_empty_region():
+    """With a million rows, a start that is wide of the mode can cost hundreds of nats, and no trajectory leaves it."""
+    rows = mechanisms.saturation(1_000_000, np.random.default_rng(0))
+    assert [post.settings.thin for post in jc.fit_many([rows] * 6)] == [1] * 6
+
+
+def test_the_error_of_ranks_is_small_under_a_submodel_that_the_search_passed_over():
+    """It moves tau by less than a sample's own error, which is at most 2 / (3 sqrt(n))."""
+    rows, _ = agreement.sample_of("five levels, 500")
+    shifts = jc.fit_many([rows] * 16).map(
+        lambda post: post.values("kendall_tau") - post.uncalibrated.copula_draws.measure("kendall_tau")
+    )
+    assert 0 < np.abs(shifts).max() < STANDARD_ERRORS * 2 / (3 * np.sqrt(len(rows)))
