@@ -41,11 +41,12 @@ class Effort(NamedTuple):
 
 
 _FOR_FEW_CELLS = 1, 4, 3, 1, 2, 2, 6, 3, 4
-_EASY_SIZES = 25, 33, 49
+_EASY_SIZES = 25, 33, 41, 49
 _EFFORTS = (
     (1, 2, 1, 1, 1, 1, 3, 2, 1),  # few rows leave a posterior that is less normal, so trajectories take two steps
     (1, 3, 1, 1, 2, 2, 3, 1, 1),
     (2, 4, 1, 1, 4, 3, 4, 2, 2),
+    (3, 4, 1, 1, 4, 3, 5, 3, 2),
     (5, 4, 1, 2, 4, 4, 8, 4, 4),
     (5, 6, 3, 2, 12, 6, 16, 6, 8),
 )

@@ -41,6 +41,7 @@ _TOLERATED = 0.25  # chains may differ by about half of this in a family's share
 # In nats: how far the posterior density at the draws may lie above its approximation or below it, on average; how much
 # the likelihood may lose to unfinished scaling; and how much evidence the search's last round may still have found.
 _MOST_ABOVE, _MOST_BELOW, _MOST_UNSCALED, _MOST_GAIN = 7.0, 4.0, 0.5, 4.0
+_MOST_FROM_A_DRAW = 1.1
 _COPULA_SWEEPS = 40
 
 
@@ -176,9 +177,11 @@ def _doubts(state: State, problem: Problem, proposal: Proposal) -> Array:
     excess = jnp.where(problem.data.has_few_cells, 0, state.point.excess)
     unscaled = likelihood.scaling_error(state.point.masses, problem.data, problem.prior)
     unsettled = jnp.full_like(excess, proposal.last_gain)
-    # Beside an empty region the posterior has a long tail that no search mends, and a longer run follows it further.
-    most_above = _MOST_ABOVE * (1 + problem.data.extra_effort).astype(excess.dtype)
-    return jnp.stack([excess / most_above, -excess / _MOST_BELOW, unscaled / _MOST_UNSCALED, unsettled / _MOST_GAIN])
+    # Beside an empty region the posterior has a long tail that no search mends, and that no answer sees. A longer run
+    # follows it further, so a repeat is doubted only if nearly all its draws lie far above.
+    repeats = problem.data.extra_effort.astype(excess.dtype)
+    above = jnp.minimum(excess / (_MOST_ABOVE * (1 + repeats)), jnp.where(repeats > 0, _MOST_FROM_A_DRAW, jnp.inf))
+    return jnp.stack([above, -excess / _MOST_BELOW, unscaled / _MOST_UNSCALED, unsettled / _MOST_GAIN])
 
 
 def _watched(state: State, problem: Problem, noise: Array) -> Array:

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxcopula as jc
-from experiments.accuracy import agreement, mechanisms
+from experiments.accuracy import agreement, mechanisms, records
 from jaxcopula.copulas.bases import LinearSplines
 from jaxcopula.families import Gumbel, Tawn
 from jaxcopula.models.smooth import binning, kernel, model
@@ -108,3 +108,10 @@ def test_the_error_of_ranks_is_small_under_a_submodel_that_the_search_passed_ove
         lambda post: post.values("kendall_tau") - post.uncalibrated.copula_draws.measure("kendall_tau")
     )
     assert 0 < np.abs(shifts).max() < STANDARD_ERRORS * 2 / (3 * np.sqrt(len(rows)))
+
+
+@pytest.mark.slow
+def test_a_long_tail_beside_an_empty_region_is_no_cause_for_doubt():
+    """Storms are chosen by either column, so few have neither high. A far longer run gives the same answers."""
+    days = (records.record(records.SITES["fronts and cyclones"], 35, np.random.default_rng(i), 0) for i in range(8))
+    assert max(jc.fit(jc.events(one)).settings.thin for one in days) <= 3
