@@ -174,12 +174,12 @@ class _Answering:
             if len(found := np.array(question.ask(fits), np.float64)) != 3 or found.shape[1:2] != (len(fits),):
                 raise ValueError("`ask` must give (estimate, low, high), each with a first axis over the batch")
             return found
-        with own_settings():
-            return np.array(fits.map(lambda post: Answer.from_draws(_draws_of(post, question), self.level)))
+        return np.array(fits.map(lambda post: Answer.from_draws(_draws_of(post, question), self.level)))
 
 
 def _draws_of(post: Posterior, question: str | OfCopula) -> np.ndarray:
-    return question.draws(post.copula_draws) if isinstance(question, Exceedance) else post.values(question)
+    with own_settings():  # in the worker's own thread, so that a question in JAX has the precision of its truth
+        return question.draws(post.copula_draws) if isinstance(question, Exceedance) else post.values(question)
 
 
 def _at_draw(questions: list[OfCopula], basis: Basis, mass: np.ndarray) -> jax.Array:

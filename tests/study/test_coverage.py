@@ -3,6 +3,7 @@
 import csv
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -137,3 +138,11 @@ def test_the_default_prior_in_studies_agrees_with_fits():
         for one in (["smooth"], {"fit": lambda x: jc.fit(x).copula})
     )
     assert own == pytest.approx(fitted, rel=0.1)
+
+
+def test_a_question_in_jax_has_the_precision_of_its_truth():
+    def constant(copula):
+        return jnp.log(jnp.asarray(1e-6))
+
+    [row] = jc.coverage_study({"f": jc.families.Frank(2.0)}, 50, constant, replicates=2, chains=1, draws=8)
+    assert (row.coverage, row.score) == (1, 0)
