@@ -98,10 +98,12 @@ def perturbed(tables: np.ndarray, log_factors: np.ndarray) -> np.ndarray:
 
     The scaling undoes any factor for a row or a column, so those are taken out before the range is bounded.
     """
-    if max(log_factors.max(), -log_factors.min()) > LOG_RANGE / 4:
-        log_factors -= log_factors.max(-1, keepdims=True)
-        log_factors -= log_factors.max(-2, keepdims=True)
-        np.maximum(log_factors, -LOG_RANGE, out=log_factors)
+    is_wide = np.maximum(log_factors.max((1, 2)), -log_factors.min((1, 2))) > LOG_RANGE / 4
+    for place in np.flatnonzero(is_wide):  # each by itself, so that no table depends on the others in its stack
+        own = log_factors[place]
+        own -= own.max(1, keepdims=True)
+        own -= own.max(0, keepdims=True)
+        np.maximum(own, -LOG_RANGE, out=own)
     tables *= np.exp(log_factors, out=log_factors)
     return tables
 

@@ -31,7 +31,7 @@ from jaxcopula.copulas.tables import family_weights
 MOST_HELD_BYTES = 2**29  # of built tables, over all the posteriors of a process
 _MOST_SUMMED_BYTES = 2**27
 _BUILT_NUMBERS = 3 * 2**17  # in a block: with fewer, threads would mostly wait for the interpreter
-_ROUND_BLOCK = 64
+_ROUND_BLOCK = 64  # of draws, which fills the lanes of a compiled builder
 
 
 class Built(NamedTuple):

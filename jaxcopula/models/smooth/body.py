@@ -25,7 +25,8 @@ from jaxcopula.models.smooth import features, lattice, likelihood
 from jaxcopula.models.smooth.prior import SIDE_SIZES
 
 SIZES = {51: 27, 73: 39, 97: 53}  # by that of the deep basis; each is right to about 1/1000 from the sides
-_CPU_NUMBERS, _ACCELERATOR_LANES = 2**17, 1024  # in a block of tables; the first fit in a core's cache
+_CPU_LANES, _ACCELERATOR_LANES = 64, 1024
+_CPU_NUMBERS = 2**17  # in a block of tables, which then fits in a core's cache
 _SWEEPS, _PATIENCE, _TRIES = 24, 4, 5
 _MOST_ERROR = 0.03  # that the sweeps may leave in a column's sum, before the rest is handed to its neighbours
 
@@ -38,9 +39,8 @@ def tables_of(basis: BodySplines, m: int, steps: features.Steps, *draws: np.ndar
     """
     found, waiting = np.empty((len(draws[0]), basis.size, basis.size)), np.arange(len(draws[0]))
     device = workers.device()
-    lanes = (
-        min(power_of_two_below(_CPU_NUMBERS // basis.size**2), 64) if device.platform == "cpu" else _ACCELERATOR_LANES
-    )
+    in_cache = power_of_two_below(_CPU_NUMBERS // basis.size**2)
+    lanes = min(in_cache, _CPU_LANES) if device.platform == "cpu" else _ACCELERATOR_LANES
     with own_settings():
         shared = basis.deep, _lattice(basis.deep, device), _design(basis, m, steps, device)
         for sweeps in (_SWEEPS * _PATIENCE**attempt for attempt in range(_TRIES)):

@@ -155,8 +155,8 @@ def _shortened(problem: Problem, frame: Frame, departure: Array, at: _Visit) -> 
     beta = frame.roots[departure] @ at.gradient
     change = frame.features @ (problem.prior.departures.scales[departure][:, None] * beta)
     in_bins = likelihood.in_bins(at.found.masses * change, problem.data)
-    curvature = (beta**2).sum(0) + column_sums(likelihood.precisions(at.found.bin_masses, problem.data) * in_bins**2)
-    return jnp.minimum(((at.gradient**2).sum(0) + 1e-9) / (curvature + 1e-9), 1)
+    along = (beta**2).sum(0) + column_sums(likelihood.precisions(at.found.bin_masses, problem.data) * in_bins**2)
+    return jnp.minimum(((at.gradient**2).sum(0) + 1e-9) / (along + 1e-9), 1)
 
 
 def _grams(columns: Array) -> Array:

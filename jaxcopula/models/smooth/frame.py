@@ -40,8 +40,8 @@ class Effort(NamedTuple):
         return cls(*jnp.asarray([*_EFFORTS, _FOR_FEW_CELLS], jnp.int32)[row])
 
 
-_FOR_FEW_CELLS = 1, 4, 3, 1, 2, 2, 6, 3, 4
-_EASY_SIZES = 25, 33, 41, 49
+_EASY_SIZES = 25, 33, 41, 49  # the largest of each level
+# Each row has rounds, anchorings, teams, glances, returns and steps; then sweeps, leapfrogs and adjoints.
 _EFFORTS = (
     (1, 2, 1, 1, 1, 1, 3, 2, 1),  # few rows leave a posterior that is less normal, so trajectories take two steps
     (1, 3, 1, 1, 2, 2, 3, 1, 1),
@@ -50,6 +50,7 @@ _EFFORTS = (
     (5, 4, 1, 2, 4, 4, 8, 4, 4),
     (5, 6, 3, 2, 12, 6, 16, 6, 8),
 )
+_FOR_FEW_CELLS = 1, 4, 3, 1, 2, 2, 6, 3, 4
 
 
 class Problem(NamedTuple):

@@ -26,6 +26,12 @@ def test_the_body_is_the_whole_table_away_from_the_sides(draws):
     assert_allclose(draws.body.measure("kendall_tau"), draws.measure("kendall_tau"), atol=2e-5)
 
 
+def test_no_table_depends_on_those_that_are_built_with_it(draws):
+    together = draws.build(np.arange(len(draws))).weights
+    for index in range(0, len(draws), 3):
+        assert_allclose(draws.build(np.array([index])).weights[0], together[index], rtol=1e-6)
+
+
 def test_bodies_are_exact_copulas(draws):
     masses = draws.body.masses_at(np.arange(len(draws)), hold=False)
     assert masses.min() >= 0
