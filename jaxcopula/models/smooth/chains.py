@@ -101,9 +101,10 @@ def proposed(problem: Problem, proposal: Proposal, uniform: Array, normals: Arra
     log_factor = proposal.log_factors[submodel] + (
         (normals**2 - theta**2) / 2 + jnp.log(jnp.cosh(rates * normals))
     ).sum(0)
-    base = likelihood.floored(problem.masses(mixture, theta), departures.floors[departure], problem.prior)
+    masses = problem.masses(mixture, theta)
+    base = likelihood.floored(masses, departures.floors[departure], problem.prior)
     scales = lax.optimization_barrier(departures.scales[departure].T)
-    pull = frame.pulls @ frame.anchor.gaps(base, problem.data)
+    pull = frame.pulls @ frame.gaps(masses, problem)
     centre = submodels.rest[submodel].T - times(frame.roots_t, departure, scales * pull)
     return Member(submodel, theta, scales, frame.anchor.nearly_scaled(base), centre, log_factor)
 

@@ -41,6 +41,7 @@ class Mixtures(NamedTuple):
     means: HostOrDevice  # (mixtures, 5)
     scales: HostOrDevice  # (mixtures, 5), of which the last is 0 where there is no second component
     log_weights: HostOrDevice
+    ends: HostOrDevice  # (mixtures, 2, 3) the least and the most theta, beyond which the table no longer changes
 
     def moves(self, mixture: Array, theta: Array) -> Array:
         """(5, lanes): how far each lane's `theta` (3, lanes) takes the coordinates of its `mixture`."""
@@ -102,7 +103,7 @@ def mixtures() -> Mixtures:
     return Mixtures(*map(np.array, zip(*map(_row, MIXTURES), strict=True)))
 
 
-def _row(mixture: Mixture) -> tuple[list[int], list[int], list[float], list[float], float]:
+def _row(mixture: Mixture) -> tuple[list[int], list[int], list[float], list[float], float, np.ndarray]:
     first, second = mixture.first, mixture.second or INDEPENDENCE.first
     odds_mean, odds_sd = mixture.log_odds if mixture.second else (0, 0)
     axes = len(FAMILIES[first.family].axes)
@@ -112,4 +113,12 @@ def _row(mixture: Mixture) -> tuple[list[int], list[int], list[float], list[floa
         [first.mean, 0, 0, second.mean, odds_mean],
         [first.sd, axes > 1, axes > 2, second.sd, odds_sd],
         np.log(mixture.weight),
+        _ends(mixture),
     )
+
+
+def _ends(mixture: Mixture) -> np.ndarray:
+    components = [one for one in (mixture.first, mixture.second) if one is not None and one.sd]
+    strengths = [(np.array(FAMILIES[one.family].axes[0][:2]) - one.mean) / one.sd for one in components]
+    others = [axis[:2] for axis in FAMILIES[mixture.first.family].axes[1:]]
+    return np.array([*strengths, *others, *[(-np.inf, np.inf)] * THETA_SIZE])[:THETA_SIZE].T

@@ -16,6 +16,7 @@ from jaxcopula.models.smooth.constants import Constants, constants
 from jaxcopula.models.smooth.likelihood import ROUNDING, Anchor
 
 LEAST_MASS = 1e-12
+_FLOOR_OF_GAPS = np.array(1e-4, np.float32)
 
 
 class Effort(NamedTuple):
@@ -97,6 +98,7 @@ class Frame(NamedTuple):
     features: Array  # (cells, weights) within the anchor's margins
     by_feature: Array  # their transpose
     pulls: Array  # (weights, disjoint bins) the information between the weights and `Anchor.gaps`
+    information: Array  # (weights, weights)
     roots: Array  # (departures, weights, weights) of beta's covariance
     roots_t: Array  # their transposes
 
@@ -108,10 +110,15 @@ class Frame(NamedTuple):
         pulls = transposed(likelihood.in_bins(anchor.slopes_of(anchor.sharpness * seen, data), data.disjoint))
         information, scales = transposed(seen) @ seen, prior.departures.scales
         eye = jnp.eye(len(information), dtype=masses.dtype)
-        precisions = eye[None] + scales[:, :, None] * (information * (1 + ROUNDING * eye))[None] * scales[:, None]
+        information *= 1 + ROUNDING * eye
+        precisions = eye[None] + scales[:, :, None] * information[None] * scales[:, None]
         # One at a time: a large batch would wait for XLA's other threads, which may all be waiting in the same way.
         roots_t = lax.map(_inverse_factor, precisions)
-        return cls(anchor, features, transposed(features), pulls, transposed(roots_t), roots_t)
+        return cls(anchor, features, transposed(features), pulls, information, transposed(roots_t), roots_t)
+
+    def gaps(self, masses: Array, problem: Problem) -> Array:
+        """Of mixtures' tables. One floor serves every departure, so that what is found under one suits the next."""
+        return self.anchor.gaps(likelihood.floored(masses, _FLOOR_OF_GAPS, problem.prior), problem.data)
 
     @property
     def slopes(self) -> Array:

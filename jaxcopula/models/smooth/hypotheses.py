@@ -57,7 +57,7 @@ def _unchanged_by(symmetry: int, size: int) -> np.ndarray:
     masses = np.exp(shared_table(lattice.tables, size)[::7])  # a few members of each family are enough to tell
     gaps = [np.abs(masses[:, order] - masses[:, order[orders[symmetry]]]).sum(1) for order in orders]
     changed = np.array([np.bincount(owners, by_member > 1e-3) > 0 for by_member in gaps])
-    families, rotations, _, scales, _ = map(np.asarray, mixtures())
+    families, rotations, _, scales, *_ = map(np.asarray, mixtures())
     in_use = np.column_stack([scales[:, 0] > 0, scales[:, 4] > 0])
     return ~(changed[rotations, families] & in_use).any(1)
 

@@ -39,10 +39,10 @@ class Submodels(NamedTuple):
 
 
 class _Findings(NamedTuple):
-    """Unlike a covariance, each of these but the `rest` can stand for the same mixture's under another departure."""
+    """Unlike a covariance, each of these can stand for the same mixture's under another departure."""
 
     theta: Array
-    rest: Array
+    push: Array
     log_evidence: Array  # without the prior's weight
     hope: Array  # how many nats more its search may yet find
     coupling: Array  # this and the others are those of `Linear`, transposed
@@ -68,8 +68,7 @@ def searched(
     problem: Problem, frame: Frame, thetas: Array, is_first: Array, log_weights: Array, nudges: Array
 ) -> tuple[Submodels, Array]:
     """From each submodel's `thetas`. The evidence has the `log_weights` in it, and the array is `_Search.means`."""
-    rest = jnp.matvec(frame.roots_t, problem.prior.departures.scales * frame.slopes[None])
-    rests = jnp.repeat(rest[:, None], log_weights.shape[1], 1)
+    pushes = jnp.tile(frame.slopes, (*log_weights.shape, 1))
 
     def take_turn(number: Array, now: _Search) -> _Search:
         turn = _turn(number, now, problem, is_first, log_weights)
@@ -77,21 +76,23 @@ def searched(
         return _noted(now, turn, climb, _findings(climb, turn.start, frame), log_weights)
 
     zero = jnp.zeros((), np.int32)
-    start = Start(zero, jnp.arange(_TEAM), thetas[0, :_TEAM].T, rests[0, :_TEAM].T, zero, zero > 0)
+    start = Start(zero, jnp.arange(_TEAM), thetas[0, :_TEAM].T, pushes[0, :_TEAM].T, zero, zero > 0)
     visit, linear, *_ = nothing = at_rest(problem, frame, nudges, start)
     like = jax.eval_shape(_findings, nothing, start, frame)
     zeros = jax.tree.map(lambda one: jnp.zeros((*log_weights.shape, *one.shape[1:]), one.dtype), like)
     means = jnp.zeros((len(log_weights), 2, len(visit.base)), thetas.dtype)
-    first = _Search(zeros._replace(theta=thetas, rest=rests), means, jnp.full_like(log_weights[0], -jnp.inf), linear)
+    first = _Search(zeros._replace(theta=thetas, push=pushes), means, jnp.full_like(log_weights[0], -jnp.inf), linear)
     turns = _SURVEYS + problem.effort.teams * len(log_weights) + problem.effort.returns
     found, means, *_ = lax.fori_loop(0, turns, take_turn, first)
 
-    def curvature_under(departure: Array) -> tuple[Array, Array]:
-        root, taken = curvature(problem, frame, departure, found.coupling[departure].T, found.information[departure].T)
-        return root.transpose(2, 0, 1), taken.T
+    def under(departure: Array) -> Submodels:
+        own = jax.tree.map(itemgetter(departure), found)
+        root, taken = curvature(problem, frame, departure, own.coupling.T, own.information.T)
+        rest = (problem.prior.departures.scales[departure][None] * own.push) @ frame.roots[departure]
+        evidence = own.log_evidence + log_weights[departure]
+        return Submodels(own.theta, root.transpose(2, 0, 1), rest, evidence, taken.T, own.nudged)
 
-    root, taken = lax.map(curvature_under, jnp.arange(len(log_weights)))
-    return Submodels(found.theta, root, found.rest, found.log_evidence + log_weights, taken, found.nudged), means
+    return lax.map(under, jnp.arange(len(log_weights))), means
 
 
 def _turn(number: Array, now: _Search, problem: Problem, is_first: Array, log_weights: Array) -> _Turn:
@@ -111,10 +112,11 @@ def _turn(number: Array, now: _Search, problem: Problem, is_first: Array, log_we
     team = by_kind(surveyed_team, 0, team)
     mixtures = jnp.argsort(-priority).reshape(_TEAMS, _TEAM)[team]
     steps = by_kind(1, effort.steps, jnp.maximum(effort.glances, (stage == 0) * _FIRST_STEPS)).astype(np.int32)
-    # With nothing better known, theta starts from where the last departure left it.
-    last = jnp.where(is_first, by_kind(0, departure, jnp.maximum(departure - 1, 0)), departure)
-    theta, rest = found.theta[last, mixtures].T, found.rest[departure, mixtures].T
-    start = Start(departure, mixtures, theta, rest, steps, ~is_walk | (steps > 1))
+    # A walk goes on from where the last departure left it, and so does theta unless an earlier round knows better.
+    last = by_kind(0, departure, jnp.maximum(departure - 1, 0))
+    theta = found.theta[jnp.where(is_first, last, departure), mixtures].T
+    push = found.push[jnp.where(is_survey, departure, last), mixtures].T
+    start = Start(departure, mixtures, theta, push, steps, ~is_walk | (steps > 1))
     stands_for = jnp.where(is_walk & (team == 0), jnp.asarray(_NEAREST)[departure], departure)
     return _Turn(start, is_survey, team == 0, stands_for)
 
@@ -129,7 +131,7 @@ def _findings(climb: Climb, start: Start, frame: Frame) -> _Findings:
     hope = jnp.minimum(newton.gain * length[0], jnp.nanmax(best.value) - best.value + _TRUSTED_GAIN)
     return _Findings(
         jnp.where(sound[None], best.theta + length * newton.theta, start.theta).T,
-        jnp.where(sound[None], best.rest + length * newton.rest, start.rest).T,
+        jnp.where(sound[None], best.push + length * newton.push, start.push).T,
         jnp.where(sound, evidence, -jnp.inf),
         jnp.where(sound, hope + jnp.where(start.turning, 0, _TRUSTED_GAIN), 0),
         linear.coupling.T,
@@ -141,7 +143,7 @@ def _findings(climb: Climb, start: Start, frame: Frame) -> _Findings:
 def _noted(now: _Search, turn: _Turn, climb: Climb, own: _Findings, log_weights: Array) -> _Search:
     """A mixture that takes another departure's results gains as much evidence from the change as the team did."""
     departure, mixtures = turn.start[:2]
-    row = jax.tree.map(itemgetter(turn.stands_for), now.found)._replace(rest=now.found.rest[departure])
+    row = jax.tree.map(itemgetter(turn.stands_for), now.found)
     gained = jax.nn.logsumexp(own.log_evidence) - jax.nn.logsumexp(row.log_evidence[mixtures])
     is_borrowed = (turn.stands_for != departure) & jnp.isfinite(gained)
     row = row._replace(log_evidence=row.log_evidence + jnp.where(is_borrowed, gained, 0))

@@ -10,6 +10,8 @@ from scipy import stats
 
 import jaxcopula as jc
 from experiments.accuracy import agreement, mechanisms, records
+from experiments.accuracy.constructions import Khoudraji
+from experiments.accuracy.models import COMONOTONE
 from jaxcopula.copulas.bases import LinearSplines
 from jaxcopula.families import Gumbel, Tawn
 from jaxcopula.models.smooth import binning, kernel, model
@@ -115,3 +117,11 @@ def test_a_long_tail_beside_an_empty_region_is_no_cause_for_doubt():
     """Storms are chosen by either column, so few have neither high. A far longer run gives the same answers."""
     days = (records.record(records.SITES["fronts and cyclones"], 35, np.random.default_rng(i), 0) for i in range(8))
     assert max(jc.fit(jc.events(one)).settings.thin for one in days) <= 3
+
+
+@pytest.mark.parametrize("margins", ["uniform", "rank"])
+def test_a_ridge_at_the_end_of_a_familys_axis_keeps_its_departures(margins):
+    """The least departure acts only beyond these rows, and has seven times the prior weight of none."""
+    samples = [Khoudraji(COMONOTONE, (0.5, 0.8)).sample(1000, seed) for seed in range(4)]
+    departing = jc.fit_many(samples, margins=margins).map(lambda post: np.mean(post.copula_draws.shares[:, 1] > 0))
+    assert departing.min() > 0.1
