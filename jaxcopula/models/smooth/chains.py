@@ -24,7 +24,8 @@ from jaxcopula.models.smooth.frame import Effort, Frame, Problem
 from jaxcopula.models.smooth.laplace import approximate
 from jaxcopula.models.smooth.search import Submodels
 
-TUNING_STEPS = 6  # over which the angle of a leapfrog step adapts
+# Over so many steps the angle of a leapfrog step adapts, times `PATIENCE` for each level of extra effort.
+TUNING_STEPS, PATIENCE = 6, 3
 _ACCEPTANCE = 0.7  # that it aims for
 _FIRST_ANGLE, _QUARTER_TURN = 0.8, np.pi / 2
 # One step size cannot suit every place. So some trajectories take far shorter steps, which free a chain that is stuck.
@@ -183,18 +184,19 @@ def step(key: variates.Words, state: State, problem: Problem, proposal: Proposal
         member, held = choose(jumped, (other, path.moving), (state.member, state.point))
         return _Trajectory(member, held, held, momentum)
 
-    is_lost = (state.steps < TUNING_STEPS) & (state.point.excess < _LOST)
+    is_tuning = state.steps < TUNING_STEPS * PATIENCE**problem.data.extra_effort
+    is_lost = is_tuning & (state.point.excess < _LOST)
     first = state.point._replace(y=state.point.y * jnp.where(is_lost, _SHRINKING, 1)[None])
     start = _Trajectory(other, state.point, first, momentum)
     member, held, end, v = lax.fori_loop(0, leapfrogs + 1, advance, start)
     gain = end.excess - held.excess - (end.y**2 + v**2 - held.y**2 - momentum**2).sum(0) / 2
     moved = variates.log(tests[1]) < gain
-    tuned = _tuned(state, jnp.where(jnp.isnan(gain), 0, jnp.exp(jnp.minimum(gain, 0))), leapfrogs)
+    tuned = _tuned(state, jnp.where(jnp.isnan(gain), 0, jnp.exp(jnp.minimum(gain, 0))), leapfrogs, is_tuning)
     return State(member, choose(moved, end, held), tuned, state.steps + 1), moved.astype(dtype)
 
 
-def _tuned(state: State, acceptances: Array, leapfrogs: Array) -> Array:
+def _tuned(state: State, acceptances: Array, leapfrogs: Array, is_tuning: Array) -> Array:
     """The next angle. Few chains say little of it, so they move it less."""
     rate = 1.5 * min(len(acceptances) / 16, 1) ** 0.5
-    angle = jnp.where(state.steps < TUNING_STEPS, jnp.exp(rate * (acceptances.mean() - _ACCEPTANCE)), 1) * state.angle
+    angle = jnp.where(is_tuning, jnp.exp(rate * (acceptances.mean() - _ACCEPTANCE)), 1) * state.angle
     return jnp.minimum(angle, _QUARTER_TURN / leapfrogs.astype(angle.dtype))

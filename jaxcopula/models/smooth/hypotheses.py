@@ -22,6 +22,7 @@ from jaxcopula.models.smooth.binning import Binned
 from jaxcopula.models.smooth.constants import THETA_SIZE, constants, mixtures
 from jaxcopula.models.smooth.frame import Problem, log_weights_of
 from jaxcopula.models.smooth.prior import DEPARTURES, INDEPENDENCE, MIXTURES
+from jaxcopula.models.smooth.search import TEAMS
 
 _BATCHES, _LANES = 64, 64  # of importance sampling, which corrects the Laplace approximations
 _HARDER = np.array(2)  # nothing checks these approximations, so they get the effort of a run that has failed twice
@@ -81,7 +82,8 @@ def _sampled(
 ) -> tuple[Array, Array]:
     """The log evidence by the approximations, and the log weights of draws from them."""
     problem = Problem.of(data, jnp.asarray(tables))
-    problem = problem._replace(prior=problem.prior._replace(mirror=mirror))
+    effort = problem.effort._replace(teams=jnp.int32(TEAMS))  # one underrated submodel would get a huge weight
+    problem = problem._replace(prior=problem.prior._replace(mirror=mirror), effort=effort)
     log_weights = jax.nn.log_softmax(jnp.where(allowed, problem.log_weights, -jnp.inf), axis=None)
     proposal = chains.Proposal.of(problem, log_weights)
     frame = proposal.frame

@@ -39,7 +39,7 @@ SAMPLER = Sampler(
 )
 _STREAM = 91
 # A table of a few cells, or a sharp ridge, can leave a posterior that is far from normal. Others need little more.
-_REPEATS, _PATIENCE = 3, 3
+_REPEATS = 3
 _SURELY_WITHIN_REACH = 0.9  # of Spearman's rho
 _MOST_AT_LIMIT = 0.2  # of a family's draws; ten times what its prior puts beyond one end
 LENGTHS = Lengths(chains=4, draws=150, warmup=chains.TUNING_STEPS)
@@ -155,12 +155,12 @@ class SmoothModel(Model):
 
 def _method(basis: LinearSplines, data: binning.Binned) -> Method:
     lengths = _FOR_FEW_CELLS if data.has_few_cells else LENGTHS
-    return Method(SAMPLER, basis, lengths, repeats=_REPEATS, patience=_PATIENCE, for_warmup=_for_warmup)
+    return Method(SAMPLER, basis, lengths, repeats=_REPEATS, patience=chains.PATIENCE, for_warmup=_for_warmup)
 
 
 def _for_warmup(data: binning.Binned, steps: int) -> binning.Binned:
     """Each time that the warm-up is tripled, the search for the proposal rises by a level."""
-    levels = sum(steps >= LENGTHS.warmup * _PATIENCE**repeat for repeat in range(1, _REPEATS + 1))
+    levels = sum(steps >= LENGTHS.warmup * chains.PATIENCE**repeat for repeat in range(1, _REPEATS + 1))
     return data._replace(extra_effort=np.full_like(data.extra_effort, levels))
 
 

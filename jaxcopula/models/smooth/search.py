@@ -18,11 +18,11 @@ from jaxcopula.models.smooth.climb import Climb, Linear, Start, at_rest, climbed
 from jaxcopula.models.smooth.frame import Frame, Problem
 from jaxcopula.models.smooth.prior import DEPARTURES, MIXTURES
 
-_TEAMS = 3
-_TEAM = len(MIXTURES) // _TEAMS
+TEAMS = 3
+_TEAM = len(MIXTURES) // TEAMS
 _SURVEYED = np.array([0, 4])  # departures: none, and the least that reaches the body
 _NEAREST = _SURVEYED[np.abs(np.arange(len(DEPARTURES))[:, None] - _SURVEYED).argmin(1)]
-_SURVEYS = _TEAMS * len(_SURVEYED)
+_SURVEYS = TEAMS * len(_SURVEYED)
 _TRUSTED_GAIN = 2.0  # nats that a last Newton step may add to a submodel's evidence, without being tried
 _FIRST_STEPS = 2  # with no departure, where theta has the narrowest peak
 
@@ -98,7 +98,7 @@ def searched(
 def _turn(number: Array, now: _Search, problem: Problem, is_first: Array, log_weights: Array) -> _Turn:
     """The surveys come first, then each team's walk through the departures, and then the returns."""
     effort, found = problem.effort, now.found
-    survey, surveyed_team = jnp.divmod(number, _TEAMS)
+    survey, surveyed_team = jnp.divmod(number, TEAMS)
     team, stage = jnp.divmod(number - _SURVEYS, len(log_weights))
     is_survey, is_return = number < _SURVEYS, team >= effort.teams
     is_walk = ~is_survey & ~is_return
@@ -110,7 +110,7 @@ def _turn(number: Array, now: _Search, problem: Problem, is_first: Array, log_we
     departure = by_kind(jnp.asarray(_SURVEYED)[survey], jax.nn.logsumexp(promise, 1).argmax(), stage).astype(np.int32)
     priority = by_kind(0, promise[departure], now.scores + jax.nn.logsumexp(log_weights, 0))
     team = by_kind(surveyed_team, 0, team)
-    mixtures = jnp.argsort(-priority).reshape(_TEAMS, _TEAM)[team]
+    mixtures = jnp.argsort(-priority).reshape(TEAMS, _TEAM)[team]
     steps = by_kind(1, effort.steps, jnp.maximum(effort.glances, (stage == 0) * _FIRST_STEPS)).astype(np.int32)
     # A walk goes on from where the last departure left it, and so does theta unless an earlier round knows better.
     last = by_kind(0, departure, jnp.maximum(departure - 1, 0))
