@@ -37,8 +37,10 @@ class Effort(NamedTuple):
         """It rises with the resolution, which follows the number of rows, and with each run that has failed."""
         size = data.shares.shape[-1]
         level = sum(size > easy for easy in _EASY_SIZES) + data.extra_effort
-        row = jnp.where(data.has_few_cells, len(_EFFORTS), jnp.minimum(level, len(_EFFORTS) - 1))
-        return cls(*jnp.asarray([*_EFFORTS, _FOR_FEW_CELLS], jnp.int32)[row])
+        usual = jnp.asarray(_EFFORTS, jnp.int32)[jnp.minimum(level, len(_EFFORTS) - 1)]
+        is_repeat = data.extra_effort > 1  # of a few cells, whose first warm-up is so long that it counts as a level
+        for_few_cells = jnp.maximum(jnp.asarray(_FOR_FEW_CELLS, jnp.int32), usual * is_repeat)
+        return cls(*jnp.where(data.has_few_cells, for_few_cells, usual))
 
 
 _EASY_SIZES = 25, 33, 41, 49  # the largest of each level
