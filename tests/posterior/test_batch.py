@@ -82,7 +82,9 @@ def test_warnings_of_one_kind_come_once_and_errors_name_their_data_set(batch):
         batch[:0].kendall_tau()
 
 
-def test_the_working_memory_does_not_grow_with_the_batch():
+def test_the_working_memory_does_not_grow_with_the_batch(monkeypatch):
+    monkeypatch.setenv("JAXCOPULA_THREADS", "1")  # or a peak would double whenever two threads' arrays meet
+
     def peak(count):
         batch = jc.PosteriorBatch(count, lambda index: build(margins="uniform", draws=2000))
         tracemalloc.start()
@@ -92,6 +94,7 @@ def test_the_working_memory_does_not_grow_with_the_batch():
         finally:
             tracemalloc.stop()
 
+    peak(2)  # what is set up once belongs to neither
     assert peak(200) < 1.5 * peak(20)
 
 
