@@ -102,7 +102,7 @@ def _plot(post: "jc.Posterior | jc.Vine", question: str, asked: dict[str, Any], 
 def found_facts(answer: "jc.Answer | np.ndarray", question: str) -> dict[str, Any]:
     if isinstance(answer, np.ndarray):
         return {"events": answer}
-    facts = answer._asdict() | ({} if question in _LINES else {"median": answer.median})
+    facts = answer._asdict() | ({} if question in _LINES else {"median": answer.median, "mean": answer.mean})
     if isinstance(answer, jc.DesignEvent):
         facts |= {"actual_period": answer.actual_period, "others": answer.others}
     if question.startswith("expect"):
@@ -132,10 +132,9 @@ def strict(value: object) -> object:
 
 
 def _table(arguments: Namespace, names: tuple[str, ...], answer: "jc.Answer") -> str:
-    parts = np.array(answer)
-    headings = ["estimate", *(f"{50 * (1 + sign * arguments.level):g}%" for sign in (-1, 1))]
-    if answer.caveat:
-        headings, parts = ["median", *headings[1:], "estimate"], np.array([answer.median, *parts[1:], parts[0]])
+    shown = answer.shown()
+    bounds = {name: f"{50 * (1 + sign * arguments.level):g}%" for name, sign in (("low", -1), ("high", 1))}
+    headings, parts = [bounds.get(name, name) for name in shown], np.array(list(shown.values()))
     if arguments.question in _LINES:
         header = [f"{shortened(name)}, {part}" for part in ("estimate", "low", "high") for name in names]
         rows = [header, *([f"{value:.5g}" for value in row] for row in np.concatenate(parts, axis=1))]

@@ -34,6 +34,7 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 Member = TypeVar("Member", bound=Record)
 
+_KINDS = "median", "mean"
 _PARTICULARS = re.compile(r"'[^']*'|-?\d[\d.,e+-]*")  # in which warnings of one kind differ
 
 
@@ -51,8 +52,12 @@ class BatchAnswer(Answer):
     def median(self) -> np.ndarray:
         return self._again("median")
 
+    @cached_property
+    def mean(self) -> np.ndarray:
+        return self._again("mean")
+
     def __reduce__(self) -> tuple[Any, ...]:
-        known = {name: getattr(self, name) for name in ("draws", "median", "probability_infinite")}
+        known = {name: getattr(self, name) for name in ("draws", "kind", "median", "mean", "probability_infinite")}
         return BatchAnswer, tuple(self), known
 
 
@@ -193,6 +198,9 @@ class PosteriorBatch(Sequence[Member]):
         if isinstance(first, Answer):
             answer = BatchAnswer(*(_stacked([one[place] for one in found]) for place in range(3)))
             answer.probability_infinite = _stacked([one.probability_infinite for one in found])
+            if all(one.kind for one in found):
+                answer.median, answer.mean = (_stacked([getattr(one, name) for one in found]) for name in _KINDS)
+                answer.kind = first.kind if len({one.kind for one in found}) == 1 else None
             answer._again = lambda name: self._quietly(lambda post: getattr(ask(post), name))
             return answer
         if isinstance(first, dict | tuple):
@@ -237,7 +245,9 @@ def _without_draws(result: object) -> object:
     """An answer's draws, and the fit that they may hold on to, would make the memory grow with the batch."""
     if isinstance(result, Answer):
         bare = Answer(*result)
-        bare.probability_infinite = result.probability_infinite
+        bare.probability_infinite, bare.kind = result.probability_infinite, result.kind
+        if result.kind:
+            bare.median, bare.mean = result.median, result.mean
         return bare
     if isinstance(result, dict):
         return {key: _without_draws(value) for key, value in result.items()}

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcopula._core.arrays import read_only
-from jaxcopula._core.checks import gathering_warnings, probability, warn
+from jaxcopula._core.checks import gathering_warnings, warn
 from jaxcopula._core.names import listed, locate
 from jaxcopula._core.progress import no_other_bars, progress_bar
 from jaxcopula._core.seeds import generator
@@ -177,7 +177,7 @@ def design_life(
 
     Returns
     -------
-    An `Answer`, whose estimate is the posterior mean.
+    An `Answer`, whose estimate is the posterior median.
 
     Examples
     --------
@@ -206,7 +206,7 @@ def design_life(
             return -rows * chances if then.context.rates is not None else rows * np.log1p(-chances)
 
     total = _summed(log_survival, steps)
-    return Answer.from_draws(0 - np.expm1(total)[None], probability("level", level))
+    return Answer.from_draws(0 - np.expm1(total)[None], level, "median")
 
 
 def _summed(term: Callable[[int], np.ndarray], steps: int) -> np.ndarray:

@@ -21,7 +21,7 @@ from jaxcopula.fitting import fit_many
 from jaxcopula.models import checked_model
 from jaxcopula.models.base import Request
 from jaxcopula.models.options import FitArguments, FitOptions
-from jaxcopula.posterior.answers.answer import Answer
+from jaxcopula.posterior.answers.answer import Answer, Kind
 from jaxcopula.posterior.batch import PosteriorBatch
 from jaxcopula.posterior.fits import Posterior
 from jaxcopula.priors import PriorLike
@@ -174,7 +174,8 @@ class _Answering:
             if len(found := np.array(question.ask(fits), np.float64)) != 3 or found.shape[1:2] != (len(fits),):
                 raise ValueError("`ask` must give (estimate, low, high), each with a first axis over the batch")
             return found
-        return np.array(fits.map(lambda post: Answer.from_draws(_draws_of(post, question), self.level)))
+        kind: Kind = "median" if isinstance(question, Exceedance) else "mean"
+        return np.array(fits.map(lambda post: Answer.from_draws(_draws_of(post, question), self.level, kind)))
 
 
 def _draws_of(post: Posterior, question: str | OfCopula) -> np.ndarray:

@@ -8,6 +8,7 @@ from scipy import stats
 import jaxcopula as jc
 from jaxcopula.cli import main
 from jaxcopula.copulas.bases import LinearSplines
+from jaxcopula.posterior.answers.answer import SKEWED
 from tests.posteriors import build, smooth_draws
 
 
@@ -42,20 +43,24 @@ def test_the_summary_names_the_measures_on_which_the_chains_disagree():
     assert "chains disagree: Kendall's tau, Spearman's rho" in str(apart.summary())
 
 
-def test_a_mean_outside_its_interval_is_printed_after_the_median(tmp_path, capsys):
+def test_a_mean_far_from_the_median_is_printed_after_it(tmp_path, capsys):
     draws = smooth_draws([jc.families.Gaussian(0.1)] * 39 + [jc.families.Gumbel(3.0)])
     post = build(margins=None, copula_draws=draws, basis=LinearSplines(9), coefficients=np.ones((2, 20, 9, 9)))
     rare, usual = post.exceedance(0.999, 0.999), post.exceedance(0.9, -np.inf)
     assert (
-        rare.estimate > rare.high
-        and repr(rare).startswith(f"Answer(median={rare.median!r}")
-        and rare.caveat in repr(rare)
+        rare.estimate == np.median(rare.draws)
+        and rare.mean == pytest.approx(rare.draws.mean())
+        and rare.mean > rare.high
     )
-    assert repr(usual).startswith("Answer(estimate=") and not usual.caveat and post.return_period(0.999, 0.999).caveat
+    assert repr(rare) == "Answer(median={!r}, low={!r}, high={!r}, mean={!r})\n{}".format(*rare, rare.mean, SKEWED)
+    assert repr(usual).startswith("Answer(median=") and "mean" not in repr(usual)
+    assert repr(post.kendall_tau()).startswith("Answer(mean=")
+    period = post.return_period(0.999, 0.999)
+    assert period.caveat and (period.estimate, period.mean) == (1 / rare.median, 1 / rare.mean)
     [line] = [line for line in str(post.summary()).splitlines() if line.startswith("Upper tail dependence*")]
     assert line.split()[3] == "0.000" and f"{post.copula.upper_tail_dependence():.3f}) outside" in str(post.summary())
     post.save(tmp_path / "fit")
     assert main(["ask", str(tmp_path / "fit"), "exceedance", "0.999", "0.999"]) == 0
     header, row, caveat = capsys.readouterr().out.splitlines()
-    assert header.split()[::3] == ["median", "estimate"] and caveat == rare.caveat
-    assert row.split()[1::3] == [f"{rare.median:.5g}", f"{rare.estimate:.5g}"]
+    assert header.split()[::3] == ["median", "mean"] and caveat == rare.caveat
+    assert row.split()[1::3] == [f"{rare.median:.5g}", f"{rare.mean:.5g}"]

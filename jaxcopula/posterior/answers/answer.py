@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import cached_property
 from itertools import islice
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -13,10 +13,11 @@ from jaxcopula._core.checks import probability
 from jaxcopula._core.display import Grid, as_html
 
 Draws = np.ndarray | Callable[[], np.ndarray]  # the second, where they are too large or too slow to have at hand
+Kind = Literal["median", "mean"]
 _MOST_SHOWN = 60
-SKEWED = (
-    "The median is shown first: a few extreme draws put the estimate, which averages them all, outside its interval."
-)
+# A mean and a median differ much by this share of the smaller and, around 0, also by this share of the interval.
+_OF_THE_SMALLER, _OF_THE_WIDTH = 0.25, 0.1
+SKEWED = "The posterior is skewed: a few extreme draws pull its mean away from its median."
 
 
 class _Interval(NamedTuple):
@@ -28,10 +29,11 @@ class _Interval(NamedTuple):
 class Answer(_Interval):
     """An estimate and its equal-tailed credible interval: floats, or arrays shaped like the question.
 
-    It unpacks into those three. It also has the posterior `median`, and the `draws` behind them all.
+    It unpacks into those three. It also has the posterior `median` and `mean`, and the `draws` behind them all.
 
     Attributes
     ----------
+    kind : "median" or "mean", whichever the estimate is; None if it is neither, as a line or a design event is
     probability_infinite : for a mean or a shortfall, the posterior probability that it is infinite
     note : anything else that a reader should know, which is printed with it
 
@@ -45,7 +47,7 @@ class Answer(_Interval):
     """
 
     _draws: Draws | None = None
-    _is_mean = False
+    kind: Kind | None = None
     probability_infinite: Floats = 0.0
     note = ""
 
@@ -55,13 +57,11 @@ class Answer(_Interval):
         return answer
 
     def __repr__(self) -> str:
-        parts = f"median={self.median!r}, " if self.caveat else f"estimate={self.estimate!r}, "
-        parts += f"low={self.low!r}, high={self.high!r}" + f", estimate={self.estimate!r}" * bool(self.caveat)
+        parts = ", ".join(f"{name}={value!r}" for name, value in self.shown().items())
         return "\n".join(filter(None, [f"Answer({parts})", self.caveat, self.note]))
 
     def _repr_html_(self) -> str:
-        parts = {"median": self.median} if self.caveat else {}
-        parts |= self._asdict()
+        parts = self.shown()
         places = list(islice(np.ndindex(np.shape(self.estimate)), _MOST_SHOWN))
         rows = [
             [", ".join(map(str, place)), *(f"{np.asarray(x)[place]:.5g}" for x in parts.values())] for place in places
@@ -87,51 +87,87 @@ class Answer(_Interval):
         with np.errstate(invalid="ignore"):
             return plain(np.median(self.draws, axis=0))
 
+    @cached_property
+    def mean(self) -> Floats:
+        """The posterior mean. That of a return period is the period of the mean chance."""
+        return plain(mean_of(self.draws))
+
     @property
     def caveat(self) -> str:
-        """Why to read the `median` first, if the estimate is a mean that lies outside its own interval."""
-        estimate, low, high = np.array(self)
+        """That the mean and the median differ much, if they do."""
+        if self.kind is None:
+            return ""
+        mean, median, low, high = np.array([self.mean, self.median, self.low, self.high])
         with np.errstate(invalid="ignore"):
-            within = (low - 1e-9 * np.abs(low) <= estimate) & (estimate <= high + 1e-9 * np.abs(high))
-        return SKEWED if self._is_mean and not (within | (estimate == low)).all() else ""
+            gap = np.abs(mean - median)
+            is_clear = (low >= 0) | (high <= 0) | (gap > _OF_THE_WIDTH * (high - low))
+            is_large = np.isfinite(gap) & (gap > _OF_THE_SMALLER * np.minimum(np.abs(mean), np.abs(median)))
+        return SKEWED * bool((is_clear & is_large).any())
+
+    def shown(self) -> dict[str, Floats]:
+        """What is printed: the estimate under the name of its `kind`, the bounds, and the other kind if it differs."""
+        parts = {self.kind or "estimate": self.estimate, "low": self.low, "high": self.high}
+        other = "mean" if self.kind == "median" else "median"
+        return parts | ({other: getattr(self, other)} if self.caveat else {})
 
     @classmethod
-    def of(
-        cls,
-        *parts: np.ndarray,
-        draws: Draws | None = None,
-        median: np.ndarray | None = None,
-        is_mean: bool = False,
-        note: str = "",
-    ) -> Self:
-        """From three arrays, of which those with no axes become floats."""
+    def of(cls, *parts: np.ndarray, draws: Draws | None = None, note: str = "") -> Self:
+        """From an estimate and its bounds, of which those with no axes become floats."""
         estimate, low, high = map(plain, parts)
         answer = cls(estimate, low, high, draws)
-        answer._is_mean, answer.note = is_mean, note
-        if median is not None:
-            answer.median = plain(median)
+        answer.note = note
         return answer
 
     @classmethod
-    def from_draws(cls, draws: np.ndarray, level: float) -> Self:
-        """The mean and the interval of `draws` (chains, draws, ...)."""
-        return cls.of(
-            draws.mean((0, 1)), *pointwise(draws, level), draws=draws.reshape(-1, *draws.shape[2:]), is_mean=True
-        )
+    def summarised(cls, summaries: np.ndarray, kind: Kind, draws: Draws | None = None, note: str = "") -> Self:
+        """From the median, the bounds and the mean, along a first axis. A mean that is not finite gives way."""
+        median, low, high, mean = summaries
+        is_mean = np.isfinite(mean) & (kind == "mean")
+        answer = cls.of(np.where(is_mean, mean, median), low, high, draws=draws, note=note)
+        answer.kind = "median" if not is_mean.any() else "mean" if is_mean.all() else None
+        answer.median, answer.mean = plain(median), plain(mean)
+        return answer
+
+    @classmethod
+    def from_draws(cls, draws: np.ndarray, level: float, kind: Kind = "mean") -> Self:
+        """The mean or the median, and the interval, of `draws` (chains, draws, ...)."""
+        flat = draws.reshape(-1, *draws.shape[2:])
+        return cls.summarised(summaries_of(flat, level), kind, flat)
+
+    @classmethod
+    def of_levels(cls, draws: np.ndarray, level: float, every: Draws | None = None, note: str = "") -> Self:
+        """The `median_and_bounds` of `draws`, which may be only some of `every` draw."""
+        summaries = np.array([*median_and_bounds(draws, level), mean_of(draws)])
+        return cls.summarised(summaries, "median", draws if every is None else every, note)
+
+
+def mean_of(draws: np.ndarray) -> np.ndarray:
+    """Over the first axis. It is NaN where draws are infinite both ways."""
+    with np.errstate(invalid="ignore"):
+        return np.mean(draws, axis=0)
+
+
+def summaries_of(draws: np.ndarray, level: float) -> np.ndarray:
+    """The median, the bounds and the mean, over the first axis."""
+    tail = (1 - probability("level", level)) / 2
+    return np.array([*_quantiles(draws, 0.5, tail, 1 - tail), mean_of(draws)])
 
 
 def pointwise(draws: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
     """The equal-tailed interval of each quantity, from `draws` (chains, draws, ...)."""
     tail = (1 - probability("level", level)) / 2
-    # Sorting each quantity's draws side by side is several times quicker than `np.quantile` across them.
-    ordered = np.ascontiguousarray(np.moveaxis(draws.reshape(-1, *draws.shape[2:]), 0, -1))
-    ordered = np.sort(ordered)
-    places = np.array([tail, 1 - tail]) * (ordered.shape[-1] - 1)
+    low, high = _quantiles(draws.reshape(-1, *draws.shape[2:]), tail, 1 - tail)
+    return low, high
+
+
+def _quantiles(draws: np.ndarray, *shares: float) -> np.ndarray:
+    """Sorting each quantity's draws side by side is several times quicker than `np.quantile` across them."""
+    ordered = np.sort(np.ascontiguousarray(np.moveaxis(draws, 0, -1)))
+    places = np.array(shares) * (ordered.shape[-1] - 1)
     below, above = ordered[..., np.floor(places).astype(int)], ordered[..., np.ceil(places).astype(int)]
     with np.errstate(invalid="ignore"):
         found = np.where(below == above, below, below + (above - below) * (places % 1))
-    low, high = np.moveaxis(np.where(np.isnan(ordered[..., -1:]), np.nan, found), -1, 0)
-    return low, high
+    return np.moveaxis(np.where(np.isnan(ordered[..., -1:]), np.nan, found), -1, 0)
 
 
 def median_and_bounds(draws: np.ndarray, level: float) -> np.ndarray:

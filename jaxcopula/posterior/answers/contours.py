@@ -99,7 +99,7 @@ def _iform_draws(post: PairRecord, chance: float, angles: np.ndarray) -> np.ndar
 def _iform(post: PairRecord, chance: float, angles: np.ndarray, level: float) -> Answer:
     each = _iform_draws(post, chance, angles)
     middle = np.median(each, axis=0)
-    return Answer.of(middle, *_band(each, middle, _centre(post), level), draws=each, median=middle)
+    return Answer.of(middle, *_band(each, middle, _centre(post), level), draws=each)
 
 
 def _centre(post: PairRecord) -> np.ndarray:
@@ -160,4 +160,4 @@ def _half_space(post: PairRecord, chance: float, angles: np.ndarray, level: floa
         return draws.integrate(tangents, (0, 1), draws=chosen)[:, 0]
 
     middle, low, high = enclosed(median_and_bounds(under(evenly(draws.count, _PROJECTED_DRAWS)), level))
-    return Answer.of(middle, low, high, draws=lambda: enclosed(under(None)), median=middle)
+    return Answer.of(middle, low, high, draws=lambda: enclosed(under(None)))

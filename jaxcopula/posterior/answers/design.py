@@ -194,7 +194,7 @@ def likeliest_points(events: LevelSet) -> tuple[list[Mode], np.ndarray]:
     offsets = np.array([mode.offsets for mode in modes])
     points = _on_levels(rays, rays.points(events.along(offsets) + _ACROSS_A_STEP[:, None], offsets))
     # Where the chance jumps, the side that is nearer to it counts. Elsewhere the root itself is the nearest.
-    nearest = np.abs(rays.rarity(rays.chances_at(points[None]).mean(0))).argmin(0)
+    nearest = np.abs(rays.rarity(np.median(rays.chances_at(points[None]), 0))).argmin(0)
     return modes, points[nearest, np.arange(len(modes))]
 
 
@@ -208,7 +208,7 @@ def _event(rays: Rays, level: float) -> DesignEvent:
     chances = rays.review(points[:1])
     event.names, event.level, event.others = fit.names, level, points[1:]
     event.period = rays.period
-    event.actual_period = 1 / max(float(chances.mean()) * rays.per_year, 1e-300)
+    event.actual_period = 1 / max(float(np.median(chances)) * rays.per_year, 1e-300)
     notes = ["The density peaks at an end of the isoline, and not between its ends."] * modes[0].at_end
     for mode, point in zip(modes[1:], points[1:], strict=True):
         place = f"{'at an end, ' * mode.at_end}at ({', '.join(f'{x:.4g}' for x in point)})"

@@ -16,7 +16,7 @@ from jaxcopula.copulas.pair_draws import PairDraws
 from jaxcopula.margins.base import MarginDraws
 from jaxcopula.models.record import Record
 from jaxcopula.posterior.answers import guard, questions, selection
-from jaxcopula.posterior.answers.answer import Answer
+from jaxcopula.posterior.answers.answer import Answer, summaries_of
 from jaxcopula.posterior.answers.questions import ByColumn, Conditions, Range, Sides, Stated
 
 Thresholds = ByColumn[ArrayLike] | Sequence[ArrayLike]
@@ -48,7 +48,7 @@ def exceedance(
 
     Returns
     -------
-    An `Answer`, whose estimate is the posterior mean.
+    An `Answer`, whose estimate is the posterior median.
 
     Examples
     --------
@@ -82,7 +82,7 @@ def return_period(
 
     Returns
     -------
-    An `Answer`. Its estimate inverts the mean probability, since the mean of the inverse can be infinite.
+    An `Answer`, whose estimate is the posterior median. Its `mean` is the period of the mean chance.
 
     Examples
     --------
@@ -100,8 +100,8 @@ def return_period(
         with np.errstate(divide="ignore", over="ignore"):
             return 1 / (per_year * chances)
 
-    found = years(np.array([chance.estimate, chance.high, chance.low]))
-    return Answer.of(*found, draws=lambda: years(chance.draws), is_mean=True, note=selection.note_of(fit))
+    found = years(np.array([chance.median, chance.high, chance.low, chance.mean]))
+    return Answer.summarised(found, "median", lambda: years(chance.draws), selection.note_of(fit))
 
 
 class Scenario(NamedTuple):
@@ -244,13 +244,13 @@ def chance_of(
     warn_inside_corner(fit, *split(values))
     pieces = list(blocks(layout[0], fit.copula_draws.count * math.prod(layout[1:]), _BLOCK_NUMBERS))
     held = [in_block(pieces[0])] if len(pieces) == 1 else []  # more are computed again, if their draws are wanted
-    found = as_asked([np.array(Answer.from_draws(draws[None], level)) for draws in held or map(in_block, pieces)])
-    scenario.check_counts(fit, thresholds, conditions, *found[1:])
+    found = as_asked([summaries_of(draws, level) for draws in held or map(in_block, pieces)])
+    scenario.check_counts(fit, thresholds, conditions, *found[1:3])
 
     def draws() -> np.ndarray:
         return np.minimum(as_asked(held or list(map(in_block, pieces))) / share, 1)
 
-    return Answer.of(*np.minimum(found / share, 1), draws=draws, is_mean=True, note=selection.note_of(fit))
+    return Answer.summarised(np.minimum(found / share, 1), "median", draws, selection.note_of(fit))
 
 
 def _laid_out(

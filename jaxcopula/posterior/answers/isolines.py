@@ -20,7 +20,7 @@ from jaxcopula.margins.base import MarginDraws
 from jaxcopula.margins.known import Known
 from jaxcopula.models.record import PairRecord, Record
 from jaxcopula.posterior.answers import selection
-from jaxcopula.posterior.answers.answer import Answer, pointwise
+from jaxcopula.posterior.answers.answer import Answer, pointwise, summaries_of
 from jaxcopula.posterior.answers.events import Scenario, warn_inside_corner
 from jaxcopula.posterior.answers.questions import EXTRAPOLATE, Sides, beyond, chances_of_periods, rows_a_year
 
@@ -192,7 +192,7 @@ class Rays:
             kinds, rays = moved = np.nonzero(along != tried)
             places, again = np.unique(np.stack([along[moved], rays]), axis=1, return_inverse=True)
             chances = self.chances(places[:1], offsets[places[1].astype(int)])
-            summaries = np.array([chances.mean(0), *(() if level is None else pointwise(chances[None], level))])
+            summaries = summaries_of(chances, level or 0.5)
             tried[moved], found[moved] = along[moved], self.rarity(summaries[kinds, again.ravel()])
             return found.copy()
 
@@ -208,7 +208,7 @@ class Rays:
 
     def require_reached(self, along: np.ndarray) -> None:
         if np.isneginf(along).any():
-            most = self.chances(np.full((1, 1), -REACH), np.zeros((1, len(self.rulers)))).mean()
+            most = np.median(self.chances(np.full((1, 1), -REACH), np.zeros((1, len(self.rulers)))))
             raise ValueError(
                 f"no event of this kind comes more often than once in {1 / max(most * self.per_year, 1e-300):.3g} "
                 f"years, since {self.largest_tie()}; ask for a longer period"

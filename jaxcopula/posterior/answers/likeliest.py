@@ -110,11 +110,13 @@ class Surface(LevelSet):
         return Profile.of(self.rays, along.clip(-REACH, REACH), path, self._valid(along, path)).modes()
 
     def along(self, offsets: np.ndarray) -> np.ndarray:
-        """The pooled sample's place, corrected by the fit's own answer around it."""
-        rough = self._rough(offsets)[0]
-        self.rays.require_reached(rough)
-        chances = self.rays.chances(rough + np.array([[[-_STEP], [_STEP]]]), offsets)
-        return _secant(rough, *self.rays.rarity(chances.mean(0)))
+        """The pooled sample's place, which is that of the mean chance, moved to that of the median."""
+        along = self._rough(offsets)[0]
+        self.rays.require_reached(along)
+        for _ in range(2):
+            chances = self.rays.chances(along + np.array([[[-_STEP], [_STEP]]]), offsets)
+            along = _secant(along, *self.rays.rarity(np.median(chances, 0)))
+        return along
 
     def own_points(self, mode: Mode) -> np.ndarray:
         """On the mode's ray."""

@@ -26,7 +26,7 @@ DEPTHS = 2.0 ** np.array([-10, -18, -28, -38, -48])  # from which a heavy tail's
 _TRIAL_ROWS = 53  # at which a function shows the shape of its result; more than a fit has columns
 _LAYERS = 12  # as deep as those between the `DEPTHS`
 _HEAVY = 0.6  # the power of 1/p with which an outcome grows, below which the nodes leave out under 1e-5 of its mean
-_UNBOUNDED, _DIVERGENT = 0.01, 0.999  # such powers too
+_DIVERGENT = 0.999  # such a power too
 _DEPENDENT_ORDER = 1.05  # up to which a simulated order is taken for the 1 of a dependent tail
 
 
@@ -48,10 +48,6 @@ class Growth(NamedTuple):
     @property
     def is_heavy(self) -> np.ndarray:
         return self.power > _HEAVY
-
-    @property
-    def is_unbounded(self) -> np.ndarray:
-        return self.power > _UNBOUNDED
 
 
 class Values(NamedTuple):

@@ -40,7 +40,7 @@ def exceedance(
 
     Returns
     -------
-    An `Answer`, whose estimate is the posterior mean.
+    An `Answer`, whose estimate is the posterior median.
 
     Examples
     --------
@@ -77,7 +77,7 @@ def return_period(
 
     Returns
     -------
-    An `Answer`. Its estimate inverts the mean probability, since the mean of the inverse can be infinite.
+    An `Answer`, whose estimate is the posterior median. Its `mean` is the period of the mean chance.
 
     Examples
     --------
@@ -115,7 +115,7 @@ def conditional_exceedance(
 
     Returns
     -------
-    An `Answer`, whose estimate is the posterior mean.
+    An `Answer`, whose estimate is the posterior median.
 
     Examples
     --------

@@ -100,7 +100,7 @@ def return_level(
     chances = np.minimum(chances / factors.reshape(-1, *[1] * chances.ndim), 1 - 1e-9)
     by_factor = quantile(fit, questions.beyond(chances, questions.is_upper(side)), of, level=level)
     draws = by_factor.draws[np.arange(len(places)), places]
-    return Answer.of(*median_and_bounds(draws, level), draws=draws)
+    return Answer.of_levels(draws, level)
 
 
 def expected_shortfall(
@@ -157,12 +157,10 @@ def expected_shortfall(
         return np.array([np.where(infinite, sign * np.inf, draws), *checks, infinite])
 
     draws, moved, hidden, unknown, infinite = under_draws(asked)
-    median, low, high = median_and_bounds(draws, asked.level)
+    answer = Answer.of_levels(draws, asked.level, asked.under_every_draw(under_draws, draws), selection.note_of(fit))
+    median, low, high = np.array(answer)
     if (np.isfinite(median) & (np.median(unknown, 0) > 0.5)).any():
         raise ValueError(f"that tail of {outcome.name} lies mostly past the data; {EXTRAPOLATE}")
-    answer = Answer.of(
-        median, low, high, draws=asked.under_every_draw(under_draws, draws), median=median, note=selection.note_of(fit)
-    )
     with np.errstate(invalid="ignore"):
         sensitive = np.median(moved, 0) > _SENSITIVE * (high - low)
     return _reviewed(answer, f"expected shortfall of {outcome.name}", outcome, infinite, hidden, sensitive)
@@ -179,8 +177,8 @@ def expectation(
 
     Returns
     -------
-    An `Answer`, whose estimate is the posterior mean. Where the margins are fitted and the outcome has no bound, a few
-    draws would decide that mean, so the estimate is the posterior median. It also has the `probability_infinite`.
+    An `Answer`, whose estimate is the posterior mean, so that the prices of layers add up. Where some draw's tail is
+    too heavy for a mean, the estimate is the posterior median, and `probability_infinite` is the share of such draws.
 
     Examples
     --------
@@ -206,29 +204,18 @@ def expectation(
             return np.append(parts, (far != held).any())[:, None]
 
         draws, moved, hidden, open_ended = asked.over_draws(means, _DEPTH_OF_A_MEAN) / asked.share
-        negative, positive, unbounded = (
-            x[asked.draws] for x in (growth.negative, growth.positive, growth.is_unbounded)
-        )
+        negative, positive = growth.negative[asked.draws], growth.positive[asked.draws]
         each = np.select([negative & positive, negative, positive], [np.nan, -np.inf, np.inf], draws)
-        return np.array([each, np.abs(moved), np.abs(hidden), open_ended, negative, positive, unbounded])
+        return np.array([each, np.abs(moved), np.abs(hidden), open_ended, negative, positive])
 
     with np.errstate(invalid="ignore"):  # a mean may be infinite both ways, and then counts on either side
-        draws, moved, hidden, open_ended, negative, positive, unbounded = under_draws(asked)
+        draws, moved, hidden, open_ended, negative, positive = under_draws(asked)
         lower, low, _ = median_and_bounds(np.where(negative, -np.inf, draws), asked.level)
         upper, _, high = median_and_bounds(np.where(positive, np.inf, draws), asked.level)
-        median, width = lower / 2 + upper / 2, high - low
-        robust = unbounded.any(0) & any(fit.margins[axis].varies for axis in outcome.axes)
-        estimate = np.where(robust, median, draws.mean(0))
+        median, mean, width = lower / 2 + upper / 2, draws.mean(0), high - low
         sensitive = (np.median(moved, 0) > _SENSITIVE * width) | (width == 0) & open_ended.any(0)
-    answer = Answer.of(
-        estimate,
-        low,
-        high,
-        draws=asked.under_every_draw(under_draws, draws),
-        median=median,
-        is_mean=True,
-        note=selection.note_of(fit),
-    )
+    every = asked.under_every_draw(under_draws, draws)
+    answer = Answer.summarised(np.array([median, low, high, mean]), "mean", every, selection.note_of(fit))
     return _reviewed(
         answer, f"expectation of {outcome.name}", outcome, np.maximum(negative, positive), hidden, sensitive
     )
@@ -282,7 +269,9 @@ class Question(NamedTuple):
             return asked.over_draws(quantiles, asked.checked_depth(), needs_tails=False)
 
         draws = self._of_column() if outcome.is_column else under_draws(self)[0]
-        median, low, high = median_and_bounds(draws, self.level)
+        every = self.under_every_draw(under_draws, draws)
+        answer = Answer.of_levels(draws, self.level, every, selection.note_of(self.fit))
+        median, low, high = np.array(answer)
         values = [np.repeat(x, self.q.shape[1]) for x in questions.values_of(self.conditions)]
         cases, bounds = questions.with_values(self.conditions, values), np.reshape([low, high], (2, self.q.size, -1))
         for place in evenly(len(parts := outcome.parts), _MOST_GUARDED):
@@ -292,8 +281,7 @@ class Question(NamedTuple):
             )
         if self.share < 1:
             self.require_stormy(median)
-        every, note = self.under_every_draw(under_draws, draws), selection.note_of(self.fit)
-        return Answer.of(median, low, high, draws=every, median=median, note=note)
+        return answer
 
     def of_quiet(self) -> np.ndarray:
         """(windows, ...): the outcome in the quiet windows between storms."""

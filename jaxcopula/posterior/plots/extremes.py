@@ -185,7 +185,7 @@ def chi(
     tails = special.expit(np.linspace(0, -np.log(10 * (rows.total if rows else 100)), _CHI_POINTS))
     thresholds = {axis: beyond(tails, upper)[None] for axis, upper in uppers.items()}
     chances = Scenario("and", uppers).chances(fit.copula_draws, list(map(Known, fit.names)), thresholds, {})
-    estimate, low, high = Answer.from_draws((chances / tails)[None], probability("level", level))
+    estimate, low, high = Answer.from_draws((chances / tails)[None], level, "median")
     ax = axes_or_new(ax)
     ax.fill_between(1 - tails, low, high, color=BLUE, alpha=0.25, linewidth=0, label=f"{100 * level:g}% band")
     ax.plot(1 - tails, estimate, color=BLUE, label="estimate")

@@ -48,12 +48,12 @@ def test_answers_ignore_their_batch_and_the_order_of_rows(make, rows):
 def test_samples_agree_with_the_answers(kept):
     n, (x, y) = 20_000, (0.6, 0.3) if kept.observations is None else np.sort(kept.observations.values.T)[:, 35]
     error, free = 4 * 0.5 / n**0.5, kept.sample(n)
-    assert abs(((free[:, 0] > x) & (free[:, 1] > y)).mean() - kept.exceedance(x, y).estimate) < error
-    assert abs(((free[:, 0] > x) | (free[:, 1] > y)).mean() - kept.exceedance(x, y, "or").estimate) < error
+    assert abs(((free[:, 0] > x) & (free[:, 1] > y)).mean() - kept.exceedance(x, y).mean) < error
+    assert abs(((free[:, 0] > x) | (free[:, 1] > y)).mean() - kept.exceedance(x, y, "or").mean) < error
     at, above = kept.sample(n, given=2, at=y), kept.sample(n, given=1, above=x)
     assert (at[:, 1] == y).all() and (above[:, 0] > x).all()
-    assert abs((at[:, 0] > x).mean() - kept.conditional_exceedance(x, given=2, at=y).estimate) < error
-    assert abs((above[:, 1] > y).mean() - kept.conditional_exceedance(y, given=1, above=x).estimate) < error
+    assert abs((at[:, 0] > x).mean() - kept.conditional_exceedance(x, given=2, at=y).mean) < error
+    assert abs((above[:, 1] > y).mean() - kept.conditional_exceedance(y, given=1, above=x).mean) < error
     quantiles = np.array(kept.conditional_quantile([0.3, 0.7], given=2, at=y))
     assert (quantiles[1] <= quantiles[0]).all() and (quantiles[0] <= quantiles[2]).all()
     assert (at[:, 0] < quantiles[1, 1]).mean() <= 0.7 <= (at[:, 0] <= quantiles[2, 1]).mean()

@@ -103,12 +103,12 @@ def test_every_kind_of_fit_agrees_with_its_samples(kept):
     x, y = np.quantile(sample, [0.6, 0.3], axis=0, method="lower").diagonal()
     chances = {}
     for sides in [(a, b) for a in ("upper", "lower") for b in ("upper", "lower")]:
-        chances[sides] = kept.exceedance(x, y, side=sides).estimate
+        chances[sides] = kept.exceedance(x, y, side=sides).mean
         seen = ((sample > [[x, y]]) == [[side == "upper" for side in sides]]).all(1).mean()
         assert abs(chances[sides] - seen) < 4.5 * 0.5 / n**0.5
     assert sum(chances.values()) == pytest.approx(1)
     below = kept.sample(n, given=1, below=x)
-    chance = kept.conditional_exceedance(y, given=1, below=x, side="lower").estimate
+    chance = kept.conditional_exceedance(y, given=1, below=x, side="lower").mean
     assert below[:, 0].max() <= x and abs((below[:, 1] <= y).mean() - chance) < 4.5 * 0.5 / n**0.5
     assert kept.design_event(3).estimate.shape == (2,) and np.isfinite(kept.isoline(3, "kendall").estimate).all()
 
@@ -225,7 +225,7 @@ def test_the_draws_of_all_answers_go_together(make, rows, monkeypatch):
     x, y = np.meshgrid([3.0, 9.0, 5.0], [4.0, 6.0])
     grid = pickle.loads(pickle.dumps(post.return_period(x, y)))
     assert_allclose(grid.draws[:, 1, 2], 1 / post.exceedance(5, 6).draws)
-    assert_allclose(grid.median, np.median(grid.draws, 0))
+    assert_allclose(1 / grid.median, np.median(1 / grid.draws, 0))
 
     stale, weight = post.expectation(lambda x, y: x + weight * y), 1.0
     with pytest.raises(ValueError, match="function has changed"):
