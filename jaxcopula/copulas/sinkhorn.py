@@ -164,6 +164,12 @@ def balanced(tables: Array, margin: Array, sweeps: Array | int, relaxed: bool = 
 
     `relaxed` sweeps go half as far again, which pays where many are needed.
     """
+    rows, columns = balancing(tables, margin, sweeps, relaxed)
+    return lax.optimization_barrier(tables * rows[:, None] * columns[None])
+
+
+def balancing(tables: Array, margin: Array, sweeps: Array | int, relaxed: bool) -> tuple[Array, Array]:
+    """The scales of the rows and of the columns that make them `balanced`."""
 
     def scales(others: Array, axis: int, last: Array | None = None) -> Array:
         better = margin[:, None] / term_by_term(tables * jnp.expand_dims(others, 1 - axis), axis)
@@ -175,8 +181,7 @@ def balanced(tables: Array, margin: Array, sweeps: Array | int, relaxed: bool = 
 
     ones = jnp.ones_like(tables[0])
     rows, columns = lax.fori_loop(0, sweeps, sweep, (scales(ones, 1), ones))
-    rows = scales(columns, 1) if relaxed else rows
-    return lax.optimization_barrier(tables * rows[:, None] * columns[None])
+    return scales(columns, 1) if relaxed else rows, columns
 
 
 def rearranged(tables: Numbers, margin: np.ndarray, axis: int) -> Numbers:

@@ -156,9 +156,14 @@ def pair_order(draws: PairDraws, errors: np.ndarray) -> np.ndarray:
     return read_only(in_order_of(errors, standardised(parts - parts.mean(0)).sum(1)))
 
 
-def fgm_parameters(correlation: float, standard_error: float, errors: np.ndarray) -> np.ndarray:
-    """For a pair that was taken as independent: about 0, and wide enough to reach the `correlation` that was seen."""
-    return read_only(np.clip(3 * np.hypot(standard_error, correlation) * errors, -_MOST_FGM, _MOST_FGM))
+def fgm_parameters(rho: float, seen: float, standard_error: float, errors: np.ndarray) -> np.ndarray:
+    """For a pair that is too weak to be fitted: about Spearman's `rho`, and wide enough to reach what was `seen`."""
+    return tilted_fgm(3 * np.hypot(standard_error, seen - rho) * errors, rho)
+
+
+def tilted_fgm(thetas: np.ndarray, tilt: float) -> np.ndarray:
+    """With so much added to their Spearman's rho."""
+    return read_only(np.clip(thetas + 3 * tilt, -_MOST_FGM, _MOST_FGM))
 
 
 def _concordances(basis: Basis, masses: np.ndarray) -> np.ndarray:

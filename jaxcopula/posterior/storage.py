@@ -190,7 +190,7 @@ def _describe_vine(vine: VineRecord) -> tuple[Header, Arrays]:
     for edge, pair in vine.pair_records.items():
         pairs[_folder(edge)], own = _describe(pair)
         arrays |= {f"{_folder(edge)}/{key}": array for key, array in (own | {"order": draws.orders[edge]}).items()}
-    return {"truncation": vine.truncation, "pairs": pairs}, arrays
+    return {"truncation": vine.truncation, "keeps_weak": draws.keeps_weak, "pairs": pairs}, arrays
 
 
 def _folder(edge: Edge) -> str:
@@ -250,7 +250,8 @@ def _vine(header: Header, arrays: Arrays) -> VineRecord:
     others, thetas = [edge for edge in trees.edges(depth) if edge not in fitted], arrays["doubts"]
     if len(fitted) != len(header["pairs"]) or thetas.shape != (len(others), count) or not (abs(thetas) < 1).all():
         raise ValueError("its pairs do not match its structure")
-    vine_draws = VineDraws(trees, fitted, orders, dict(zip(others, thetas, strict=True)), count)
+    weak = dict(zip(others, thetas, strict=True))
+    vine_draws = VineDraws(trees, fitted, orders, weak, count, keeps_weak=header.get("keeps_weak") is True)
     return VineRecord(settings, table, vine_draws, depth, _tails(header["tails"], arrays, table, count), records)
 
 

@@ -248,7 +248,7 @@ def _vine_facts(vine: VineRecord, level: float) -> Facts:
             "columns": [vine.names[edge.first], vine.names[edge.second]],
             "given": [vine.names[column] for column in sorted(edge.given)],
             "dependent": pair is not None,
-            "kendall_tau": tau._asdict() | ({} if pair else {"estimate": 0.0}),
+            "kendall_tau": tau._asdict() | ({} if pair or vine.vine_draws.keeps_weak else {"estimate": 0.0}),
             "shape_probabilities": pair.copula_draws.family_probabilities if pair else None,
             "effective_rows": effective_rows(pair.observations) if pair and pair.observations else None,
         }

@@ -86,7 +86,7 @@ class _VineStack(Stack):
         return np.transpose(found).reshape(shape)
 
 
-@pytree("trees", "size")
+@pytree("trees", "size", "keeps_weak")
 @dataclass(frozen=True, eq=False)
 class VineDraws(CopulaDraws):
     """An edge that is in neither `fitted` nor `weak` lies past the truncation, and is independent.
@@ -97,6 +97,7 @@ class VineDraws(CopulaDraws):
     orders : which of those goes with each of the vine's draws
     weak : for a pair that showed no dependence, the parameter of the `FGM` copula that it has under each draw
     size : how many draws there are
+    keeps_weak : whether the estimate has the weak pairs too. Up to format 3 their draws were about 0.
     """
 
     trees: Trees
@@ -104,6 +105,7 @@ class VineDraws(CopulaDraws):
     orders: dict[Edge, np.ndarray]
     weak: dict[Edge, np.ndarray]
     size: int
+    keeps_weak: bool = False
 
     @property
     def count(self) -> int:
@@ -111,7 +113,8 @@ class VineDraws(CopulaDraws):
 
     @cached_property
     def estimate(self) -> VineCopula:
-        return VineCopula(self.trees, {edge: pair.estimate for edge, pair in self.fitted.items()})
+        weak = {edge: FGM(thetas.mean()) for edge, thetas in self.weak.items() if self.keeps_weak}
+        return VineCopula(self.trees, {**{edge: pair.estimate for edge, pair in self.fitted.items()}, **weak})
 
     @property
     def resolution(self) -> tuple[float, str]:
@@ -120,11 +123,21 @@ class VineDraws(CopulaDraws):
     @cached_property
     def correlations(self) -> np.ndarray:
         """Roughly those of the normal scores, under the first draw."""
+        ranks = self.body._free_points(np.arange(1), _PILOT_ROWS).argsort().argsort()
+        return np.corrcoef(special.ndtri((ranks + 1) / (_PILOT_ROWS + 1))) + _RIDGE * np.eye(len(ranks))
+
+    def predictive_points(self, each: int) -> np.ndarray:
+        """(columns, rows): about so many quasi-random rows under each draw."""
+        return self._free_points(np.arange(self.count), 2 ** round(math.log2(each)))
+
+    def _free_points(self, draws: np.ndarray, each: int) -> np.ndarray:
         columns = list(range(self.trees.width))
-        [stack] = self.body._stacks(np.arange(1), columns, _PILOT_ROWS)
-        points = stack.free_points(self.trees.order(columns))
-        ranks = np.array([points[column][0] for column in columns]).argsort().argsort()
-        return np.corrcoef(special.ndtri((ranks + 1) / (_PILOT_ROWS + 1))) + _RIDGE * np.eye(len(columns))
+
+        def simulated(stack: _VineStack) -> np.ndarray:
+            points = stack.free_points(self.trees.order(columns))
+            return np.array([points[column].ravel() for column in columns])
+
+        return np.concatenate(list(workers.spread(simulated, self._stacks(draws, columns, each))), axis=1)
 
     @cached_property
     def body(self) -> Self:

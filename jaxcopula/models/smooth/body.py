@@ -1,10 +1,13 @@
-"""The draws' tables without their far tails, built in lockstep from the lattice, as the sampler's own are.
+"""Tables of the draws that are built in lockstep from the lattice: the likelihood's own, and the answers' bodies.
 
-Saved fits hold only parameters, so this is part of the file format. It works in float32 until its last step.
+A body is an answer's table without its far tails. Saved fits hold only parameters, so this is part of the file format.
+It works in float32 until its last step.
 """
 
 import math
+from collections.abc import Callable
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,42 +20,83 @@ from jaxcopula._core.dispatch import own_settings
 from jaxcopula._core.driver.programs import shared_table
 from jaxcopula._core.linalg import transposed
 from jaxcopula._core.stages import power_of_two_below, stage
-from jaxcopula.copulas import tables
-from jaxcopula.copulas.bases import BodySplines
-from jaxcopula.copulas.sinkhorn import balanced, rearranged
+from jaxcopula._core.variates import HostOrDevice
+from jaxcopula.copulas import matching, tables
+from jaxcopula.copulas.bases import BodySplines, LinearSplines
+from jaxcopula.copulas.sinkhorn import balanced, balancing, rearranged
 from jaxcopula.hardware import Effort
-from jaxcopula.models.smooth import features, lattice, likelihood
-from jaxcopula.models.smooth.prior import SIDE_SIZES
+from jaxcopula.models.smooth import lattice, likelihood
+from jaxcopula.models.smooth.features import Shapes
 
 SIZES = {51: 27, 73: 39, 97: 53}  # by that of the deep basis; each is right to about 1/1000 from the sides
 _CPU_LANES, _ACCELERATOR_LANES = 64, 1024
 _CPU_NUMBERS = 2**17  # in a block of tables, which then fits in a core's cache
-_SWEEPS, _PATIENCE, _TRIES = 24, 4, 5
+_SWEEPS_A_ROUND = 16  # for the likelihood's table
+_STEPS, _SWEEPS_BETWEEN, _LAST_SWEEPS = 3, 1, 6  # for a body
+_EFFORTS = 1, 4, 16, 64, 256  # factors on those, for the few draws whose scaling is slow
 _MOST_ERROR = 0.03  # that the sweeps may leave in a column's sum, before the rest is handed to its neighbours
 
 
-def tables_of(basis: BodySplines, m: int, steps: features.Steps, *draws: np.ndarray) -> np.ndarray:
-    """(draws, size, size), from the arguments of `likelihood.mixed_masses`, the floors and the departures' weights.
+class Numbers(NamedTuple):
+    """What defines some draws, in 32 bits. The first four are the arguments of `likelihood.mixed_masses`."""
 
-    Those are of local features of order `m`, and of these `steps`. The few draws whose scaling is slow get more
-    sweeps. One that never settles is NaN.
-    """
-    found, waiting = np.empty((len(draws[0]), basis.size, basis.size)), np.arange(len(draws[0]))
-    device = workers.device()
-    in_cache = power_of_two_below(_CPU_NUMBERS // basis.size**2)
-    lanes = min(in_cache, _CPU_LANES) if device.platform == "cpu" else _ACCELERATOR_LANES
+    families: np.ndarray
+    rotations: np.ndarray
+    coordinates: np.ndarray
+    shares: np.ndarray
+    floors: np.ndarray
+    weights: np.ndarray  # of the departure's `Shapes`
+
+    def take(self, places: np.ndarray) -> "Numbers":
+        return Numbers(*(part[places] for part in self))
+
+
+class Judged(NamedTuple):
+    """The tables that the likelihood saw, but for what sweeps leave of their scaling. The first axis is the draws'."""
+
+    masses: HostOrDevice  # (draws, m, m)
+    log_scales: HostOrDevice  # (draws, 2, m) of the rows and of the columns
+
+
+def judged_tables(shapes: Shapes, draws: Numbers) -> Judged:
+    """Under strong dependence, sweeps stall before the margins are right."""
+
+    def build(effort: np.ndarray, block: Numbers) -> tuple[Array, ...]:
+        errors, judged = _judged(*_for_judging(shapes, workers.device()), effort, block)
+        return errors, *map(jnp.asarray, judged)
+
+    _, masses, log_scales = _patiently(build, draws, shapes.m, _EFFORTS[:3])
+    return Judged(masses.astype(float), log_scales)
+
+
+def tables_of(basis: BodySplines, shapes: Shapes, draws: Numbers) -> np.ndarray:
+    """(draws, size, size). One that never settles is NaN."""
+
+    def build(effort: np.ndarray, block: Numbers) -> tuple[Array, ...]:
+        judged = _judged(*_for_judging(shapes, workers.device()), effort, block)
+        return _bodies(basis.deep, *_for_bodies(shapes, basis, workers.device()), effort, block, *judged)
+
+    errors, found = _patiently(build, draws, max(basis.size, shapes.m), _EFFORTS)
+    found[~(errors < _MOST_ERROR)] = np.nan
+    return found
+
+
+def _patiently(
+    build: Callable[[np.ndarray, Numbers], tuple[Array, ...]], draws: Numbers, size: int, efforts: tuple[int, ...]
+) -> list[np.ndarray]:
+    """What `build` gives for tables of this `size`, their errors first, at the first of the `efforts` that suffices."""
+    on_cpu, count = workers.device().platform == "cpu", len(draws.shares)
+    lanes = min(power_of_two_below(_CPU_NUMBERS // size**2), _CPU_LANES) if on_cpu else _ACCELERATOR_LANES
+    found, waiting = list[np.ndarray](), np.arange(count)
     with own_settings():
-        shared = basis.deep, _lattice(basis.deep, device), _design(basis, m, steps, device)
-        for sweeps in (_SWEEPS * _PATIENCE**attempt for attempt in range(_TRIES)):
-            errors = np.empty(len(waiting))
+        for effort in efforts:
             for block in slices(len(waiting), lanes):
                 own = waiting[block]
-                filled = own.take(np.arange(lanes), mode="clip")
-                built = _tables(*shared, np.array(sweeps), *(x[filled] for x in draws))
-                found[own], errors[block] = (np.asarray(part)[: len(own)] for part in built)
-            if not len(waiting := waiting[~(errors < _MOST_ERROR)]):
-                break
-    found[waiting] = np.nan
+                built = build(np.array(effort), draws.take(own.take(np.arange(lanes), mode="clip")))
+                found = found or [np.empty((count, *part.shape[1:]), part.dtype) for part in built]
+                for whole, part in zip(found, built, strict=True):
+                    whole[own] = np.asarray(part)[: len(own)]
+            waiting = np.flatnonzero(~(found[0] < _MOST_ERROR))
     return found
 
 
@@ -72,35 +116,82 @@ def log_weights(deep: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def _lattice(deep: int, device: jax.Device) -> Array:
-    return jax.device_put(shared_table(log_weights, deep), device)
+def _for_judging(shapes: Shapes, device: jax.Device) -> tuple[Array, Array]:
+    return _lattice(lattice.tables, shapes.m, device), jax.device_put(shapes.in_cells.astype(np.float32), device)
 
 
 @lru_cache(maxsize=16)
-def _design(basis: BodySplines, m: int, steps: features.Steps, device: jax.Device) -> Array:
-    """(cells, weights): the local features, the corners' steps and the sides'."""
-    cosines = features.features(m, steps.nodes)
-    corners, sides = (4, len(steps.reaches), len(steps.powers)), (4, len(steps.reaches), len(SIDE_SIZES))
-    units = np.split(np.eye(math.prod(corners) + math.prod(sides)), [math.prod(corners)], axis=1)
-    by_step = steps.table(units[0].reshape(-1, *corners), units[1].reshape(-1, *sides)).reshape(-1, basis.size**2)
-    design = features.significant(np.column_stack([np.kron(cosines, cosines), by_step.T]))
-    return jax.device_put(design.astype(np.float32), device)
+def _for_bodies(shapes: Shapes, basis: BodySplines, device: jax.Device) -> tuple[Array, Array]:
+    design = shapes.at(tables.nodes(basis)).astype(np.float32)
+    return _lattice(log_weights, basis.deep, device), jax.device_put(design, device)
+
+
+@lru_cache(maxsize=16)
+def _lattice(table: Callable[[int], np.ndarray], size: int, device: jax.Device) -> Array:
+    return jax.device_put(shared_table(table, size), device)
+
+
+class _Unscaled(NamedTuple):
+    """Tables (size, size, lanes), in two parts."""
+
+    mixed: Array
+    log_factors: Array
+
+    @classmethod
+    def of(cls, logs: Array, design: Array, widths: Array, draws: Numbers) -> "_Unscaled":
+        """From a lattice's `logs` and the features' `design`, in the same cells."""
+        families, rotations, coordinates, shares, floors, weights = map(jnp.asarray, draws)
+        square = len(widths), len(widths), -1
+        mixed = likelihood.mixed_masses(families, rotations, coordinates, shares, logs).reshape(square)
+        floored = mixed + jnp.outer(widths, widths)[..., None] * floors[None, None]
+        return cls(*lax.optimization_barrier((floored, (design @ transposed(weights)).reshape(square))))
+
+    def scaled(self, log_scales: Array) -> Array:
+        """By those (2, size, lanes) of the rows and the columns. Only after them may the factors' range be bounded."""
+        logs = self.log_factors + log_scales[0][:, None] + log_scales[1][None]
+        return lax.optimization_barrier(self.mixed * variates.exp(logs.clip(-tables.LOG_RANGE, tables.LOG_RANGE)))
+
+
+def _errors(masses: Array, widths: Array, axis: int = 0) -> Array:
+    """The largest relative one in each table's sums along an axis."""
+    return jnp.abs(masses.sum(axis) / widths[:, None] - 1).max(0)
+
+
+@stage(effort=Effort.FULL)
+def _judged(logs: Array, design: Array, rounds: np.ndarray, draws: Numbers) -> tuple[Array, Judged]:
+    """Each round's scales go into the logs, so a departure may span far more than float32 does."""
+    widths = jnp.asarray(LinearSplines(math.isqrt(len(design))).masses, np.float32)
+    unscaled = _Unscaled.of(logs, design, widths, draws)
+
+    def improved(_: Array, log_scales: Array) -> Array:
+        return log_scales + jnp.log(jnp.stack(balancing(unscaled.scaled(log_scales), widths, _SWEEPS_A_ROUND, True)))
+
+    rows = lax.optimization_barrier(-unscaled.log_factors.max(1))
+    start = jnp.stack([rows, -(unscaled.log_factors + rows[:, None]).max(0)])
+    log_scales = lax.fori_loop(0, rounds, improved, start)
+    masses = unscaled.scaled(log_scales)
+    errors = jnp.maximum(*(_errors(masses, widths, axis) for axis in (0, 1)))
+    return errors, Judged(masses.transpose(2, 0, 1), log_scales.transpose(2, 0, 1))
 
 
 @stage(0, effort=Effort.FULL)
-def _tables(deep: int, logs: Array, design: Array, sweeps: np.ndarray, *draws: np.ndarray) -> tuple[Array, Array]:
-    """The tables, and the largest relative error that the sweeps left in each."""
-    basis, (families, rotations, coordinates, shares, floors, weights) = basis_of(deep), map(jnp.asarray, draws)
-    widths, square = jnp.asarray(basis.masses, np.float32), (basis.size, basis.size, -1)
-    # The scaling undoes any factor for a row or a column, so those are taken out before the range is bounded.
-    factors = (design @ transposed(weights)).reshape(square)
-    for axis in (0, 1):
-        factors -= lax.optimization_barrier(factors.max(axis, keepdims=True))
-    mixed = likelihood.mixed_masses(families, rotations, coordinates, shares, logs).reshape(square)
-    base = mixed + jnp.outer(widths, widths)[..., None] * floors[None, None]
-    perturbed = lax.optimization_barrier(base * variates.exp(jnp.maximum(factors, -tables.LOG_RANGE)))
-    masses = balanced(perturbed, widths, jnp.asarray(sweeps), relaxed=True)
-    errors = jnp.abs(masses.sum(0) / widths[:, None] - 1).max(0)
+def _bodies(
+    deep: int, logs: Array, design: Array, effort: np.ndarray, draws: Numbers, their_errors: Array, judged: Judged
+) -> tuple[Array, Array]:
+    """As `matching.matched` does, and then with exact margins. First come the errors that the sweeps left."""
+    basis, m = basis_of(deep), judged.masses.shape[1]
+    widths, cells = jnp.asarray(basis.masses, np.float32), matching.cells_of(m, basis)
+    overlaps, areas = jnp.asarray(cells.overlaps, np.float32), cells.areas.astype(np.float32).reshape(-1, 1)
+    wanted = transposed(jnp.swapaxes(judged.masses, 1, 2).reshape(-1, m * m))  # a product on both axes swaps them
+
+    def advance(step: Array, masses: Array) -> Array:
+        found = likelihood.on_both_axes(overlaps, overlaps, masses.reshape(basis.size**2, -1))
+        factors = likelihood.on_both_axes(overlaps.T, overlaps.T, matching.log_step(wanted, found, areas))
+        matched = lax.optimization_barrier(masses * variates.exp(factors).reshape(masses.shape))
+        return balanced(matched, widths, jnp.where(step < _STEPS - 1, _SWEEPS_BETWEEN, effort * _LAST_SWEEPS), True)
+
+    log_scales = jnp.matmul(judged.log_scales, overlaps).transpose(1, 2, 0)
+    masses = lax.fori_loop(0, _STEPS, advance, _Unscaled.of(logs, design, widths, draws).scaled(log_scales))
     exact = masses.astype(float)
     exact = rearranged(exact * lax.optimization_barrier(basis.masses[:, None] / exact.sum(1))[:, None], basis.masses, 1)
-    return exact.transpose(2, 0, 1), errors
+    return jnp.maximum(_errors(masses, widths), their_errors), exact.transpose(2, 0, 1)

@@ -80,12 +80,10 @@ def constants(size: int) -> Constants:
     scales = np.column_stack([np.outer(local, 3.6 / np.add.outer(degrees**2, degrees**2)), step_sizes])
     departures = Departures(scales, floors, np.log(weights / weights.sum()))
 
-    # A feature's mean over each cell, by Gauss's rule of two points.
-    nodes = (basis.cell_edges[:-1, None] + np.outer(basis.masses, 0.5 + np.array([-1, 1]) / np.sqrt(12))).ravel()
-    cosines = features.features(size, nodes).reshape(size, 2, -1).mean(1)
-    steps = features.Steps(nodes, REACHES, tuple(CORNER_SIZES), STEEPNESS).table(*steps_of(np.eye(STEP_COUNT)))
-    steps = steps.reshape(-1, size, 2, size, 2).mean((2, 4)).reshape(-1, size**2)
-    cosines, steps = features.significant(cosines), features.significant(steps.T)
+    cosines = features.features(size, features.gauss_nodes(size)).reshape(size, 2, -1).mean(1)
+    by_innovation = np.column_stack([part.reshape(STEP_COUNT, -1) for part in steps_of(np.eye(STEP_COUNT))])
+    shapes = features.Shapes(size, REACHES, tuple(CORNER_SIZES), STEEPNESS, len(SIDE_SIZES))
+    cosines, steps = map(features.significant, (cosines, shapes.in_cells[:, -STEP_COUNT:] @ by_innovation.T))
     return Constants(basis.masses, cosines, steps, mixtures(), departures)
 
 

@@ -19,7 +19,7 @@ from jaxcopula._core.checks import whole_number
 from jaxcopula._core.dispatch import pytree
 from jaxcopula._core.driver.lockstep import pieces_of_each
 from jaxcopula._core.special import expit
-from jaxcopula.copulas import symmetries, tables
+from jaxcopula.copulas import matching, symmetries, tables
 from jaxcopula.copulas.bases import DEPTH, Basis, BodySplines, DeepSplines, LinearSplines
 from jaxcopula.copulas.sinkhorn import DEEP_TOLERANCE, deep_sinkhorn
 from jaxcopula.copulas.tabulated import Built, TabulatedDraws, saved_basis
@@ -30,6 +30,7 @@ from jaxcopula.families.unconstrained import positive_tau, strength_of
 from jaxcopula.models import calibration
 from jaxcopula.models.base import Recorded
 from jaxcopula.models.smooth import body, features
+from jaxcopula.models.smooth.body import Numbers
 from jaxcopula.models.smooth.constants import MIXTURE_SIZE, mixtures, steps_of
 from jaxcopula.models.smooth.lattice import FAMILIES, MOST_AXES
 from jaxcopula.models.smooth.prior import CORNER_SIZES, REACHES, SIDE_SIZES, STEEPNESS
@@ -41,10 +42,9 @@ _STRONGEST = 2.3  # to which covariates may take a strength; that is a tau of 0.
 # The response of tau to a strength is measured over a step of this size, in so many draws, and kept within these ends.
 _PROBE, _PROBED_DRAWS, _RESPONSES = 0.2, 16, (0.3, 2)
 # Departures leave intervals so wide that a coarser basis moves an answer by about a tenth of its standard deviation at
-# most. These are factors on the strength below so many rows. There the smallest size serves up to this strength, if
-# the weights of the local features have at most this norm or the sampler's own cells are no finer.
+# most. These are factors on the strength below so many rows. There the smallest size serves up to this strength.
 _COARSER = ((250, 0.62), (3000, 0.85))
-_SMALLEST, _WEAK, _PLAIN = 51, 0.38, 0.5
+_SMALLEST, _WEAK = 51, 0.38
 _CORNER = 0.005  # the least side of the squares in which a tail's ridge is judged
 _NAMES = {entry.family: name for name, entry in FAMILIES.items()}
 _SAVED_AS = {
@@ -59,9 +59,14 @@ _SAVED_AS = {
 }
 _SHIFTED = ("parameters", "shares", "perturbations", "corners", "sides", "coordinates")
 _BEFORE_NESTING = 0.01  # the error that scaling may leave in a table whose body is then replaced
+_STEPS_BEFORE_NESTING = 2
+_JUDGED = 1e-4  # the error that scaling may leave in the likelihood's table
+_MOST_LOST = 0.1  # nats of the log likelihood, between the sampler's mean table and the nearest on the answers' basis
 
 
-@pytree("chains", "kept", "basis", "rotation", "m", "rows", "reaches", "powers", "steepness", "nested", "pieces")
+@pytree(
+    "chains", "kept", "basis", "rotation", "m", "rows", "reaches", "powers", "steepness", "matched", "nested", "pieces"
+)
 @dataclass(frozen=True, eq=False)
 class SmoothDraws(TabulatedDraws):
     """Each draw mixes two parametric components and independence, perturbs the log density, and scales the result.
@@ -78,6 +83,7 @@ class SmoothDraws(TabulatedDraws):
     corners, sides : (draws, 4, reaches, shapes) those of the steps
     shifts : what calibration has added to each of the last five arrays and to the coordinates, if anything
     coordinates : (draws, 4) the unconstrained ones of the first component, and the second's strength
+    matched : whether each table has the masses in the sampler's cells that the likelihood judged
     nested : whether each table is built around a `body`
     """
 
@@ -95,6 +101,7 @@ class SmoothDraws(TabulatedDraws):
     sides: np.ndarray
     shifts: tuple[np.ndarray, ...] = ()
     coordinates: np.ndarray | None = None
+    matched: bool = False
     nested: bool = False
 
     kind = "smooth"
@@ -140,6 +147,16 @@ class SmoothDraws(TabulatedDraws):
 
     def band_error(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return calibration.band_error(u, v, self.rows)
+
+    def tilted(self, tilt: float) -> Self:
+        """With so much more of the first local feature, which adds as much to a weak correlation."""
+        added = np.zeros_like(self.perturbations)
+        added[:, 0, 0] = -tilt if symmetries.DEGREES[self.rotation] in (90, 270) else tilt
+        shifts = (
+            (shift + added).astype(shift.dtype) if name == "perturbations" else shift
+            for name, shift in zip(_SHIFTED, self.shifts, strict=False)
+        )
+        return replace(self, perturbations=self.perturbations + added, shifts=tuple(shifts))
 
     def strengthened(self, changes: np.ndarray) -> Self:
         if self.coordinates is None:
@@ -199,7 +216,7 @@ class SmoothDraws(TabulatedDraws):
 
     def describe(self) -> tuple[Header, Arrays]:
         header = {"size": self.basis.size, "rows": self.rows, "turn": self.rotation, "kept": self.kept}
-        header |= {"nested": self.nested, "pieces": self.pieces}
+        header |= {"matched": self.matched, "nested": self.nested, "pieces": self.pieces}
         arrays = {saved: array for name, saved in _SAVED_AS.items() if (array := getattr(self, name)) is not None}
         arrays |= {f"{_SAVED_AS[name]}_shift": shift for name, shift in zip(_SHIFTED, self.shifts, strict=False)}
         return header | {"reaches": self.reaches, "powers": self.powers, "steepness": self.steepness}, arrays
@@ -240,6 +257,7 @@ class SmoothDraws(TabulatedDraws):
             whole_number("the steepness", header["steepness"], 1, 10),
             **own,
             shifts=shifts,
+            matched=header.get("matched") is True,
             nested=nested,
             pieces=whole_number("pieces", header.get("pieces", 1), 1, 1024),
             chains=chains,
@@ -257,20 +275,43 @@ class SmoothDraws(TabulatedDraws):
 
     def _build(self, positions: np.ndarray) -> Built:
         if isinstance(self.basis, BodySplines):
-            return Built(self._built_body(body.basis_of(self.basis.deep), positions), np.zeros((len(positions), 2, 2)))
+            bodies = body.tables_of(body.basis_of(self.basis.deep), self._shapes, self._numbers(positions))
+            return Built(bodies, np.zeros((len(positions), 2, 2)))
         return self._departed(self._mixtures(positions), positions)
 
     def _own_bodies(self, positions: np.ndarray) -> np.ndarray:
         """Before their `rotation`, from the body's own tables if those are held."""
         return symmetries.rotated(self.body.masses_at(positions, hold=False), symmetries.INVERSE[self.rotation])
 
-    def _built_body(self, basis: BodySplines, positions: np.ndarray) -> np.ndarray:
+    @property
+    def _shapes(self) -> features.Shapes:
+        return features.Shapes(self.m, self.reaches, self.powers, self.steepness, self.sides.shape[-1])
+
+    def _weights(self, positions: np.ndarray) -> np.ndarray:
+        parts = self.perturbations, self.corners, self.sides
+        return np.concatenate([one[positions].reshape(len(positions), -1) for one in parts], axis=1)
+
+    def _numbers(self, positions: np.ndarray) -> Numbers:
         assert self.coordinates is not None
-        weights = (one[positions].reshape(len(positions), -1) for one in (self.perturbations, self.corners, self.sides))
-        numbers = self.coordinates[positions], *self.shares[positions].T, np.concatenate(list(weights), axis=1)
-        codes = self.families[positions].astype(np.int32), self.rotations[positions, 0].astype(np.int32)
-        steps = _steps(basis, self.reaches, self.powers, self.steepness)
-        return body.tables_of(basis, self.m, steps, *codes, *(one.astype(np.float32) for one in numbers))
+        codes = self.families[positions], self.rotations[positions, 0]
+        reals = self.coordinates[positions], *self.shares[positions].T, self._weights(positions)
+        return Numbers(*(one.astype(np.int32) for one in codes), *(one.astype(np.float32) for one in reals))
+
+    def _matched(self, mixed: np.ndarray, log_factors: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """The departed tables, with the likelihood's masses in the sampler's cells and nearly uniform margins."""
+        cells = matching.cells_of(self.m, self.basis)
+        if self.coordinates is None:  # covariates have taken the draws off the lattice
+            in_cells = (self._weights(positions) @ self._shapes.in_cells.T).reshape(-1, self.m, self.m)
+            judged, departed = tables.perturbed(cells.masses(mixed), in_cells), tables.perturbed(mixed, log_factors)
+        else:
+            judged, log_scales = map(np.asarray, body.judged_tables(self._shapes, self._numbers(positions)))
+            rows, columns = (log_scales @ cells.overlaps).swapaxes(0, 1)
+            log_factors += rows[..., None] + columns[:, None]
+            departed = mixed * np.exp(log_factors.clip(-tables.LOG_RANGE, tables.LOG_RANGE))
+        if self.nested:
+            return matching.matched(departed, judged, self.basis, _STEPS_BEFORE_NESTING)
+        judged = deep_sinkhorn(judged, LinearSplines(self.m).masses, _JUDGED).matrix
+        return matching.matched(departed, judged, self.basis)
 
     def _departed(self, mixed: Built, positions: np.ndarray) -> Built:
         # A perturbation is constant at this depth, so it changes the limit as it changes the mass there.
@@ -278,10 +319,12 @@ class SmoothDraws(TabulatedDraws):
         local, *steps = (part[positions].astype(np.float64) for part in (self.perturbations, self.corners, self.sides))
         log_factors = _steps(self.basis, self.reaches, self.powers, self.steepness).table(*steps)
         log_factors += self._features @ local @ self._features.T
+        if self.matched:
+            weights = self._matched(mixed.weights, log_factors, positions)
+        else:
+            weights = tables.perturbed(mixed.weights, log_factors)
         tolerance = _BEFORE_NESTING if self.nested else DEEP_TOLERANCE
-        weights, _, _, converged = deep_sinkhorn(
-            tables.perturbed(mixed.weights, log_factors), self.basis.masses, tolerance
-        )
+        weights, _, _, converged = deep_sinkhorn(weights, self.basis.masses, tolerance)
         weights[~converged] = np.nan
         if self.nested:
             weights = tables.around(self._own_bodies(positions), weights, body.basis_of(self.basis.size))
@@ -336,10 +379,11 @@ def encode(mixture: Array, floor: Array, numbers: Array) -> Array:
 def decode(recorded: Recorded, rotation: int, rows: float) -> SmoothDraws:
     """From what the kernel recorded of each draw, to numbers that no longer depend on how the prior is written."""
     encoded, shift, basis = recorded.flat("shape"), recorded.flat("shift"), recorded.basis
-    deep, departs = _deep_basis_of(encoded, recorded.mean, basis, rows), encoded[:, 1].any()
+    deep, departs = _deep_basis_of(encoded, recorded.mean, basis, rows), bool(encoded[:, 1].any())
     # A family alone keeps the digits of its own formulas, and the prior's draws are too wild for float32.
-    if nested := bool(departs and rows and deep.size <= max(body.SIZES) + 2):
-        deep = DeepSplines(min(body.SIZES, key=lambda size: (size + 2 < deep.size, size)), basis.order)
+    if departs and rows:
+        deep = _holding(recorded.mean / basis.size, rows, deep)
+    nested = bool(departs and rows and deep.size in body.SIZES)
     own = _mixtures_of(encoded[:, : 2 + MIXTURE_SIZE]) | _weights_of(encoded[:, 2 + MIXTURE_SIZE :], basis.size)
     shifts = []
     if shift.any():
@@ -357,6 +401,7 @@ def decode(recorded: Recorded, rotation: int, rows: float) -> SmoothDraws:
         STEEPNESS,
         **own,
         shifts=tuple(shifts),
+        matched=departs,
         nested=nested,
         chains=recorded.chains,
         pieces=pieces_of_each(recorded.chains),
@@ -399,11 +444,18 @@ def _deep_basis_of(encoded: np.ndarray, mean: np.ndarray, basis: Basis, rows: fl
     strength = float(max(typical, _corner_strength(mean, basis) * departs))
     if departs and 0 < rows < _COARSER[-1][0]:
         strength *= next(factor for limit, factor in _COARSER if rows < limit)
-        local = encoded[:, 2 + MIXTURE_SIZE :][:, : features.count(basis.size) ** 2]
-        is_plain = np.median(np.linalg.norm(local, axis=1)) < _PLAIN
-        if strength < _WEAK and (2 * basis.size < _SMALLEST or is_plain and basis.size < _SMALLEST):
+        if strength < _WEAK:
             return DeepSplines(_SMALLEST, basis.order)
     return deep_basis(basis, strength)
+
+
+def _holding(mean: np.ndarray, rows: float, least: DeepSplines) -> DeepSplines:
+    """The first basis from the `least` on that can hold an edge or a ridge of the `mean` table, as `rows` see it."""
+    for size in (_SMALLEST, *(size for _, size in _SIZES)):
+        basis = DeepSplines(size, least.grid)
+        if size + 2 >= least.size and rows * matching.divergence(mean, basis) < _MOST_LOST:
+            return basis
+    return DeepSplines(max(_LARGEST, least.size), least.grid)
 
 
 def _corner_strength(mean: np.ndarray, basis: Basis) -> float:

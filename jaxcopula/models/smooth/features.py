@@ -3,8 +3,9 @@
 Saved fits hold their weights, so these functions are part of the file format.
 """
 
+import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from scipy import special
@@ -66,6 +67,45 @@ class Steps:
 
     def _fading(self, distance: np.ndarray, reach: np.ndarray | float) -> np.ndarray:
         return 1 / (1 + (distance / reach) ** self.steepness)
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """All the features of a departure. Its weights are those of the local ones, of the corners and of the sides."""
+
+    m: int  # the order of the local features
+    reaches: tuple[float, ...]
+    powers: tuple[int, ...]
+    steepness: int
+    degrees: int  # of the cosines along a side
+
+    def at(self, nodes: np.ndarray, each: int = 1) -> np.ndarray:
+        """(cells, weights), where a cell has the mean of `each` neighbouring `nodes` along either axis."""
+        size, reaches = len(nodes) // each, len(self.reaches)
+        cosines = significant(features(self.m, nodes).reshape(size, each, -1).mean(1))
+        corners, sides = (4, reaches, len(self.powers)), (4, reaches, self.degrees)
+        count = math.prod(corners) + math.prod(sides)
+        of_corners, of_sides = np.split(np.eye(count), [math.prod(corners)], axis=1)
+        steps = Steps(nodes, self.reaches, self.powers, self.steepness)
+        by_step = steps.table(of_corners.reshape(count, *corners), of_sides.reshape(count, *sides))
+        by_step = by_step.reshape(count, size, each, size, each).mean((2, 4)).reshape(count, -1)
+        return np.column_stack([np.kron(cosines, cosines), significant(by_step.T)])
+
+    @property
+    def in_cells(self) -> np.ndarray:
+        """The same in the sampler's cells."""
+        return _in_cells(self)
+
+
+@lru_cache(maxsize=8)
+def _in_cells(shapes: Shapes) -> np.ndarray:
+    return shapes.at(gauss_nodes(shapes.m), each=2)
+
+
+def gauss_nodes(m: int) -> np.ndarray:
+    """Two in each of the sampler's cells, which give a feature's mean over it."""
+    basis = LinearSplines(m)
+    return (basis.cell_edges[:-1, None] + np.outer(basis.masses, 0.5 + np.array([-1, 1]) / np.sqrt(12))).ravel()
 
 
 def significant(values: np.ndarray) -> np.ndarray:

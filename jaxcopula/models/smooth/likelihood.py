@@ -78,12 +78,12 @@ def _spread(terms: Array) -> Array:
 
 def in_bins(tables: Array, data: Binned) -> Array:
     """(bins, lanes), in the order of `counts_of`."""
-    return _on_both_axes(data.shares[0], data.shares[1], tables)
+    return on_both_axes(data.shares[0], data.shares[1], tables)
 
 
 def in_cells(by_bin: Array, data: Binned) -> Array:
     """The transpose of `in_bins`."""
-    return _on_both_axes(data.shares[1].T, data.shares[0].T, by_bin)
+    return on_both_axes(data.shares[1].T, data.shares[0].T, by_bin)
 
 
 def disjoint_part(by_bin: Array, data: Binned) -> Array:
@@ -97,7 +97,7 @@ def counts_of(data: Binned) -> Array:
     return jnp.reshape(data.counts.T, (-1, 1))
 
 
-def _on_both_axes(first: Array, second: Array, tables: Array) -> Array:
+def on_both_axes(first: Array, second: Array, tables: Array) -> Array:
     """The two axes come out swapped, which saves a pass."""
     size, lanes = first.shape[1], tables.shape[1]
     half = (first @ reshaped(tables, size, -1)).reshape(len(first), size, lanes)

@@ -35,6 +35,12 @@ class Evidence:
         return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))
 
     @cached_property
+    def rho(self) -> float:
+        """Spearman's."""
+        covariance = np.cov(self.points, aweights=self._masses)
+        return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))
+
+    @cached_property
     def error(self) -> float:
         """The standard error of that, were the points exact."""
         return float(

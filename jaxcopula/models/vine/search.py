@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, permutations
 
 import numpy as np
+from scipy import special
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from jaxcopula._core.arrays import evenly
@@ -17,7 +18,7 @@ from jaxcopula.copulas.vine.structure import Conditional, Edge, Trees
 
 _QUICK = ("indep", "gaussian", "clayton", "gumbel", "frank", "joe")
 _THOROUGH = (*_QUICK, "student")  # seven times as slow
-_START_ROWS, _SEARCH_ROWS = 5000, 1000
+_START_ROWS, _SEARCH_ROWS, _EDGE = 5000, 1000, 1e-6
 # These were set from simulation. A true first tree mostly gained far more than the margin, and a false one less.
 _SCORED_TREES, _TRIES_EACH, _FINALISTS, _MARGIN = 3, 10, 3, 10
 
@@ -37,7 +38,8 @@ def chosen_trees(points: np.ndarray, weights: np.ndarray | None, depth: int) -> 
         return dissmanns
     quick, thorough = (_Scorer(*thinned(_SEARCH_ROWS), own, min(depth, _SCORED_TREES)) for own in (_QUICK, _THOROUGH))
     start = frozenset(dissmanns.levels[0])
-    rivals = _rivals(start, quick.aic, _TRIES_EACH * points.shape[1])[:_FINALISTS]
+    correlations = np.corrcoef(special.ndtri(thinned(_START_ROWS)[0].clip(_EDGE, 1 - _EDGE)).T)
+    rivals = _rivals(start, quick.aic, correlations, _TRIES_EACH * points.shape[1])[:_FINALISTS]
     scores = {start: thorough.aic(start) - _MARGIN} | {rival: thorough.aic(rival) for rival in rivals}
     best = min(scores, key=scores.__getitem__)
     return dissmanns if best == start else dissmann_trees(*thinned(_START_ROWS), _QUICK, best)
@@ -91,7 +93,9 @@ class _Scorer:
         return self._strengths[first, second]
 
 
-def _rivals(start: FirstTree, aic: Callable[[FirstTree], float], tries: int) -> list[FirstTree]:
+def _rivals(
+    start: FirstTree, aic: Callable[[FirstTree], float], correlations: np.ndarray, tries: int
+) -> list[FirstTree]:
     """The trees that were tried on the steepest way down from the `start`, the best first.
 
     A move's gain on an earlier tree stands in for its gain on this one, until that makes it the one to take.
@@ -99,7 +103,7 @@ def _rivals(start: FirstTree, aic: Callable[[FirstTree], float], tries: int) -> 
     scores, here = {start: aic(start)}, start
     gains: defaultdict[Move, float] = defaultdict(lambda: np.inf)
     while len(scores) <= tries:
-        reached = {move: _after(here, *move) for move in _moves(here)}
+        reached = {move: _after(here, *move) for move in _moves(here, correlations)}
         hopeful = [move for move, tree in reached.items() if scores.get(tree, -np.inf) < scores[here]]
         if not hopeful:
             break
@@ -112,12 +116,22 @@ def _rivals(start: FirstTree, aic: Callable[[FirstTree], float], tries: int) -> 
     return sorted(scores.keys() - {start}, key=scores.__getitem__)
 
 
-def _moves(tree: FirstTree) -> Iterator[Move]:
-    """Where the tree has a path a-b-c, the edge a-b can give way to a-c."""
+def _moves(tree: FirstTree, correlations: np.ndarray) -> Iterator[Move]:
+    """Where the tree has a path a-b-c, the edge a-b can give way to a-c, if c explains much of it."""
     for edge, other in permutations(sorted(tree), 2):
-        if edge.columns & other.columns:
-            a, c = sorted(edge.columns ^ other.columns)
-            yield edge, Edge(a, c)
+        if shared := edge.columns & other.columns:
+            [a], [b], [c] = edge.columns - shared, shared, other.columns - shared
+            if _explains(correlations[a, c], correlations[b, c], correlations[a, b]):
+                yield edge, Edge(min(a, c), max(a, c))
+
+
+def _explains(first: float, second: float, between: float) -> bool:
+    """Whether a column with these two correlations leaves a partial one `between` the others that is weaker than both.
+
+    If not, the second tree would get the stronger pair, as of a column and its twin, and fit it to estimates.
+    """
+    partial = abs(between - first * second)
+    return partial < min(abs(first), abs(second)) * np.sqrt((1 - first**2) * (1 - second**2))
 
 
 def _after(tree: FirstTree, old: Edge, new: Edge) -> FirstTree:

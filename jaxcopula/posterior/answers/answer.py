@@ -123,7 +123,7 @@ class Answer(_Interval):
         """From the median, the bounds and the mean, along a first axis. A mean that is not finite gives way."""
         median, low, high, mean = summaries
         is_mean = np.isfinite(mean) & (kind == "mean")
-        answer = cls.of(np.where(is_mean, mean, median), low, high, draws=draws, note=note)
+        answer = cls.of(np.select([is_mean], [mean], median), low, high, draws=draws, note=note)
         answer.kind = "median" if not is_mean.any() else "mean" if is_mean.all() else None
         answer.median, answer.mean = plain(median), plain(mean)
         return answer
