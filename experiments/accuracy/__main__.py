@@ -20,7 +20,7 @@ from experiments.accuracy.records import records
 from experiments.accuracy.scores import scores, vine_scores
 from experiments.accuracy.tails import tails
 from experiments.accuracy.varying import covariates, steadiness, truncation
-from experiments.accuracy.vines import vines
+from experiments.accuracy.vines import vines, wide_vines
 from experiments.report import DOCS, parser, run_part, update_page
 
 PARTS = {
@@ -42,6 +42,7 @@ PARTS = {
         alarms,
         contradictions,
         vines,
+        wide_vines,
         records,
         covariates,
         steadiness,

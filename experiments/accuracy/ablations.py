@@ -17,11 +17,12 @@ Changes = dict[str, AbstractContextManager[object]]
 
 def departures(copulas: Collection, out: Path, quick: bool) -> None:
     n, count, rows = (100, 2, 10**5) if quick else (1000, 5, corners.TRUE_ROWS)
-    populations = {one.__name__: corners.population(one, rows) for one in TUNING.mechanisms[: 1 if quick else None]}
+    mechanisms = TUNING.mechanisms[: 1 if quick else None]
+    models = {one.__name__: corners.Population(corners.population(one, rows)) for one in mechanisms}
 
     def row(size: float) -> list[object]:
         prior = jc.priors.Smooth(departures=size)
-        found = [corners.figures(name, points, n, count, "unknown", prior) for name, points in populations.items()]
+        found = [corners.figures(name, model, n, count, "unknown", prior) for name, model in models.items()]
         return [f"{size:g}", *corners.mean_figures(np.array(found)).tolist()]
 
     print_table(

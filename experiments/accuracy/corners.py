@@ -6,28 +6,27 @@ the truth is counted in it.
 
 import zlib
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from pathlib import Path
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy import special, stats
 
 import jaxcopula as jc
-from experiments.accuracy.coverage import SHORT_RUN, study
+from experiments.accuracy.coverage import POINTS, SHORT_RUN, samples
 from experiments.accuracy.mechanisms import Mechanism
 from experiments.accuracy.models import Collection
 from experiments.report import print_table
-from jaxcopula.study import Exceedance
 
 RARITIES = (0.05, 0.005)
 CORNERS = ((True, True), (False, False), (True, False))  # whether each column is at its upper end
 CONDITION, QUANTILES = 0.95, (0.1, 0.5, 0.9)  # of the second column, given that the first is above its 95% quantile
 FLOOR = 1e-6  # the population cannot tell smaller chances apart
 LEAST_RATIO, TRUE_ROWS, COUNTED_SAMPLES = 0.1, 4 * 10**6, 200
-COVERAGES = "p = 0.05", "p = 0.005", "conditional quantiles", "worst single question"
+OF_A_ROW = 0.1  # the share of one row's mass, within which an interval reaches an empty region's bound
+COVERAGES = "tau", "p = 0.05", "p = 0.005", "conditional quantiles", "simultaneous band", "worst single question"
 COLUMNS = *COVERAGES, "score over counting's", "in the upper corner"
-_GRID = special.expit(np.linspace(-9, 9, 181))
+_GRID = special.expit(np.linspace(-5.6, 5.6, 225))  # no such quantile can lie further out than 0.005
 
 
 def mechanisms(copulas: Collection, out: Path, quick: bool) -> None:
@@ -57,7 +56,7 @@ def narrowing(copulas: Collection, out: Path, quick: bool) -> None:
         return [mechanism.__name__.replace("_", " "), *(", ".join(own) for own in cells)]
 
     header = "pair", *(f"p = {rarity:g}" for rarity in p)
-    print_table(f"The upper corner's chance over p, at n = {sizes}", header, map(row, copulas.mechanisms[4:8]))
+    print_table(f"The upper corner's chance over p, at n = {sizes}", header, map(row, copulas.mechanisms[2:6]))
 
 
 def _report(
@@ -66,7 +65,8 @@ def _report(
     def rows() -> Iterator[list[str]]:
         found = []
         for name, points in populations:
-            found.append([figures(name, points, n, count, margins) for n, count in sizes.items()])
+            model = Population(points)
+            found.append([figures(name, model, n, count, margins) for n, count in sizes.items()])
             if each:
                 yield [name, *_cells(np.array(found[-1]))]
         covered, scores = np.split(np.array(found), [len(COVERAGES)], axis=-1)
@@ -114,6 +114,10 @@ class Population:
     def __init__(self, points: np.ndarray) -> None:
         self.points = points
 
+    @cached_property
+    def tau(self) -> float:
+        return float(stats.kendalltau(*self.points.T).statistic)
+
     def sample(self, n: int, seed: int) -> np.ndarray:
         return self.points[np.random.default_rng(seed).integers(len(self.points), size=n)]
 
@@ -125,34 +129,47 @@ class Population:
         return counted.cumsum(0).cumsum(1)[places] / len(self.points)
 
 
-def asked(copula: jc.Copula | Population) -> jax.Array:
-    """The log chances by rarity and corner, and then the conditional quantiles, all on the copula's scale."""
-    if isinstance(copula, Population):  # whose own margins need not be exactly uniform
-        points = copula.points
-        chances = counts(points)[0] / len(points)
-        quantiles = jnp.asarray(np.quantile(points[points[:, 0] > CONDITION, 1], QUANTILES))
-    else:
-        p = np.array(RARITIES)
-        sides = [[(1 - p, "upper") if upper else (p, "lower") for upper in corner] for corner in CORNERS]
-        chances = jnp.stack([Exceedance(u, v, (first, second))(copula) for (u, first), (v, second) in sides], axis=1)
-        below = Exceedance(CONDITION, _GRID, ("upper", "lower"))(copula) / (1 - CONDITION)
-        quantiles = jnp.interp(jnp.array(QUANTILES), below, _GRID)
-    return jnp.append(jnp.log(jnp.maximum(chances, FLOOR)), quantiles)
+def truths(model: Population) -> np.ndarray:
+    """Tau, the chances by rarity and corner, and the conditional quantiles, all on the copula's scale."""
+    points = model.points
+    quantiles = np.quantile(points[points[:, 0] > CONDITION, 1], QUANTILES)
+    return np.concatenate([[model.tau], counts(points)[0].ravel() / len(points), quantiles])
+
+
+def intervals(post: jc.Posterior) -> np.ndarray:
+    """(2, questions): for the `truths`."""
+    found = [post.values("kendall_tau")]
+    for p in RARITIES:
+        for uppers in CORNERS:
+            u, v = np.where(uppers, 1 - p, p)
+            below = post.cdf_draws([u, v])
+            found.append(1 - u - v + below if all(uppers) else v - below if uppers[0] else below)
+    given = (_GRID - post.cdf_draws(np.column_stack(np.broadcast_arrays(CONDITION, _GRID)))) / (1 - CONDITION)
+    quantiles = np.apply_along_axis(lambda cdf: np.interp(QUANTILES, cdf, _GRID), -1, given)
+    return np.quantile(np.concatenate([np.stack(found, -1), quantiles], -1), [0.05, 0.95], axis=(0, 1))
 
 
 def figures(
-    name: str, points: np.ndarray, n: int, count: int, margins: str, prior: jc.priors.Smooth | str = "smooth"
+    name: str, model: Population, n: int, count: int, margins: str, prior: jc.priors.Smooth | str = "smooth"
 ) -> list[float]:
     """The `COLUMNS`. The last two are ratios of mean interval scores at the last rarity."""
-    model = Population(points)
-    table = study(name, model, n, count, {"asked": asked}, margins=margins, priors=prior)
-    by_question, ours = table.column("coverage").reshape(3, -1), table.column("score").reshape(3, -1)[len(RARITIES) - 1]
-    samples = (model.sample(n, seed) for seed in range(COUNTED_SAMPLES))
-    counted = (counting_intervals(one if margins == "known" else jc.pseudo_observations(one)) for one in samples)
-    truth = counts(points)[0] / len(points)
-    theirs = np.mean([interval_score(bounds, truth)[-1] for bounds in counted], axis=0)
+    known = "uniform" if margins == "known" else None
+    fits = jc.fit_many(samples(name, model, n, count), prior, margins=known, **SHORT_RUN | {"progress": False})
+    bounds, bands = fits.map(lambda post: (intervals(post), np.array(post.cdf_band(POINTS, simultaneous=True))))
+    (low, high), truth, cdf = bounds.swapaxes(0, 1), truths(model), model.cdf(POINTS)
+    kinds = np.repeat(np.arange(4), [1, len(CORNERS), len(CORNERS), len(QUANTILES)])
+    is_empty = np.isin(kinds, (1, 2)) & (truth < FLOOR)
+    reach = np.where(is_empty | (kinds == 3), OF_A_ROW / n, 0)
+    covered = ((low - reach <= truth) & (truth <= high + reach)).mean(0)
+    in_band = ((bands[:, 0] - FLOOR <= cdf) & (cdf <= bands[:, 1] + FLOOR)).all(1).mean()
+
+    ours = interval_score(np.array([low, high])[..., kinds == 2], truth[kinds == 2]).mean(0)
+    rows = (model.sample(n, seed) for seed in range(COUNTED_SAMPLES))
+    counted = (counting_intervals(one if known else jc.pseudo_observations(one))[:, -1] for one in rows)
+    theirs = np.mean([interval_score(one, truth[kinds == 2]) for one in counted], axis=0)
     # Where the chance is below the floor, an interval that is wholly below it scores 0.
-    return [*by_question.mean(1), by_question.min(), ours.mean() / theirs.mean(), max(ours[0] / theirs[0], LEAST_RATIO)]
+    scores = ours.mean() / theirs.mean(), max(ours[0] / theirs[0], LEAST_RATIO)
+    return [*(covered[kinds == kind].mean() for kind in range(4)), in_band, min(*covered, in_band), *scores]
 
 
 def _cells(by_size: np.ndarray) -> list[str]:

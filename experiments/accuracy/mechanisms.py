@@ -238,6 +238,36 @@ def overlapping_sums(n: int, rng: Generator) -> np.ndarray:
     return risks @ [[1, 0], [0.8, 1.2], [0, 1]] + rng.gamma(3, 0.15, (n, 2))
 
 
+def household_spending(n: int, rng: Generator) -> np.ndarray:
+    """An income, and spending whose noise fans out with it."""
+    income = rng.lognormal(0, 0.5, n)
+    return np.column_stack([income, 0.3 + 0.5 * income + 0.25 * income**1.2 * rng.normal(size=n)])
+
+
+def river_and_tide(n: int, rng: Generator) -> np.ndarray:
+    """A river's flow, and a level near its mouth, which is the sea's unless the river stands higher."""
+    flow = rng.gamma(2.5, size=n)
+    return np.column_stack([flow, np.maximum(rng.normal(2, 0.4, n), np.sqrt(flow) + 0.12 * rng.normal(size=n))])
+
+
+def blackouts(n: int, rng: Generator) -> np.ndarray:
+    """Two districts' minutes without power, from faults of their own and a rare failure of the whole grid."""
+    failure = (rng.random((n, 1)) < 0.012) * rng.lognormal(3, 0.8, (n, 1))
+    return rng.gamma(1.5, 2, (n, 2)) * rng.lognormal(0, 0.3, (n, 1)) + failure * rng.uniform(0.5, 1, (n, 2))
+
+
+def solar_yield(n: int, rng: Generator) -> np.ndarray:
+    """The sun's height at noon, and a panel's output, which a clear sky bounds and clouds lower."""
+    height = 0.6 + 0.35 * np.sin(rng.uniform(0, 2 * np.pi, n))
+    return np.column_stack([height + 0.02 * rng.normal(size=n), height * rng.beta(1.4, 0.9, n)])
+
+
+def two_seasons(n: int, rng: Generator) -> np.ndarray:
+    """Temperature and humidity, which differ between a wet and a dry season and are opposed within each."""
+    wet = rng.random((n, 1)) < 0.4
+    return wet * [1.2, 2.2] + rng.multivariate_normal([0, 0], [[1, -0.45], [-0.45, 1]], n) * [1, 0.8]
+
+
 TUNING: list[Mechanism] = [
     heavy_factor,
     heavy_noise,
@@ -263,18 +293,23 @@ TUNING: list[Mechanism] = [
     faulty_sensors,
     hydrograph,
     tide_and_surge,
+    heat_and_drought,
+    queue,
+    hail,
+    earthquake,
 ]
 HELD_OUT: list[Mechanism] = [
     gauge_overflow,
     contagion,
-    heat_and_drought,
-    queue,
-    hail,
     snowmelt,
-    earthquake,
     volume_and_return,
     swell_and_sea,
     legal_costs,
     dilution,
     overlapping_sums,
+    household_spending,
+    river_and_tide,
+    blackouts,
+    solar_yield,
+    two_seasons,
 ]

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,9 +27,12 @@ HIGH, RARE = 0.9, 0.99  # every column passes the first quantile; the two outer 
 SHARES = 0.99, 0.999  # of the sum's quantiles; the shortfall is beyond the first
 COLUMNS = "all above 0.9", "outer two above 0.99", "sum, 99%", "sum, 99.9%", "shortfall", "tau"
 TRUE_ROWS = 2**21
+WIDE_COLUMNS = "all below 0.3", "all above 0.7", "five above 0.9", "outer two below 0.02"
+WIDE_MODELS, WIDE_SAMPLES, WIDE_ROWS = 3, 5, 2**17
 HELD_OUT_SEEDS = 1000  # random vines below this were tuned on
 FAMILIES = "gaussian", "student", "clayton", "gumbel", "frank", "joe"
 TAUS = (0.3, 0.6), (0, 0.3), (-0.1, 0.2), (-0.1, 0.1)  # the range in each tree of a random vine
+Sampler = Callable[[int, int], np.ndarray]  # from a number of rows and a seed
 
 
 class Case(NamedTuple):
@@ -62,6 +66,18 @@ def random_vine(seed: int, width: int = 5) -> pv.Vinecop:
 
     trees = [[random_pair(tree) for _ in range(width - 1 - tree)] for tree in range(width - 1)]
     return pv.Vinecop.from_structure(structure=pv.RVineStructure.sample(width, seeds=[seed]), pair_copulas=trees)
+
+
+def market(seed: int, width: int) -> Sampler:
+    """Student's copula with two factors, whose many weak partial correlations are nearly all positive."""
+    rng = np.random.default_rng([seed, width])
+    loadings = np.column_stack([rng.uniform(0.5, 0.8, width), rng.uniform(-0.2, 0.5, width)])
+    correlations, freedom = loadings @ loadings.T + np.diag(1 - (loadings**2).sum(1)), rng.uniform(5, 12)
+    return lambda n, own: stats.t.cdf(stats.multivariate_t(None, correlations, freedom).rvs(n, own), freedom)
+
+
+def of_random_vine(seed: int, width: int) -> Sampler:
+    return lambda n, own: random_vine(seed, width).sample(n, qrng=n == WIDE_ROWS, seeds=[own])
 
 
 def tuning_cases() -> list[Case]:
@@ -126,6 +142,38 @@ def vines(copulas: Collection, out: Path, quick: bool) -> None:
     print_table(f"Coverage of vines, from {count} samples each", header, rows())
 
 
+def wide_vines(copulas: Collection, out: Path, quick: bool) -> None:
+    cases = [("random", of_random_vine, 10, 500), ("random", of_random_vine, 20, 500), ("a market", market, 15, 1000)]
+    models, count = (1, 1) if quick else (WIDE_MODELS, WIDE_SAMPLES)
+    seeds = np.arange(models) + (0 if copulas is TUNING else HELD_OUT_SEEDS)
+
+    def row(name: str, make: Callable[[int, int], Sampler], width: int, n: int) -> list[object]:
+        found = np.array([one for seed in seeds.tolist() for one in _wide_trials(make(seed, width), n, count, seed)])
+        shares, ratios = found[:, 0].mean(0), np.median(found[:, 1], axis=0)
+        return [name, width, n, *(f"{share:.2f} ({ratio:.2f})" for share, ratio in zip(shares, ratios, strict=True))]
+
+    title = f"Coverage, and the median estimate over the truth, from {count} samples of each of {models} vines"
+    chosen = [("a market", market, 5, 100)] if quick else cases
+    print_table(title, ("vine", "columns", "n", *WIDE_COLUMNS), (row(*case) for case in chosen))
+
+
+def _wide_trials(sample: Sampler, n: int, count: int, seed: int) -> Iterator[np.ndarray]:
+    """For each of the `WIDE_COLUMNS`, whether the interval holds the truth, and the estimate over that."""
+    points = sample(WIDE_ROWS, 1)
+    events, width = (points <= 0.3, points > 0.7, points[:, :5] > 0.9, points[:, [0, -1]] <= 0.02), points.shape[1]
+    truths = np.array([one.all(1).mean() for one in events])
+    for index in range(count):
+        fit = jc.fit_vine(sample(n, 2 + count * seed + index), margins="uniform", **SHORT_RUN | {"progress": False})
+        answers = [
+            fit.exceedance([0.3] * width, side="lower"),
+            fit.exceedance([0.7] * width),
+            fit.exceedance(dict.fromkeys(range(1, 6), 0.9)),
+            fit.exceedance({1: 0.02, width: 0.02}, side="lower"),
+        ]
+        estimates, low, high = np.array(answers).T
+        yield np.array([(low <= truths) & (truths <= high), estimates / truths])
+
+
 def trials(case: Case, count: int, true_rows: int) -> Iterator[list[bool]]:
     rows = true_rows if isinstance(case.model, pv.Vinecop) else true_rows // 4  # spent again on every sample
     truths_of = cache(partial(_truths, case, rows))
@@ -177,7 +225,7 @@ def _thresholds(case: Case, width: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _values(case: Case, points: np.ndarray) -> np.ndarray:
-    values = np.column_stack([margin.ppf(u) for margin, u in zip(MARGINS, points.T, strict=False)])
+    values = np.column_stack([margin.ppf(u) for margin, u in zip(cycle(MARGINS), points.T)])
     if case.levels:
         values[:, 1] = np.floor(case.levels * points[:, 1])
     return values

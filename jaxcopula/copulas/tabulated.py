@@ -30,8 +30,8 @@ from jaxcopula.copulas.tables import family_weights
 
 MOST_HELD_BYTES = 2**29  # of built tables, over all the posteriors of a process
 _MOST_SUMMED_BYTES = 2**27
-_BUILT_NUMBERS = 3 * 2**17  # in a block: with fewer, threads would mostly wait for the interpreter
-_ROUND_BLOCK = 64  # of draws, which fills the lanes of a compiled builder
+_BUILT_NUMBERS = 2**19  # in a block: with fewer, threads would mostly wait for the interpreter
+ROUND_BLOCK = 160  # of draws, which fills the lanes of a compiled builder; a default chain has a few fewer
 
 
 class Built(NamedTuple):
@@ -117,8 +117,9 @@ class TabulatedDraws(PairDraws):
             built.weights[own], built.dependence[own] = self._build(positions[own]).rotated(self.rotation)
             return len(own)
 
-        shared_evenly = math.ceil(len(positions) / workers.count() / _ROUND_BLOCK) * _ROUND_BLOCK
-        parts = slices(len(positions), min(power_of_two_below(_BUILT_NUMBERS // size**2), shared_evenly or 1))
+        shared_evenly = math.ceil(len(positions) / workers.count() / ROUND_BLOCK) * ROUND_BLOCK
+        in_memory = 5 * power_of_two_below(_BUILT_NUMBERS // size**2 // 5)  # a round block, doubled or halved
+        parts = slices(len(positions), min(in_memory, shared_evenly or 1))
         with progress_bar("tables", "draw", len(positions)) as bar:
             for done in workers.spread(build_block, parts):
                 bar.update(done)

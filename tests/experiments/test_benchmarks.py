@@ -32,10 +32,10 @@ def test_no_held_out_copula_was_tuned_on():
 def test_the_corners_are_asked_as_they_are_counted(x64):
     points = jc.MatrixCopula(SKEW).sample(2_000_000)
     both = corners.counts(points)[0]
-    for model in (jc.MatrixCopula(SKEW), corners.Population(points)):
-        logs, quantiles = np.split(np.asarray(corners.asked(model)), [both.size])
-        assert (np.abs(np.exp(logs) * len(points) - both.ravel()) < STANDARD_ERRORS * np.sqrt(both.ravel() + 1)).all()
-        assert quantiles == pytest.approx(np.quantile(points[points[:, 0] > 0.95, 1], corners.QUANTILES), abs=0.005)
+    fit = jc.fit(points, "jeffreys", m=len(SKEW), margins="uniform", chains=1, draws=20)
+    found, truths = corners.intervals(fit).mean(0), corners.truths(corners.Population(points))
+    assert (np.abs(found[1:7] * len(points) - both.ravel()) < STANDARD_ERRORS * np.sqrt(both.ravel() + 1)).all()
+    assert found == pytest.approx(truths, abs=0.005)
     low, high = corners.counting_intervals(points)
     assert (low < both / len(points)).all() and (both / len(points) < high).all()
 

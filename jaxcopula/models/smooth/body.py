@@ -6,7 +6,7 @@ It works in float32 until its last step.
 
 import math
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import jax
@@ -18,23 +18,23 @@ from jaxcopula._core import variates, workers
 from jaxcopula._core.arrays import blocks, slices
 from jaxcopula._core.dispatch import own_settings
 from jaxcopula._core.driver.programs import shared_table
-from jaxcopula._core.linalg import transposed
-from jaxcopula._core.stages import power_of_two_below, stage
-from jaxcopula._core.variates import HostOrDevice
+from jaxcopula._core.linalg import reshaped, transposed
+from jaxcopula._core.stages import stage
 from jaxcopula.copulas import matching, tables
 from jaxcopula.copulas.bases import BodySplines, LinearSplines
 from jaxcopula.copulas.sinkhorn import balanced, balancing, rearranged
+from jaxcopula.copulas.tabulated import ROUND_BLOCK
 from jaxcopula.hardware import Effort
 from jaxcopula.models.smooth import lattice, likelihood
 from jaxcopula.models.smooth.features import Shapes
 
 SIZES = {51: 27, 73: 39, 97: 53}  # by that of the deep basis; each is right to about 1/1000 from the sides
-_CPU_LANES, _ACCELERATOR_LANES = 64, 1024
-_CPU_NUMBERS = 2**17  # in a block of tables, which then fits in a core's cache
-_SWEEPS_A_ROUND = 16  # for the likelihood's table
-_STEPS, _SWEEPS_BETWEEN, _LAST_SWEEPS = 3, 1, 6  # for a body
+_ACCELERATOR_LANES = 1024
+_CPU_NUMBERS = 2**18  # in a block of tables
+_SWEEPS_A_ROUND = 30  # for the likelihood's table
+_STEPS, _SWEEPS_BETWEEN, _LAST_SWEEPS = 3, 1, 12  # for a body
 _EFFORTS = 1, 4, 16, 64, 256  # factors on those, for the few draws whose scaling is slow
-_MOST_ERROR = 0.03  # that the sweeps may leave in a column's sum, before the rest is handed to its neighbours
+_MOST_ERROR = 0.06  # that the sweeps may leave in a column's sum, before the rest is handed to its neighbours
 
 
 class Numbers(NamedTuple):
@@ -51,42 +51,37 @@ class Numbers(NamedTuple):
         return Numbers(*(part[places] for part in self))
 
 
-class Judged(NamedTuple):
-    """The tables that the likelihood saw, but for what sweeps leave of their scaling. The first axis is the draws'."""
+class _Grid(NamedTuple):
+    """What a program needs to make tables in some cells."""
 
-    masses: HostOrDevice  # (draws, m, m)
-    log_scales: HostOrDevice  # (draws, 2, m) of the rows and of the columns
+    logs: Array  # (nodes, cells) the lattice's
+    design: Array  # (cells, weights) the features'
 
 
-def judged_tables(shapes: Shapes, draws: Numbers) -> Judged:
-    """Under strong dependence, sweeps stall before the margins are right."""
+def judged_tables(shapes: Shapes, draws: Numbers) -> tuple[np.ndarray, np.ndarray]:
+    """The masses (draws, m, m) that the likelihood saw, and the log scales (draws, 2, m) of their rows and columns.
 
-    def build(effort: np.ndarray, block: Numbers) -> tuple[Array, ...]:
-        errors, judged = _judged(*_for_judging(shapes, workers.device()), effort, block)
-        return errors, *map(jnp.asarray, judged)
-
-    _, masses, log_scales = _patiently(build, draws, shapes.m, _EFFORTS[:3])
-    return Judged(masses.astype(float), log_scales)
+    Under strong dependence, sweeps stall before the margins are right.
+    """
+    build = partial(_judged_by_draw, _coarse(shapes, workers.device()))
+    _, masses, log_scales = _patiently(build, draws, ROUND_BLOCK // 2, _EFFORTS[:3])
+    return masses.astype(float), log_scales
 
 
 def tables_of(basis: BodySplines, shapes: Shapes, draws: Numbers) -> np.ndarray:
     """(draws, size, size). One that never settles is NaN."""
-
-    def build(effort: np.ndarray, block: Numbers) -> tuple[Array, ...]:
-        judged = _judged(*_for_judging(shapes, workers.device()), effort, block)
-        return _bodies(basis.deep, *_for_bodies(shapes, basis, workers.device()), effort, block, *judged)
-
-    errors, found = _patiently(build, draws, max(basis.size, shapes.m), _EFFORTS)
+    build = partial(_bodies, basis.deep, _coarse(shapes, workers.device()), _fine(shapes, basis, workers.device()))
+    is_large = ROUND_BLOCK * max(basis.size, shapes.m) ** 2 > _CPU_NUMBERS
+    errors, found = _patiently(build, draws, ROUND_BLOCK // (1 + is_large), _EFFORTS)
     found[~(errors < _MOST_ERROR)] = np.nan
     return found
 
 
 def _patiently(
-    build: Callable[[np.ndarray, Numbers], tuple[Array, ...]], draws: Numbers, size: int, efforts: tuple[int, ...]
+    build: Callable[[np.ndarray, Numbers], tuple[Array, ...]], draws: Numbers, cpu_lanes: int, efforts: tuple[int, ...]
 ) -> list[np.ndarray]:
-    """What `build` gives for tables of this `size`, their errors first, at the first of the `efforts` that suffices."""
-    on_cpu, count = workers.device().platform == "cpu", len(draws.shares)
-    lanes = min(power_of_two_below(_CPU_NUMBERS // size**2), _CPU_LANES) if on_cpu else _ACCELERATOR_LANES
+    """What `build` gives for each draw, its error first, at the first of the `efforts` that suffices."""
+    lanes, count = cpu_lanes if workers.device().platform == "cpu" else _ACCELERATOR_LANES, len(draws.shares)
     found, waiting = list[np.ndarray](), np.arange(count)
     with own_settings():
         for effort in efforts:
@@ -116,19 +111,19 @@ def log_weights(deep: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def _for_judging(shapes: Shapes, device: jax.Device) -> tuple[Array, Array]:
-    return _lattice(lattice.tables, shapes.m, device), jax.device_put(shapes.in_cells.astype(np.float32), device)
+def _coarse(shapes: Shapes, device: jax.Device) -> _Grid:
+    return _Grid(*jax.device_put((shared_table(lattice.tables, shapes.m), shapes.in_cells.astype(np.float32)), device))
 
 
 @lru_cache(maxsize=16)
-def _for_bodies(shapes: Shapes, basis: BodySplines, device: jax.Device) -> tuple[Array, Array]:
+def _fine(shapes: Shapes, basis: BodySplines, device: jax.Device) -> _Grid:
     design = shapes.at(tables.nodes(basis)).astype(np.float32)
-    return _lattice(log_weights, basis.deep, device), jax.device_put(design, device)
+    return _Grid(_fine_lattice(basis.deep, device), jax.device_put(design, device))
 
 
 @lru_cache(maxsize=16)
-def _lattice(table: Callable[[int], np.ndarray], size: int, device: jax.Device) -> Array:
-    return jax.device_put(shared_table(table, size), device)
+def _fine_lattice(deep: int, device: jax.Device) -> Array:
+    return jax.device_put(shared_table(log_weights, deep), device)
 
 
 class _Unscaled(NamedTuple):
@@ -138,13 +133,12 @@ class _Unscaled(NamedTuple):
     log_factors: Array
 
     @classmethod
-    def of(cls, logs: Array, design: Array, widths: Array, draws: Numbers) -> "_Unscaled":
-        """From a lattice's `logs` and the features' `design`, in the same cells."""
+    def of(cls, grid: _Grid, widths: Array, draws: Numbers) -> "_Unscaled":
         families, rotations, coordinates, shares, floors, weights = map(jnp.asarray, draws)
         square = len(widths), len(widths), -1
-        mixed = likelihood.mixed_masses(families, rotations, coordinates, shares, logs).reshape(square)
+        mixed = likelihood.mixed_masses(families, rotations, coordinates, shares, grid.logs).reshape(square)
         floored = mixed + jnp.outer(widths, widths)[..., None] * floors[None, None]
-        return cls(*lax.optimization_barrier((floored, (design @ transposed(weights)).reshape(square))))
+        return cls(*lax.optimization_barrier((floored, (grid.design @ transposed(weights)).reshape(square))))
 
     def scaled(self, log_scales: Array) -> Array:
         """By those (2, size, lanes) of the rows and the columns. Only after them may the factors' range be bounded."""
@@ -157,11 +151,13 @@ def _errors(masses: Array, widths: Array, axis: int = 0) -> Array:
     return jnp.abs(masses.sum(axis) / widths[:, None] - 1).max(0)
 
 
-@stage(effort=Effort.FULL)
-def _judged(logs: Array, design: Array, rounds: np.ndarray, draws: Numbers) -> tuple[Array, Judged]:
-    """Each round's scales go into the logs, so a departure may span far more than float32 does."""
-    widths = jnp.asarray(LinearSplines(math.isqrt(len(design))).masses, np.float32)
-    unscaled = _Unscaled.of(logs, design, widths, draws)
+def _judged(grid: _Grid, rounds: np.ndarray, draws: Numbers) -> tuple[Array, Array, Array]:
+    """The errors, the masses and the log scales, with the lanes last.
+
+    Each round's scales go into the logs, so a departure may span far more than float32 does.
+    """
+    widths = jnp.asarray(LinearSplines(math.isqrt(len(grid.design))).masses, np.float32)
+    unscaled = _Unscaled.of(grid, widths, draws)
 
     def improved(_: Array, log_scales: Array) -> Array:
         return log_scales + jnp.log(jnp.stack(balancing(unscaled.scaled(log_scales), widths, _SWEEPS_A_ROUND, True)))
@@ -170,19 +166,21 @@ def _judged(logs: Array, design: Array, rounds: np.ndarray, draws: Numbers) -> t
     start = jnp.stack([rows, -(unscaled.log_factors + rows[:, None]).max(0)])
     log_scales = lax.fori_loop(0, rounds, improved, start)
     masses = unscaled.scaled(log_scales)
-    errors = jnp.maximum(*(_errors(masses, widths, axis) for axis in (0, 1)))
-    return errors, Judged(masses.transpose(2, 0, 1), log_scales.transpose(2, 0, 1))
+    return jnp.maximum(*(_errors(masses, widths, axis) for axis in (0, 1))), masses, log_scales
+
+
+@stage(effort=Effort.FULL)
+def _judged_by_draw(grid: _Grid, rounds: np.ndarray, draws: Numbers) -> tuple[Array, ...]:
+    return tuple(jnp.moveaxis(part, -1, 0) for part in _judged(grid, rounds, draws))
 
 
 @stage(0, effort=Effort.FULL)
-def _bodies(
-    deep: int, logs: Array, design: Array, effort: np.ndarray, draws: Numbers, their_errors: Array, judged: Judged
-) -> tuple[Array, Array]:
+def _bodies(deep: int, coarse: _Grid, fine: _Grid, effort: np.ndarray, draws: Numbers) -> tuple[Array, Array]:
     """As `matching.matched` does, and then with exact margins. First come the errors that the sweeps left."""
-    basis, m = basis_of(deep), judged.masses.shape[1]
-    widths, cells = jnp.asarray(basis.masses, np.float32), matching.cells_of(m, basis)
+    basis, (their_errors, judged, log_scales) = basis_of(deep), _judged(coarse, effort, draws)
+    widths, cells = jnp.asarray(basis.masses, np.float32), matching.cells_of(len(judged), basis)
     overlaps, areas = jnp.asarray(cells.overlaps, np.float32), cells.areas.astype(np.float32).reshape(-1, 1)
-    wanted = transposed(jnp.swapaxes(judged.masses, 1, 2).reshape(-1, m * m))  # a product on both axes swaps them
+    wanted = reshaped(judged.swapaxes(0, 1), len(areas), -1)  # as a product on both axes swaps them
 
     def advance(step: Array, masses: Array) -> Array:
         found = likelihood.on_both_axes(overlaps, overlaps, masses.reshape(basis.size**2, -1))
@@ -190,8 +188,8 @@ def _bodies(
         matched = lax.optimization_barrier(masses * variates.exp(factors).reshape(masses.shape))
         return balanced(matched, widths, jnp.where(step < _STEPS - 1, _SWEEPS_BETWEEN, effort * _LAST_SWEEPS), True)
 
-    log_scales = jnp.matmul(judged.log_scales, overlaps).transpose(1, 2, 0)
-    masses = lax.fori_loop(0, _STEPS, advance, _Unscaled.of(logs, design, widths, draws).scaled(log_scales))
+    start = _Unscaled.of(fine, widths, draws).scaled(jnp.stack([overlaps.T @ own for own in log_scales]))
+    masses = lax.fori_loop(0, _STEPS, advance, start)
     exact = masses.astype(float)
     exact = rearranged(exact * lax.optimization_barrier(basis.masses[:, None] / exact.sum(1))[:, None], basis.masses, 1)
     return jnp.maximum(_errors(masses, widths), their_errors), exact.transpose(2, 0, 1)

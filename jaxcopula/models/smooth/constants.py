@@ -12,6 +12,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from scipy import special
 
 from jaxcopula._core.variates import HostOrDevice
 from jaxcopula.copulas.bases import LinearSplines
@@ -20,6 +21,7 @@ from jaxcopula.models.smooth.lattice import FAMILIES
 from jaxcopula.models.smooth.prior import (
     CORNER_SIZES,
     DEPARTURES,
+    EDGE_FAMILIES,
     INDEPENDENCE,
     MIXTURES,
     PERSISTENCE,
@@ -54,7 +56,7 @@ class Mixtures(NamedTuple):
 class Departures(NamedTuple):
     scales: HostOrDevice  # (departures, weights) the prior standard deviation of each feature's weight
     floors: HostOrDevice
-    log_weights: HostOrDevice
+    log_weights: HostOrDevice  # (departures, mixtures) given each mixture
 
 
 class Constants(NamedTuple):
@@ -78,7 +80,9 @@ def constants(size: int) -> Constants:
     drift, onset, local, floors, weights = np.transpose(DEPARTURES)
     step_sizes = np.repeat(drift[:, None] / (1 + (np.array(REACHES) / onset[:, None]) ** 2), _SHAPES, axis=1)
     scales = np.column_stack([np.outer(local, 3.6 / np.add.outer(degrees**2, degrees**2)), step_sizes])
-    departures = Departures(scales, floors, np.log(weights / weights.sum()))
+    has_edge = np.array([mixture.first.family in EDGE_FAMILIES for mixture in MIXTURES])
+    log_weights = np.where(np.outer(local == 0, has_edge), -np.inf, np.log(weights)[:, None])
+    departures = Departures(scales, floors, special.log_softmax(log_weights, axis=0))
 
     cosines = features.features(size, features.gauss_nodes(size)).reshape(size, 2, -1).mean(1)
     by_innovation = np.column_stack([part.reshape(STEP_COUNT, -1) for part in steps_of(np.eye(STEP_COUNT))])

@@ -304,7 +304,7 @@ class SmoothDraws(TabulatedDraws):
             in_cells = (self._weights(positions) @ self._shapes.in_cells.T).reshape(-1, self.m, self.m)
             judged, departed = tables.perturbed(cells.masses(mixed), in_cells), tables.perturbed(mixed, log_factors)
         else:
-            judged, log_scales = map(np.asarray, body.judged_tables(self._shapes, self._numbers(positions)))
+            judged, log_scales = body.judged_tables(self._shapes, self._numbers(positions))
             rows, columns = (log_scales @ cells.overlaps).swapaxes(0, 1)
             log_factors += rows[..., None] + columns[:, None]
             departed = mixed * np.exp(log_factors.clip(-tables.LOG_RANGE, tables.LOG_RANGE))

@@ -88,9 +88,9 @@ class Problem(NamedTuple):
 
 def log_weights_of(data: Binned, prior: Constants) -> Array:
     """Of the submodels, by departure and mixture, after the user's choices."""
-    allowed = (data.departures > 0) | (prior.departures.scales.max(1) == 0)
-    by_departure = xp.where(allowed, prior.departures.log_weights, -np.inf)
-    return cast(Array, by_departure[:, None] + (data.favour + prior.mixtures.log_weights)[None])
+    only_none = xp.where(prior.departures.scales.max(1) == 0, 0, -np.inf)[:, None]
+    by_departure = xp.where(data.departures > 0, prior.departures.log_weights, only_none)
+    return cast(Array, by_departure + (data.favour + prior.mixtures.log_weights)[None])
 
 
 class Frame(NamedTuple):

@@ -1,4 +1,4 @@
-"""The definition of the smooth prior: a `Mixture` of parametric families, and independently a `Departure` from it.
+"""The definition of the smooth prior: a `Mixture` of parametric families, and a `Departure` from it.
 
 docs/statistical-model.md has the equations. The weights and sizes were set from simulation, on the cases that
 `python -m experiments.accuracy --tuning` runs.
@@ -52,7 +52,7 @@ GAUSSIAN, STUDENT = Mixture(Component("gaussian", 0, 1), 14), Mixture(Component(
 WEAK = Mixture(Component("gaussian", 0, 0.04), 12)
 INDEPENDENCE = Mixture(Component("gaussian", 0, 0), 1)
 
-# There are 96, which fill a processor's vectors. Two more would make the search a third slower.
+# The search takes them in three teams, and 32 fill a processor's vectors.
 MIXTURES = (
     GAUSSIAN,
     STUDENT,
@@ -94,15 +94,18 @@ MIXTURES = (
 DEPARTURES = (
     Departure(0, 1, 0, 0, weight=2),
     Departure(2, 0.02, 0, 1e-5, weight=14),  # only where a few hundred rows do not reach
-    Departure(2, 0.06, 0, 1e-5, weight=10),
     Departure(3.3, 0.11, 0, 1e-5, weight=28),
+    Departure(2, 0.06, 0.1, 1e-5, weight=10),
     Departure(2.5, 0.15, 0.2, 1e-4, weight=22),
-    Departure(3, 0.08, 0.7, 1e-4, weight=13),
+    Departure(4, 0.12, 0.7, 1e-4, weight=13),
     # With these the family hardly matters: they learn any copula in the end.
-    Departure(3, 0.05, 2.2, 1e-4, weight=7),
-    Departure(3, 0.05, 7, 1e-3, weight=3),
-    Departure(3, 0.05, 20, 1e-3, weight=1),
+    Departure(6, 0.15, 2.2, 1e-4, weight=7),
+    Departure(7, 0.15, 7, 1e-3, weight=3),
+    Departure(7, 0.15, 20, 1e-3, weight=1),
 )
+# Rows along an edge pin these families' parameters, and with them the whole copula, however roughly it fits elsewhere.
+# So they take only the departures that have local features.
+EDGE_FAMILIES = "frontier", "shock"
 REACHES = tuple(0.27 / 3**k for k in range(7))  # of the steps that each tail takes
 STEEPNESS = 4  # the power of the distance with which a step fades beyond its reach
 PERSISTENCE = 0.5  # the share of each step that the next one repeats

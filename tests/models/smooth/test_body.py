@@ -1,12 +1,15 @@
 """A draw's body, and the whole table that is built around it."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import special
 
 import jaxcopula as jc
+from experiments.accuracy.mechanisms import crashes
 from jaxcopula.copulas.bases import LinearSplines
 from jaxcopula.copulas.sinkhorn import rearranged
 from jaxcopula.families import Tawn
@@ -42,6 +45,24 @@ def test_bodies_are_exact_copulas(draws):
 def test_the_lattices_bodies_against_the_families_own_formulas(draws):
     own = replace(draws, nested=False).measure("kendall_tau")
     assert np.abs(draws.measure("kendall_tau") - own).max() < 0.1 * own.std()
+
+
+def two_limits(n):
+    """A cost that cannot be less than a load's distance from its target."""
+    rng = np.random.default_rng(0)
+    load = rng.gamma(3, size=n)
+    return np.column_stack([load, np.maximum(np.abs(load - 3), rng.lognormal(0.8, 0.9, n))])
+
+
+@pytest.mark.parametrize("make", [Tawn(3, 0.5, 0.9).sample, partial(crashes, rng=np.random.default_rng(0)), two_limits])
+@pytest.mark.parametrize("n", [100, 1000, pytest.param(10_000, marks=pytest.mark.slow)])
+@pytest.mark.filterwarnings("ignore::jaxcopula.ConvergenceWarning")
+def test_the_answers_have_the_masses_that_the_likelihood_judged(make, n):
+    """The chains' own mean table is added up as they run, and owes nothing to the decoding of their draws."""
+    post = jc.fit(make(n), calibrate=False, chains=1, draws=64)
+    edges, judged = post.basis.cell_edges, post.running.mean / post.basis.size
+    found = np.diff(np.diff(post.copula.cdf_grid(edges, edges), axis=0), axis=1)
+    assert n * special.kl_div(judged + 1e-12, found.clip(0) + 1e-12).sum() < 0.5  # nats, as the sampler's own scaling
 
 
 def test_answers_within_the_data_build_no_far_tail(monkeypatch):

@@ -1,7 +1,5 @@
 """With calibrate=False, the draws are the posterior of a prior that does not depend on the data."""
 
-from unittest.mock import patch
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -55,10 +53,8 @@ def test_the_choice_is_true_or_false():
 def test_the_posterior_against_importance_sampling_from_the_prior(x64):
     points, basis, fixed = ROWS[:12], LinearSplines(9), constants(9)
     data, rng, count = binning.bin_uniform(points, basis), np.random.default_rng(0), 60_000
-    mixtures, departures = (
-        rng.choice(len(one.log_weights), count, p=special.softmax(one.log_weights))
-        for one in (fixed.mixtures, fixed.departures)
-    )
+    prior = special.softmax(fixed.departures.log_weights + fixed.mixtures.log_weights[None])
+    departures, mixtures = np.unravel_index(rng.choice(prior.size, count, p=prior.ravel()), prior.shape)
     weights = fixed.departures.scales[departures] * rng.normal(size=(count, fixed.departures.scales.shape[1]))
 
     masses = likelihood.mixture_masses(mixtures, rng.normal(size=(5, count)), fixed.mixtures, tables(9))
@@ -71,38 +67,29 @@ def test_the_posterior_against_importance_sampling_from_the_prior(x64):
     mean = np.average(matrices, 0, chances)
     error = np.sqrt(np.tensordot(chances**2, (matrices - mean) ** 2, 1))
 
-    # So that the statistic sees the sampler's own table.
-    with patch("jaxcopula.models.sampling._as_sampled", lambda run: run):
-        post = jc.fit(points, m=9, margins="uniform", draws=3000, statistic=lambda p: p, keep_statistic=True)
-    assert_mean(post.statistic_draws, symmetries.rotated(mean, data.rotation), symmetries.rotated(error, data.rotation))
+    post = jc.fit(points, m=9, margins="uniform", draws=3000)
+    found = 9 * post.evaluate(lambda fine, mass: fine.in_cells(mass, basis.cell_edges))
+    assert_mean(found, symmetries.rotated(mean, data.rotation), symmetries.rotated(error, data.rotation))
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jaxcopula.ConvergenceWarning", "ignore::jaxcopula.ModelWarning")
 def test_simulation_based_calibration():
-    """The truth's rank among a posterior's draws is uniform (Talts et al. 2018).
-
-    The rows come from the sampler's own tables, which its likelihood is of. The finer ones of answers differ a little.
-    """
-    count, kept, basis, rng = 240, 19, LinearSplines(25), np.random.default_rng(0)
+    """The truth's rank among a posterior's draws is uniform (Talts et al. 2018)."""
+    count, kept, rng = 240, 19, np.random.default_rng(0)
     points = np.array([[0.3, 0.7], [0.7, 0.3], [0.5, 0.5], [0.995, 0.995], [0.02, 0.02], [0.95, 0.6]])
-    run = {"calibrate": False, "chains": 1, "thin": 6, "statistic": lambda p: p, "keep_statistic": True}
+    run = {"calibrate": False, "chains": 1, "thin": 6}
 
-    def independent(post):
-        """One of each antithetic pair of short chains, with the scaling finished."""
-        tables = post.statistic_draws.reshape(16, 2, -1, 25, 25)[:, 0].reshape(-1, 25, 25)
-        return deep_sinkhorn(tables.astype(float), basis.masses).matrix
+    def independent(draws):
+        """The places of one of each antithetic pair of short chains."""
+        return np.arange(draws).reshape(16, 2, -1)[:, 0].ravel()
 
-    def sample(table):
-        cells = np.column_stack(np.divmod(rng.choice(table.size, 100, p=table.ravel() / table.sum()), basis.size))
-        return basis.cell_edges[cells] + basis.masses[cells] * rng.random(cells.shape)
-
-    with patch("jaxcopula.models.sampling._as_sampled", lambda run: run):
-        truths = independent(jc.sample_prior(4, "smooth", draws=2 * count, **run))[:count]
-        batch = jc.fit_many(list(map(sample, truths)), margins="uniform", draws=64, **run)
-    masses = np.array([[truth, *independent(post)[:kept]] for truth, post in zip(truths, batch, strict=True)])
-    below_u, below_v = binning.shares_below(points.T, basis)
-    cdf = np.einsum("kdpj,pj->kdp", below_u @ masses, below_v)
+    prior = jc.sample_prior(25, "smooth", draws=2 * count, **run)
+    truths = [prior.draw(index) for index in independent(2 * count)]
+    samples = [truth.sample(100, rng) for truth in truths]
+    batch = jc.fit_many(samples, margins="uniform", draws=64, **run)
+    drawn = batch.cdf_draws(points)[:, 0, independent(64)[:kept]]
+    cdf = np.concatenate([[[truth.cdf(points)] for truth in truths], drawn], axis=1)
     values = np.concatenate([cdf[..., :1] - cdf[..., 1:2], cdf[..., 2:]], axis=-1)
     # Rounding in float32 alone would order the draws where they are all on a bound, so ties are broken at random.
     values += 1e-6 * rng.normal(size=values.shape)
