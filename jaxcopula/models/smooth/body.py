@@ -30,7 +30,7 @@ from jaxcopula.models.smooth.features import Shapes
 
 SIZES = {51: 27, 73: 39, 97: 53}  # by that of the deep basis; each is right to about 1/1000 from the sides
 _ACCELERATOR_LANES = 1024
-_CPU_NUMBERS = 2**18  # in a block of tables
+_CPU_NUMBERS = 2**17  # in a block of tables, which then fits in a core's cache
 _SWEEPS_A_ROUND = 30  # for the likelihood's table
 _STEPS, _SWEEPS_BETWEEN, _LAST_SWEEPS = 3, 1, 12  # for a body
 _EFFORTS = 1, 4, 16, 64, 256  # factors on those, for the few draws whose scaling is slow

@@ -10,15 +10,11 @@ from functools import cached_property, lru_cache
 from typing import Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxcopula._core.archive import Arrays, Header
 from jaxcopula._core.checks import whole_number
 from jaxcopula._core.dispatch import pytree
-from jaxcopula._core.driver.lockstep import pieces_of_each
-from jaxcopula._core.special import expit
 from jaxcopula.copulas import matching, symmetries, tables
 from jaxcopula.copulas.bases import DEPTH, Basis, BodySplines, DeepSplines, LinearSplines
 from jaxcopula.copulas.sinkhorn import DEEP_TOLERANCE, deep_sinkhorn
@@ -28,24 +24,14 @@ from jaxcopula.families.names import joined
 from jaxcopula.families.skewed import Frontier
 from jaxcopula.families.unconstrained import positive_tau, strength_of
 from jaxcopula.models import calibration
-from jaxcopula.models.base import Recorded
-from jaxcopula.models.smooth import body, features
+from jaxcopula.models.smooth import body, features, fineness
 from jaxcopula.models.smooth.body import Numbers
-from jaxcopula.models.smooth.constants import MIXTURE_SIZE, mixtures, steps_of
-from jaxcopula.models.smooth.lattice import FAMILIES, MOST_AXES
-from jaxcopula.models.smooth.prior import CORNER_SIZES, REACHES, SIDE_SIZES, STEEPNESS
+from jaxcopula.models.smooth.lattice import FAMILIES, held_coordinates, parameters_at
+from jaxcopula.models.smooth.prior import SIDE_SIZES
 
-# The size of the deep basis for ridges up to each strength. At each, a family's tail is within 1% at p = 1e-4.
-_SIZES = ((0.52, 73), (0.74, 97), (1.0, 145), (1.35, 201))
-_LARGEST = 257
 _STRONGEST = 2.3  # to which covariates may take a strength; that is a tau of 0.98
 # The response of tau to a strength is measured over a step of this size, in so many draws, and kept within these ends.
 _PROBE, _PROBED_DRAWS, _RESPONSES = 0.2, 16, (0.3, 2)
-# Departures leave intervals so wide that a coarser basis moves an answer by about a tenth of its standard deviation at
-# most. These are factors on the strength below so many rows. There the smallest size serves up to this strength.
-_COARSER = ((250, 0.62), (3000, 0.85))
-_SMALLEST, _WEAK = 51, 0.38
-_CORNER = 0.005  # the least side of the squares in which a tail's ridge is judged
 _NAMES = {entry.family: name for name, entry in FAMILIES.items()}
 _SAVED_AS = {
     "families": "shape_families",
@@ -57,11 +43,10 @@ _SAVED_AS = {
     "sides": "shape_sides",
     "coordinates": "shape_coordinates",
 }
-_SHIFTED = ("parameters", "shares", "perturbations", "corners", "sides", "coordinates")
+SHIFTED = ("parameters", "shares", "perturbations", "corners", "sides", "coordinates")
 _BEFORE_NESTING = 0.01  # the error that scaling may leave in a table whose body is then replaced
 _STEPS_BEFORE_NESTING = 2
 _JUDGED = 1e-4  # the error that scaling may leave in the likelihood's table
-_MOST_LOST = 0.1  # nats of the log likelihood, between the sampler's mean table and the nearest on the answers' basis
 
 
 @pytree(
@@ -142,7 +127,7 @@ class SmoothDraws(TabulatedDraws):
 
     @cached_property
     def uncalibrated(self) -> Self:
-        own = {name: getattr(self, name) - shift for name, shift in zip(_SHIFTED, self.shifts, strict=False)}
+        own = {name: getattr(self, name) - shift for name, shift in zip(SHIFTED, self.shifts, strict=False)}
         return replace(self, **own, shifts=()) if own else self
 
     def band_error(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
@@ -154,7 +139,7 @@ class SmoothDraws(TabulatedDraws):
         added[:, 0, 0] = -tilt if symmetries.DEGREES[self.rotation] in (90, 270) else tilt
         shifts = (
             (shift + added).astype(shift.dtype) if name == "perturbations" else shift
-            for name, shift in zip(_SHIFTED, self.shifts, strict=False)
+            for name, shift in zip(SHIFTED, self.shifts, strict=False)
         )
         return replace(self, perturbations=self.perturbations + added, shifts=tuple(shifts))
 
@@ -180,7 +165,7 @@ class SmoothDraws(TabulatedDraws):
     def _with_strengths(self, changes: np.ndarray) -> Self:
         """Each component keeps its family, and the departure stays. A one-sided family turns over at independence."""
         assert self.coordinates is not None
-        held, entries = _held(self.families, self.coordinates), list(FAMILIES.values())
+        held, entries = held_coordinates(self.families, self.coordinates), list(FAMILIES.values())
         signed, soft = (
             np.take(x, self.families) for x in ([e.signed for e in entries], [e.axes[0].first < 0 for e in entries])
         )
@@ -197,10 +182,10 @@ class SmoothDraws(TabulatedDraws):
         flips = np.where(np.arange(len(self)) % 2, symmetries.FLIP_ROWS, symmetries.FLIP_COLUMNS)[:, None]
         rotations = np.where(~signed & (after < 0), symmetries.THEN[self.rotations, flips], self.rotations)
         same = changes == 0
-        parameters = np.where(same[:, None, None], self.parameters, _parameters(self.families, held))
+        parameters = np.where(same[:, None, None], self.parameters, parameters_at(self.families, held))
         sharpness = np.take([entry.sharpness for entry in entries], self.families[:, 0])
         ridges = [float(np.median(sharpness * np.abs(x[:, 0]))) for x in (before, after)]
-        finer = deep_basis(LinearSplines(self.m), ridges[1]).size if ridges[1] > ridges[0] + 0.05 else 0
+        finer = fineness.deep_basis(LinearSplines(self.m), ridges[1]).size if ridges[1] > ridges[0] + 0.05 else 0
         basis = DeepSplines(max(self.basis.size, finer), self.basis.order)
         moved = replace(self, parameters=parameters, rotations=rotations.astype(np.uint8), coordinates=None)
         return replace(moved, basis=basis, shifts=(), nested=False)
@@ -218,7 +203,7 @@ class SmoothDraws(TabulatedDraws):
         header = {"size": self.basis.size, "rows": self.rows, "turn": self.rotation, "kept": self.kept}
         header |= {"matched": self.matched, "nested": self.nested, "pieces": self.pieces}
         arrays = {saved: array for name, saved in _SAVED_AS.items() if (array := getattr(self, name)) is not None}
-        arrays |= {f"{_SAVED_AS[name]}_shift": shift for name, shift in zip(_SHIFTED, self.shifts, strict=False)}
+        arrays |= {f"{_SAVED_AS[name]}_shift": shift for name, shift in zip(SHIFTED, self.shifts, strict=False)}
         return header | {"reaches": self.reaches, "powers": self.powers, "steepness": self.steepness}, arrays
 
     @classmethod
@@ -245,7 +230,7 @@ class SmoothDraws(TabulatedDraws):
             if own[name].min() < 0 or own[name].max() > most:
                 raise ValueError(f"{_SAVED_AS[name]} is out of range")
         nested, shifted = header.get("nested") is True, "shape_shares_shift" in arrays
-        shifts = tuple(arrays[f"{_SAVED_AS[name]}_shift"] for name in _SHIFTED[: 5 + nested] if shifted)
+        shifts = tuple(arrays[f"{_SAVED_AS[name]}_shift"] for name in SHIFTED[: 5 + nested] if shifted)
         (deep, rotation), kept = saved_basis(header, basis), header["kept"] is True
         if nested and (deep.size not in body.SIZES or "coordinates" not in own or degrees != len(SIDE_SIZES)):
             raise ValueError("its draws have no body that matches the header")
@@ -366,133 +351,3 @@ class SmoothDraws(TabulatedDraws):
 @lru_cache(maxsize=32)
 def _steps(basis: LinearSplines, reaches: tuple[float, ...], powers: tuple[int, ...], steepness: int) -> features.Steps:
     return features.Steps(tables.nodes(basis), reaches, powers, steepness)
-
-
-def encode(mixture: Array, floor: Array, numbers: Array) -> Array:
-    """Each lane's draw as one column. The `numbers` are the mixture's coordinates, and then the departure's weights.
-
-    Single precision is far finer than any posterior.
-    """
-    return jnp.concatenate([x.astype(jnp.float32) for x in (mixture[None], floor[None], numbers)])
-
-
-def decode(recorded: Recorded, rotation: int, rows: float) -> SmoothDraws:
-    """From what the kernel recorded of each draw, to numbers that no longer depend on how the prior is written."""
-    encoded, shift, basis = recorded.flat("shape"), recorded.flat("shift"), recorded.basis
-    deep, departs = _deep_basis_of(encoded, recorded.mean, basis, rows), bool(encoded[:, 1].any())
-    # A family alone keeps the digits of its own formulas, and the prior's draws are too wild for float32.
-    if departs and rows:
-        deep = _holding(recorded.mean / basis.size, rows, deep)
-    nested = bool(departs and rows and deep.size in body.SIZES)
-    own = _mixtures_of(encoded[:, : 2 + MIXTURE_SIZE]) | _weights_of(encoded[:, 2 + MIXTURE_SIZE :], basis.size)
-    shifts = []
-    if shift.any():
-        before = _mixtures_of(encoded[:, : 2 + MIXTURE_SIZE] - np.pad(shift[:, :MIXTURE_SIZE], ((0, 0), (2, 0))))
-        added = _weights_of(shift[:, MIXTURE_SIZE:].astype(np.float32), basis.size)
-        shifts = [
-            added[name].astype(np.float16) if name in added else own[name] - before[name]  # many, for diagnostics only
-            for name in _SHIFTED[: 5 + nested]
-        ]
-    return SmoothDraws(
-        basis.size,
-        0.0,
-        REACHES,
-        tuple(CORNER_SIZES),
-        STEEPNESS,
-        **own,
-        shifts=tuple(shifts),
-        matched=departs,
-        nested=nested,
-        chains=recorded.chains,
-        pieces=pieces_of_each(recorded.chains),
-        kept=recorded.kept,
-        basis=deep,
-        rotation=rotation,
-    )
-
-
-def _mixtures_of(encoded: np.ndarray) -> dict[str, np.ndarray]:
-    """Some arrays of `SmoothDraws`, from the rows of `encode` up to their departures' weights."""
-    families, rotations, scales = (_of_mixtures(part, encoded) for part in ("families", "rotations", "scales"))
-    floor, coordinates = encoded[:, 1], encoded[:, 2:].astype(np.float64)
-    return {
-        "families": families.astype(np.uint8),
-        "rotations": rotations.astype(np.uint8),
-        "parameters": _parameters(families, _held(families, coordinates)),
-        "shares": np.stack([np.where(scales[:, 4] > 0, expit(coordinates[:, 4]), 0), floor], axis=1),
-        "coordinates": coordinates[:, :4],
-    }
-
-
-def _weights_of(weights: np.ndarray, m: int) -> dict[str, np.ndarray]:
-    """The others, which are linear in those `weights`."""
-    side = features.count(m)
-    corners, sides = steps_of(weights[:, side**2 :])
-    return {"perturbations": weights[:, : side**2].reshape(-1, side, side), "corners": corners, "sides": sides}
-
-
-def _of_mixtures(field: str, encoded: np.ndarray) -> np.ndarray:
-    return np.take(getattr(mixtures(), field), encoded[:, 0].astype(int), axis=0)
-
-
-def _deep_basis_of(encoded: np.ndarray, mean: np.ndarray, basis: Basis, rows: float) -> DeepSplines:
-    """For a posterior from so many `rows`, with these rows of `encode` and this `mean` of the sampler's tables."""
-    families, departs = _of_mixtures("families", encoded), encoded[:, 1].any()
-    sharpness = np.take([entry.sharpness for entry in FAMILIES.values()], families)
-    ridges = (sharpness * np.abs(_held(families, encoded[:, 2:])[:, :, 0])).max(1)
-    typical = np.quantile(ridges, 0.5 if rows else 0.9)  # the prior's own draws differ far more than a posterior's
-    strength = float(max(typical, _corner_strength(mean, basis) * departs))
-    if departs and 0 < rows < _COARSER[-1][0]:
-        strength *= next(factor for limit, factor in _COARSER if rows < limit)
-        if strength < _WEAK:
-            return DeepSplines(_SMALLEST, basis.order)
-    return deep_basis(basis, strength)
-
-
-def _holding(mean: np.ndarray, rows: float, least: DeepSplines) -> DeepSplines:
-    """The first basis from the `least` on that can hold an edge or a ridge of the `mean` table, as `rows` see it."""
-    for size in (_SMALLEST, *(size for _, size in _SIZES)):
-        basis = DeepSplines(size, least.grid)
-        if size + 2 >= least.size and rows * matching.divergence(mean, basis) < _MOST_LOST:
-            return basis
-    return DeepSplines(max(_LARGEST, least.size), least.grid)
-
-
-def _corner_strength(mean: np.ndarray, basis: Basis) -> float:
-    """That of Gumbel's copula with as much mass in a corner, where a ridge may have drifted."""
-    cells = int(np.searchsorted(basis.cell_edges, _CORNER))
-    corners = np.stack([symmetries.rotated(mean, rotation)[:cells] for rotation in symmetries.REFLECTIONS])
-    concentration = (corners[..., :cells].sum((1, 2)) / corners.sum((1, 2))).max()
-    return np.arctanh(min(1 - np.log2(2 - concentration), 0.99))
-
-
-def at_limit(encoded: np.ndarray) -> np.ndarray:
-    """For rows of `encode`, whether a coordinate of the first component lies beyond its axis, and so is held there."""
-    flat = encoded.reshape(-1, encoded.shape[-1])
-    held = _held(np.asarray(mixtures().families)[flat[:, 0].astype(int)], flat[:, 2:])
-    return (held[:, 0] != flat[:, 2 : 2 + MOST_AXES]).any(1).reshape(encoded.shape[:-1])
-
-
-def _held(families: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """(draws, 2, 3): the coordinates of each component, within the ends of its family's axes."""
-    ends = np.full((len(FAMILIES), MOST_AXES, 2), [-np.inf, np.inf])
-    for own, entry in zip(ends, FAMILIES.values(), strict=True):
-        own[: len(entry.axes)] = [(axis.first, axis.last) for axis in entry.axes]
-    coordinates = np.pad(numbers[:, :4], ((0, 0), (0, 2))).reshape(-1, 2, MOST_AXES)
-    own = np.take(ends, families, axis=0)
-    return np.clip(coordinates, own[..., 0], own[..., 1])
-
-
-def _parameters(families: np.ndarray, held: np.ndarray) -> np.ndarray:
-    parameters = np.zeros_like(held)
-    for place, entry in enumerate(FAMILIES.values()):
-        if (own := families == place).any():
-            values = entry.family._from_unconstrained(*held[own].T[: len(entry.axes)])
-            parameters[own, : len(values)] = np.stack(values, axis=-1)
-    return parameters
-
-
-def deep_basis(basis: Basis, strength: float) -> DeepSplines:
-    """One that is fine enough for a ridge of this strength, and for the perturbations of `basis`."""
-    size = next((size for limit, size in _SIZES if strength < limit), max(_LARGEST, 4 * basis.size + 1))
-    return DeepSplines(max(size, 2 * basis.size + 1), basis.order)

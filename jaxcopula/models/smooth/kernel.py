@@ -25,7 +25,7 @@ from jaxcopula.models.smooth import chains, choices, features, lattice, likeliho
 from jaxcopula.models.smooth.binning import Binned, bin_ranks, bin_traced_table
 from jaxcopula.models.smooth.chains import Proposal, State
 from jaxcopula.models.smooth.constants import STEP_COUNT
-from jaxcopula.models.smooth.draws import encode
+from jaxcopula.models.smooth.encoding import encode
 from jaxcopula.models.smooth.frame import Problem
 from jaxcopula.models.smooth.prior import DEPARTURES, MIXTURES, SIZES, default_size
 from jaxcopula.priors import PriorLike, Smooth, as_prior

@@ -160,3 +160,23 @@ def stencils(families: Array, coordinates: Array) -> Stencil:
         nodes = (nodes[..., None] + along[:, None, axis]).reshape(lanes, -1)
         weights = (weights[..., None] * factors[:, None, axis]).reshape(lanes, -1)
     return Stencil(nodes, weights)
+
+
+def held_coordinates(families: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """(draws, 2, 3): the coordinates of each component, within the ends of its family's axes."""
+    ends = np.full((len(FAMILIES), MOST_AXES, 2), [-np.inf, np.inf])
+    for own, entry in zip(ends, FAMILIES.values(), strict=True):
+        own[: len(entry.axes)] = [(axis.first, axis.last) for axis in entry.axes]
+    coordinates = np.pad(numbers[:, :4], ((0, 0), (0, 2))).reshape(-1, 2, MOST_AXES)
+    own = np.take(ends, families, axis=0)
+    return np.clip(coordinates, own[..., 0], own[..., 1])
+
+
+def parameters_at(families: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """The families' own, from their `held_coordinates`."""
+    parameters = np.zeros_like(held)
+    for place, entry in enumerate(FAMILIES.values()):
+        if (own := families == place).any():
+            values = entry.family._from_unconstrained(*held[own].T[: len(entry.axes)])
+            parameters[own, : len(values)] = np.stack(values, axis=-1)
+    return parameters

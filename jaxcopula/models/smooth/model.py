@@ -23,7 +23,9 @@ from jaxcopula.models.shrinkage import Shrinkage
 from jaxcopula.models.smooth import binning, chains, choices, features, kernel, lattice, truncation
 from jaxcopula.models.smooth.binning import Placed, bin_censored
 from jaxcopula.models.smooth.constants import STEP_COUNT
-from jaxcopula.models.smooth.draws import SmoothDraws, at_limit, decode, deep_basis
+from jaxcopula.models.smooth.draws import SmoothDraws
+from jaxcopula.models.smooth.encoding import at_limit, decode
+from jaxcopula.models.smooth.fineness import deep_basis
 from jaxcopula.models.smooth.hypotheses import LOG_BAYES_FACTORS
 from jaxcopula.models.smooth.prior import SIZES, default_size
 from jaxcopula.priors import Smooth, smooth_of_label

@@ -109,7 +109,7 @@ EDGE_FAMILIES = "frontier", "shock"
 REACHES = tuple(0.27 / 3**k for k in range(7))  # of the steps that each tail takes
 STEEPNESS = 4  # the power of the distance with which a step fades beyond its reach
 PERSISTENCE = 0.5  # the share of each step that the next one repeats
-CORNER_SIZES = {1: 1.0, 5: 0.8}  # of the steps of each shape, by the power that narrows it
+CORNER_SIZES = {1: 1.5, 5: 1.5}  # of the steps of each shape, by the power that narrows it
 SIDE_SIZES = (0.5, 0.35)  # by the degree of the cosine along the side
 # Block maxima have an extreme-value copula in the limit, so for them these families, unrotated, weigh this much more.
 EXTREME_VALUE_FAMILIES, FOR_MAXIMA = ("gumbel", "tawn"), 20.0

@@ -5,7 +5,9 @@ import pytest
 import pyvinecopulib as pv
 from scipy import stats
 
+import jaxcopula as jc
 from jaxcopula.copulas.vine.host import dissmann_trees
+from jaxcopula.copulas.vine.structure import Edge
 from jaxcopula.models.vine.search import chosen_trees
 
 PATH = {(0, 1), (1, 2)}
@@ -42,3 +44,11 @@ def test_the_search_keeps_a_first_tree_that_is_right():
 def test_a_truncated_search_gives_a_whole_structure(depth):
     trees = chosen_trees(path_rows(0.0, 300), np.linspace(0.5, 1.5, 300), depth)
     assert first_tree(trees) == PATH and len(trees.edges()) == 3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_column_stays_joined_to_its_twin(seed):
+    rng = np.random.default_rng(seed)
+    first, second = rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], 600).T
+    points = jc.pseudo_observations(np.column_stack([first, second, first + 0.05 * rng.normal(size=600)]))
+    assert Edge(0, 2) in chosen_trees(points, None, 2).levels[0]

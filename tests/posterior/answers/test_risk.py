@@ -280,3 +280,22 @@ def test_many_quantiles_are_found_in_pieces_or_refused(make, rows, monkeypatch):
     whole = [ask() for ask in asked]
     monkeypatch.setattr(risk, "_BLOCK_NUMBERS", 6000)
     assert_allclose([ask() for ask in asked], whole)
+
+
+@pytest.fixture(scope="module")
+def claims():
+    return jc.fit(stats.genpareto(0.3).ppf(Gumbel(1.5).sample(400)), tails="pareto", chains=1, per_year=10)
+
+
+def test_the_period_of_a_return_level_is_its_own(claims):
+    level = claims.return_level(100, of="x").estimate
+    assert claims.return_period({"x": level}).estimate == pytest.approx(100, rel=0.02)
+
+
+def test_the_prices_of_layers_add_up(claims):
+    def price(low, high):
+        return claims.expectation(lambda x: np.clip(x, low, high) - low)
+
+    layers = price(5, 50), price(50, 5000), price(5, 5000)
+    assert {one.kind for one in layers} == {"mean"}
+    assert layers[0].estimate + layers[1].estimate == pytest.approx(layers[2].estimate)
