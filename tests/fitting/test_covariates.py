@@ -147,7 +147,7 @@ def test_a_shift_and_a_design_life(post):
     np.testing.assert_allclose(at.shifted(a=1.5).exceedance(9.5, 0), at.exceedance(8, 0))
     chances = [post.at(x=x).exceedance(9, 0).draws for x in (2, 5, 8)]
     risk = post.design_life([9, 0], {"x": [2, 5, 8]})
-    assert risk.estimate == pytest.approx(np.mean(1 - np.prod(1 - np.array(chances), axis=0)))
+    assert risk.estimate == pytest.approx(np.median(1 - np.prod(1 - np.array(chances), axis=0)))
 
 
 @pytest.fixture(scope="module")

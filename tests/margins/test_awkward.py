@@ -66,7 +66,7 @@ def test_samples_agree_with_the_probabilities_and_keep_to_the_support(name):
     fit, values, n = fitted(name), column(name), 40_000
     sample = fit.sample(n)[:, 0]
     points = np.quantile(sample, [0.002, 0.05, 0.3, 0.6, 0.9, 0.97, 0.998], method="lower")
-    chances = fit.exceedance(points).estimate
+    chances = fit.exceedance(points).mean
     errors = np.sqrt(np.maximum(chances * (1 - chances), 1e-12) / n)
     assert (np.abs((sample[:, None] > points).mean(0) - chances) < STANDARD_ERRORS * errors).all()
     support = fit.tails[0].support

@@ -9,7 +9,7 @@ def test_empirical_margins_have_the_jeffreys_beta_law(make, rows):
     values = rows(20)
     post, beta = make(values=values, draws=10_000), stats.beta(4.5, 16.5)
     answer = post.exceedance(np.sort(values[:, 0])[15], -np.inf)
-    assert abs(answer.estimate - beta.mean()) < 4 * beta.std() / 20_000**0.5
+    assert abs(answer.mean - beta.mean()) < 4 * beta.std() / 20_000**0.5
     assert_allclose(beta.cdf([answer.low, answer.high]), [0.05, 0.95], atol=4 * (0.05 * 0.95 / 20_000) ** 0.5)
 
 
@@ -33,4 +33,4 @@ def test_the_margins_errors_go_with_the_copulas(make):
 def test_histogram_margins_use_each_draws_own_cdf(kind):
     post = kind("histogram")
     chance = 1 - (post.margin_draws[..., 0, 1] + 0.9) / 2
-    assert_allclose(post.exceedance(13.5, -5), [chance.mean(), *np.quantile(chance, [0.05, 0.95])])
+    assert_allclose(post.exceedance(13.5, -5), np.quantile(chance, [0.5, 0.05, 0.95]))

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import jaxcopula as jc
-from jaxcopula.posterior.answers.answer import median_and_bounds
+from jaxcopula.posterior.answers import isolines
+from jaxcopula.posterior.answers.answer import summaries_of
 from tests.released.record import as_data, questions
 from tests.support import STANDARD_ERRORS
 
@@ -22,6 +23,8 @@ EXACT, SIMULATED = 1e-9, 0.02
 ROUGH = ("simulated", "rhat")
 # A draw's tail dependence is a ratio of masses near 1e-9, of which the last digits depend on the processor.
 DEEP = {"tail_dependence": 1e-7}
+# A Bayes factor is under today's prior, whose corners drift further. That may move it by a factor of e.
+OF_THE_PRIOR = 1.0
 
 
 def assert_holds(found, expected, rtol=EXACT):
@@ -38,15 +41,15 @@ def assert_holds(found, expected, rtol=EXACT):
         assert found == expected
 
 
-def as_released(key, answer, released):
-    """Up to format 3, the estimate of a chance or a period was what is now its `mean`.
-
-    So a design event lay on another isoline. Its bounds were those of the same draws, widened to hold it.
-    """
-    if key == "simulated_design_event":
-        _, low, high = median_and_bounds(answer.draws, 0.9)
-        return released[0], np.minimum(low, released[0]), np.maximum(high, released[0])
+def as_released(key, answer):
+    """Up to format 3, the estimate of a chance or a period was what is now its `mean`."""
     return (answer.mean, answer.low, answer.high) if key in CHANCES else answer
+
+
+@pytest.fixture
+def lines_of_the_mean(monkeypatch):
+    """So an isoline was that of the mean chance, and a design event lay on it."""
+    monkeypatch.setattr(isolines, "summaries_of", lambda *given: summaries_of(*given)[[3, 1, 2]])
 
 
 def errors_of(path):
@@ -63,11 +66,12 @@ def test_every_recorded_fit_is_present():
 
 @each_file
 @pytest.mark.filterwarnings("ignore::jaxcopula.ModelWarning", "ignore::jaxcopula.ConvergenceWarning")
-def test_it_gives_what_its_release_gave(path):
+def test_it_gives_what_its_release_gave(path, lines_of_the_mean):
     asked, expected = questions(jc.load(path)), json.loads(path.with_name("readings.json").read_text())[path.stem]
     for key, error in errors_of(path).items():
-        assert abs(asked[key]() - expected.pop(key)) < STANDARD_ERRORS * np.sqrt(2) * error
-    assert_holds({key: as_data(as_released(key, asked[key](), one)) for key, one in expected.items()}, expected)
+        of_prior = OF_THE_PRIOR * key.startswith("factor_of")
+        assert abs(asked[key]() - expected.pop(key)) < STANDARD_ERRORS * np.sqrt(2) * error + of_prior
+    assert_holds({key: as_data(as_released(key, asked[key]())) for key in expected}, expected)
 
 
 @each_file

@@ -21,6 +21,8 @@ _THOROUGH = (*_QUICK, "student")  # seven times as slow
 _START_ROWS, _SEARCH_ROWS, _EDGE = 5000, 1000, 1e-6
 # These were set from simulation. A true first tree mostly gained far more than the margin, and a false one less.
 _SCORED_TREES, _TRIES_EACH, _FINALISTS, _MARGIN = 3, 10, 3, 10
+# A second tree's pair is fitted to estimates, whose errors would swamp a stronger one, as of a column and its twin.
+_MOST_PARTIAL = 0.8
 
 FirstTree = frozenset[Edge]
 Move = tuple[Edge, Edge]  # the edge that goes, and the one that comes
@@ -117,21 +119,17 @@ def _rivals(
 
 
 def _moves(tree: FirstTree, correlations: np.ndarray) -> Iterator[Move]:
-    """Where the tree has a path a-b-c, the edge a-b can give way to a-c, if c explains much of it."""
+    """Where the tree has a path a-b-c, the edge a-b can give way to a-c, if c explains some of it."""
     for edge, other in permutations(sorted(tree), 2):
         if shared := edge.columns & other.columns:
             [a], [b], [c] = edge.columns - shared, shared, other.columns - shared
-            if _explains(correlations[a, c], correlations[b, c], correlations[a, b]):
+            if abs(_partial(correlations[a, b], correlations[a, c], correlations[b, c])) < _MOST_PARTIAL:
                 yield edge, Edge(min(a, c), max(a, c))
 
 
-def _explains(first: float, second: float, between: float) -> bool:
-    """Whether a column with these two correlations leaves a partial one `between` the others that is weaker than both.
-
-    If not, the second tree would get the stronger pair, as of a column and its twin, and fit it to estimates.
-    """
-    partial = abs(between - first * second)
-    return partial < min(abs(first), abs(second)) * np.sqrt((1 - first**2) * (1 - second**2))
+def _partial(between: float, first: float, second: float) -> float:
+    """The correlation `between` two columns, given a third that has these two with them."""
+    return (between - first * second) / np.sqrt(max((1 - first**2) * (1 - second**2), 1e-300))
 
 
 def _after(tree: FirstTree, old: Edge, new: Edge) -> FirstTree:

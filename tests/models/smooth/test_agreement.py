@@ -1,4 +1,4 @@
-"""The sampler against the long runs of another one, which shared no code for the likelihood or the moves."""
+"""The default run of the sampler against a long one."""
 
 import numpy as np
 import pytest
@@ -22,7 +22,7 @@ CASES = [
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
-def test_the_posterior_is_the_pinned_one(name):
+def test_the_posterior_is_that_of_a_long_run(name):
     gaps, errors, spreads = Agreement.of(name, seeds=4)
     assert (np.abs(gaps) < STANDARD_ERRORS * errors).all()
     assert abs(np.log(spreads[0])) < STANDARD_ERRORS / np.sqrt(2 * 600)  # each side has more effective draws

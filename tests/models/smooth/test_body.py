@@ -11,7 +11,7 @@ from scipy import special
 import jaxcopula as jc
 from experiments.accuracy.mechanisms import crashes
 from jaxcopula.copulas.bases import LinearSplines
-from jaxcopula.copulas.sinkhorn import rearranged
+from jaxcopula.copulas.sinkhorn import deep_sinkhorn, rearranged
 from jaxcopula.families import Tawn
 
 POINTS = np.array([[0.3, 0.6], [0.01, 0.02], [0.99, 0.7], [0.005, 0.995], [0.995, 0.99]])
@@ -60,9 +60,10 @@ def two_limits(n):
 def test_the_answers_have_the_masses_that_the_likelihood_judged(make, n):
     """The chains' own mean table is added up as they run, and owes nothing to the decoding of their draws."""
     post = jc.fit(make(n), calibrate=False, chains=1, draws=64)
-    edges, judged = post.basis.cell_edges, post.running.mean / post.basis.size
+    edges, nearly = post.basis.cell_edges, post.running.mean[None] / post.basis.size
+    judged = deep_sinkhorn(nearly + 1e-100, post.basis.masses, 1e-6).matrix[0]
     found = np.diff(np.diff(post.copula.cdf_grid(edges, edges), axis=0), axis=1)
-    assert n * special.kl_div(judged + 1e-12, found.clip(0) + 1e-12).sum() < 0.5  # nats, as the sampler's own scaling
+    assert n * special.kl_div(judged + 1e-12, found.clip(0) + 1e-12).sum() < 0.5  # nats
 
 
 def test_answers_within_the_data_build_no_far_tail(monkeypatch):

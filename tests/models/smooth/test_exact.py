@@ -13,7 +13,7 @@ from jaxcopula.families import Tawn
 from jaxcopula.models.smooth import binning, likelihood
 from jaxcopula.models.smooth.constants import constants
 from jaxcopula.models.smooth.lattice import tables
-from tests.support import assert_mean
+from tests.support import STANDARD_ERRORS
 
 ROWS = Tawn(3, 0.5, 0.9).sample(200)
 
@@ -67,9 +67,10 @@ def test_the_posterior_against_importance_sampling_from_the_prior(x64):
     mean = np.average(matrices, 0, chances)
     error = np.sqrt(np.tensordot(chances**2, (matrices - mean) ** 2, 1))
 
-    post = jc.fit(points, m=9, margins="uniform", draws=3000)
-    found = 9 * post.evaluate(lambda fine, mass: fine.in_cells(mass, basis.cell_edges))
-    assert_mean(found, symmetries.rotated(mean, data.rotation), symmetries.rotated(error, data.rotation))
+    # Twelve rows leave the wildest departures in play, between which chains move slowly.
+    running = jc.fit(points, m=9, margins="uniform", draws=3000, warmup=30, thin=6).running
+    mean, error = (symmetries.rotated(one, data.rotation) for one in (mean, error))
+    assert (np.abs(running.mean - mean) < STANDARD_ERRORS * np.hypot(running.mcse, error)).all()
 
 
 @pytest.mark.slow

@@ -37,11 +37,11 @@ def test_a_dependent_tail_is_followed_far_beyond_the_data(gumbel):
 
 def test_the_copula_its_density_and_samples_agree_with_the_answers(gumbel):
     copula, t = gumbel.copula, 1 - RARITIES
-    assert_allclose(copula.upper_tail_concentration(t) * (1 - t), gumbel.exceedance(t, t).estimate, rtol=1e-6)
+    assert_allclose(copula.upper_tail_concentration(t) * (1 - t), gumbel.exceedance(t, t).mean, rtol=1e-6)
     assert copula.upper_tail_dependence() == pytest.approx(gumbel.values("upper_tail_dependence").mean())
     assert gumbel.interval(lambda one: one.upper_tail_dependence()) == gumbel.interval("upper_tail_dependence")
 
-    chance, n = gumbel.conditional_exceedance(1 - 1e-6, given=1, above=1 - 1e-6).estimate, 20_000
+    chance, n = gumbel.conditional_exceedance(1 - 1e-6, given=1, above=1 - 1e-6).mean, 20_000
     seen = (gumbel.sample(n, given=1, above=1 - 1e-6)[:, 1] > 1 - 1e-6).mean()
     assert abs(seen - chance) < 4.5 * 0.5 / n**0.5
     edges = np.append(0, np.geomspace(1e-10, 1e-6, 300))
