@@ -12,7 +12,9 @@ from jaxcopula.copulas.foreign import cell_masses
 from jaxcopula.copulas.sinkhorn import column_sums, rearranged, rescale, row_sums
 
 LOG_RANGE = 30.0  # of a perturbation, below a row's and a column's largest entry, so that scaling is well conditioned
-_MOST_STRIP_ERROR, _MOST_STRIP_SWEEPS = 0.1, 300  # of a line's sum, which is then handed to its neighbours
+_MOST_STRIP_ERROR = 0.1  # of a line's sum, which is then handed to its neighbours
+# Where so many sweeps do not get there, a growing share of each strip is spread evenly. All of it always does.
+_STRIP_SWEEPS, _EVEN_SHARES = 100, (0, 1e-6, 1e-3, 0.1, 1)
 _CELL_BLUR = 1 / 8  # what a cell's mean and then the splines add to a variance, in squared cell widths
 _LEAST_LOG_DENSITY = -230.0  # so that products of two weights are normal numbers, and so quick
 
@@ -112,7 +114,7 @@ def around(bodies: np.ndarray, deep: np.ndarray, basis: BodySplines) -> np.ndarr
     """The tables `deep`, whose margins are nearly right, changed into exact copulas that have these `bodies`.
 
     A body's two outer lines on each side are one strip, which the deep table only divides more finely. So the two agree
-    wherever no strip is cut. `deep` is overwritten; a table that cannot be made to agree is NaN.
+    wherever no strip is cut. `deep` is overwritten.
     """
     margin, strip = DeepSplines(basis.deep).masses, basis.merged
     wanted, ones = _merged(bodies, 2), np.ones((1, basis.deep))
@@ -126,15 +128,17 @@ def around(bodies: np.ndarray, deep: np.ndarray, basis: BodySplines) -> np.ndarr
         return np.maximum(*(np.abs(sums(tables, ones) / margin - 1).max(1) for sums in (row_sums, column_sums)))
 
     waiting = np.flatnonzero(~(errors(in_blocks(deep, wanted)) < _MOST_STRIP_ERROR))
-    for _ in range(_MOST_STRIP_SWEEPS):
+    for sweep in range(_STRIP_SWEEPS * len(_EVEN_SHARES)):
         if not len(waiting):
             break
         own = deep[waiting]
+        if sweep % _STRIP_SWEEPS == 0 and (share := _EVEN_SHARES[sweep // _STRIP_SWEEPS]):
+            even = in_blocks(np.tile(np.outer(margin, margin), (len(own), 1, 1)), wanted[waiting])
+            own = (1 - share) * own + share * even
         own *= (margin / row_sums(own, ones))[..., None]
         own *= (margin / column_sums(own, ones))[:, None]
         deep[waiting] = in_blocks(own, wanted[waiting])
         waiting = waiting[~(errors(own) < _MOST_STRIP_ERROR)]
-    deep[waiting] = np.nan
     for lanes_last in (deep.transpose(1, 2, 0), deep.transpose(2, 1, 0)):
         for end in (lanes_last[:strip], lanes_last[: -strip - 1 : -1]):
             end[:] = rearranged(end, margin[:strip], 0)

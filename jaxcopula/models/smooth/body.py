@@ -190,6 +190,6 @@ def _bodies(deep: int, coarse: _Grid, fine: _Grid, effort: np.ndarray, draws: Nu
 
     start = _Unscaled.of(fine, widths, draws).scaled(jnp.stack([overlaps.T @ own for own in log_scales]))
     masses = lax.fori_loop(0, _STEPS, advance, start)
-    exact = masses.astype(float)
+    exact = jnp.maximum(masses, np.finfo(np.float32).tiny).astype(float)  # no density is 0 for having underflowed
     exact = rearranged(exact * lax.optimization_barrier(basis.masses[:, None] / exact.sum(1))[:, None], basis.masses, 1)
     return jnp.maximum(_errors(masses, widths), their_errors), exact.transpose(2, 0, 1)

@@ -10,9 +10,11 @@ from scipy import special
 
 import jaxcopula as jc
 from experiments.accuracy.mechanisms import crashes
-from jaxcopula.copulas.bases import LinearSplines
+from jaxcopula.copulas.bases import DeepSplines, LinearSplines
 from jaxcopula.copulas.sinkhorn import deep_sinkhorn, rearranged
+from jaxcopula.copulas.tables import around
 from jaxcopula.families import Tawn
+from jaxcopula.models.smooth import body
 
 POINTS = np.array([[0.3, 0.6], [0.01, 0.02], [0.99, 0.7], [0.005, 0.995], [0.995, 0.99]])
 
@@ -64,6 +66,18 @@ def test_the_answers_have_the_masses_that_the_likelihood_judged(make, n):
     judged = deep_sinkhorn(nearly + 1e-100, post.basis.masses, 1e-6).matrix[0]
     found = np.diff(np.diff(post.copula.cdf_grid(edges, edges), axis=0), axis=1)
     assert n * special.kl_div(judged + 1e-12, found.clip(0) + 1e-12).sum() < 0.5  # nats
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_deep_table_can_be_built_around_a_body(seed):
+    basis, rng = body.basis_of(51), np.random.default_rng(seed)
+    margin = DeepSplines(51).masses
+    bodies = deep_sinkhorn(np.exp(8 * rng.normal(size=(4, basis.size, basis.size))), basis.masses).matrix
+    found = around(bodies, np.outer(margin, margin) * np.exp(40 * rng.normal(size=(4, 51, 51))), basis)
+    assert found.min() >= 0
+    assert_allclose([found.sum(1) / margin, found.sum(2) / margin], 1, atol=1e-9)
+    edges = np.array([0, 0.01, 0.4, 0.99, 1])
+    assert_allclose(DeepSplines(51).in_cells(found, edges), basis.in_cells(bodies, edges), atol=1e-12)
 
 
 def test_answers_within_the_data_build_no_far_tail(monkeypatch):
