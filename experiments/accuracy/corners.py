@@ -40,7 +40,9 @@ def textbook(copulas: Collection, out: Path, quick: bool) -> None:
     """The same questions, of the copulas on which a family would be right."""
     sizes, rows = ({100: 2}, 10**5) if quick else ({1000: 15}, TRUE_ROWS)
     for margins in ("known", "unknown"):
-        populations = ((name, model.sample(rows, 0)) for name, model in copulas.families.items())
+        populations = (
+            (name, jc.pseudo_observations(model.sample(rows, 0))) for name, model in copulas.families.items()
+        )
         _report(f"With {margins} margins", populations, sizes, margins, each=False)
 
 

@@ -25,6 +25,7 @@ from jaxcopula.models.smooth.prior import (
     INDEPENDENCE,
     MIXTURES,
     PERSISTENCE,
+    POWERS,
     REACHES,
     SIDE_SIZES,
     STEEPNESS,
@@ -33,7 +34,7 @@ from jaxcopula.models.smooth.prior import (
 
 _FOLLOWS = 0, 1, 2, 1, 2  # the entry of theta that each coordinate follows
 MIXTURE_SIZE, THETA_SIZE = len(_FOLLOWS), 3
-_SHAPES = 4 * (len(CORNER_SIZES) + len(SIDE_SIZES))
+_SHAPES = 4 * (len(POWERS) + len(SIDE_SIZES))
 STEP_COUNT = len(REACHES) * _SHAPES
 
 
@@ -78,7 +79,9 @@ class Constants(NamedTuple):
 def constants(size: int) -> Constants:
     basis, degrees = LinearSplines(size), np.arange(1, features.count(size) + 1)
     drift, onset, local, floors, weights = np.transpose(DEPARTURES)
-    step_sizes = np.repeat(drift[:, None] / (1 + (np.array(REACHES) / onset[:, None]) ** 2), _SHAPES, axis=1)
+    by_reach = drift[:, None] / (1 + (np.array(REACHES) / onset[:, None]) ** 2)
+    by_shape = np.array([4 * ([size] * len(POWERS) + [1] * len(SIDE_SIZES)) for size in CORNER_SIZES])
+    step_sizes = (by_reach[..., None] * by_shape[None]).reshape(len(drift), -1)
     scales = np.column_stack([np.outer(local, 3.6 / np.add.outer(degrees**2, degrees**2)), step_sizes])
     has_edge = np.array([mixture.first.family in EDGE_FAMILIES for mixture in MIXTURES])
     log_weights = np.where(np.outer(local == 0, has_edge), -np.inf, np.log(weights)[:, None])
@@ -86,7 +89,7 @@ def constants(size: int) -> Constants:
 
     cosines = features.features(size, features.gauss_nodes(size)).reshape(size, 2, -1).mean(1)
     by_innovation = np.column_stack([part.reshape(STEP_COUNT, -1) for part in steps_of(np.eye(STEP_COUNT))])
-    shapes = features.Shapes(size, REACHES, tuple(CORNER_SIZES), STEEPNESS, len(SIDE_SIZES))
+    shapes = features.Shapes(size, REACHES, POWERS, STEEPNESS, len(SIDE_SIZES))
     cosines, steps = map(features.significant, (cosines, shapes.in_cells[:, -STEP_COUNT:] @ by_innovation.T))
     return Constants(basis.masses, cosines, steps, mixtures(), departures)
 
@@ -96,8 +99,8 @@ def steps_of(innovations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     order, dtype = np.arange(len(REACHES)), innovations.dtype
     repeats = np.tril(PERSISTENCE ** np.abs(order[:, None] - order)).astype(dtype)
     steps = (repeats @ innovations.reshape(-1, len(REACHES), _SHAPES)).reshape(len(innovations), len(REACHES), 4, -1)
-    corners, sides = np.split(steps.swapaxes(1, 2), [len(CORNER_SIZES)], -1)
-    return corners * np.array([*CORNER_SIZES.values()], dtype), sides * np.array(SIDE_SIZES, dtype)
+    corners, sides = np.split(steps.swapaxes(1, 2), [len(POWERS)], -1)
+    return corners, sides * np.array(SIDE_SIZES, dtype)
 
 
 @cache

@@ -11,7 +11,7 @@ from jaxcopula.models.smooth import body, features, fineness
 from jaxcopula.models.smooth.constants import MIXTURE_SIZE, mixtures, steps_of
 from jaxcopula.models.smooth.draws import SHIFTED, SmoothDraws
 from jaxcopula.models.smooth.lattice import FAMILIES, MOST_AXES, held_coordinates, parameters_at
-from jaxcopula.models.smooth.prior import CORNER_SIZES, REACHES, STEEPNESS
+from jaxcopula.models.smooth.prior import POWERS, REACHES, STEEPNESS
 
 
 def encode(mixture: Array, floor: Array, numbers: Array) -> Array:
@@ -45,7 +45,7 @@ def decode(recorded: Recorded, rotation: int, rows: float) -> SmoothDraws:
         basis.size,
         0.0,
         REACHES,
-        tuple(CORNER_SIZES),
+        POWERS,
         STEEPNESS,
         **own,
         shifts=tuple(shifts),

@@ -97,11 +97,11 @@ DEPARTURES = (
     Departure(3.3, 0.11, 0, 1e-5, weight=28),
     Departure(2, 0.06, 0.1, 1e-5, weight=10),
     Departure(2.5, 0.15, 0.2, 1e-4, weight=22),
-    Departure(4, 0.12, 0.7, 1e-4, weight=13),
+    Departure(3, 0.14, 0.7, 1e-4, weight=13),
     # With these the family hardly matters: they learn any copula in the end.
-    Departure(6, 0.15, 2.2, 1e-4, weight=7),
-    Departure(7, 0.15, 7, 1e-3, weight=3),
-    Departure(7, 0.15, 20, 1e-3, weight=1),
+    Departure(3, 0.25, 2.2, 1e-4, weight=7),
+    Departure(3, 0.3, 7, 1e-3, weight=3),
+    Departure(3, 0.3, 20, 1e-3, weight=1),
 )
 # Rows along an edge pin these families' parameters, and with them the whole copula, however roughly it fits elsewhere.
 # So they take only the departures that have local features.
@@ -109,7 +109,9 @@ EDGE_FAMILIES = "frontier", "shock"
 REACHES = tuple(0.27 / 3**k for k in range(7))  # of the steps that each tail takes
 STEEPNESS = 4  # the power of the distance with which a step fades beyond its reach
 PERSISTENCE = 0.5  # the share of each step that the next one repeats
-CORNER_SIZES = {1: 1.5, 5: 1.5}  # of the steps of each shape, by the power that narrows it
+POWERS = 1, 5  # which narrow a corner's two shapes toward its diagonal
+# Of a corner's steps, by reach. They are largest where a few rows of a thousand can show a common crash.
+CORNER_SIZES = 1.3, 1.3, 1.6, 1.6, 0.7, 0.5, 0.5
 SIDE_SIZES = (0.5, 0.35)  # by the degree of the cosine along the side
 # Block maxima have an extreme-value copula in the limit, so for them these families, unrotated, weigh this much more.
 EXTREME_VALUE_FAMILIES, FOR_MAXIMA = ("gumbel", "tawn"), 20.0
