@@ -31,6 +31,8 @@ def for_families(ridges: np.ndarray, basis: Basis, rows: float) -> DeepSplines:
 def for_departures(ridges: np.ndarray, mean: np.ndarray, basis: Basis, rows: float) -> DeepSplines:
     """For a posterior from so many `rows`, with these `mean` masses in the cells of the sampler's `basis`."""
     family, corner = float(np.median(ridges)), _corner_strength(mean, basis)
+    if rows < _COARSER[0][0]:  # so few leave a corner to the prior, which is not worth the loss of a body
+        corner = min(corner, _MOST_DRIFTED / _COARSER[0][1])
     # A ridge that has drifted beyond its family's is uncertain, and many draws' are as much sharper again.
     strength = max(family, min(corner + (corner - family), max(corner, _MOST_DRIFTED)))
     strength *= next((factor for limit, factor in _COARSER if rows < limit), 1)
